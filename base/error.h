@@ -1,0 +1,108 @@
+#ifndef HISTONE_BASE_ERROR_H_
+#define HISTONE_BASE_ERROR_H_
+
+#include <fmt/core.h>
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+
+namespace histone {
+
+using absl::OkStatus;
+using absl::Status;
+using absl::StatusOr;
+
+// Why something failed. Each reason has one canonical code and a stable name that callers may
+// branch on; docs/api.md lists them.
+enum class Reason : uint8_t {
+  kInvalidArgument,
+  kBadKeyFile,
+  kBadPublicKey,
+  kPassphraseNeeded,
+  kWrongPassphrase,
+  kNotThisFormat,
+  kUnsupported,
+  kMalformed,
+  kCutShort,
+  kDamaged,
+  kChecksumMismatch,
+  kNoKeyMatches,
+  kWrongSender,
+  kEmptySelection,
+  kLimitExceeded,
+  kNotFound,
+  kAlreadyExists,
+  kWrongKeyState,
+  kUnauthenticated,
+  kNotAllowed,
+  kNoGrant,
+  kWrongMasterKey,
+  kStoreDamaged,
+  kStoreUnavailable,
+  kAuditBroken,
+  kOverloaded,
+  kIdle,
+  kCancelled,
+  kUnreachable,
+  kIo,
+  kInternal,
+};
+
+Status MakeError(Reason reason, std::string_view message);
+
+// A message names the cause and, where there is one, the next step. It never holds a secret or
+// plaintext, and text from users goes through Quoted().
+template <typename... Args>
+Status Error(Reason reason, fmt::format_string<Args...> format, Args&&... args) {
+  return MakeError(reason, fmt::format(format, std::forward<Args>(args)...));
+}
+
+// The refusal for going over a configurable limit; `name` is the server setting that raises it.
+Status LimitExceeded(std::string_view what, std::string_view name, uint64_t limit);
+
+// "`action`: <text of errno>".
+Status IoError(std::string_view action, int error_number);
+
+// The same error with "`context`: " before its message. Leaves OK alone.
+Status InContext(const Status& status, std::string_view context);
+
+std::string_view NameOf(Reason reason);
+bool HasReason(const Status& status, Reason reason);
+
+// The stable name of the status's reason; empty if it has none.
+std::string ReasonName(const Status& status);
+Status WithReasonName(Status status, std::string_view name);
+
+inline std::string_view MessageOf(const Status& status) {
+  return {status.message().data(), status.message().size()};
+}
+
+}  // namespace histone
+
+#define RETURN_IF_ERROR(expression)                                        \
+  do {                                                                     \
+    if (::absl::Status error_ = (expression); !error_.ok()) [[unlikely]] { \
+      return error_;                                                       \
+    }                                                                      \
+  } while (false)
+
+#define HISTONE_JOIN_TOKENS(a, b) a##b
+#define HISTONE_JOIN(a, b) HISTONE_JOIN_TOKENS(a, b)
+
+// NOLINTBEGIN(bugprone-macro-parentheses): `target` may be a declaration.
+#define HISTONE_ASSIGN_OR_RETURN(result, target, expression) \
+  auto result = (expression);                                \
+  if (!result.ok()) [[unlikely]]                             \
+    return std::move(result).status();                       \
+  target = *std::move(result)
+// NOLINTEND(bugprone-macro-parentheses)
+
+#define ASSIGN_OR_RETURN(target, expression) \
+  HISTONE_ASSIGN_OR_RETURN(HISTONE_JOIN(result_, __LINE__), target, expression)
+
+#endif  // HISTONE_BASE_ERROR_H_

@@ -1,0 +1,56 @@
+#include "base/process.h"
+
+#include <pwd.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <array>
+#include <csignal>
+#include <cstdlib>
+
+namespace histone {
+namespace {
+
+std::filesystem::path Home() {
+  if (const std::string home = Environment("HOME"); !home.empty()) return home;
+  passwd entry{};
+  passwd* found = nullptr;
+  std::array<char, 4096> buffer{};
+  getpwuid_r(geteuid(), &entry, buffer.data(), buffer.size(), &found);
+  return found != nullptr ? found->pw_dir : ".";
+}
+
+std::filesystem::path BaseDirectory(const char* variable, const char* below_home) {
+  const std::filesystem::path base = Environment(variable);
+  return (base.is_absolute() ? base : Home() / below_home) / "histone";
+}
+
+}  // namespace
+
+void HardenProcess() {
+  const rlimit no_core{0, 0};
+  setrlimit(RLIMIT_CORE, &no_core);
+  prctl(PR_SET_DUMPABLE, 0);
+  (void)std::signal(SIGPIPE, SIG_IGN);
+  (void)std::signal(SIGXFSZ, SIG_IGN);
+}
+
+std::string Environment(const char* name) {
+  const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): nothing calls setenv.
+  return value != nullptr ? value : "";
+}
+
+std::filesystem::path DefaultDataDirectory() {
+  return BaseDirectory("XDG_DATA_HOME", ".local/share");
+}
+
+std::filesystem::path DefaultMasterKeyFile() {
+  return BaseDirectory("XDG_CONFIG_HOME", ".config") / "master.key";
+}
+
+std::filesystem::path DefaultSocket() {
+  return BaseDirectory("XDG_RUNTIME_DIR", ".local/state") / "histone.sock";
+}
+
+}  // namespace histone

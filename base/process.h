@@ -1,0 +1,24 @@
+#ifndef HISTONE_BASE_PROCESS_H_
+#define HISTONE_BASE_PROCESS_H_
+
+#include <filesystem>
+#include <string>
+
+namespace histone {
+
+// Keeps secrets out of core dumps and away from debuggers of the same user, and turns SIGPIPE and
+// SIGXFSZ into write errors. Call first in main().
+void HardenProcess();
+
+// The variable's value; empty when it is not set.
+std::string Environment(const char* name);
+
+// Where a server with no settings keeps things, following the XDG base directories. The client
+// looks for the socket in the same place.
+std::filesystem::path DefaultDataDirectory();
+std::filesystem::path DefaultMasterKeyFile();
+std::filesystem::path DefaultSocket();
+
+}  // namespace histone
+
+#endif  // HISTONE_BASE_PROCESS_H_

@@ -1,0 +1,86 @@
+#include "base/text.h"
+
+#include <fmt/core.h>
+
+#include <array>
+#include <charconv>
+
+namespace histone {
+namespace {
+
+struct Character {
+  char32_t code = 0;
+  size_t size = 0;  // Zero for invalid UTF-8.
+};
+
+Character FirstCharacter(std::string_view text) {
+  const auto lead = static_cast<uint8_t>(text.front());
+  if (lead < 0x80) return {lead, 1};
+  if (lead < 0xc0 || lead >= 0xf8) return {};
+  const size_t size = 2 + size_t{lead >= 0xe0} + size_t{lead >= 0xf0};
+  if (text.size() < size) return {};
+  char32_t code = lead & (0x7fU >> size);
+  for (const char byte : text.substr(1, size - 1)) {
+    if ((byte & 0xc0) != 0x80) return {};
+    code = (code << 6) | (byte & 0x3f);
+  }
+  constexpr std::array<char32_t, 3> kSmallest = {0x80, 0x800, 0x10000};
+  const bool surrogate = code >= 0xd800 && code <= 0xdfff;
+  if (code < kSmallest[size - 2] || code > 0x10ffff || surrogate) return {};
+  return {code, size};
+}
+
+bool SteersDisplay(char32_t code) {
+  return code < 0x20 || (code >= 0x7f && code <= 0x9f) || (code >= 0x2028 && code <= 0x202e) ||
+         (code >= 0x2066 && code <= 0x2069);
+}
+
+}  // namespace
+
+std::string Printable(std::string_view text) {
+  std::string printable;
+  while (!text.empty()) {
+    const auto [code, size] = FirstCharacter(text);
+    if (size == 0 || (size == 1 && SteersDisplay(code))) {
+      printable += fmt::format("\\x{:02x}", static_cast<uint8_t>(text.front()));
+    } else if (SteersDisplay(code)) {
+      printable += fmt::format("\\u{:04x}", static_cast<uint32_t>(code));
+    } else {
+      printable += text.substr(0, size);
+    }
+    text.remove_prefix(size == 0 ? 1 : size);
+  }
+  return printable;
+}
+
+std::string Quoted(std::string_view text) {
+  constexpr size_t kLongest = 256;
+  return fmt::format("\"{}{}\"", Printable(text.substr(0, kLongest)),
+                     text.size() > kLongest ? "..." : "");
+}
+
+bool IsUtf8(std::string_view text) {
+  while (!text.empty()) {
+    const size_t size = FirstCharacter(text).size;
+    if (size == 0) return false;
+    text.remove_prefix(size);
+  }
+  return true;
+}
+
+std::string_view Trim(std::string_view text) {
+  constexpr std::string_view kSpace = " \t\n\v\f\r";
+  const size_t first = text.find_first_not_of(kSpace);
+  if (first == std::string_view::npos) return {};
+  return text.substr(first, text.find_last_not_of(kSpace) - first + 1);
+}
+
+std::optional<uint64_t> ParseUnsigned(std::string_view text) {
+  uint64_t value = 0;
+  const char* end = text.data() + text.size();
+  const auto [stop, error] = std::from_chars(text.data(), end, value);
+  if (error != std::errc() || stop != end) return std::nullopt;
+  return value;
+}
+
+}  // namespace histone

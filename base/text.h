@@ -1,0 +1,28 @@
+#ifndef HISTONE_BASE_TEXT_H_
+#define HISTONE_BASE_TEXT_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace histone {
+
+// Safe to show on one line of a terminal or log: control characters, bidirectional overrides and
+// invalid UTF-8 become backslash escapes. The result is valid UTF-8.
+std::string Printable(std::string_view text);
+
+// Printable(), in double quotes, and shortened if it is long. For users' text in messages.
+std::string Quoted(std::string_view text);
+
+bool IsUtf8(std::string_view text);
+
+// Without ASCII white space at either end.
+std::string_view Trim(std::string_view text);
+
+// Decimal digits only; nothing on overflow.
+std::optional<uint64_t> ParseUnsigned(std::string_view text);
+
+}  // namespace histone
+
+#endif  // HISTONE_BASE_TEXT_H_

@@ -1,0 +1,25 @@
+find_package(GTest REQUIRED)
+
+# One program for each folder, from every *_test.cc below it. Tests are compiled without
+# optimisation, which halves their build time; the code that they call is optimised as usual.
+function(histone_test_folder folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*_test.cc)
+  if(NOT sources)
+    return()
+  endif()
+  set(target ${folder}_test)
+  histone_program(${target} ${sources})
+  set_target_properties(${target} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+  target_compile_options(${target} PRIVATE -O0 -U_FORTIFY_SOURCE)
+  target_compile_definitions(${target} PRIVATE HISTONE_TEST_DATA="tests/data")
+  target_link_libraries(${target} PRIVATE ${ARGN} GTest::gmock GTest::gtest_main)
+  add_test(NAME ${target} COMMAND ${target} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+endfunction()
+
+histone_test_folder(base histone_base)
+histone_test_folder(crypto histone_crypto)
+histone_test_folder(formats histone_formats)
+histone_test_folder(proto histone_proto)
+histone_test_folder(storage histone_storage)
+histone_test_folder(service histone_service)
+histone_test_folder(client histone_client)

@@ -1,0 +1,49 @@
+#ifndef HISTONE_CRYPTO_HASH_H_
+#define HISTONE_CRYPTO_HASH_H_
+
+#include <array>
+#include <initializer_list>
+#include <memory>
+#include <string_view>
+
+#include "base/bytes.h"
+#include "crypto/secret.h"
+
+namespace histone::crypto {
+
+// MD5 is here because archives record it as a checksum; nothing relies on it for security.
+enum class HashKind : uint8_t { kMd5, kSha256, kSha512 };
+
+// A running hash. Not thread-safe.
+class Hasher {
+ public:
+  explicit Hasher(HashKind kind);
+  Hasher(Hasher&& other) noexcept;
+  Hasher& operator=(Hasher&& other) noexcept;
+  ~Hasher();
+
+  void Update(ByteView bytes);
+  // Returns the digest and starts afresh.
+  Bytes Finish();
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+// Unkeyed BLAKE2b over the joined parts. `size`, in bytes, is a parameter of the hash: a short
+// digest is not the start of a longer one.
+Secret Blake2b(size_t size, std::initializer_list<ByteView> parts);
+
+using Mac = std::array<uint8_t, 32>;
+
+// HMAC-SHA-256 over the fields, each with its length in front, so that no two lists give the same
+// input.
+Mac Authenticate(const Secret& key, std::initializer_list<ByteView> fields);
+
+// An independent 32-byte key for each purpose and context, from a uniformly random `key`.
+Secret DeriveKey(const Secret& key, std::string_view purpose, ByteView context = {});
+
+}  // namespace histone::crypto
+
+#endif  // HISTONE_CRYPTO_HASH_H_

@@ -1,0 +1,47 @@
+#include "crypto/x25519.h"
+
+#include <botan/sodium.h>
+
+#include <string_view>
+#include <utility>
+
+#include "crypto/require.h"
+
+namespace histone::crypto {
+
+X25519Key::X25519Key(Secret secret) : secret_(std::move(secret)) {
+  Require(secret_.size() == kKeySize, "X25519 key size");
+  Botan::Sodium::crypto_scalarmult_curve25519_base(public_key_.data(), secret_.Expose().data());
+}
+
+std::optional<Secret> X25519Key::Agree(const PublicKey& peer) const {
+  // Botan 3 throws for a low-order peer and Botan 2 returns zeros; neither is reached.
+  if (HasLowOrder(peer)) return std::nullopt;
+  Secret shared(kKeySize);
+  Botan::Sodium::crypto_scalarmult_curve25519(shared.ExposeForWriting().data(),
+                                              secret_.Expose().data(), peer.data());
+  if (ConstantTimeEqual(shared.Expose(), PublicKey{})) return std::nullopt;
+  return shared;
+}
+
+bool HasLowOrder(const PublicKey& key) {
+  // 0, 1, the two points of order 8, and p - 1, p and p + 1. X25519 ignores the top bit.
+  static const auto kLowOrder = [] {
+    constexpr std::array<std::string_view, 7> kHex = {
+        "0000000000000000000000000000000000000000000000000000000000000000",
+        "0100000000000000000000000000000000000000000000000000000000000000",
+        "e0eb7a7c3b41b8ae1656e3faf19fc46ada098deb9c32b1fd866205165f49b800",
+        "5f9c95bca3508c24b1d0b1559c83ef5b04445cc4581c8e86d8224eddd09f1157",
+        "ecffffffffffffffffffffffffffffffffffffffffffffffffffffffffffff7f",
+        "edffffffffffffffffffffffffffffffffffffffffffffffffffffffffffff7f",
+        "eeffffffffffffffffffffffffffffffffffffffffffffffffffffffffffff7f"};
+    std::array<PublicKey, kHex.size()> points{};
+    for (size_t i = 0; i < kHex.size(); ++i) Put(points[i], FromHex(kHex[i]).value_or(Bytes()));
+    return points;
+  }();
+  PublicKey masked = key;
+  masked.back() &= 0x7f;
+  return std::ranges::find(kLowOrder, masked) != kLowOrder.end();
+}
+
+}  // namespace histone::crypto

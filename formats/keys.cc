@@ -1,0 +1,41 @@
+#include "formats/keys.h"
+
+#include <utility>
+
+#include "crypto/ed25519.h"
+#include "crypto/require.h"
+
+namespace histone::formats {
+
+std::string_view NameOf(KeyType type) {
+  switch (type) {
+    case KeyType::kX25519:
+      return "x25519";
+    case KeyType::kEd25519:
+      return "ed25519";
+    case KeyType::kSymmetric:
+      break;
+  }
+  return "symmetric";
+}
+
+SecretKey::SecretKey(KeyType type, crypto::Secret secret)
+    : type_(type), secret_(std::move(secret)) {
+  crypto::Require(secret_.size() == crypto::kKeySize, "key size");
+  if (type == KeyType::kX25519) x25519_.emplace(secret_);
+  if (type == KeyType::kEd25519) {
+    x25519_ = crypto::Ed25519SeedToX25519(secret_);
+    ed25519_ = crypto::Ed25519PublicKey(secret_);
+  }
+}
+
+SecretKey SecretKey::Generate(KeyType type) {
+  return {type, crypto::Secret::Random(crypto::kKeySize)};
+}
+
+const crypto::X25519Key& SecretKey::x25519() const {
+  crypto::Require(x25519_.has_value(), "X25519 form of a symmetric key");
+  return *x25519_;
+}
+
+}  // namespace histone::formats

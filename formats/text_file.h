@@ -1,0 +1,26 @@
+#ifndef HISTONE_FORMATS_TEXT_FILE_H_
+#define HISTONE_FORMATS_TEXT_FILE_H_
+
+#include "base/bytes.h"
+#include "base/error.h"
+#include "crypto/secret.h"
+
+// Small text files, which may hold secrets, as editors and shells save them.
+namespace histone::formats {
+
+// The text as UTF-8 with LF line ends and no byte-order mark. UTF-16 is recognised by its mark or,
+// for ASCII text, by its zero bytes. Bytes that are not text pass through.
+crypto::Secret DecodeText(ByteView file);
+
+// The first line that is not blank, without the white space around it. Refuses a file with no such
+// line or with several.
+StatusOr<crypto::Secret> ParsePassphraseFile(ByteView file);
+
+// A master key file: lines starting with `#`, and 32 bytes as hex digits or base64. A file of
+// exactly 32 bytes that are not all printable is taken as the raw key.
+StatusOr<crypto::Secret> ParseMasterKeyFile(ByteView file);
+crypto::Secret FormatMasterKeyFile(const crypto::Secret& key);
+
+}  // namespace histone::formats
+
+#endif  // HISTONE_FORMATS_TEXT_FILE_H_

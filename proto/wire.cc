@@ -1,0 +1,109 @@
+#include "proto/wire.h"
+
+#include <google/protobuf/io/coded_stream.h>
+#include <grpcpp/support/proto_buffer_reader.h>
+
+#include <array>
+
+#include "absl/synchronization/mutex.h"
+#include "base/mutex.h"
+
+namespace histone::wire {
+namespace {
+
+constexpr uint8_t kDataTag = (2 << 3) | 2;  // Field 2, length-delimited.
+constexpr size_t kLongestPrefix = 6;        // The tag and a 32-bit varint.
+
+class ChunkPool {
+ public:
+  // Never destroyed, since gRPC's threads may release a chunk while the process exits.
+  static ChunkPool& Get() {
+    static auto* const pool = new ChunkPool;
+    return *pool;
+  }
+
+  uint8_t* Take() {
+    const MutexLock lock(mutex_);
+    if (idle_.empty()) return new uint8_t[kChunkSize];
+    uint8_t* memory = idle_.back();
+    idle_.pop_back();
+    return memory;
+  }
+
+  void Return(uint8_t* memory) {
+    constexpr size_t kMostIdle = 16;
+    const MutexLock lock(mutex_);
+    if (idle_.size() < kMostIdle) {
+      idle_.push_back(memory);
+    } else {
+      delete[] memory;
+    }
+  }
+
+ private:
+  Mutex mutex_;
+  std::vector<uint8_t*> idle_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace
+
+void PrepareGrpc() {
+  // Debian builds Abseil with its debug-mode lock graph on, which slows every gRPC lock.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+}
+
+grpc::ByteBuffer Encode(const google::protobuf::MessageLite& message) {
+  grpc_slice bytes = grpc_slice_malloc(message.ByteSizeLong());
+  message.SerializeWithCachedSizesToArray(GRPC_SLICE_START_PTR(bytes));
+  const grpc::Slice slice(bytes, grpc::Slice::STEAL_REF);
+  return {&slice, 1};
+}
+
+bool Decode(grpc::ByteBuffer& buffer, google::protobuf::MessageLite& message) {
+  bool valid = false;
+  {
+    grpc::ProtoBufferReader reader(&buffer);
+    valid = reader.status().ok() && message.ParseFromZeroCopyStream(&reader);
+  }
+  buffer.Clear();
+  return valid;
+}
+
+Chunk::Chunk() : memory_(ChunkPool::Get().Take()) {}
+
+void Chunk::Recycle::operator()(uint8_t* memory) const { ChunkPool::Get().Return(memory); }
+
+grpc::ByteBuffer Chunk::IntoMessage(size_t size) && {
+  std::array<uint8_t, kLongestPrefix> prefix = {kDataTag};
+  const uint8_t* prefix_end = google::protobuf::io::CodedOutputStream::WriteVarint32ToArray(
+      static_cast<uint32_t>(size), &prefix[1]);
+  const std::array<grpc::Slice, 2> slices = {grpc::Slice(prefix.data(), prefix_end - prefix.data()),
+                                             grpc::Slice(memory_.release(), size, [](void* memory) {
+                                               Recycle()(static_cast<uint8_t*>(memory));
+                                             })};
+  return {slices.data(), slices.size()};
+}
+
+std::optional<std::vector<grpc::Slice>> DataOf(const grpc::ByteBuffer& message) {
+  std::vector<grpc::Slice> slices;
+  if (!message.Dump(&slices).ok()) return std::nullopt;
+
+  Bytes start;
+  for (const grpc::Slice& slice : slices) {
+    Append(start, View(slice).first(std::min(slice.size(), kLongestPrefix - start.size())));
+  }
+  google::protobuf::io::CodedInputStream prefix(start.data(), static_cast<int>(start.size()));
+  uint64_t size = 0;
+  if (prefix.ReadTag() != kDataTag || !prefix.ReadVarint64(&size)) return std::nullopt;
+  size_t to_drop = prefix.CurrentPosition();
+  if (to_drop + size != message.Length()) return std::nullopt;
+
+  for (auto slice = slices.begin(); to_drop > 0; ++slice) {
+    const size_t dropped = std::min(to_drop, slice->size());
+    *slice = slice->sub(dropped, slice->size());
+    to_drop -= dropped;
+  }
+  return slices;
+}
+
+}  // namespace histone::wire

@@ -1,0 +1,68 @@
+#!/usr/bin/env bash
+# The walk-through behind `./dev demo`. It works in a temporary folder, which it removes, and takes
+# the files and keys from the reference crypt4gh tool, which also checks the results.
+set -euo pipefail
+PATH="$HISTONE_BUILD_DIR/bin:$PATH"
+
+folder=$(mktemp -d /tmp/histone-demo.XXXXXX)
+server=
+clean_up() {
+  if [[ -n $server ]]; then
+    kill "$server" 2>/dev/null || true
+    wait "$server" || true
+  fi
+  rm -rf "$folder"
+}
+trap clean_up EXIT
+cd "$folder"
+export HISTONE_SERVER="unix:$folder/histone.sock"
+
+step() { printf '\n# %s\n' "$1"; }
+
+# Prints a command, then runs it. A failure ends the demo.
+run() {
+  printf '$ %s\n' "$1"
+  eval "$1"
+}
+
+step "An archive and a researcher each have a Crypt4GH key. A file is encrypted for the archive."
+for owner in archive researcher; do
+  run "crypt4gh-keygen --nocrypt --sk $owner.sec --pk $owner.pub >/dev/null 2>&1"
+done
+run "seq -f 'read %010.0f' 0 99999 > reads.txt"
+run "crypt4gh encrypt --recipient_pk archive.pub < reads.txt > reads.c4gh"
+
+step "Start a server."
+serve=(histoned serve --data-dir data --master-key-file master.key --listen "$HISTONE_SERVER")
+echo "\$ ${serve[*]} &"
+"${serve[@]}" >server.log 2>&1 &
+server=$!
+until histone key list >/dev/null 2>&1; do
+  if ! kill -0 "$server" 2>/dev/null || ((SECONDS > 60)); then
+    cat server.log >&2
+    echo "demo: the server did not start" >&2
+    exit 1
+  fi
+  sleep 0.1
+done
+
+step "Import the archive's key. From here on only the server has it."
+run "histone key import archive archive.sec"
+run "rm archive.sec"
+
+step "Decrypt the file, then only a range of it."
+run "histone decrypt reads.c4gh -o decrypted.txt"
+run "cmp decrypted.txt reads.txt"
+run "histone decrypt reads.c4gh --range 800000-800032 | tee range.txt"
+run "sed -n 50001,50002p reads.txt | cmp - range.txt"
+
+step "Add the researcher as a recipient. Only the header goes to the server."
+run "histone add-recipient reads.c4gh --recipient researcher.pub -o shared.c4gh"
+run "crypt4gh decrypt --sk researcher.sec < shared.c4gh | cmp - reads.txt"
+
+step "Splice two ranges into a new file, which holds nothing else."
+run "histone splice reads.c4gh --range 16-48 --range 1599984-1600000 --recipient researcher.pub -o part.c4gh"
+run "crypt4gh decrypt --sk researcher.sec < part.c4gh | tee part.txt"
+run "sed -n '2,3p;100000p' reads.txt | cmp - part.txt"
+
+printf '\nEvery result matched. The programs are in %s/bin.\n' "$HISTONE_BUILD_DIR"

@@ -1,0 +1,90 @@
+# shellcheck shell=bash disable=SC2034  # The lists are read by ./dev.
+# Everything that ./dev installs. Python packages are pinned in tools/requirements-*.txt.
+
+# `a|b` means the first of the two that this Debian release has.
+BUILD_PACKAGES=(
+  g++ cmake ninja-build ccache mold pkg-config
+  libgrpc++-dev libprotobuf-dev protobuf-compiler libabsl-dev
+  'libbotan-3-dev|libbotan-2-dev' libssl-dev libsodium-dev libsqlite3-dev
+  libfmt-dev libspdlog-dev libcli11-dev nlohmann-json3-dev libgtest-dev libgmock-dev
+)
+PYTHON_PACKAGES=(python3-venv ca-certificates)
+TEST_PACKAGES=(openssh-client)
+INTEROP_PACKAGES=(samtools openssh-client)
+LINT_PACKAGES=(git shellcheck)
+
+CACHE="${XDG_CACHE_HOME:-$HOME/.cache}/histone"
+
+die() {
+  echo "dev: $*" >&2
+  exit 1
+}
+
+as_root() {
+  if ((EUID == 0)); then
+    "$@"
+  elif command -v sudo >/dev/null; then
+    sudo "$@"
+  else
+    die "run this as root, then try again: $*"
+  fi
+}
+
+# Succeeds if any of the named packages is installed.
+any_installed() {
+  [[ $(dpkg-query --show --showformat='<${db:Status-Status}>' "$@" 2>/dev/null) == *'<installed>'* ]]
+}
+
+first_available() {
+  local package
+  for package in "$@"; do
+    if [[ $(LC_ALL=C apt-cache policy "$package") == *'Candidate: '[0-9]* ]]; then
+      echo "$package"
+      return
+    fi
+  done
+  die "apt has no package named $*; Debian 12 and 13 are supported"
+}
+
+need_packages() {
+  if ! command -v dpkg-query >/dev/null; then
+    echo "dev: this is not Debian, so these or their equivalents must be present: $*" >&2
+    return
+  fi
+  local entry choices missing=() chosen=()
+  for entry in "$@"; do
+    IFS='|' read -ra choices <<<"$entry"
+    any_installed "${choices[@]}" || missing+=("$entry")
+  done
+  if ((${#missing[@]} == 0)); then return; fi
+  echo "dev: installing ${missing[*]}" >&2
+  as_root apt-get update -qq
+  for entry in "${missing[@]}"; do
+    IFS='|' read -ra choices <<<"$entry"
+    chosen+=("$(first_available "${choices[@]}")")
+  done
+  as_root env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -qq --yes --no-install-recommends "${chosen[@]}"
+}
+
+# Puts a virtual environment holding tools/requirements-NAME.txt, for each NAME, first in PATH.
+# Its folder is named after its content, so checkouts share it and a changed pin gets a new one.
+need_python() {
+  need_packages "${PYTHON_PACKAGES[@]}"
+  local name requirements=() digest venv
+  for name in "$@"; do requirements+=("tools/requirements-$name.txt"); done
+  digest=$({ /usr/bin/python3 --version && cat "${requirements[@]}"; } | sha256sum)
+  venv="$CACHE/venv-${digest:0:16}"
+  mkdir -p "$CACHE"
+  (
+    flock 9
+    if [[ ! -e $venv/complete ]]; then
+      echo "dev: installing ${requirements[*]} into $venv" >&2
+      /usr/bin/python3 -m venv --clear "$venv"
+      "$venv/bin/pip" install --quiet --disable-pip-version-check \
+        "${requirements[@]/#/--requirement=}"
+      touch "$venv/complete"
+    fi
+  ) 9>"$venv.lock"
+  PATH="$venv/bin:$PATH"
+}

@@ -1,0 +1,73 @@
+"""The pytest plugin that pyproject.toml loads. Each test module gets a server of its own."""
+
+import os
+import random
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+
+# The tests only fork to run programs, so gRPC need not pause its threads each time.
+os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
+pytest.register_assert_rewrite("harness.vectors")
+
+from harness.api import Api, pb  # noqa: E402
+from harness.cli import Cli  # noqa: E402
+from harness.oracle import KeyPair  # noqa: E402
+from harness.server import Server  # noqa: E402
+from harness.vectors import VectorRunner  # noqa: E402
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--seed", default="0", help="varies the data that each test draws")
+
+
+@pytest.fixture
+def rng(request: pytest.FixtureRequest) -> random.Random:
+    """Seeded by the test's name, so a test draws the same data whichever others run."""
+    return random.Random(f"{request.config.getoption('seed')} {request.node.name}")
+
+
+@pytest.fixture(scope="module")
+def server() -> Iterator[Server]:
+    with Server() as running:
+        yield running
+
+
+@pytest.fixture
+def new_server() -> Iterator[Server]:
+    """A server for one test alone, not started yet."""
+    stopped = Server()
+    yield stopped
+    stopped.close()
+
+
+@pytest.fixture(scope="module")
+def cli(server: Server) -> Cli:
+    return Cli(server)
+
+
+@pytest.fixture(scope="module")
+def api(server: Server) -> Iterator[Api]:
+    with Api(server.address) as connection:
+        yield connection
+
+
+@pytest.fixture(scope="module")
+def runner(cli: Cli) -> VectorRunner:
+    return VectorRunner(cli)
+
+
+@pytest.fixture(scope="module")
+def archive(server: Server, api: Api) -> KeyPair:
+    """A key that the server keeps under the name `archive`."""
+    key = KeyPair().save(server.home / "archive")
+    api.keys.ImportKey(pb.ImportKeyRequest(name="archive", key_file=key.sec.read_bytes()))
+    return key
+
+
+@pytest.fixture
+def recipient(tmp_path_factory: pytest.TempPathFactory) -> KeyPair:
+    """A key that the server does not have."""
+    folder: Path = tmp_path_factory.mktemp("keys")
+    return KeyPair().save(folder / "recipient")

@@ -1,0 +1,10 @@
+"""Where the sources, the programs and the test data are."""
+
+import os
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("HISTONE_BUILD_DIR") or ROOT / "build").resolve()
+HISTONE = BUILD / "bin" / "histone"
+HISTONED = BUILD / "bin" / "histoned"
+DATA = ROOT / "tests" / "data"

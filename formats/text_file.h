@@ -1,6 +1,9 @@
 #ifndef HISTONE_FORMATS_TEXT_FILE_H_
 #define HISTONE_FORMATS_TEXT_FILE_H_
 
+#include <string_view>
+#include <vector>
+
 #include "base/bytes.h"
 #include "base/error.h"
 #include "crypto/secret.h"
@@ -11,6 +14,12 @@ namespace histone::formats {
 // The text as UTF-8 with LF line ends and no byte-order mark. UTF-16 is recognised by its mark or,
 // for ASCII text, by its zero bytes. Bytes that are not text pass through.
 crypto::Secret DecodeText(ByteView file);
+
+// Only printable ASCII and white space. A random key of 32 bytes passes once in 10^13 times.
+bool IsAsciiText(ByteView file);
+
+// Views into `text`, each without the white space around it.
+std::vector<std::string_view> NonBlankLines(std::string_view text);
 
 // The first line that is not blank, without the white space around it. Refuses a file with no such
 // line or with several.

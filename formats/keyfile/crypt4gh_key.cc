@@ -1,0 +1,64 @@
+#include "formats/keyfile/crypt4gh_key.h"
+
+#include <optional>
+#include <string_view>
+#include <utility>
+
+#include "crypto/chacha20_poly1305.h"
+#include "formats/keyfile/refusals.h"
+
+namespace histone::formats::keyfile {
+namespace {
+
+// Zero if `body` has neither magic.
+size_t MagicSize(ByteView body) {
+  for (const std::string_view magic : {"c4gh-v1", "crypt4gh"}) {
+    // The high byte of the first length tells a record from text that starts with the same word.
+    if (AsText(body).starts_with(magic) && body.size() > magic.size() && body[magic.size()] == 0) {
+      return magic.size();
+    }
+  }
+  return 0;
+}
+
+ByteView TakeString(ByteReader& reader) { return reader.Take(reader.TakeBigEndian<uint16_t>()); }
+
+StatusOr<crypto::Kdf> KdfNamed(std::string_view name, uint32_t rounds) {
+  if (name == "scrypt") return crypto::Scrypt{.n = 16384, .r = 8, .p = 1};
+  if (name == "bcrypt") return crypto::BcryptPbkdf{rounds};
+  if (name == "pbkdf2_hmac_sha256") return crypto::Pbkdf2{crypto::Pbkdf2::Hash::kSha256, rounds};
+  return BadKeyFile(
+      "the key file names an unknown key derivation; Crypt4GH has scrypt, bcrypt and "
+      "pbkdf2_hmac_sha256");
+}
+
+}  // namespace
+
+bool IsCrypt4ghRecord(ByteView body) { return MagicSize(body) != 0; }
+
+StatusOr<SecretKey> ReadCrypt4ghRecord(ByteView body, const Unlocker& unlocker) {
+  ByteReader reader(body.subspan(MagicSize(body)));
+  const std::string_view kdf_name = AsText(TakeString(reader));
+  const bool locked = kdf_name != "none";
+  ByteReader options(locked ? TakeString(reader) : ByteView());
+  const std::string_view cipher = AsText(TakeString(reader));
+  const ByteView stored = TakeString(reader);  // Only a comment follows.
+  if (!reader.ok()) return Damaged("it is cut short");
+  if (cipher != (locked ? "chacha20_poly1305" : "none")) {
+    return Damaged("its cipher is unknown or does not go with its key derivation");
+  }
+  if (stored.size() != crypto::kKeySize + (locked ? crypto::kBoxOverhead : 0)) {
+    return Damaged("its key has the wrong size");
+  }
+  if (!locked) return SecretKey(KeyType::kX25519, crypto::Secret(stored));
+
+  ASSIGN_OR_RETURN(const crypto::Kdf kdf, KdfNamed(kdf_name, options.TakeBigEndian<uint32_t>()));
+  if (!options.ok()) return Damaged("its key derivation options are cut short");
+  ASSIGN_OR_RETURN(const crypto::Secret key,
+                   unlocker.DeriveKey(kdf, /*salt=*/options.rest(), crypto::kKeySize));
+  std::optional<crypto::Secret> secret = crypto::OpenSecret(key, {}, stored);
+  if (!secret) return WrongPassphrase();
+  return SecretKey(KeyType::kX25519, *std::move(secret));
+}
+
+}  // namespace histone::formats::keyfile

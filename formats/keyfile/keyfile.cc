@@ -1,0 +1,139 @@
+#include "formats/keyfile/keyfile.h"
+
+#include <utility>
+
+#include "crypto/ed25519.h"
+#include "crypto/encoding.h"
+#include "formats/keyfile/crypt4gh_key.h"
+#include "formats/keyfile/openssh.h"
+#include "formats/keyfile/pkcs8.h"
+#include "formats/keyfile/refusals.h"
+#include "formats/keyfile/scan.h"
+#include "formats/text_file.h"
+
+namespace histone::formats {
+namespace {
+
+using crypto::kKeySize;
+using crypto::PublicKey;
+using keyfile::Form;
+using keyfile::FoundKey;
+
+StatusOr<SecretKey> ReadSecretKey(FoundKey found, std::optional<KeyType> type,
+                                  const keyfile::Unlocker& unlocker) {
+  const ByteView body = found.body.Expose();
+  switch (found.form) {
+    case Form::kCrypt4ghRecord:
+      return keyfile::ReadCrypt4ghRecord(body, unlocker);
+    case Form::kOpenSsh:
+      return keyfile::ReadOpenSshSecretKey(body, unlocker);
+    case Form::kPkcs8:
+      return keyfile::ReadPkcs8(body);
+    case Form::kLockedPkcs8:
+      return keyfile::ReadLockedPkcs8(body, unlocker);
+    case Form::kBareSecret:
+      return SecretKey(KeyType::kX25519, std::move(found.body));
+    default:  // Hex digits: FindKey has refused the public forms.
+      if (type) return SecretKey(*type, std::move(found.body));
+      return keyfile::BadKeyFile(
+          "hex digits do not say what type of key they are; give --type x25519, ed25519 or "
+          "symmetric");
+  }
+}
+
+// Whether `key` is below 2^255 - 19, as every key made from a secret is.
+bool IsCanonical(const PublicKey& key) {
+  if (key.back() != 0x7f) return key.back() < 0x7f;
+  return key.front() < 0xed ||
+         !std::all_of(key.begin() + 1, key.end() - 1, [](uint8_t byte) { return byte == 0xff; });
+}
+
+StatusOr<Recipient> X25519Recipient(const PublicKey& key) {
+  if (crypto::HasLowOrder(key)) {
+    return Error(Reason::kBadPublicKey,
+                 "the public key has low order, so anyone could read what is encrypted to it; ask "
+                 "its owner for a real key");
+  }
+  // Header keys hash the public key as written, so no reader could open a file for another
+  // spelling of the same point.
+  if (!IsCanonical(key)) {
+    return Error(Reason::kBadPublicKey,
+                 "this is not a valid X25519 public key: no secret key gives it; ask its owner "
+                 "for a fresh copy");
+  }
+  return Recipient{key};
+}
+
+StatusOr<Recipient> Ed25519Recipient(const PublicKey& key) {
+  const std::optional<PublicKey> converted = crypto::Ed25519PublicKeyToX25519(key);
+  if (!converted) {
+    return Error(Reason::kBadPublicKey,
+                 "this is not a valid Ed25519 public key: it is off the curve or of low order; "
+                 "ask its owner for a fresh copy");
+  }
+  return Recipient{*converted, key};
+}
+
+StatusOr<Recipient> ReadRecipient(ByteView file, const Limits& limits) {
+  ASSIGN_OR_RETURN(const FoundKey found, keyfile::FindKey(file, keyfile::Wanted::kPublic, limits));
+  const ByteView body = found.body.Expose();
+  switch (found.form) {
+    case Form::kSshPublic: {
+      ASSIGN_OR_RETURN(const PublicKey key, keyfile::ReadSshPublicBlob(body));
+      return Ed25519Recipient(key);
+    }
+    case Form::kPublicKeyInfo: {
+      ASSIGN_OR_RETURN(const keyfile::TypedPublicKey info, keyfile::ReadPublicKeyInfo(body));
+      return info.type == KeyType::kX25519 ? X25519Recipient(info.key) : Ed25519Recipient(info.key);
+    }
+    case Form::kBareEd25519Public:
+      return Ed25519Recipient(ToArray<kKeySize>(body));
+    default:  // A bare key or hex digits: FindKey has refused the secret forms.
+      return X25519Recipient(ToArray<kKeySize>(body));
+  }
+}
+
+// A line of text that happens to be 32 bytes long must not become a key that nobody holds.
+bool IsRawKey(ByteView file) { return file.size() == kKeySize && !IsAsciiText(file); }
+
+}  // namespace
+
+StatusOr<SecretKey> ParseSecretKey(ByteView file, std::optional<KeyType> type,
+                                   const PassphraseSource& passphrase, const Limits& limits) {
+  ASSIGN_OR_RETURN(FoundKey found, keyfile::FindKey(file, keyfile::Wanted::kSecret, limits));
+  ASSIGN_OR_RETURN(SecretKey key, ReadSecretKey(std::move(found), type, {passphrase, limits}));
+  if (type && key.type() != *type) {
+    return Error(Reason::kBadKeyFile, "the file holds an {} key, not {}; leave the type out",
+                 NameOf(key.type()), NameOf(*type));
+  }
+  return key;
+}
+
+StatusOr<Recipient> ParseRecipient(ByteView file, const Limits& limits) {
+  if (IsRawKey(file)) return X25519Recipient(ToArray<kKeySize>(file));
+  StatusOr<Recipient> recipient = ReadRecipient(file, limits);
+  // The readers are shared with secret keys, and give that reason.
+  if (HasReason(recipient.status(), Reason::kBadKeyFile)) {
+    return MakeError(Reason::kBadPublicKey, MessageOf(recipient.status()));
+  }
+  return recipient;
+}
+
+std::string FormatPublicKey(const PublicKey& key) {
+  return fmt::format("-----BEGIN CRYPT4GH PUBLIC KEY-----\n{}\n-----END CRYPT4GH PUBLIC KEY-----\n",
+                     AsText(crypto::EncodeBase64(key).Expose()));
+}
+
+std::string FormatSshPublicKey(const PublicKey& ed25519_key) {
+  return fmt::format("{} {}\n", keyfile::kSshEd25519,
+                     AsText(crypto::EncodeBase64(keyfile::SshPublicBlob(ed25519_key)).Expose()));
+}
+
+std::string EncodeRecipient(const Recipient& recipient) {
+  if (recipient.ed25519) {
+    return fmt::format("{}{}", keyfile::kEd25519Prefix, ToHex(*recipient.ed25519));
+  }
+  return IsRawKey(recipient.x25519) ? ToString(recipient.x25519) : ToHex(recipient.x25519);
+}
+
+}  // namespace histone::formats

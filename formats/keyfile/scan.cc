@@ -1,0 +1,218 @@
+#include "formats/keyfile/scan.h"
+
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "base/text.h"
+#include "crypto/der_key.h"
+#include "crypto/encoding.h"
+#include "formats/keyfile/crypt4gh_key.h"
+#include "formats/keyfile/openssh.h"
+#include "formats/keyfile/refusals.h"
+#include "formats/text_file.h"
+
+namespace histone::formats::keyfile {
+namespace {
+
+using crypto::Secret;
+
+constexpr size_t kNowhere = std::string_view::npos;
+
+// A key, or why something that stands where a key should cannot be read as one.
+using Candidates = std::vector<StatusOr<FoundKey>>;
+
+bool Contains(std::string_view text, std::string_view part) { return text.find(part) != kNowhere; }
+
+bool IsSecret(Form form) { return form <= Form::kBareSecret; }
+
+// The forms that their own bytes identify.
+std::optional<Form> FormOf(ByteView body) {
+  if (IsCrypt4ghRecord(body)) return Form::kCrypt4ghRecord;
+  if (IsOpenSshSecretKey(body)) return Form::kOpenSsh;
+  if (crypto::ParsePrivateKeyInfo(body)) return Form::kPkcs8;
+  if (crypto::ParseEncryptedPrivateKeyInfo(body)) return Form::kLockedPkcs8;
+  if (crypto::ParsePublicKeyInfo(body)) return Form::kPublicKeyInfo;
+  return std::nullopt;
+}
+
+StatusOr<FoundKey> ReadBlock(std::string_view label, std::string_view base64) {
+  std::optional<Secret> body = crypto::DecodeBase64(base64);
+  if (body && body->size() == crypto::kKeySize) {
+    if (Contains(label, "PRIVATE")) return FoundKey{Form::kBareSecret, *std::move(body)};
+    if (Contains(label, "PUBLIC")) return FoundKey{Form::kBarePublic, *std::move(body)};
+  } else if (const auto form = body ? FormOf(body->Expose()) : std::nullopt) {
+    return FoundKey{*form, *std::move(body)};
+  }
+  if (label.starts_with("RSA ")) return WrongAlgorithm("RSA");
+  if (label.starts_with("EC ")) return WrongAlgorithm("ECDSA");
+  if (label.starts_with("DSA ")) return WrongAlgorithm("DSA");
+  if (label.starts_with("PGP ")) return WrongAlgorithm("OpenPGP");
+  if (label.starts_with("AGE ")) return BadKeyFile("this is a file encrypted with age, not a key");
+  if (Contains(label, "CERTIFICATE")) {
+    return BadKeyFile("this is a certificate, not a key file; give the key itself");
+  }
+  return Damaged(body ? "its BEGIN and END lines enclose no key of a known form"
+                      : "the text between its BEGIN and END lines is not base64");
+}
+
+// Removes and returns the next word, in which double quotes protect spaces, as they do in the
+// options of authorized_keys.
+std::string_view TakeWord(std::string_view& line) {
+  size_t size = 0;
+  for (bool quoted = false; size < line.size(); ++size) {
+    if (!quoted && (line[size] == ' ' || line[size] == '\t')) break;
+    if (line[size] == '"' && (size == 0 || line[size - 1] != '\\')) quoted = !quoted;
+  }
+  const std::string_view word = line.substr(0, size);
+  line = Trim(line.substr(size));
+  return word;
+}
+
+// The blob at the start of `text`. Its size is fixed, so it may be wrapped over several lines.
+StatusOr<FoundKey> ReadSshEd25519(std::string_view text) {
+  constexpr size_t kDigits = 68;
+  size_t digits = 0;
+  size_t end = 0;
+  while (digits < kDigits && end < text.size()) {
+    const size_t word_end = std::min(text.find_first_of(" \t\n", end), text.size());
+    digits += word_end - end;
+    end = word_end + 1;
+  }
+  std::optional<Secret> blob = crypto::DecodeBase64(text.substr(0, end));
+  if (!blob) return Damaged("the key after ssh-ed25519 is not base64");
+  return FoundKey{Form::kSshPublic, *std::move(blob)};
+}
+
+void AddSshLines(std::string_view text, Candidates& found) {
+  for (std::string_view line : NonBlankLines(text)) {
+    if (line.starts_with('#')) continue;
+    while (!line.empty()) {
+      const std::string_view word = TakeWord(line);
+      const std::string_view after = Trim(text.substr(word.data() + word.size() - text.data()));
+      // Every blob starts with the three zero bytes of a short length.
+      if (!IsSshKeyType(word) || !after.starts_with("AAAA")) continue;
+      const Status usable = CheckSshKeyType(word);
+      found.push_back(usable.ok() ? ReadSshEd25519(after) : usable);
+      break;
+    }
+  }
+}
+
+// PEM blocks, wherever their line breaks are, and the SSH lines around them.
+Candidates FindBlocksAndSshLines(std::string_view text) {
+  constexpr std::string_view kBegin = "-----BEGIN ";
+  constexpr std::string_view kDashes = "-----";
+  Candidates found;
+  while (true) {
+    const size_t begin = text.find(kBegin);
+    AddSshLines(text.substr(0, begin), found);
+    if (begin == kNowhere) return found;
+    text.remove_prefix(begin + kBegin.size());
+    const std::string_view label = text.substr(0, text.find(kDashes));
+    text.remove_prefix(std::min(text.size(), label.size() + kDashes.size()));
+    const size_t end = text.find(kDashes);
+    if (end == kNowhere || !text.substr(end).starts_with("-----END")) {
+      found.emplace_back(Damaged("it is cut short, with a BEGIN line but no END line"));
+      continue;
+    }
+    // `openssl ecparam -genkey` writes these before the key.
+    if (label != "EC PARAMETERS") found.push_back(ReadBlock(label, text.substr(0, end)));
+    text.remove_prefix(end);
+  }
+}
+
+// Nothing marks hex digits as a key, so they count only in a file that holds nothing else.
+Candidates FindHexKeys(std::string_view text) {
+  Candidates found;
+  Secret pending;
+  bool ed25519 = false;
+  for (std::string_view line : NonBlankLines(text)) {
+    if (pending.empty() && line.starts_with(kEd25519Prefix)) {
+      ed25519 = true;
+      line = Trim(line.substr(kEd25519Prefix.size()));
+    }
+    const std::optional<Secret> bytes = crypto::DecodeHex(line);
+    if (!bytes || pending.size() + bytes->size() > crypto::kKeySize) return {};
+    // Joined, because `xxd -p` breaks its lines after 30 bytes.
+    pending = Secret::Join({pending.Expose(), bytes->Expose()});
+    if (pending.size() < crypto::kKeySize) continue;
+    found.emplace_back(
+        FoundKey{std::exchange(ed25519, false) ? Form::kBareEd25519Public : Form::kHex,
+                 std::exchange(pending, Secret())});
+  }
+  return pending.empty() ? std::move(found) : Candidates();
+}
+
+Status Unrecognised(std::string_view text, Wanted wanted) {
+  text = Trim(text);
+  if (text.empty()) return BadKeyFile("the key file is empty");
+  if (Contains(text, "AGE-SECRET-KEY-") || text.starts_with("age1") || Contains(text, "\nage1")) {
+    return WrongAlgorithm("age");
+  }
+  if (text.starts_with("PuTTY-User-Key-File")) {
+    return BadKeyFile("this is a PuTTY key; export it from PuTTYgen as an OpenSSH key");
+  }
+  if (Contains(text, "BEGIN SSH2 PUBLIC KEY")) {
+    return BadKeyFile("this is an SSH2 public key; convert it with `ssh-keygen -i -f FILE`");
+  }
+  if (text.find_first_not_of("0123456789abcdefABCDEF") == kNowhere) {
+    return Error(Reason::kBadKeyFile, "a key has 64 hex digits, but this has {}", text.size());
+  }
+  return BadKeyFile(wanted == Wanted::kSecret
+                        ? "this is not a secret key file; give a Crypt4GH, OpenSSH or PKCS#8 key "
+                          "file, or 64 hex digits"
+                        : "this is not a public key; give a Crypt4GH or PEM public key file, an "
+                          "ssh-ed25519 line or 64 hex digits");
+}
+
+bool IsEncryptedData(std::string_view file) {
+  using std::string_view_literals::operator""sv;
+  return file.starts_with("crypt4gh\1\0\0\0"sv) || file.starts_with("age-encryption.org/") ||
+         file.starts_with("BEGIN SALTPACK ENCRYPTED");
+}
+
+// Also when the key is damaged or of no use here: its owner must hear that it got out.
+bool HoldsSecretKey(std::string_view text, const Candidates& found) {
+  return Contains(text, "PRIVATE KEY--") || Contains(text, "PRIVATE KEY BLOCK--") ||
+         std::ranges::any_of(found,
+                             [](const auto& key) { return key.ok() && IsSecret(key->form); });
+}
+
+}  // namespace
+
+StatusOr<FoundKey> FindKey(ByteView file, Wanted wanted, const Limits& limits) {
+  if (IsEncryptedData(AsText(file))) {
+    return BadKeyFile("this is an encrypted data file, not a key file; are the arguments swapped?");
+  }
+  if (file.size() > limits.max_key_file_size) {
+    return LimitExceeded("the size of the key file", "max_key_file_size", limits.max_key_file_size);
+  }
+  const Secret decoded = DecodeText(file);
+  const std::string_view text = AsText(decoded.Expose());
+  Candidates found;
+  if (const std::optional<Form> form = FormOf(file)) {
+    found.emplace_back(FoundKey{*form, Secret(file)});
+  } else {
+    found = FindBlocksAndSshLines(text);
+    if (found.empty()) found = FindHexKeys(text);
+  }
+
+  if (wanted == Wanted::kPublic && HoldsSecretKey(text, found)) {
+    return BadKeyFile(
+        "this file holds a secret key, which must not be shared; give the public key file (often "
+        "named .pub) instead");
+  }
+  if (found.empty()) return Unrecognised(text, wanted);
+  if (found.size() > 1) {
+    return Error(Reason::kBadKeyFile,
+                 "the file holds several keys ({}); put each in a file of its own", found.size());
+  }
+  StatusOr<FoundKey>& key = found.front();
+  if (key.ok() && wanted == Wanted::kSecret && !IsSecret(key->form) && key->form != Form::kHex) {
+    return BadKeyFile("this is a public key; give the secret key file that belongs to it");
+  }
+  return std::move(key);
+}
+
+}  // namespace histone::formats::keyfile

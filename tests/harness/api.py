@@ -12,6 +12,7 @@ from types import SimpleNamespace
 from typing import Any, Self
 
 import grpc
+import pytest
 from grpc_tools import protoc
 
 from harness.paths import ROOT
@@ -49,14 +50,12 @@ def reason_of(error: Any) -> str | None:
 def refused(reason: str, code: Any = None) -> Iterator[SimpleNamespace]:
     """Expects an RPC to fail for `reason`. The yielded object then has the error's `message`."""
     failure = SimpleNamespace()
-    try:
+    with pytest.raises(grpc.RpcError) as caught:
         yield failure
-    except grpc.RpcError as error:
-        failure.message = error.details()
-        assert reason_of(error) == reason, f"{reason_of(error)}, not {reason}: {error.details()}"
-        assert code in (None, error.code()), f"{error.code()}, not {code}"
-    else:
-        raise AssertionError(f"the call succeeded instead of failing with {reason}")
+    error = caught.value
+    failure.message = error.details()
+    assert reason_of(error) == reason, f"{reason_of(error)}, not {reason}: {error.details()}"
+    assert code in (None, error.code()), f"{error.code()}, not {code}"
 
 
 def byte_ranges(ranges: Iterable[tuple[int, int | None]]) -> list[Any]:
@@ -139,7 +138,7 @@ class Api:
 
 def _gather(responses: Any, body: bytes, wanted: queue.SimpleQueue[bytes]) -> Reply:
     reply = Reply()
-    data = []
+    data: list[bytes] = []
     for response in responses:
         assert reply.summary is None, "a message came after the summary"
         match response.WhichOneof("part"):

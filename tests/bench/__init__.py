@@ -1,0 +1,1 @@
+"""Benchmarks. `./dev bench` runs those listed in __main__.py."""

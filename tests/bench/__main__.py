@@ -1,0 +1,55 @@
+"""Runs benchmarks and prints a Markdown table. Exits with 1 if a target is missed."""
+
+import argparse
+import os
+import platform
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from bench import streams
+from bench.measure import Row, Setup
+from harness.cli import Cli
+from harness.oracle import KeyPair
+from harness.server import Server
+
+# Each gets a fresh server and an empty folder.
+BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
+    "decrypt": streams.decrypt,
+    "memory": streams.memory,
+}
+
+
+def machine() -> str:
+    model = re.search(r"^model name\s*: (.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    cores = len(os.sched_getaffinity(0))
+    return (
+        f"{model[1] if model else platform.machine()}, {cores} cores, load {os.getloadavg()[0]:.1f}"
+    )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; default: all")
+    parser.add_argument("--runs", type=int, default=5, help="timed runs behind each median")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
+
+    print(f"{machine()}. Times are medians of {arguments.runs} runs.\n")
+    print("| What | Result | Target |\n|---|---|---|")
+    all_met = True
+    for name in arguments.names or BENCHMARKS:
+        with Server() as server, tempfile.TemporaryDirectory(prefix="histone-bench-") as folder:
+            archive = KeyPair().save(server.home / "archive")
+            Cli(server)("key", "import", "archive", archive.sec)
+            for row in BENCHMARKS[name](Setup(server, archive, Path(folder), arguments.runs)):
+                print(row, flush=True)
+                all_met &= row.met
+    return 0 if all_met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,211 @@
+"""How the command line treats its arguments, files, pipes and terminal."""
+
+import contextlib
+import json
+import os
+import pty
+import select
+import signal
+import termios
+from pathlib import Path
+
+import pytest
+
+from harness import oracle
+from harness.cli import Cli
+from harness.oracle import SEGMENT
+
+CONTENT = bytes(range(256)) * 16_000
+WRITING_COMMANDS = ["decrypt", "encrypt", "rewrap", "add-recipient", "splice"]
+
+
+@pytest.fixture
+def file(archive, tmp_path):
+    path = tmp_path / "in.c4gh"
+    path.write_bytes(oracle.encrypt(CONTENT, archive.public))
+    return path
+
+
+@pytest.fixture(params=WRITING_COMMANDS)
+def command(request, recipient):
+    """Each command that writes a file, with the flags that it needs."""
+    flags = [] if request.param == "decrypt" else ["--recipient", recipient.pub]
+    ranges = ["--range", f"0-{len(CONTENT)}"] if request.param == "splice" else []
+    return [request.param, *flags, *ranges]
+
+
+@pytest.mark.parametrize("name", ["", "inspect", "key import", *WRITING_COMMANDS])
+def test_help_has_examples(cli, name):
+    text = cli(*name.split(), "--help").decode()
+    assert f"histone {name}" in text.partition("Example")[2]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "",
+        "frobnicate",
+        "key create",
+        "key create k --type rsa",
+        "decrypt --frobnicate",
+        "decrypt --range 9-3",
+        "decrypt --range ten-20",
+        "decrypt --range 0-99999999999999999999",
+        "encrypt",
+        "rewrap",
+        "splice --recipient archive.pub",
+        "splice --recipient archive.pub --range 0-1 --edges blur",
+    ],
+)
+def test_wrong_usage_exits_with_2(cli, archive, line):
+    cli.fails(*line.split(), status=2)
+
+
+def test_bad_data_and_missing_files_exit_with_1(cli, file):
+    cli.fails("decrypt", data=b"This is not an encrypted file.")
+    assert "absent.c4gh" in cli.fails("decrypt", "absent.c4gh")
+    assert "absent.pub" in cli.fails("rewrap", file, "--recipient", "absent.pub")
+    assert "absent" in cli.fails("decrypt", file, "-o", "absent/out")
+
+
+def test_unreachable_server_exits_with_3(new_server, file, command):
+    assert str(new_server.socket) in Cli(new_server).fails(*command, file, status=3)
+
+
+def test_server_flag_beats_the_variable_which_beats_the_default(server, new_server):
+    cli = Cli(new_server)
+    cli("key", "list", env={"HISTONE_SERVER": server.address})
+    cli("--server", server.address, "key", "list", env={"HISTONE_SERVER": new_server.address})
+
+
+def test_json_reports(cli, archive):
+    assert cli.json("key", "create", "reported")["name"] == "reported"
+    assert cli.json("key", "show", "archive")["name"] == "archive"
+    assert cli.json("key", "import", "archive", archive.sec)["name"] == "archive"
+    assert [key["name"] for key in cli.json("key", "list")["keys"]] == ["archive", "reported"]
+
+
+def test_inspect_shows_the_header_but_no_data_key(cli, archive):
+    key = oracle.new_data_key(0)
+    file = oracle.encrypt(b"content", archive.public, keys=[key], edits=[12345, 2])
+    report = cli.json("inspect", data=file)
+    assert (report["format"], report["header_size"]) == ("crypt4gh", len(oracle.split(file)[0]))
+    for text in (json.dumps(report), cli("inspect", data=file).decode()):
+        assert "archive" in text
+        assert "12345" in text
+        assert key.key.hex() not in text.lower()
+        assert oracle.armor("", key.key).split()[2].decode() not in text
+
+
+def test_output_may_be_the_input(cli, file, recipient, command):
+    expected = file.read_bytes() if command[0] == "encrypt" else CONTENT
+    assert cli(*command, file, "-o", file) == b""
+    result = file.read_bytes()
+    assert (result if command[0] == "decrypt" else oracle.decrypt(result, recipient)) == expected
+    assert list(file.parent.iterdir()) == [file]
+
+
+def test_late_failure_leaves_the_old_output(cli, file, tmp_path):
+    file.write_bytes(file.read_bytes()[:-1])
+    output = tmp_path / "out"
+    output.write_bytes(b"old")
+    cli.fails("decrypt", file, "-o", output)
+    assert output.read_bytes() == b"old"
+    assert sorted(tmp_path.iterdir()) == [file, output]
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM], ids=["interrupt", "terminate"])
+def test_interrupted_command_leaves_nothing(cli, file, tmp_path, how):
+    with cli.popen("decrypt", "-o", tmp_path / "out") as process:
+        process.stdin.write(file.read_bytes()[:-1])
+        process.stdin.flush()
+        process.send_signal(how)
+        assert process.wait(30) != 0
+    assert list(tmp_path.iterdir()) == [file]
+
+
+def test_server_dying_in_mid_stream_leaves_nothing(new_server, tmp_path):
+    new_server.start()
+    cli = Cli(new_server)
+    cli("key", "create", "k")
+    with cli.popen("encrypt", "--to-key", "k", "-o", tmp_path / "out") as process:
+        process.stdin.write(CONTENT)
+        process.stdin.flush()
+        new_server.stop(signal.SIGKILL)
+        assert process.wait(30) == 3
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_full_disk_is_a_failure(cli, file, command):
+    with Path("/dev/full").open("wb") as full:
+        assert "No space left" in cli.fails(*command, file, stdout=full)
+
+
+def test_full_disk_fails_a_report_too(cli, archive):
+    with Path("/dev/full").open("wb") as full:
+        cli.fails("key", "public", "archive", stdout=full)
+
+
+def test_closed_pipe_is_a_failure(cli, file, command):
+    with cli.popen(*command, file) as process:
+        assert process.stdout.read(1)
+        process.stdout.close()
+        assert process.wait(30) == 1
+
+
+def test_pipeline(cli, archive, tmp_path):
+    (tmp_path / "plain").write_bytes(CONTENT)
+    with (
+        cli.popen("encrypt", tmp_path / "plain", "--recipient_pk", archive.pub) as encrypt,
+        cli.popen("rewrap", "--to-key", "archive", stdin=encrypt.stdout) as rewrap,
+    ):
+        result = cli("decrypt", "--range", f"{SEGMENT}-{len(CONTENT)}", stdin=rewrap.stdout)
+    assert (encrypt.returncode, rewrap.returncode) == (0, 0)
+    assert result == CONTENT[SEGMENT:]
+
+
+def test_redirected_files_are_used_from_their_current_position(cli, file, recipient, tmp_path):
+    (tmp_path / "prefixed").write_bytes(b"skip" + file.read_bytes())
+    (tmp_path / "out").write_bytes(b"keep")
+    with (tmp_path / "prefixed").open("rb") as source, (tmp_path / "out").open("ab") as sink:
+        source.seek(4)
+        cli("rewrap", "--recipient", recipient.pub, stdin=source, stdout=sink)
+    result = (tmp_path / "out").read_bytes()
+    assert (result[:4], oracle.decrypt(result[4:], recipient)) == (b"keep", CONTENT)
+
+
+@pytest.mark.parametrize("name", ["crypt4gh", "crypt4gh-aead"])
+def test_header_and_body_apart(cli, archive, tmp_path, name):
+    header, body = tmp_path / "header", tmp_path / "body"
+    flags = ("--to-key", "archive", "--format", name, "--header", header, "-o", body)
+    cli("encrypt", *flags, data=CONTENT)
+    assert oracle.decrypt(header.read_bytes() + body.read_bytes(), archive) == CONTENT
+    assert cli.json("inspect", header)["format"] == name
+    assert cli("decrypt", "--header", header, data=body.read_bytes()) == CONTENT
+    assert (
+        cli("decrypt", "--header", header, body, "--range", "70000-70100") == CONTENT[70000:70100]
+    )
+
+
+def test_no_progress_without_a_terminal(cli, file, command):
+    assert cli.run(*command, file).stderr == b""
+
+
+def test_progress_on_a_terminal(cli, file):
+    terminal, device = pty.openpty()
+    termios.tcsetwinsize(device, (24, 80))
+    shown = b""
+    with cli.popen("decrypt", file, stderr=device, env={"TERM": "xterm"}) as process:
+        os.close(device)
+        # A quick command shows no bar, so read slowly until there is one.
+        received = b""
+        while not select.select([terminal], [], [], 0.05)[0]:
+            received += process.stdout.read(SEGMENT)
+        assert received + process.stdout.read() == CONTENT
+        with contextlib.suppress(OSError):  # How Linux reports the end of a terminal.
+            while text := os.read(terminal, 4096):
+                shown += text
+    os.close(terminal)
+    assert process.returncode == 0
+    assert b"\r" in shown
+    assert b"%" in shown

@@ -1,0 +1,58 @@
+"""Runs the commands of docs/recipes/cram-splice.md as they are printed there."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from harness import oracle
+from harness.paths import HISTONE, ROOT
+
+RECIPE = ROOT / "docs/recipes/cram-splice.md"
+CHROMOSOMES = ["chr1", "chr2", "chr3"]
+LENGTH = 30_000
+READS = 12_000  # More than samtools puts in one container.
+
+
+def write_alignments(folder, rng):
+    """Writes reference.fa and sample.sam, and returns each chromosome's reads."""
+    sequences = {name: "".join(rng.choices("ACGT", k=LENGTH)) for name in CHROMOSOMES}
+    (folder / "reference.fa").write_text("".join(f">{n}\n{s}\n" for n, s in sequences.items()))
+    qualities = bytes(35 + byte % 38 for byte in range(256))
+    reads = {name: [] for name in CHROMOSOMES}
+    for name, sequence in sequences.items():
+        for number, at in enumerate(sorted(rng.choices(range(LENGTH - 50), k=READS))):
+            bases, quality = sequence[at : at + 50], rng.randbytes(50).translate(qualities).decode()
+            fields = [f"{name}.{number}", 0, name, at + 1, 60, "50M", "*", 0, 0, bases, quality]
+            reads[name].append("\t".join(map(str, fields)))
+    header = ["@HD\tVN:1.6\tSO:coordinate"] + [f"@SQ\tSN:{n}\tLN:{LENGTH}" for n in CHROMOSOMES]
+    lines = header + [read for name in CHROMOSOMES for read in reads[name]]
+    (folder / "sample.sam").write_text("\n".join(lines) + "\n")
+    return reads
+
+
+@pytest.mark.parametrize("chromosome", CHROMOSOMES)
+def test_recipe(server, archive, tmp_path, rng, chromosome):
+    reads = write_alignments(tmp_path, rng)
+    shutil.copy(archive.pub, tmp_path / "archive.pub")
+    researcher = oracle.KeyPair().save(tmp_path / "researcher")
+    script = "".join(re.findall(r"^```sh\n(.*?)^```", RECIPE.read_text(), re.DOTALL | re.MULTILINE))
+    assert script.count("chromosome=chr2\n") == 1
+    script = script.replace("chromosome=chr2\n", f"chromosome={chromosome}\n")
+
+    env = {
+        **server.isolated_env,
+        "PATH": f"{HISTONE.parent}:{server.isolated_env['PATH']}",
+        "REF_PATH": str(tmp_path),  # Otherwise samtools may look for references on the internet.
+    }
+    command = ["bash", "-euo", "pipefail", "-c", script]
+    result = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+    shown = ["\t".join(line.split("\t")[:11]) for line in result.stdout.splitlines()]
+    assert shown == reads[chromosome]
+    part = (tmp_path / "part.cram.c4gh").read_bytes()
+    assert len(part) < (tmp_path / "sample.cram.c4gh").stat().st_size * 0.6
+    readable = oracle.decrypt_without_edits(part, researcher)
+    assert readable.replace(b"\0", b"") == (tmp_path / "part.cram").read_bytes().replace(b"\0", b"")

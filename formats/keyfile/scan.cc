@@ -36,13 +36,23 @@ std::optional<Form> FormOf(ByteView body) {
   return std::nullopt;
 }
 
+// Keeps a DER key that was cut to 32 bytes from passing for a bare key.
+bool StartsLikeDerKey(ByteView body) {
+  constexpr std::string_view kCurve25519Oid = "\x30\x05\x06\x03\x2b\x65";
+  constexpr std::string_view kPkcsOid = "\x2a\x86\x48\x86\xf7\x0d";
+  const std::string_view text = AsText(body);
+  return body.front() == 0x30 && (Contains(text, kCurve25519Oid) || Contains(text, kPkcsOid));
+}
+
 StatusOr<FoundKey> ReadBlock(std::string_view label, std::string_view base64) {
   std::optional<Secret> body = crypto::DecodeBase64(base64);
+  if (const auto form = body ? FormOf(body->Expose()) : std::nullopt) {
+    return FoundKey{*form, *std::move(body)};
+  }
   if (body && body->size() == crypto::kKeySize) {
+    if (StartsLikeDerKey(body->Expose())) return Damaged("it is cut short");
     if (Contains(label, "PRIVATE")) return FoundKey{Form::kBareSecret, *std::move(body)};
     if (Contains(label, "PUBLIC")) return FoundKey{Form::kBarePublic, *std::move(body)};
-  } else if (const auto form = body ? FormOf(body->Expose()) : std::nullopt) {
-    return FoundKey{*form, *std::move(body)};
   }
   if (label.starts_with("RSA ")) return WrongAlgorithm("RSA");
   if (label.starts_with("EC ")) return WrongAlgorithm("ECDSA");
@@ -85,6 +95,7 @@ StatusOr<FoundKey> ReadSshEd25519(std::string_view text) {
 }
 
 void AddSshLines(std::string_view text, Candidates& found) {
+  text = Trim(text);  // Once, or each word would cost a pass over the trailing white space.
   for (std::string_view line : NonBlankLines(text)) {
     if (line.starts_with('#')) continue;
     while (!line.empty()) {

@@ -1,0 +1,65 @@
+#include "crypto/secret.h"
+
+#include <gtest/gtest.h>
+
+#include "crypto/encoding.h"
+#include "crypto/secret_file.h"
+#include "tests/crypto/hex.h"
+#include "tests/support/status.h"
+
+namespace histone::crypto {
+namespace {
+
+TEST(Secret, CopiesAreIndependentAndCompareByContent) {
+  const Secret original = Secret::Join({AsBytes("ab"), {}, AsBytes("c")});
+  Secret copy = original;
+  EXPECT_TRUE(copy == TextSecret("abc"));
+  Wipe(copy.ExposeForWriting());
+  EXPECT_EQ(HexOf(copy), "000000");
+  EXPECT_TRUE(copy == Secret(size_t{3}));
+  EXPECT_EQ(HexOf(original), "616263");
+  EXPECT_FALSE(original == TextSecret("ab"));
+  EXPECT_FALSE(Secret::Random(32) == Secret::Random(32));
+}
+
+TEST(Secret, ConsumeEmptiesItsSource) {
+  std::string text = "passphrase";
+  EXPECT_TRUE(Secret::Consume(text) == TextSecret("passphrase"));
+  EXPECT_EQ(text, "");
+}
+
+TEST(SecretFile, ReadsUpToItsLimit) {
+  const std::filesystem::path path = HISTONE_TEST_DATA "/keys/x25519-der.sec";
+  EXPECT_EQ(ReadSecretFile(path, 48).value().size(), 48);
+  EXPECT_TRUE(Fails(ReadSecretFile(path, 47), Reason::kLimitExceeded, "47"));
+}
+
+TEST(Encoding, Base64MatchesRfc4648) {
+  for (const auto& [plain, encoded] : {std::pair{"", ""},
+                                       {"f", "Zg=="},
+                                       {"fo", "Zm8="},
+                                       {"foo", "Zm9v"},
+                                       {"foobar", "Zm9vYmFy"}}) {
+    EXPECT_EQ(ToString(EncodeBase64(AsBytes(plain)).Expose()), encoded);
+    EXPECT_TRUE(DecodeBase64(encoded) == TextSecret(plain)) << encoded;
+  }
+}
+
+TEST(Encoding, Base64TakesWhiteSpaceAndMissingPaddingButNothingElse) {
+  for (const char* text : {" Zm9v\r\n\tYg=\n= \n", "Zm9vYg"}) {
+    EXPECT_TRUE(DecodeBase64(text) == TextSecret("foob")) << text;
+  }
+  for (const char* text : {"Z", "Zm9v!", "Zg==Zg==", "Zm9\xff", "Zm-_"}) {
+    EXPECT_FALSE(DecodeBase64(text)) << text;
+  }
+  EXPECT_FALSE(DecodeBase64({"Zm\0009v", 5}));
+}
+
+TEST(Encoding, Hex) {
+  EXPECT_EQ(ToString(EncodeHex(Bytes{0, 0xab, 0xff}).Expose()), "00abff");
+  EXPECT_EQ(HexOf(DecodeHex("00aBFf").value()), "00abff");
+  for (const char* text : {"0", "0g", "00  ", "0x00"}) EXPECT_FALSE(DecodeHex(text)) << text;
+}
+
+}  // namespace
+}  // namespace histone::crypto

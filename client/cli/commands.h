@@ -1,0 +1,15 @@
+#ifndef HISTONE_CLIENT_CLI_COMMANDS_H_
+#define HISTONE_CLIENT_CLI_COMMANDS_H_
+
+#include "client/cli/command.h"
+
+// One function for each file of commands. main() calls them in the order that the help shows.
+namespace histone::cli {
+
+void AddKeyCommands(Group root);
+void AddFileCommands(Group root);
+void AddHeaderCommands(Group root);
+
+}  // namespace histone::cli
+
+#endif  // HISTONE_CLIENT_CLI_COMMANDS_H_

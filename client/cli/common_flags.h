@@ -1,0 +1,81 @@
+#ifndef HISTONE_CLIENT_CLI_COMMON_FLAGS_H_
+#define HISTONE_CLIENT_CLI_COMMON_FLAGS_H_
+
+#include <string>
+#include <vector>
+
+#include "client/cli/command.h"
+#include "client/cli/session.h"
+#include "histone/io.h"
+#include "histone/types.h"
+
+// Arguments that several commands share, so that they read and behave alike everywhere.
+namespace histone::cli {
+
+// A public key file or, if there is no such file, the key itself.
+StatusOr<client::PublicKey> LoadPublicKey(const std::string& argument);
+
+// The encrypted file to read and how to open it.
+class InputFlags {
+ public:
+  void Declare(Flags& flags);
+
+  StatusOr<client::OpenOptions> Options() const;
+  StatusOr<client::Input> Open(Session& session) const;
+  // The header file if there is one, or else the input.
+  StatusOr<client::Source*> OpenHeader(Session& session) const;
+
+  const std::string& path() const { return path_; }
+  const std::string& header_path() const { return header_path_; }
+
+ private:
+  std::string path_;
+  std::string header_path_;
+  std::string sender_;
+  client::OpenOptions options_;
+};
+
+// Where a result goes.
+class OutputFlags {
+ public:
+  // With `header_flag`, that option sends the header to a file of its own.
+  void Declare(Flags& flags, const std::string& header_flag = "");
+
+  StatusOr<client::Output> Open(Session& session, Content content) const;
+
+  const std::string& path() const { return path_; }
+
+ private:
+  std::string path_;
+  std::string header_path_;
+};
+
+// Who can read a result.
+class ReaderFlags {
+ public:
+  void Declare(Flags& flags);
+
+  // Refuses none.
+  StatusOr<client::Readers> Load() const;
+
+ private:
+  std::vector<std::string> recipients_;
+  std::vector<std::string> keys_;
+};
+
+// Parts of a file's content.
+class RangeFlags {
+ public:
+  void Declare(Flags& flags);
+
+  // Empty only if neither flag was given.
+  StatusOr<std::vector<client::ByteRange>> Load(Session& session) const;
+
+ private:
+  std::vector<client::ByteRange> ranges_;
+  std::string path_;
+};
+
+}  // namespace histone::cli
+
+#endif  // HISTONE_CLIENT_CLI_COMMON_FLAGS_H_

@@ -1,0 +1,29 @@
+#ifndef HISTONE_CLIENT_CLI_DESCRIBE_H_
+#define HISTONE_CLIENT_CLI_DESCRIBE_H_
+
+#include "client/cli/report.h"
+#include "histone/keys.h"
+#include "histone/types.h"
+
+// The library's results as reports. Field names are those of the API's messages.
+namespace histone::cli {
+
+Record Describe(const client::KeyVersionRef& key);
+Record Describe(const client::FileInfo& info);
+Record Describe(const client::OutputInfo& output);
+Record Describe(const client::KeyVersion& version);
+Record Describe(const client::Key& key);
+
+template <typename T>
+List Describe(const std::vector<T>& items) {
+  List list;
+  for (const T& item : items) list.emplace_back(Describe(item));
+  return list;
+}
+
+// Null if the key has no such version.
+const client::KeyVersion* FindVersion(const client::Key& key, uint32_t version);
+
+}  // namespace histone::cli
+
+#endif  // HISTONE_CLIENT_CLI_DESCRIBE_H_

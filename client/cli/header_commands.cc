@@ -1,0 +1,130 @@
+#include "client/cli/commands.h"
+#include "client/cli/common_flags.h"
+#include "client/cli/describe.h"
+#include "histone/headers.h"
+
+namespace histone::cli {
+namespace {
+
+// Nothing for a pipe or a missing file.
+std::optional<uint64_t> SizeOf(const std::string& path) {
+  std::error_code error;
+  const uint64_t size = std::filesystem::file_size(path, error);
+  return error ? std::nullopt : std::optional(size);
+}
+
+class Inspect : public Command {
+  void Declare(Flags& flags) override {
+    input_.Declare(flags);
+    flags.Examples(
+        {"histone inspect reads.bam.c4gh", "histone inspect --json --header reads.head"});
+  }
+
+  Status Run(Session& session) override {
+    client::InspectOptions options;
+    ASSIGN_OR_RETURN(options.open, input_.Options());
+    ASSIGN_OR_RETURN(client::Source* const header, input_.OpenHeader(session));
+    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+    ASSIGN_OR_RETURN(const client::FileInfo info, client::Inspect(server, *header, options));
+    return session.Report(Describe(info));
+  }
+
+  InputFlags input_;
+};
+
+// A command that gives a file a new header, and writes the file or that header alone.
+template <typename Options, auto kWholeFile, auto kHeaderOnly>
+class ReplaceHeader : public Command {
+ protected:
+  void Declare(Flags& flags) override {
+    readers_.Declare(flags);
+    input_.Declare(flags);
+    flags.Switch("--header-only", "Write the new header without the body", header_only_);
+    output_.Declare(flags);
+  }
+
+  Status Run(Session& session) override {
+    ASSIGN_OR_RETURN(options_.readers, readers_.Load());
+    ASSIGN_OR_RETURN(options_.open, input_.Options());
+    ASSIGN_OR_RETURN(const client::NewHeader result,
+                     header_only_ ? WriteHeader(session) : WriteFile(session));
+    for (const std::string& warning : result.warnings) session.Warn(warning);
+    return session.Commit(Join(Describe(result.info), {{"new_header_size", result.header.size()},
+                                                       {"warnings", result.warnings}}));
+  }
+
+  InputFlags input_;
+  Options options_;
+
+ private:
+  StatusOr<client::NewHeader> WriteFile(Session& session) const {
+    ASSIGN_OR_RETURN(const client::Input input, input_.Open(session));
+    ASSIGN_OR_RETURN(const client::Output output, output_.Open(session, Content::kEncrypted));
+    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+    return kWholeFile(server, input, output, options_);
+  }
+
+  StatusOr<client::NewHeader> WriteHeader(Session& session) const {
+    ASSIGN_OR_RETURN(client::Source* const header, input_.OpenHeader(session));
+    ASSIGN_OR_RETURN(const client::Output output, output_.Open(session, Content::kEncrypted));
+    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+    ASSIGN_OR_RETURN(client::NewHeader result, kHeaderOnly(server, *header, options_));
+    if (OutputHoldsBody(result.info.header_size)) {
+      return UsageError(
+          "--header-only would replace the input's body with a header; write to another file");
+    }
+    const ByteView bytes = result.header;
+    RETURN_IF_ERROR(output.data().Write({&bytes, 1}, {}));
+    return result;
+  }
+
+  bool OutputHoldsBody(uint64_t header_size) const {
+    const bool apart = !input_.header_path().empty();
+    const std::string& header_path = apart ? input_.header_path() : input_.path();
+    if (apart && IsSameFile(output_.path(), input_.path())) return true;
+    return IsSameFile(output_.path(), IsStandardStream(header_path) ? "/dev/stdin" : header_path) &&
+           SizeOf(output_.path()) > header_size;
+  }
+
+  ReaderFlags readers_;
+  OutputFlags output_;
+  bool header_only_ = false;
+};
+
+class AddRecipient : public ReplaceHeader<client::AddRecipientsOptions, client::AddRecipients,
+                                          client::AddRecipientsToHeader> {
+  void Declare(Flags& flags) override {
+    ReplaceHeader::Declare(flags);
+    flags.Examples({"histone add-recipient --recipient a.pub reads.c4gh -o reads.c4gh",
+                    "histone add-recipient --to-key backup --header-only reads.head -o new.head"});
+  }
+};
+
+class Rewrap : public ReplaceHeader<client::RewrapOptions, client::Rewrap, client::RewrapHeader> {
+  void Declare(Flags& flags) override {
+    ReplaceHeader::Declare(flags);
+    flags.Switch("--keep-other-readers", "Replace only the access of the key that opens the file",
+                 options_.keep_other_readers);
+    flags.Examples({"histone rewrap --recipient a.pub reads.c4gh -o for-a.c4gh",
+                    "histone rewrap --recipient a.pub --header reads.head reads.body > for-a.c4gh",
+                    "histone rewrap --to-key archive --header-only upload.c4gh -o reads.head"});
+  }
+
+  Status Run(Session& session) override {
+    // With --header-only, a body that is stored apart is measured but never opened.
+    if (!input_.header_path().empty() && !IsStandardStream(input_.path())) {
+      options_.body_size = SizeOf(input_.path());
+    }
+    return ReplaceHeader::Run(session);
+  }
+};
+
+}  // namespace
+
+void AddHeaderCommands(Group root) {
+  root.Add<Inspect>("inspect", "Show what a file's header says, without its data keys");
+  root.Add<AddRecipient>("add-recipient", "Let more readers open a file");
+  root.Add<Rewrap>("rewrap", "Give a file to new readers in place of its present ones");
+}
+
+}  // namespace histone::cli

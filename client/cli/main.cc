@@ -1,0 +1,59 @@
+#include <fcntl.h>
+#include <malloc.h>
+#include <unistd.h>
+
+#include "base/process.h"
+#include "client/cli/commands.h"
+#include "client/cli/session.h"
+#include "client/cli/signals.h"
+
+namespace histone::cli {
+namespace {
+
+// If a standard stream is closed, the next file opened would take its number and get its data.
+// The stand-in is opened the wrong way round, so that using it still fails.
+void ReserveStandardStreams() {
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (fcntl(stream, F_GETFD) < 0) open("/dev/null", stream == STDIN_FILENO ? O_WRONLY : O_RDONLY);
+  }
+}
+
+// gRPC allocates and frees a buffer for each read; fresh pages each time would halve the speed.
+void KeepFreedMemory() {
+  mallopt(M_MMAP_THRESHOLD, 4 * kMiB);   // NOLINT(concurrency-mt-unsafe): no threads yet.
+  mallopt(M_TRIM_THRESHOLD, 16 * kMiB);  // NOLINT(concurrency-mt-unsafe)
+}
+
+Status Run(CommandLine& line, Session& session, int argc, const char* const* argv) {
+  Group root = line.root();
+  session.Declare(root.flags());
+  root.flags().Examples({"histone key import archive archive.sec",
+                         "histone decrypt reads.bam.c4gh -o reads.bam",
+                         "histone rewrap --recipient reader.pub reads.bam.c4gh -o theirs.c4gh",
+                         "histone splice --help"});
+  AddKeyCommands(root);
+  AddFileCommands(root);
+  AddHeaderCommands(root);
+
+  std::string help;
+  ASSIGN_OR_RETURN(Command* const command, line.Parse(argc, argv, help));
+  return command != nullptr ? command->Run(session) : Print(STDOUT_FILENO, help);
+}
+
+}  // namespace
+}  // namespace histone::cli
+
+int main(int argc, char** argv) {
+  namespace cli = histone::cli;
+  histone::HardenProcess();
+  cli::ReserveStandardStreams();
+  cli::KeepFreedMemory();
+  cli::CleanUpOnSignals();
+  histone::client::SilenceTransportLogs();
+
+  cli::Session session;
+  cli::CommandLine line("Uses the keys that a Histone server keeps, without holding them.",
+                        HISTONE_VERSION);
+  const histone::Status status = cli::Run(line, session, argc, argv);
+  return status.ok() ? 0 : session.Fail(status, line.Path());
+}

@@ -1,0 +1,161 @@
+#include "client/cli/session.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/text.h"
+
+namespace histone::cli {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr int kExitFailed = 1;
+constexpr int kExitUsage = 2;
+constexpr int kExitUnreachable = 3;
+
+bool LeadsToStdout(const std::string& path) {
+  if (IsStandardStream(path)) return true;
+  struct stat named{};
+  struct stat out{};
+  return stat(path.c_str(), &named) == 0 && fstat(STDOUT_FILENO, &out) == 0 &&
+         named.st_dev == out.st_dev && named.st_ino == out.st_ino && !S_ISCHR(named.st_mode);
+}
+
+}  // namespace
+
+void Session::Declare(Flags flags) {
+  flags.Option("--server", "ADDR",
+               "unix:PATH or HOST:PORT (default: $HISTONE_SERVER, or the default server's socket)",
+               Into(client_options_.address));
+  flags.Switch("--plaintext", "Use TCP without TLS", client_options_.plaintext);
+  flags.Option("--timeout", "TIME", "Give up after this long, such as 30s or 2h (default: never)",
+               Into(timeout_, ParseDuration));
+  flags.Switch("--json", "Report in JSON: on stdout, or on stderr if data goes to stdout", json_);
+  flags.Switch("-q,--quiet", "Show no progress, warnings or confirmations", quiet_);
+  flags.Option("--max-header-size", "BYTES", "For a server with this limit raised",
+               Into(client_options_.max_header_size));
+  flags.Option("--max-header-packets", "N", "For a server with this limit raised",
+               Into(client_options_.max_header_packets));
+}
+
+StatusOr<client::Client> Session::Connect() {
+  if (client_) return *client_;
+  StatusOr<client::Client> created = client::Client::Create(client_options_);
+  if (HasReason(created.status(), Reason::kInvalidArgument)) {
+    return UsageError(MessageOf(created.status()));
+  }
+  ASSIGN_OR_RETURN(client_, std::move(created));
+  if (timeout_ > Duration::zero()) {
+    // Anything longer would overflow the clock.
+    const Duration timeout = std::min<Duration>(timeout_, std::chrono::years(100));
+    client_ = client_->WithDeadline(Now() + timeout);
+  }
+  if (!quiet_ && isatty(STDERR_FILENO) == 1) {
+    client_ = client_->WithProgress([this](const client::Progress& progress) {
+      if (!output_on_terminal_) progress_bar_.Update(progress);
+    });
+  }
+  return *client_;
+}
+
+StatusOr<client::Source*> Session::OpenInput(const std::string& path, Content content) {
+  const bool standard = IsStandardStream(path);
+  if (standard && std::exchange(stdin_taken_, true)) {
+    return UsageError("only one input can come from stdin; name a file for the other");
+  }
+  if (standard && content == Content::kEncrypted && isatty(STDIN_FILENO) == 1) {
+    return UsageError("name an encrypted file, or redirect one to stdin");
+  }
+  ASSIGN_OR_RETURN(client::FileSource source,
+                   standard ? client::FileSource::FromDescriptor(STDIN_FILENO, "stdin")
+                            : client::FileSource::Open(path));
+  return &inputs_.emplace_back(std::move(source));
+}
+
+StatusOr<client::Sink*> Session::OpenOutput(const std::string& path, Content content) {
+  if ((LeadsToStdout(path) && std::exchange(stdout_taken_, true)) ||
+      std::ranges::any_of(output_paths_, std::bind_front(IsSameFile, path))) {
+    return UsageError("two outputs go to the same place; name a different file for each");
+  }
+  ASSIGN_OR_RETURN(
+      client::FileSink sink,
+      IsStandardStream(path)
+          ? client::FileSink::FromDescriptor(STDOUT_FILENO, "stdout")
+          : client::FileSink::Create(path, {.owner_only = content == Content::kPlaintext}));
+  if (sink.is_terminal()) {
+    if (content == Content::kEncrypted) {
+      return UsageError(
+          "encrypted data is not written to a terminal; use -o FILE or a redirection");
+    }
+    output_on_terminal_ = true;
+  }
+  output_paths_.push_back(path);
+  return &outputs_.emplace_back(std::move(sink));
+}
+
+Status Session::Commit(const Value& report) {
+  for (client::FileSink& output : outputs_) RETURN_IF_ERROR(output.Sync());
+  for (client::FileSink& output : outputs_) RETURN_IF_ERROR(output.Commit());
+  progress_bar_.Erase();
+  return json_ ? Report(report) : OkStatus();
+}
+
+Status Session::Report(const Value& report) {
+  progress_bar_.Erase();
+  return Print(stdout_taken_ ? STDERR_FILENO : STDOUT_FILENO,
+               json_ ? ToJson(report) : ToText(report));
+}
+
+Status Session::Confirm(const Value& report) {
+  return quiet_ && !json_ ? OkStatus() : Report(report);
+}
+
+void Session::Warn(std::string_view warning) {
+  // When the JSON report goes to stderr it has that to itself; it holds the same facts.
+  if (quiet_ || (json_ && stdout_taken_)) return;
+  progress_bar_.Erase();
+  Print(STDERR_FILENO, fmt::format("histone: warning: {}\n", Printable(warning))).IgnoreError();
+}
+
+int Session::Fail(const Status& error, std::string_view command) {
+  progress_bar_.Erase();
+  const std::string reason = client::ReasonOf(error);
+  const std::string request_id = client::RequestIdOf(error);
+  const std::string message = Printable(MessageOf(error));
+  std::string text;
+  if (json_) {
+    text = ToJson(Record{{"error", Record{{"code", absl::StatusCodeToString(error.code())},
+                                          {"reason", reason},
+                                          {"message", MessageOf(error)},
+                                          {"request_id", request_id}}}});
+  } else if (IsUsageError(error)) {
+    text = fmt::format("histone: {}\nSee `{} --help`.\n", message, command);
+  } else {
+    text = fmt::format("histone: {} [{}{}{}]\n", message, Printable(reason),
+                       request_id.empty() ? "" : ", request ", Printable(request_id));
+  }
+  Print(STDERR_FILENO, text).IgnoreError();
+  if (IsUsageError(error)) return kExitUsage;
+  return HasReason(error, Reason::kUnreachable) ? kExitUnreachable : kExitFailed;
+}
+
+bool IsSameFile(const std::string& a, const std::string& b) {
+  if (IsStandardStream(a) || IsStandardStream(b)) return false;
+  std::error_code error;
+  if (fs::exists(a, error)) return fs::is_regular_file(a, error) && fs::equivalent(a, b, error);
+  const auto resolved = [&](const std::string& path) {
+    return fs::weakly_canonical(fs::absolute(path, error), error);
+  };
+  return resolved(a) == resolved(b) && !error;
+}
+
+Status Print(int descriptor, std::string_view text) {
+  ASSIGN_OR_RETURN(client::FileSink sink,
+                   client::FileSink::FromDescriptor(
+                       descriptor, descriptor == STDOUT_FILENO ? "stdout" : "stderr"));
+  const ByteView bytes = AsBytes(text);
+  return sink.Write({&bytes, 1}, {});
+}
+
+}  // namespace histone::cli

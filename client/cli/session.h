@@ -1,0 +1,70 @@
+#ifndef HISTONE_CLIENT_CLI_SESSION_H_
+#define HISTONE_CLIENT_CLI_SESSION_H_
+
+#include <deque>
+#include <optional>
+#include <string>
+
+#include "base/clock.h"
+#include "client/cli/command.h"
+#include "client/cli/progress_bar.h"
+#include "client/cli/report.h"
+#include "histone/client.h"
+#include "histone/file_io.h"
+
+namespace histone::cli {
+
+// What an output holds, which decides who may read a new file and whether a terminal will do.
+enum class Content : uint8_t { kEncrypted, kPlaintext, kPublicText };
+
+// One run of the program: the global options, the server, the files and the terminal.
+class Session {
+ public:
+  void Declare(Flags flags);
+
+  // The time allowed by --timeout starts at the first call.
+  StatusOr<client::Client> Connect();
+
+  // For both, an empty path or "-" is the standard stream, and the session owns the result.
+  StatusOr<client::Source*> OpenInput(const std::string& path, Content content);
+  StatusOr<client::Sink*> OpenOutput(const std::string& path, Content content);
+
+  // Ends a command that wrote outputs: puts them in place, then reports if --json was given.
+  Status Commit(const Value& report);
+  // Ends a command whose result is the report.
+  Status Report(const Value& report);
+  // The same for a command that changed something, whose text --quiet leaves out.
+  Status Confirm(const Value& report);
+
+  void Warn(std::string_view warning);
+  // Shows the error and returns the exit status. `command` is where help is to be found.
+  int Fail(const Status& error, std::string_view command);
+
+  bool json() const { return json_; }
+
+ private:
+  client::ClientOptions client_options_;
+  Duration timeout_{};
+  bool json_ = false;
+  bool quiet_ = false;
+
+  ProgressBar progress_bar_;
+  std::optional<client::Client> client_;
+  std::deque<client::FileSource> inputs_;
+  std::deque<client::FileSink> outputs_;
+  std::vector<std::string> output_paths_;
+  bool stdin_taken_ = false;
+  bool stdout_taken_ = false;
+  bool output_on_terminal_ = false;
+};
+
+inline bool IsStandardStream(std::string_view path) { return path.empty() || path == "-"; }
+
+// Whether two paths, which need not exist, lead to one regular file.
+bool IsSameFile(const std::string& a, const std::string& b);
+
+Status Print(int descriptor, std::string_view text);
+
+}  // namespace histone::cli
+
+#endif  // HISTONE_CLIENT_CLI_SESSION_H_

@@ -1,0 +1,27 @@
+#ifndef HISTONE_CLIENT_DESCRIPTOR_H_
+#define HISTONE_CLIENT_DESCRIPTOR_H_
+
+#include <cstdint>
+#include <stop_token>
+#include <string>
+
+#include "base/error.h"
+#include "base/file.h"
+
+// What FileSource and FileSink share.
+namespace histone::client {
+
+StatusOr<File> Duplicate(int descriptor, std::string name);
+
+// If `file` is a pipe, lets it hold more, so that both its ends wake less often.
+void WidenPipe(const File& file);
+
+// Waits until poll() reports `events`, or a hang-up or error. Fails once `stop` is requested.
+Status WaitFor(int descriptor, int16_t events, const std::stop_token& stop);
+
+// For a wait that was stopped. Operation::Explain() puts the cause in its place.
+Status Stopped();
+
+}  // namespace histone::client
+
+#endif  // HISTONE_CLIENT_DESCRIPTOR_H_

@@ -1,0 +1,73 @@
+#ifndef HISTONE_CLIENT_H_
+#define HISTONE_CLIENT_H_
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <stop_token>
+#include <string>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+
+// The Histone client library. Connect here, then pass the Client to the functions in keys.h,
+// headers.h and files.h. Structs gain fields only at their end, with defaults that keep the old
+// behaviour.
+namespace histone::client {
+
+struct ClientOptions {
+  // `unix:PATH` or `HOST:PORT`. If empty, the variable HISTONE_SERVER, or else the socket of a
+  // server that was started with no settings.
+  std::string address;
+  // Use TCP without TLS. Keys and plaintext then cross the network unprotected.
+  bool plaintext = false;
+  // The largest header to read from a file. Raise these along with the server's limits.
+  uint64_t max_header_size = uint64_t{4} << 20;
+  uint64_t max_header_packets = 16'384;
+};
+
+// How much of its input an operation has taken.
+struct Progress {
+  uint64_t done = 0;
+  // Unknown for a pipe, and while a splice copies.
+  std::optional<uint64_t> total;
+};
+
+// A connection to one server, plus the terms on which calls are made. Cheap to copy, and
+// thread-safe; copies share the connection.
+class Client {
+ public:
+  // Only checks the options. The connection is made by the first call, and again when it is lost.
+  static absl::StatusOr<Client> Create(const ClientOptions& options = {});
+
+  // A copy whose operations fail with reason DEADLINE_EXCEEDED once the time has come.
+  [[nodiscard]] Client WithDeadline(std::chrono::system_clock::time_point deadline) const;
+  // A copy whose operations fail with reason CANCELLED once a stop is requested.
+  [[nodiscard]] Client WithCancellation(std::stop_token stop) const;
+  // A copy whose operations on files call `observer` often, from any thread, one call at a time.
+  [[nodiscard]] Client WithProgress(std::function<void(const Progress&)> observer) const;
+
+  const std::string& address() const;
+
+ private:
+  friend class Operation;
+  struct State;
+  explicit Client(State state);
+
+  std::shared_ptr<const State> state_;
+};
+
+// The stable name of an error's cause, such as NO_KEY_MATCHES. Empty for OK.
+std::string ReasonOf(const absl::Status& status);
+
+// The id under which the server logged and audited a failed call. Empty if it never got the call.
+std::string RequestIdOf(const absl::Status& status);
+
+// Stops gRPC writing to stderr, in the whole process, unless GRPC_VERBOSITY is set.
+void SilenceTransportLogs();
+
+}  // namespace histone::client
+
+#endif  // HISTONE_CLIENT_H_

@@ -1,0 +1,78 @@
+#ifndef HISTONE_FILES_H_
+#define HISTONE_FILES_H_
+
+#include "histone/client.h"
+#include "histone/io.h"
+#include "histone/types.h"
+
+// Operations that stream files of any size through the server, in constant memory. No byte is
+// written before it is authenticated, but an operation can fail late: keep the output only on OK.
+namespace histone::client {
+
+struct EncryptOptions {
+  Readers readers;
+  // The format's name. `crypt4gh` if empty.
+  std::string format;
+  // A stored key to write as, so that readers can check the sender. If empty, a throwaway key.
+  std::string sender_key;
+};
+
+struct EncryptResult {
+  OutputInfo output;
+};
+
+absl::StatusOr<EncryptResult> Encrypt(const Client& client, Source& content, Output output,
+                                      const EncryptOptions& options);
+
+struct DecryptOptions {
+  OpenOptions open;
+  // The content to return, counted after any edit list: the union of the ranges in file order, or
+  // everything if there are none. Of a Crypt4GH file that can seek, only those parts are read.
+  std::vector<ByteRange> ranges;
+};
+
+struct DecryptResult {
+  FileInfo info;
+  uint64_t content_size = 0;
+};
+
+absl::StatusOr<DecryptResult> Decrypt(const Client& client, Input input, Sink& content,
+                                      const DecryptOptions& options = {});
+
+// What a splice does with segments that lie partly outside its ranges.
+enum class Edges : uint8_t {
+  // Seal them again with the unwanted bytes zeroed.
+  kRedact,
+  // Copy them. The readers can then recover the unwanted bytes by ignoring the edit list.
+  kCopy,
+};
+
+struct SpliceOptions {
+  OpenOptions open;
+  Readers readers;
+  // The content to keep, counted after any edit list: the union of the ranges in file order.
+  std::vector<ByteRange> ranges;
+  Edges edges = Edges::kRedact;
+  // Encrypt under a new data key, so that the result does not unlock the original body.
+  bool rekey = false;
+  // Holds, in an unnamed file, the encrypted body of an input that cannot seek. If empty, TMPDIR or
+  // else /tmp.
+  std::filesystem::path spool_directory;
+};
+
+struct SpliceResult {
+  // What the old header says.
+  FileInfo info;
+  uint64_t content_size = 0;
+  // How many bytes outside the ranges the new file holds. 0 unless edges were copied.
+  uint64_t exposed_size = 0;
+};
+
+// Cuts parts of a Crypt4GH file into a new one. Unchanged segments are copied on this machine and
+// are not authenticated.
+absl::StatusOr<SpliceResult> Splice(const Client& client, Input input, Output output,
+                                    const SpliceOptions& options);
+
+}  // namespace histone::client
+
+#endif  // HISTONE_FILES_H_

@@ -1,0 +1,83 @@
+#ifndef HISTONE_HEADERS_H_
+#define HISTONE_HEADERS_H_
+
+#include "histone/client.h"
+#include "histone/io.h"
+#include "histone/types.h"
+
+// Operations that send only a file's header to the server. A body is copied on this machine, by
+// the kernel where it can, and is not authenticated. A source called `header` may be a whole file.
+namespace histone::client {
+
+struct InspectOptions {
+  OpenOptions open;
+};
+
+absl::StatusOr<FileInfo> Inspect(const Client& client, Source& header,
+                                 const InspectOptions& options = {});
+
+struct NewHeader {
+  // Goes before the unchanged body.
+  Bytes header;
+  // What the old header says.
+  FileInfo info;
+  // What people should know about the result.
+  std::vector<std::string> warnings;
+};
+
+struct AddRecipientsOptions {
+  OpenOptions open;
+  Readers readers;
+};
+
+// Makes a header for the existing readers and the new ones.
+absl::StatusOr<NewHeader> AddRecipientsToHeader(const Client& client, Source& header,
+                                                const AddRecipientsOptions& options);
+// The same, and writes that header and the body to `output`.
+absl::StatusOr<NewHeader> AddRecipients(const Client& client, Input input, Output output,
+                                        const AddRecipientsOptions& options);
+
+struct RewrapOptions {
+  OpenOptions open;
+  Readers readers;
+  // Keep the packets that the matching key did not open, so that only its own access moves.
+  bool keep_other_readers = false;
+  // Needed only for a Crypt4GH draft header with a checksum, when the source does not show it.
+  std::optional<uint64_t> body_size;
+};
+
+// Makes a header for the new readers only.
+absl::StatusOr<NewHeader> RewrapHeader(const Client& client, Source& header,
+                                       const RewrapOptions& options);
+// The same, and writes that header and the body to `output`.
+absl::StatusOr<NewHeader> Rewrap(const Client& client, Input input, Output output,
+                                 const RewrapOptions& options);
+
+struct PlanSpliceOptions {
+  OpenOptions open;
+  Readers readers;
+  // The content to keep, counted after any edit list: the union of the ranges in file order.
+  std::vector<ByteRange> ranges;
+  // Needed unless the source is a whole file that can seek.
+  std::optional<uint64_t> body_size;
+};
+
+// The new file is `header`, then each of `body_ranges` of the old body, then `trailer`.
+struct SplicePlan {
+  Bytes header;
+  std::vector<ByteRange> body_ranges;
+  Bytes trailer;
+  // What the old header says.
+  FileInfo info;
+  uint64_t content_size = 0;
+  // How many bytes outside the ranges the readers can recover. Splice() leaves none.
+  uint64_t exposed_size = 0;
+};
+
+// Plans a splice that only copies whole segments, for a caller that serves the body itself.
+absl::StatusOr<SplicePlan> PlanSplice(const Client& client, Source& header,
+                                      const PlanSpliceOptions& options);
+
+}  // namespace histone::client
+
+#endif  // HISTONE_HEADERS_H_

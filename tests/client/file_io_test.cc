@@ -1,0 +1,104 @@
+#include "histone/file_io.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <fstream>
+#include <sstream>
+
+#include "base/file.h"
+#include "tests/support/status.h"
+
+namespace histone::client {
+namespace {
+
+namespace fs = std::filesystem;
+
+class FileIoTest : public testing::Test {
+ protected:
+  void SetUp() override {
+    std::string name = fs::temp_directory_path() / "histone-test.XXXXXX";
+    ASSERT_NE(mkdtemp(name.data()), nullptr);
+    directory_ = name;
+    path_ = directory_ / "out";
+  }
+  void TearDown() override { fs::remove_all(directory_); }
+
+  static FileSink SinkWith(const fs::path& path, std::string_view text,
+                           const FileSinkOptions& options = {}) {
+    FileSink sink = FileSink::Create(path, options).value();
+    const std::array<ByteView, 2> pieces = {ByteView(), AsBytes(text)};
+    EXPECT_TRUE(IsOk(sink.Write(pieces, {})));
+    return sink;
+  }
+  static std::string ContentOf(const fs::path& path) {
+    return (std::ostringstream() << std::ifstream(path).rdbuf()).str();
+  }
+  ptrdiff_t FileCount() const { return std::distance(fs::directory_iterator(directory_), {}); }
+
+  fs::path directory_;
+  fs::path path_;
+};
+
+TEST_F(FileIoTest, LeavesNothingWithoutCommit) {
+  SinkWith(path_, "new");
+  EXPECT_EQ(FileCount(), 0);
+}
+
+TEST_F(FileIoTest, ReplacesOnlyAtCommitAndKeepsTheMode) {
+  std::ofstream(path_) << "old";
+  fs::permissions(path_, fs::perms(0640));
+  FileSink sink = SinkWith(path_, "new", {.owner_only = true});
+  EXPECT_EQ(ContentOf(path_), "old");
+  ASSERT_TRUE(IsOk(sink.Commit()));
+  EXPECT_EQ(ContentOf(path_), "new");
+  EXPECT_EQ(fs::status(path_).permissions(), fs::perms(0640));
+  EXPECT_EQ(FileCount(), 1);
+}
+
+TEST_F(FileIoTest, CreatesPrivateFilesThroughDanglingLinks) {
+  fs::create_symlink("target", path_);
+  ASSERT_TRUE(IsOk(SinkWith(path_, "new", {.owner_only = true}).Commit()));
+  EXPECT_TRUE(fs::is_symlink(path_));
+  EXPECT_EQ(ContentOf(directory_ / "target"), "new");
+  EXPECT_EQ(fs::status(path_).permissions(), fs::perms(0600));
+}
+
+TEST_F(FileIoTest, WritesStraightToFifos) {
+  ASSERT_EQ(mkfifo(path_.c_str(), 0600), 0);
+  FileSource source = FileSource::Open(path_).value();
+  ASSERT_TRUE(IsOk(SinkWith(path_, "new").Commit()));
+  Bytes buffer(8);
+  EXPECT_EQ(source.size(), std::nullopt);
+  EXPECT_EQ(source.Read(buffer, {}).value(), 3U);
+  EXPECT_TRUE(fs::is_fifo(path_));
+}
+
+TEST_F(FileIoTest, RefusesPathsThatCannotBeFiles) {
+  fs::create_symlink("out", path_);
+  for (const fs::path& path : {directory_, directory_ / "absent/out", directory_ / "new/", path_}) {
+    EXPECT_TRUE(Fails(FileSink::Create(path), Reason::kIo)) << path;
+  }
+}
+
+TEST_F(FileIoTest, WritesMorePiecesThanOneSystemCallTakes) {
+  FileSink sink = FileSink::Create(path_).value();
+  ASSERT_TRUE(IsOk(sink.Write(std::vector<ByteView>(5000, AsBytes("x")), {})));
+  ASSERT_TRUE(IsOk(sink.Commit()));
+  EXPECT_EQ(ContentOf(path_), std::string(5000, 'x'));
+}
+
+TEST_F(FileIoTest, DescriptorCountsFromItsOffset) {
+  std::ofstream(path_) << "skipkeep";
+  const File file = File::Open(path_, O_RDONLY).value();
+  ASSERT_EQ(lseek(file.descriptor(), 4, SEEK_SET), 4);
+  FileSource source = FileSource::FromDescriptor(file.descriptor(), "input").value();
+  EXPECT_EQ(source.size(), 4U);
+  Bytes buffer(3);
+  EXPECT_EQ(source.ReadAt(1, buffer, {}).value(), 3U);
+  EXPECT_EQ(AsText(buffer), "eep");
+}
+
+}  // namespace
+}  // namespace histone::client

@@ -84,25 +84,29 @@ inline std::string_view MessageOf(const Status& status) {
 
 }  // namespace histone
 
-#define RETURN_IF_ERROR(expression)                                        \
+#define HISTONE_JOIN_TOKENS(a, b) a##b
+#define HISTONE_UNIQUE(prefix, number) HISTONE_JOIN_TOKENS(prefix, number)
+
+// NOLINTBEGIN(bugprone-macro-parentheses): these arguments are names and declarations.
+#define HISTONE_RETURN_IF_ERROR(status, expression)                        \
   do {                                                                     \
-    if (::absl::Status error_ = (expression); !error_.ok()) [[unlikely]] { \
-      return error_;                                                       \
+    if (::absl::Status status = (expression); !status.ok()) [[unlikely]] { \
+      return status;                                                       \
     }                                                                      \
   } while (false)
 
-#define HISTONE_JOIN_TOKENS(a, b) a##b
-#define HISTONE_JOIN(a, b) HISTONE_JOIN_TOKENS(a, b)
-
-// NOLINTBEGIN(bugprone-macro-parentheses): `target` may be a declaration.
 #define HISTONE_ASSIGN_OR_RETURN(result, target, expression) \
   auto result = (expression);                                \
-  if (!result.ok()) [[unlikely]]                             \
+  if (!result.ok()) [[unlikely]] {                           \
     return std::move(result).status();                       \
+  }                                                          \
   target = *std::move(result)
 // NOLINTEND(bugprone-macro-parentheses)
 
+#define RETURN_IF_ERROR(expression) \
+  HISTONE_RETURN_IF_ERROR(HISTONE_UNIQUE(status_, __COUNTER__), expression)
+
 #define ASSIGN_OR_RETURN(target, expression) \
-  HISTONE_ASSIGN_OR_RETURN(HISTONE_JOIN(result_, __LINE__), target, expression)
+  HISTONE_ASSIGN_OR_RETURN(HISTONE_UNIQUE(result_, __COUNTER__), target, expression)
 
 #endif  // HISTONE_BASE_ERROR_H_

@@ -1,0 +1,12 @@
+#ifndef HISTONE_FORMATS_CRYPT4GH_FORMAT_H_
+#define HISTONE_FORMATS_CRYPT4GH_FORMAT_H_
+
+#include "formats/format.h"
+
+namespace histone::formats::crypt4gh {
+
+const Format& TheFormat();
+
+}  // namespace histone::formats::crypt4gh
+
+#endif  // HISTONE_FORMATS_CRYPT4GH_FORMAT_H_

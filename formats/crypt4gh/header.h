@@ -1,0 +1,53 @@
+#ifndef HISTONE_FORMATS_CRYPT4GH_HEADER_H_
+#define HISTONE_FORMATS_CRYPT4GH_HEADER_H_
+
+#include <memory>
+#include <vector>
+
+#include "formats/crypt4gh/contents.h"
+#include "formats/crypt4gh/packets.h"
+#include "formats/format.h"
+
+namespace histone::formats::crypt4gh {
+
+std::string_view FormatName(DataMethod method);
+
+// An opened Crypt4GH version 1 header. Nothing binds its packets to each other or to the body, and
+// anyone who knows the reader's public key can add one. Thread-safe.
+class Header final : public OpenedHeader {
+ public:
+  // With `options.sender`, the packets of other writers are ignored.
+  static StatusOr<std::unique_ptr<Header>> Open(ByteView header, KeySource& keys,
+                                                const OpenOptions& options);
+
+  // Refuses a header of another format, saying that it cannot do `operation`.
+  static StatusOr<const Header*> From(const OpenedHeader& header, std::string_view operation);
+
+  const Contents& contents() const { return contents_; }
+
+  const HeaderFacts& facts() const override { return facts_; }
+  StatusOr<std::unique_ptr<Reader>> ReadBody(const BodyOptions& options, Sink& out) const override;
+  StatusOr<PlannedRead> PlanRead(const BodyOptions& options, uint64_t body_size,
+                                 Sink& out) const override;
+  StatusOr<Rewrapped> Rewrap(const RewrapOptions& options) const override;
+
+ private:
+  Header() = default;
+
+  StatusOr<bool> TryKey(const SecretKey& key, const OpenOptions& options, bool& other_sender);
+  StatusOr<Rewrapped> RewrapKeeping(const RewrapOptions& options) const;
+  StatusOr<Bytes> Seal(const RewrapOptions& options, const std::vector<Recipient>& recipients,
+                       const std::vector<Packet>& kept) const;
+
+  HeaderFacts facts_;
+  Contents contents_;
+  crypto::PublicKey reader_{};
+  // Views into facts_.header.
+  std::vector<Packet> packets_;
+  // Which of them `reader_` opens.
+  std::vector<bool> ours_;
+};
+
+}  // namespace histone::formats::crypt4gh
+
+#endif  // HISTONE_FORMATS_CRYPT4GH_HEADER_H_

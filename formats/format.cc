@@ -1,0 +1,76 @@
+#include "formats/format.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "formats/framing.h"
+
+namespace histone::formats {
+namespace {
+
+class HeaderFirstReader final : public Reader {
+ public:
+  HeaderFirstReader(const Format& format, ReadOptions options)
+      : format_(format), options_(std::move(options)) {}
+
+  Status Write(ByteView bytes) override {
+    while (body_ == nullptr && !bytes.empty()) {
+      const ByteView piece = bytes.first(std::min(bytes.size(), needed_ - start_.size()));
+      Append(start_, piece);
+      bytes = bytes.subspan(piece.size());
+      if (start_.size() == needed_) RETURN_IF_ERROR(MeasureOrOpen());
+    }
+    return bytes.empty() ? OkStatus() : body_->Write(bytes);
+  }
+
+  Status Finish() override { return body_ != nullptr ? body_->Finish() : CutShortHeader(start_); }
+  bool satisfied() const override { return body_ != nullptr && body_->satisfied(); }
+  uint64_t hidden_size() const override { return body_ != nullptr ? body_->hidden_size() : 0; }
+
+ private:
+  Status MeasureOrOpen() {
+    ASSIGN_OR_RETURN(needed_, format_.MeasureHeader(start_, options_.open.limits));
+    if (needed_ > start_.size()) return OkStatus();
+    const ByteView start = start_;
+    ASSIGN_OR_RETURN(header_,
+                     format_.OpenHeader(start.first(needed_), options_.keys, options_.open));
+    ASSIGN_OR_RETURN(Sink* const out, options_.on_opened(*header_));
+    ASSIGN_OR_RETURN(body_, header_->ReadBody(options_.body, *out));
+    return body_->Write(start.subspan(needed_));
+  }
+
+  const Format& format_;
+  const ReadOptions options_;
+  Bytes start_;
+  size_t needed_ = 1;
+  std::unique_ptr<OpenedHeader> header_;
+  std::unique_ptr<Reader> body_;
+};
+
+}  // namespace
+
+StatusOr<std::unique_ptr<Reader>> OpenedHeader::ReadBody(const BodyOptions& /*options*/,
+                                                         Sink& /*out*/) const {
+  return Error(Reason::kUnsupported, "a {} file can only be read whole, from its start",
+               facts().format);
+}
+
+StatusOr<PlannedRead> OpenedHeader::PlanRead(const BodyOptions& /*options*/, uint64_t /*body_size*/,
+                                             Sink& /*out*/) const {
+  return Error(Reason::kUnsupported,
+               "a {} file cannot be read by seeking; leave out the body's size and send it whole",
+               facts().format);
+}
+
+StatusOr<Rewrapped> OpenedHeader::Rewrap(const RewrapOptions& /*options*/) const {
+  return Error(Reason::kUnsupported,
+               "the readers of a {} file cannot be changed in its header alone; use `histone "
+               "convert`",
+               facts().format);
+}
+
+std::unique_ptr<Reader> Format::NewReader(const ReadOptions& options) const {
+  return std::make_unique<HeaderFirstReader>(*this, options);
+}
+
+}  // namespace histone::formats

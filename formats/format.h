@@ -1,0 +1,140 @@
+#ifndef HISTONE_FORMATS_FORMAT_H_
+#define HISTONE_FORMATS_FORMAT_H_
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "formats/audience.h"
+#include "formats/key_source.h"
+#include "formats/limits.h"
+#include "formats/stream.h"
+
+// The interface that every file format has. formats/registry.h is the way in.
+namespace histone::formats {
+
+// What opening a header showed.
+struct HeaderFacts {
+  std::string format;
+  Bytes header;
+  size_t packet_count = 0;
+  size_t opened_packet_count = 0;
+  // The distinct keys that wrote what was opened.
+  std::vector<crypto::PublicKey> writers;
+  // The distinct keys to the body.
+  std::vector<crypto::Secret> data_keys;
+  uint32_t data_method = 0;
+  std::optional<std::vector<uint64_t>> edit_list;
+  bool proves_completeness = false;
+};
+
+struct OpenOptions {
+  // Empty to detect the format.
+  std::string format;
+  std::optional<crypto::PublicKey> sender;
+  Limits limits;
+};
+
+struct RewrapOptions {
+  // Which of the present readers stay: none, all but the key that opened the header, or all.
+  enum class Keep : uint8_t { kNone, kOthers, kAll };
+
+  const Audience& audience;
+  Keep keep = Keep::kNone;
+  std::optional<uint64_t> body_size;
+  // Derives a writer key for each file, by which a format can find the readers that it added
+  // before.
+  const crypto::Secret* writer_seed = nullptr;
+  Limits limits;
+};
+
+struct Rewrapped {
+  Bytes header;
+  std::vector<std::string> warnings;
+};
+
+// Turns encrypted bytes into content, and releases none that it has not authenticated.
+class Reader : public Stream {
+ public:
+  // Whether all the ranges asked for have been released, so that Finish() may come early.
+  virtual bool satisfied() const { return false; }
+  // After Finish(): how many bytes of the body's plaintext were not released.
+  virtual uint64_t hidden_size() const { return 0; }
+};
+
+struct BodyOptions {
+  // The content to release; all of it if unset.
+  std::optional<Ranges> ranges;
+  // Also authenticate what the ranges or an edit list leave out.
+  bool authenticate_all = false;
+};
+
+// A reader that takes only `body_ranges`, joined.
+struct PlannedRead {
+  Ranges body_ranges;
+  std::unique_ptr<Reader> reader;
+};
+
+// A header with its secrets at hand. It must outlive the readers that it makes. What a format
+// cannot do fails with kUnsupported.
+class OpenedHeader {
+ public:
+  virtual ~OpenedHeader() = default;
+
+  virtual const HeaderFacts& facts() const = 0;
+  virtual StatusOr<std::unique_ptr<Reader>> ReadBody(const BodyOptions& options, Sink& out) const;
+  virtual StatusOr<PlannedRead> PlanRead(const BodyOptions& options, uint64_t body_size,
+                                         Sink& out) const;
+  // A new header for the unchanged body.
+  virtual StatusOr<Rewrapped> Rewrap(const RewrapOptions& options) const;
+};
+
+struct ReadOptions {
+  KeySource& keys;
+  OpenOptions open;
+  BodyOptions body;
+  // Called once, when a key has matched and before any content is released. Returns where the
+  // content goes. The header lives as long as the reader.
+  std::function<StatusOr<Sink*>(const OpenedHeader&)> on_opened;
+};
+
+// Turns content into a body, which goes to its sink. The caller puts header() in front.
+class Writer : public Stream {
+ public:
+  virtual const Bytes& header() const = 0;
+  virtual std::string format() const = 0;
+  virtual const crypto::Secret& data_key() const = 0;
+};
+
+struct WriteOptions {
+  std::string format;
+  const Audience& audience;
+  Limits limits;
+};
+
+// A format in all its versions. Stateless.
+class Format {
+ public:
+  virtual ~Format() = default;
+
+  virtual bool HasName(std::string_view name) const = 0;
+  // By its magic number, from the first kSniffSize bytes or the whole of a shorter file.
+  virtual bool Recognizes(ByteView start) const = 0;
+  // See formats/framing.h.
+  virtual StatusOr<size_t> MeasureHeader(ByteView start, const Limits& limits) const = 0;
+  // `header` has exactly the measured length.
+  virtual StatusOr<std::unique_ptr<OpenedHeader>> OpenHeader(ByteView header, KeySource& keys,
+                                                             const OpenOptions& options) const = 0;
+  // By default: measures and opens the header, then reads the body.
+  virtual std::unique_ptr<Reader> NewReader(const ReadOptions& options) const;
+  virtual StatusOr<std::unique_ptr<Writer>> NewWriter(const WriteOptions& options,
+                                                      Sink& out) const = 0;
+};
+
+inline constexpr size_t kSniffSize = 16;
+
+}  // namespace histone::formats
+
+#endif  // HISTONE_FORMATS_FORMAT_H_

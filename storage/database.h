@@ -1,0 +1,74 @@
+#ifndef HISTONE_STORAGE_DATABASE_H_
+#define HISTONE_STORAGE_DATABASE_H_
+
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include <variant>
+
+#include "absl/functional/function_ref.h"
+#include "base/bytes.h"
+#include "base/error.h"
+
+// All that differs between database engines. Store, on top, holds the SQL once.
+namespace histone::storage {
+
+// An integer, text or blob parameter. Values are always bound, never put into the SQL.
+using Value = std::variant<int64_t, std::string_view, ByteView>;
+
+// Valid only during the callback that gets it.
+class Row {
+ public:
+  virtual ~Row() = default;
+  virtual int64_t Integer(int column) const = 0;
+  // For text and blobs.
+  virtual ByteView Data(int column) const = 0;
+};
+
+using RowHandler = absl::FunctionRef<Status(const Row&)>;
+
+// One open transaction. Not thread-safe.
+class Connection {
+ public:
+  virtual ~Connection() = default;
+  // One statement, whose parameters are $1, $2, ... in order of appearance. `each` must not use the
+  // connection.
+  virtual Status Query(std::string_view sql, std::span<const Value> parameters,
+                       RowHandler each) = 0;
+};
+
+enum class Dialect : uint8_t { kSqlite, kPostgres };
+
+// Fails with kStoreDamaged if the data is corrupt, and otherwise with kStoreUnavailable, after
+// which a later call may succeed. Thread-safe.
+class Database {
+ public:
+  using Work = absl::FunctionRef<Status(Connection&)>;
+
+  virtual ~Database() = default;
+
+  virtual Dialect dialect() const = 0;
+  // Whether other servers may write to it too.
+  virtual bool shared() const = 0;
+
+  // Sees one consistent snapshot, and never waits for a writer.
+  virtual Status Read(Work work) = 0;
+  // Read() of one statement, which an engine may run without a transaction around it.
+  virtual Status QueryAlone(std::string_view sql, RowHandler each) {
+    return Read([&](Connection& connection) { return connection.Query(sql, {}, each); });
+  }
+  // Runs alone among all writers. Durable when it returns OK, and undone if `work` fails. After any
+  // other failure it may or may not have happened.
+  virtual Status Write(Work work) = 0;
+
+  // Removes from the database's files what rows of the table `records` held before they changed.
+  virtual Status Scrub() = 0;
+
+  // Told, once the database is open, whether it holds a store. Fails if it once did and no longer
+  // does, so that a lost store is never quietly replaced.
+  virtual Status NotePresence(bool holds_store) = 0;
+};
+
+}  // namespace histone::storage
+
+#endif  // HISTONE_STORAGE_DATABASE_H_

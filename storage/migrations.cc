@@ -1,0 +1,74 @@
+#include "storage/migrations.h"
+
+#include <string>
+
+#include "absl/strings/str_replace.h"
+
+namespace histone::storage {
+namespace {
+
+// Text sorts by its bytes in both engines, as it does in the server's own maps.
+std::string InDialect(std::string_view sql, Dialect dialect) {
+  const bool sqlite = dialect == Dialect::kSqlite;
+  return absl::StrReplaceAll(std::string(sql), {{"{integer}", sqlite ? "INTEGER" : "BIGINT"},
+                                                {"{text}", sqlite ? "TEXT" : "TEXT COLLATE \"C\""},
+                                                {"{blob}", sqlite ? "BLOB" : "BYTEA"}});
+}
+
+}  // namespace
+
+const std::vector<Migration>& Migrations() {
+  static const std::vector<Migration> migrations = {{
+      R"(CREATE TABLE store_header (
+           only_row {integer} PRIMARY KEY CHECK (only_row = 1),
+           store_id {blob} NOT NULL,
+           wrapped_key {blob} NOT NULL,
+           generation {integer} NOT NULL,
+           seal {blob} NOT NULL))",
+      R"(CREATE TABLE records (
+           id {text} NOT NULL PRIMARY KEY,
+           generation {integer} NOT NULL,
+           body {blob} NOT NULL,
+           mac {blob} NOT NULL))",
+      "CREATE INDEX records_by_generation ON records (generation)",
+      R"(CREATE TABLE audit_log (
+           sequence {integer} PRIMARY KEY,
+           time {integer} NOT NULL,
+           event {blob} NOT NULL,
+           mac {blob} NOT NULL))",
+      "CREATE INDEX audit_log_by_time ON audit_log (time)",
+      R"(CREATE TABLE key_use (
+           key_name {text} NOT NULL,
+           version {integer} NOT NULL,
+           time {integer} NOT NULL,
+           PRIMARY KEY (key_name, version)))",
+  }};
+  return migrations;
+}
+
+Status Migrate(Database& database, const std::vector<Migration>& migrations) {
+  return database.Write([&](Connection& connection) -> Status {
+    int64_t version = 0;
+    const auto run = [&](std::string_view sql, std::initializer_list<Value> parameters = {}) {
+      return connection.Query(InDialect(sql, database.dialect()), parameters, [&](const Row& row) {
+        version = row.Integer(0);
+        return OkStatus();
+      });
+    };
+    RETURN_IF_ERROR(run("CREATE TABLE IF NOT EXISTS schema_versions (version {integer} NOT NULL)"));
+    RETURN_IF_ERROR(run("SELECT COALESCE(MAX(version), 0) FROM schema_versions"));
+    if (version < 0 || version > std::ssize(migrations)) {
+      return Error(Reason::kUnsupported,
+                   "the store has schema version {}, and this release knows only up to {}; run the "
+                   "newer histoned that wrote it",
+                   version, migrations.size());
+    }
+    while (version < std::ssize(migrations)) {
+      for (const std::string_view statement : migrations[version]) RETURN_IF_ERROR(run(statement));
+      RETURN_IF_ERROR(run("INSERT INTO schema_versions (version) VALUES ($1)", {++version}));
+    }
+    return OkStatus();
+  });
+}
+
+}  // namespace histone::storage

@@ -1,0 +1,141 @@
+#include "storage/sqlite/connection.h"
+
+#include <sqlite3.h>
+
+#include "base/text.h"
+
+namespace histone::storage {
+namespace {
+
+constexpr int kBusyTimeoutMs = 5000;
+
+class SqliteRow final : public Row {
+ public:
+  explicit SqliteRow(sqlite3_stmt* statement) : statement_(statement) {}
+
+  int64_t Integer(int column) const override { return sqlite3_column_int64(statement_, column); }
+  ByteView Data(int column) const override {
+    const auto* data = static_cast<const uint8_t*>(sqlite3_column_blob(statement_, column));
+    if (data == nullptr) return {};
+    return {data, static_cast<size_t>(sqlite3_column_bytes(statement_, column))};
+  }
+
+ private:
+  sqlite3_stmt* statement_;
+};
+
+// A null pointer would bind NULL, so empty values get a pointer of their own.
+int Bind(sqlite3_stmt* statement, int index, const Value& value) {
+  if (const auto* text = std::get_if<std::string_view>(&value)) {
+    return sqlite3_bind_text64(statement, index, text->empty() ? "" : text->data(), text->size(),
+                               SQLITE_STATIC, SQLITE_UTF8);
+  }
+  if (const auto* blob = std::get_if<ByteView>(&value)) {
+    return sqlite3_bind_blob64(statement, index, blob->empty() ? "" : AsText(*blob).data(),
+                               blob->size(), SQLITE_STATIC);
+  }
+  return sqlite3_bind_int64(statement, index, std::get<int64_t>(value));
+}
+
+}  // namespace
+
+StatusOr<std::unique_ptr<SqliteConnection>> SqliteConnection::Open(
+    const std::filesystem::path& path) {
+  std::unique_ptr<SqliteConnection> connection(new SqliteConnection);
+  const int code = sqlite3_open_v2(path.c_str(), &connection->handle_,
+                                   SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, nullptr);
+  if (code != SQLITE_OK) return connection->Failure(code);
+
+  // Someone who can write to the file must not be able to plant SQL that we then run.
+  sqlite3* handle = connection->handle_;
+  sqlite3_db_config(handle, SQLITE_DBCONFIG_DEFENSIVE, 1, nullptr);
+  sqlite3_db_config(handle, SQLITE_DBCONFIG_TRUSTED_SCHEMA, 0, nullptr);
+  sqlite3_db_config(handle, SQLITE_DBCONFIG_ENABLE_TRIGGER, 0, nullptr);
+  sqlite3_db_config(handle, SQLITE_DBCONFIG_ENABLE_VIEW, 0, nullptr);
+  sqlite3_busy_timeout(handle, kBusyTimeoutMs);
+  for (const char* pragma :
+       {"PRAGMA journal_mode = WAL", "PRAGMA synchronous = FULL", "PRAGMA secure_delete = ON",
+        "PRAGMA temp_store = MEMORY", "PRAGMA cell_size_check = ON",
+        "PRAGMA journal_size_limit = 16777216"}) {
+    RETURN_IF_ERROR(connection->Run(pragma));
+  }
+  return connection;
+}
+
+SqliteConnection::~SqliteConnection() {
+  for (const auto& [sql, statement] : statements_) sqlite3_finalize(statement);
+  sqlite3_close(handle_);
+}
+
+Status SqliteConnection::Query(std::string_view sql, std::span<const Value> parameters,
+                               RowHandler each) {
+  ASSIGN_OR_RETURN(sqlite3_stmt* const statement, Prepare(sql));
+  Status status = Step(statement, parameters, each);
+  sqlite3_reset(statement);
+  sqlite3_clear_bindings(statement);
+  return status;
+}
+
+Status SqliteConnection::Run(std::string_view sql) {
+  return Query(sql, {}, [](const Row& /*row*/) { return OkStatus(); });
+}
+
+Status SqliteConnection::InTransaction(std::string_view begin, Database::Work work) {
+  RETURN_IF_ERROR(Run(begin));
+  Status status = work(*this);
+  if (status.ok()) status = Run("COMMIT");
+  // After some errors SQLite has rolled back by itself.
+  if (sqlite3_get_autocommit(handle_) == 0) Run("ROLLBACK").IgnoreError();
+  return status;
+}
+
+Status SqliteConnection::EmptyLog() {
+  // Writers wait meanwhile, so a long reader is not waited for; the caller tries again.
+  constexpr int kReaderWaitMs = 100;
+  sqlite3_busy_timeout(handle_, kReaderWaitMs);
+  const int code =
+      sqlite3_wal_checkpoint_v2(handle_, "main", SQLITE_CHECKPOINT_TRUNCATE, nullptr, nullptr);
+  sqlite3_busy_timeout(handle_, kBusyTimeoutMs);
+  return code == SQLITE_OK ? OkStatus() : Failure(code);
+}
+
+StatusOr<sqlite3_stmt*> SqliteConnection::Prepare(std::string_view sql) {
+  if (const auto found = statements_.find(sql); found != statements_.end()) return found->second;
+  sqlite3_stmt* statement = nullptr;
+  const int code = sqlite3_prepare_v3(handle_, sql.data(), static_cast<int>(sql.size()),
+                                      SQLITE_PREPARE_PERSISTENT, &statement, nullptr);
+  if (code != SQLITE_OK) return Failure(code);
+  statements_.emplace(sql, statement);
+  return statement;
+}
+
+Status SqliteConnection::Step(sqlite3_stmt* statement, std::span<const Value> parameters,
+                              RowHandler each) {
+  int index = 0;
+  for (const Value& value : parameters) {
+    if (const int code = Bind(statement, ++index, value); code != SQLITE_OK) return Failure(code);
+  }
+  int code = sqlite3_step(statement);
+  for (; code == SQLITE_ROW; code = sqlite3_step(statement)) {
+    RETURN_IF_ERROR(each(SqliteRow(statement)));
+  }
+  return code == SQLITE_DONE ? OkStatus() : Failure(code);
+}
+
+// Our SQL is fixed, so an error in it or a broken constraint means that the file was changed.
+Status SqliteConnection::Failure(int code) const {
+  const std::string cause = Printable(sqlite3_errmsg(handle_));
+  if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR ||
+      code == SQLITE_CONSTRAINT) {
+    return Error(Reason::kStoreDamaged,
+                 "the database is damaged ({}); keep a copy of the data directory and restore a "
+                 "backup into a new one",
+                 cause);
+  }
+  return Error(Reason::kStoreUnavailable,
+               "the database cannot be used ({}); check the data directory's free space, "
+               "permissions and disk, then try again",
+               cause);
+}
+
+}  // namespace histone::storage

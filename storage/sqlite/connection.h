@@ -1,0 +1,42 @@
+#ifndef HISTONE_STORAGE_SQLITE_CONNECTION_H_
+#define HISTONE_STORAGE_SQLITE_CONNECTION_H_
+
+#include <filesystem>
+#include <map>
+#include <memory>
+#include <string>
+
+#include "storage/database.h"
+
+struct sqlite3;
+struct sqlite3_stmt;
+
+namespace histone::storage {
+
+// One SQLite handle with its prepared statements. One thread at a time.
+class SqliteConnection final : public Connection {
+ public:
+  static StatusOr<std::unique_ptr<SqliteConnection>> Open(const std::filesystem::path& path);
+  ~SqliteConnection() override;
+
+  Status Query(std::string_view sql, std::span<const Value> parameters, RowHandler each) override;
+  Status Run(std::string_view sql);
+  // Runs `work` between `begin` and a commit or rollback.
+  Status InTransaction(std::string_view begin, Database::Work work);
+  // Moves the write-ahead log into the database and empties it.
+  Status EmptyLog();
+
+ private:
+  SqliteConnection() = default;
+
+  StatusOr<sqlite3_stmt*> Prepare(std::string_view sql);
+  Status Step(sqlite3_stmt* statement, std::span<const Value> parameters, RowHandler each);
+  Status Failure(int code) const;
+
+  sqlite3* handle_ = nullptr;
+  std::map<std::string, sqlite3_stmt*, std::less<>> statements_;
+};
+
+}  // namespace histone::storage
+
+#endif  // HISTONE_STORAGE_SQLITE_CONNECTION_H_

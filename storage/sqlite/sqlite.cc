@@ -1,0 +1,129 @@
+#include "storage/sqlite/sqlite.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+
+#include <cerrno>
+#include <utility>
+#include <vector>
+
+#include "base/file.h"
+#include "base/mutex.h"
+#include "base/text.h"
+#include "storage/sqlite/connection.h"
+
+namespace histone::storage {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr const char* kDatabaseFile = "histone.db";
+// Empty until the directory has held a store.
+constexpr const char* kLockFile = "histone.lock";
+
+bool HasContent(const fs::path& file) {
+  std::error_code missing;
+  return fs::file_size(file, missing) > 0 && !missing;
+}
+
+Status StoreIsGone(const fs::path& directory) {
+  return Error(Reason::kStoreDamaged,
+               "{} held a store, but {} is now missing or empty; restore a backup into a new "
+               "directory, or delete this one to start again without its keys",
+               Quoted(directory.native()), kDatabaseFile);
+}
+
+class Sqlite final : public Database {
+ public:
+  Sqlite(fs::path directory, File lock, std::unique_ptr<SqliteConnection> writer)
+      : directory_(std::move(directory)), lock_(std::move(lock)), writer_(std::move(writer)) {}
+
+  Dialect dialect() const override { return Dialect::kSqlite; }
+  bool shared() const override { return false; }
+
+  Status Read(Work work) override {
+    ASSIGN_OR_RETURN(std::unique_ptr<SqliteConnection> reader, TakeReader());
+    Status status = reader->InTransaction("BEGIN", work);
+    constexpr size_t kMostIdleReaders = 4;
+    const MutexLock lock(readers_mutex_);
+    if (idle_readers_.size() < kMostIdleReaders) idle_readers_.push_back(std::move(reader));
+    return status;
+  }
+
+  Status Write(Work work) override {
+    const MutexLock lock(writer_mutex_);
+    return writer_->InTransaction("BEGIN IMMEDIATE", work);
+  }
+
+  // secure_delete zeroes a deleted row, but not the copies that page splits left in the unused
+  // parts of other pages. Emptying the table frees, and so zeroes, all its pages.
+  Status Scrub() override {
+    const MutexLock lock(writer_mutex_);
+    SqliteConnection& writer = *writer_;
+    RETURN_IF_ERROR(writer.EmptyLog());
+    RETURN_IF_ERROR(writer.InTransaction("BEGIN IMMEDIATE", [&](Connection& /*same*/) -> Status {
+      for (const char* sql :
+           {"CREATE TEMP TABLE kept AS SELECT * FROM records", "DELETE FROM records",
+            "INSERT INTO records SELECT * FROM kept", "DROP TABLE kept"}) {
+        RETURN_IF_ERROR(writer.Run(sql));
+      }
+      return OkStatus();
+    }));
+    return writer.EmptyLog();
+  }
+
+  Status NotePresence(bool holds_store) override {
+    if (HasContent(directory_ / kLockFile)) {
+      return holds_store ? OkStatus() : StoreIsGone(directory_);
+    }
+    if (!holds_store) return OkStatus();
+    RETURN_IF_ERROR(lock_.Write(AsBytes("This directory holds a Histone store.\n")));
+    return lock_.Sync();
+  }
+
+ private:
+  StatusOr<std::unique_ptr<SqliteConnection>> TakeReader() {
+    if (const MutexLock lock(readers_mutex_); !idle_readers_.empty()) {
+      std::unique_ptr<SqliteConnection> reader = std::move(idle_readers_.back());
+      idle_readers_.pop_back();
+      return reader;
+    }
+    return SqliteConnection::Open(directory_ / kDatabaseFile);
+  }
+
+  const fs::path directory_;
+  const File lock_;
+  Mutex writer_mutex_;
+  const std::unique_ptr<SqliteConnection> writer_ ABSL_PT_GUARDED_BY(writer_mutex_);
+  Mutex readers_mutex_;
+  std::vector<std::unique_ptr<SqliteConnection>> idle_readers_ ABSL_GUARDED_BY(readers_mutex_);
+};
+
+}  // namespace
+
+StatusOr<std::unique_ptr<Database>> OpenSqlite(const fs::path& directory) {
+  RETURN_IF_ERROR(CreatePrivateDirectories(directory));
+  ASSIGN_OR_RETURN(File lock, File::Open(directory / kLockFile, O_RDWR | O_CREAT));
+  if (flock(lock.descriptor(), LOCK_EX | LOCK_NB) != 0) {
+    if (const int error = errno; error != EWOULDBLOCK) {
+      return IoError("cannot lock " + lock.name(), error);
+    }
+    return Error(Reason::kAlreadyExists,
+                 "another histoned is using {}; stop it, or choose another --data-dir",
+                 Quoted(directory.native()));
+  }
+
+  // Absolute, so that SQLite cannot take it for a URI.
+  std::error_code ignored;
+  const fs::path file = fs::absolute(directory / kDatabaseFile, ignored);
+  if (!HasContent(file)) {
+    if (HasContent(directory / kLockFile)) return StoreIsGone(directory);
+    // Made here for its mode, which SQLite then gives to the log files too.
+    RETURN_IF_ERROR(File::Open(file, O_WRONLY | O_CREAT).status());
+    RETURN_IF_ERROR(SyncParentDirectory(file));
+  }
+  ASSIGN_OR_RETURN(auto writer, SqliteConnection::Open(file));
+  return std::make_unique<Sqlite>(file.parent_path(), std::move(lock), std::move(writer));
+}
+
+}  // namespace histone::storage

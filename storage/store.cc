@@ -1,0 +1,179 @@
+#include "storage/store.h"
+
+#include <algorithm>
+#include <bit>
+
+#include "storage/migrations.h"
+
+namespace histone::storage {
+namespace {
+
+int64_t Micros(Time time) { return time.time_since_epoch().count(); }
+Time TimeIn(const Row& row, int column) { return Time(Duration(row.Integer(column))); }
+
+AuditRow AuditIn(const Row& row) {
+  return {row.Integer(0), TimeIn(row, 1), ToBytes(row.Data(2)), ToBytes(row.Data(3))};
+}
+
+Status NoRows(const Row& /*row*/) { return OkStatus(); }
+
+// Rows go in by powers of two up to this, so that few statements are ever prepared.
+constexpr size_t kMostRowsPerInsert = 128;
+
+const std::string& AuditInsert(size_t rows) {
+  static const auto statements = [] {
+    std::vector<std::string> all;
+    std::string sql = "INSERT INTO audit_log (sequence, time, event, mac) VALUES ";
+    for (size_t i = 0; i < kMostRowsPerInsert; ++i) {
+      sql += fmt::format("{}(${}, ${}, ${}, ${})", i == 0 ? "" : ", ", 4 * i + 1, 4 * i + 2,
+                         4 * i + 3, 4 * i + 4);
+      if (std::has_single_bit(i + 1)) all.push_back(sql);
+    }
+    return all;
+  }();
+  return statements[std::countr_zero(rows)];
+}
+
+}  // namespace
+
+Status Transaction::Run(std::string_view sql, std::initializer_list<Value> parameters) {
+  return connection_.Query(sql, parameters, NoRows);
+}
+
+Status Transaction::Query(std::string_view sql, std::initializer_list<Value> parameters,
+                          RowHandler each) {
+  return connection_.Query(sql, parameters, each);
+}
+
+StatusOr<std::optional<StoreHeader>> Transaction::FindHeader() {
+  std::optional<StoreHeader> header;
+  RETURN_IF_ERROR(Query(
+      "SELECT store_id, wrapped_key, generation, seal FROM store_header", {}, [&](const Row& row) {
+        header = {ToBytes(row.Data(0)), ToBytes(row.Data(1)), row.Integer(2), ToBytes(row.Data(3))};
+        return OkStatus();
+      }));
+  return header;
+}
+
+StatusOr<StoreHeader> Transaction::GetHeader() {
+  ASSIGN_OR_RETURN(std::optional<StoreHeader> header, FindHeader());
+  if (header) return *std::move(header);
+  return Error(Reason::kStoreDamaged, "the store has lost its header; restore it from a backup");
+}
+
+Status Transaction::PutHeader(const StoreHeader& header) {
+  return Run(
+      "INSERT INTO store_header (only_row, store_id, wrapped_key, generation, seal) "
+      "VALUES (1, $1, $2, $3, $4) ON CONFLICT (only_row) DO UPDATE SET "
+      "wrapped_key = excluded.wrapped_key, generation = excluded.generation, seal = excluded.seal",
+      {header.store_id, header.wrapped_key, header.generation, header.seal});
+}
+
+Status Transaction::ForEachRecord(int64_t after_generation, Each<RecordRow> each) {
+  return Query("SELECT id, generation, body, mac FROM records WHERE generation > $1",
+               {after_generation}, [&](const Row& row) {
+                 return each({ToString(row.Data(0)), row.Integer(1), ToBytes(row.Data(2)),
+                              ToBytes(row.Data(3))});
+               });
+}
+
+Status Transaction::PutRecord(const RecordRow& row) {
+  return Run(
+      "INSERT INTO records (id, generation, body, mac) VALUES ($1, $2, $3, $4) "
+      "ON CONFLICT (id) DO UPDATE SET "
+      "generation = excluded.generation, body = excluded.body, mac = excluded.mac",
+      {row.id, row.generation, row.body, row.mac});
+}
+
+StatusOr<std::optional<AuditRow>> Transaction::LastAudit() {
+  std::optional<AuditRow> last;
+  RETURN_IF_ERROR(
+      Query("SELECT sequence, time, event, mac FROM audit_log ORDER BY sequence DESC LIMIT 1", {},
+            [&](const Row& row) {
+              last = AuditIn(row);
+              return OkStatus();
+            }));
+  return last;
+}
+
+Status Transaction::ForEachAudit(int64_t first, int64_t limit, Each<AuditRow> each) {
+  return Query(
+      "SELECT sequence, time, event, mac FROM audit_log WHERE sequence >= $1 "
+      "ORDER BY sequence LIMIT $2",
+      {first, limit}, [&](const Row& row) { return each(AuditIn(row)); });
+}
+
+StatusOr<std::optional<int64_t>> Transaction::FirstAuditFrom(Time time) {
+  std::optional<int64_t> first;
+  RETURN_IF_ERROR(
+      Query("SELECT sequence FROM audit_log WHERE time >= $1 ORDER BY time, sequence LIMIT 1",
+            {Micros(time)}, [&](const Row& row) {
+              first = row.Integer(0);
+              return OkStatus();
+            }));
+  return first;
+}
+
+Status Transaction::AppendAudit(std::span<const AuditRow> rows) {
+  std::vector<Value> parameters;
+  while (!rows.empty()) {
+    const size_t count = std::bit_floor(std::min(rows.size(), kMostRowsPerInsert));
+    parameters.clear();
+    for (const AuditRow& row : rows.first(count)) {
+      parameters.insert(parameters.end(), {row.sequence, Micros(row.time), row.event, row.mac});
+    }
+    RETURN_IF_ERROR(connection_.Query(AuditInsert(count), parameters, NoRows));
+    rows = rows.subspan(count);
+  }
+  return OkStatus();
+}
+
+Status Transaction::DeleteAuditThrough(int64_t sequence) {
+  return Run("DELETE FROM audit_log WHERE sequence <= $1", {sequence});
+}
+
+Status Transaction::ForEachKeyUse(std::string_view first, std::string_view last,
+                                  Each<KeyUseRow> each) {
+  return Query("SELECT key_name, version, time FROM key_use WHERE key_name BETWEEN $1 AND $2",
+               {first, last}, [&](const Row& row) {
+                 return each({ToString(row.Data(0)), row.Integer(1), TimeIn(row, 2)});
+               });
+}
+
+Status Transaction::PutKeyUse(const KeyUseRow& row) {
+  return Run(
+      "INSERT INTO key_use (key_name, version, time) VALUES ($1, $2, $3) "
+      "ON CONFLICT (key_name, version) DO UPDATE SET time = excluded.time "
+      "WHERE key_use.time < excluded.time",
+      {row.key, row.version, Micros(row.time)});
+}
+
+StatusOr<std::unique_ptr<Store>> Store::Open(std::unique_ptr<Database> database) {
+  RETURN_IF_ERROR(Migrate(*database, Migrations()));
+  return std::unique_ptr<Store>(new Store(std::move(database)));
+}
+
+Status Store::Read(Work work) {
+  return database_->Read([&](Connection& connection) {
+    Transaction transaction(connection);
+    return work(transaction);
+  });
+}
+
+StatusOr<int64_t> Store::LatestGeneration() {
+  int64_t generation = -1;
+  RETURN_IF_ERROR(database_->QueryAlone("SELECT generation FROM store_header", [&](const Row& row) {
+    generation = row.Integer(0);
+    return OkStatus();
+  }));
+  return generation;
+}
+
+Status Store::Write(Work work) {
+  return database_->Write([&](Connection& connection) {
+    Transaction transaction(connection);
+    return work(transaction);
+  });
+}
+
+}  // namespace histone::storage

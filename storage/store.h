@@ -1,0 +1,106 @@
+#ifndef HISTONE_STORAGE_STORE_H_
+#define HISTONE_STORAGE_STORE_H_
+
+#include <initializer_list>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "base/clock.h"
+#include "storage/database.h"
+
+// The tables. Everything in them is sealed or authenticated by the service: no secret comes here,
+// and nothing read from here is trusted. docs/storage.md describes the format.
+namespace histone::storage {
+
+struct StoreHeader {
+  Bytes store_id;
+  Bytes wrapped_key;
+  // Rises with each change to the records.
+  int64_t generation = 0;
+  // Authenticates the generation and the set of records.
+  Bytes seal;
+};
+
+struct RecordRow {
+  std::string id;
+  int64_t generation = 0;
+  Bytes body;
+  Bytes mac;
+};
+
+struct AuditRow {
+  int64_t sequence = 0;
+  Time time;
+  Bytes event;
+  Bytes mac;
+};
+
+struct KeyUseRow {
+  std::string key;
+  int64_t version = 0;
+  Time time;
+};
+
+class Transaction {
+ public:
+  template <typename T>
+  using Each = absl::FunctionRef<Status(const T&)>;
+
+  explicit Transaction(Connection& connection) : connection_(connection) {}
+
+  // Nothing if the database holds no store yet.
+  StatusOr<std::optional<StoreHeader>> FindHeader();
+  StatusOr<StoreHeader> GetHeader();
+  Status PutHeader(const StoreHeader& header);
+
+  Status ForEachRecord(int64_t after_generation, Each<RecordRow> each);
+  Status PutRecord(const RecordRow& row);
+
+  StatusOr<std::optional<AuditRow>> LastAudit();
+  // In order, for sequence numbers from `first` on, and at most `limit` rows.
+  Status ForEachAudit(int64_t first, int64_t limit, Each<AuditRow> each);
+  // The sequence number of the first row at or after `time`.
+  StatusOr<std::optional<int64_t>> FirstAuditFrom(Time time);
+  Status AppendAudit(std::span<const AuditRow> rows);
+  Status DeleteAuditThrough(int64_t sequence);
+
+  // For key names from `first` to `last`, inclusive.
+  Status ForEachKeyUse(std::string_view first, std::string_view last, Each<KeyUseRow> each);
+  // Never moves a time back.
+  Status PutKeyUse(const KeyUseRow& row);
+
+ private:
+  Status Run(std::string_view sql, std::initializer_list<Value> parameters);
+  Status Query(std::string_view sql, std::initializer_list<Value> parameters, RowHandler each);
+
+  Connection& connection_;
+};
+
+// Thread-safe, with the guarantees of Database.
+class Store {
+ public:
+  using Work = absl::FunctionRef<Status(Transaction&)>;
+
+  // Brings the schema up to date. Refuses one from a newer release.
+  static StatusOr<std::unique_ptr<Store>> Open(std::unique_ptr<Database> database);
+
+  Status Read(Work work);
+  Status Write(Work work);
+
+  // The header's generation, in one round trip. -1 if there is no store.
+  StatusOr<int64_t> LatestGeneration();
+
+  Database& database() { return *database_; }
+
+ private:
+  explicit Store(std::unique_ptr<Database> database) : database_(std::move(database)) {}
+
+  std::unique_ptr<Database> database_;
+};
+
+}  // namespace histone::storage
+
+#endif  // HISTONE_STORAGE_STORE_H_

@@ -1,6 +1,7 @@
 #include "proto/wire.h"
 
 #include <google/protobuf/io/coded_stream.h>
+#include <grpc/grpc.h>
 #include <grpcpp/support/proto_buffer_reader.h>
 
 #include <array>
@@ -50,6 +51,15 @@ class ChunkPool {
 void PrepareGrpc() {
   // Debian builds Abseil with its debug-mode lock graph on, which slows every gRPC lock.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+}
+
+// Left to itself, gRPC grows a stream's window without bound for a reader that falls behind. A
+// fixed window keeps the memory of each stream constant.
+std::vector<std::pair<std::string, int>> TransportSettings() {
+  return {{GRPC_ARG_HTTP2_BDP_PROBE, 0},
+          {GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 2 * kMiB},
+          {GRPC_ARG_HTTP2_MAX_FRAME_SIZE, kMiB},
+          {GRPC_ARG_ENABLE_CHANNELZ, 0}};
 }
 
 grpc::ByteBuffer Encode(const google::protobuf::MessageLite& message) {

@@ -6,6 +6,8 @@
 
 #include <memory>
 #include <optional>
+#include <string>
+#include <utility>
 #include <vector>
 
 #include "base/bytes.h"
@@ -25,6 +27,9 @@ inline constexpr size_t kChunkSize = size_t{8} * 65564;
 
 // Process-wide gRPC settings that both ends want. Call before any other use of gRPC.
 void PrepareGrpc();
+
+// HTTP/2 settings for both ends, as gRPC channel arguments.
+std::vector<std::pair<std::string, int>> TransportSettings();
 
 grpc::ByteBuffer Encode(const google::protobuf::MessageLite& message);
 // Returns false if the bytes are not a valid message. Consumes `buffer`.

@@ -1,0 +1,132 @@
+#include "service/audit/log.h"
+
+#include <algorithm>
+#include <iterator>
+#include <utility>
+
+#include "base/text.h"
+#include "service/audit/chain.h"
+
+namespace histone::service {
+namespace {
+
+using storage::AuditRow;
+using storage::Transaction;
+
+AuditRow RowOf(const v1::AuditEvent& event) {
+  AuditRow row{.event = Bytes(event.ByteSizeLong())};
+  event.SerializeWithCachedSizesToArray(row.event.data());
+  return row;
+}
+
+}  // namespace
+
+AuditEntry AuditEntry::ByServer(std::string action) {
+  AuditEntry entry;
+  entry.event.set_caller("server");
+  entry.event.set_action(std::move(action));
+  return entry;
+}
+
+void AuditEntry::Conclude(const Status& status) {
+  constexpr size_t kLongestDetail = 512;
+  event.set_outcome(status.ok() ? "OK" : ReasonName(status));
+  if (!status.ok()) event.set_detail(Printable(MessageOf(status).substr(0, kLongestDetail)));
+}
+
+Status AuditLog::Record(std::span<const v1::AuditEvent> events) {
+  std::vector<AuditRow> rows;
+  rows.reserve(events.size());
+  for (const v1::AuditEvent& event : events) rows.push_back(RowOf(event));
+  const Time second = std::chrono::floor<std::chrono::seconds>(Now());
+
+  std::shared_ptr<Group> group;
+  {
+    MutexLock lock(mutex_);
+    group = open_;
+    std::ranges::move(rows, std::back_inserter(group->rows));
+    for (const v1::AuditEvent& event : events) {
+      if (event.fingerprints_size() > 0) group->uses[{event.key(), event.key_version()}] = second;
+    }
+    // The first to join a group commits it for all.
+    if (std::exchange(group->has_leader, true)) {
+      while (!group->result) lock.Wait(group->done);
+      return *group->result;
+    }
+    while (committing_) lock.Wait(group->turn);
+    committing_ = true;
+    open_ = std::make_shared<Group>();
+  }
+
+  Status status = InContext(CommitGroup(*group), "the audit record cannot be written");
+  {
+    const MutexLock lock(mutex_);
+    group->result = status;
+    committing_ = false;
+    open_->turn.notify_one();
+  }
+  group->done.notify_all();
+  return status;
+}
+
+Status AuditLog::CommitGroup(Group& group) {
+  std::erase_if(group.uses, [&](const auto& use) { return stored_uses_[use.first] >= use.second; });
+  RETURN_IF_ERROR(Append(group.rows, [&](Transaction& transaction) -> Status {
+    for (const auto& [version, time] : group.uses) {
+      RETURN_IF_ERROR(transaction.PutKeyUse({version.first, version.second, time}));
+    }
+    return OkStatus();
+  }));
+  for (const auto& [version, time] : group.uses) stored_uses_[version] = time;
+  return OkStatus();
+}
+
+Status AuditLog::RecordWith(AuditEntry& entry, storage::Store::Work work) {
+  std::vector<AuditRow> rows;
+  RETURN_IF_ERROR(Append(rows, [&](Transaction& transaction) -> Status {
+    RETURN_IF_ERROR(work(transaction));
+    entry.Conclude(OkStatus());
+    rows.push_back(RowOf(entry.event));
+    return OkStatus();
+  }));
+  entry.recorded = true;
+  return OkStatus();
+}
+
+Status AuditLog::Append(std::vector<AuditRow>& rows, storage::Store::Work before) {
+  RETURN_IF_ERROR(store_.Write([&](Transaction& transaction) -> Status {
+    ASSIGN_OR_RETURN(const std::optional<AuditRow> stored, transaction.LastAudit());
+    RETURN_IF_ERROR(before(transaction));
+    // If the tail was cut under us, carrying on from our own last record leaves a gap to find.
+    AuditRow last;
+    {
+      const MutexLock lock(mutex_);
+      last = stored && stored->sequence > last_.sequence ? *stored : last_;
+    }
+    if (last.sequence >= std::numeric_limits<int64_t>::max() - std::ssize(rows)) {
+      return Error(Reason::kStoreDamaged, "the audit log has a record with an impossible number");
+    }
+    // Times never go back, so that a search by time can use the order.
+    const Time time = std::max(Now(), last.time);
+    const AuditRow* previous = &last;
+    for (AuditRow& row : rows) {
+      row.sequence = previous->sequence + 1;
+      row.time = time;
+      row.mac = ChainMac(keys_.audit, previous->mac, row);
+      previous = &row;
+    }
+    return transaction.AppendAudit(rows);
+  }));
+  const MutexLock lock(mutex_);
+  if (!rows.empty() && rows.back().sequence > last_.sequence) {
+    last_ = {.sequence = rows.back().sequence, .time = rows.back().time, .mac = rows.back().mac};
+  }
+  return OkStatus();
+}
+
+v1::AuditHead AuditLog::head() const {
+  const MutexLock lock(mutex_);
+  return HeadOf(last_);
+}
+
+}  // namespace histone::service

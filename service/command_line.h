@@ -1,0 +1,24 @@
+#ifndef HISTONE_SERVICE_COMMAND_LINE_H_
+#define HISTONE_SERVICE_COMMAND_LINE_H_
+
+#include <filesystem>
+
+#include "service/settings.h"
+
+namespace histone::service {
+
+struct Invocation {
+  // kNothing: help or the version was asked for, and has been printed.
+  enum class Command : uint8_t { kNothing, kServe };
+
+  Command command = Command::kNothing;
+  Settings settings;
+};
+
+// A flag wins over the environment, and that over the config file. A bad or unknown setting is an
+// error that names it and where it came from.
+StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv);
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_COMMAND_LINE_H_

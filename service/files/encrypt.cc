@@ -1,0 +1,68 @@
+#include "service/files/encrypt.h"
+
+#include <utility>
+
+#include "formats/registry.h"
+#include "service/access/addressees.h"
+#include "service/files/common.h"
+
+namespace histone::service {
+namespace {
+
+// Takes content, and sends the file that `output` describes to the caller.
+class OutputFile final : public formats::Stream {
+ public:
+  template <typename Response>
+  static StatusOr<std::unique_ptr<OutputFile>> Start(const Context& context, Exchange& exchange,
+                                                     const v1::Output& output,
+                                                     const Addressees& readers) {
+    auto file = std::make_unique<OutputFile>();
+    ASSIGN_OR_RETURN(file->writer_, formats::NewWriter({.format = output.format(),
+                                                        .audience = readers.audience(),
+                                                        .limits = context.limits.files},
+                                                       exchange.data()));
+    file->info_.set_fingerprint(context.vault.keys.Fingerprint(file->writer_->data_key()));
+    for (const KeyVersion& key : readers.keys()) *file->info_.add_keys() = key.Reference();
+    context.audit.event.set_output_fingerprint(file->info_.fingerprint());
+    RETURN_IF_ERROR(
+        SendHeader<Response>(exchange, file->writer_->header(), output.separate_header()));
+    return file;
+  }
+
+  Status Write(ByteView bytes) override {
+    info_.set_content_size(info_.content_size() + bytes.size());
+    return writer_->Write(bytes);
+  }
+
+  Status Finish() override {
+    RETURN_IF_ERROR(writer_->Finish());
+    info_.set_format(writer_->format());
+    return OkStatus();
+  }
+
+  const v1::OutputInfo& info() const { return info_; }
+
+ private:
+  std::unique_ptr<formats::Writer> writer_;
+  v1::OutputInfo info_;
+};
+
+}  // namespace
+
+// The caller already has the content, so its recipients need no grant.
+StatusOr<v1::EncryptResponse> Encrypt(const Context& context, Exchange& exchange) {
+  v1::EncryptRequest request;
+  RETURN_IF_ERROR(ReceiveOptions(exchange, request));
+  const v1::Output& output = request.options().output();
+  ASSIGN_OR_RETURN(const Addressees readers,
+                   Addressees::Resolve(context, output.readers(), output.sender_key()));
+  readers.Note(context.audit.event);
+  ASSIGN_OR_RETURN(const auto file,
+                   OutputFile::Start<v1::EncryptResponse>(context, exchange, output, readers));
+  RETURN_IF_ERROR(Pump<v1::EncryptRequest>(exchange, *file));
+  v1::EncryptResponse last;
+  *last.mutable_summary()->mutable_output() = file->info();
+  return last;
+}
+
+}  // namespace histone::service

@@ -1,0 +1,15 @@
+#ifndef HISTONE_SERVICE_FILES_ENCRYPT_H_
+#define HISTONE_SERVICE_FILES_ENCRYPT_H_
+
+#include "histone/v1/files.pb.h"
+#include "service/context.h"
+#include "service/exchange.h"
+
+namespace histone::service {
+
+// Returns the stream's last message.
+StatusOr<v1::EncryptResponse> Encrypt(const Context& context, Exchange& exchange);
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_FILES_ENCRYPT_H_

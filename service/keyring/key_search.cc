@@ -1,0 +1,175 @@
+#include "service/keyring/key_search.h"
+
+#include <algorithm>
+#include <tuple>
+#include <utility>
+
+#include "base/text.h"
+#include "formats/keyfile/keyfile.h"
+#include "formats/registry.h"
+#include "service/keyring/keys.h"
+
+namespace histone::service {
+namespace {
+
+using formats::KeyQuery;
+
+bool Fits(const StoredKey& key, const KeyQuery& query) {
+  const StatusOr<formats::KeyType> type = FromProto(key.facts().type());
+  return type.ok() && query.Admits(*type);
+}
+
+void AddEnabled(const std::shared_ptr<const StoredKey>& key, std::vector<KeyVersion>& versions) {
+  for (const v1::KeyVersion& version : key->facts().versions()) {
+    if (version.state() == v1::KEY_STATE_ENABLED) versions.emplace_back(key, version.version());
+  }
+}
+
+// Whatever matched last, then the newest. The ranks are read once, since other calls change them.
+std::vector<KeyVersion> LikeliestFirst(std::vector<KeyVersion> versions) {
+  if (versions.size() < 2) return versions;
+  std::vector<std::tuple<int64_t, int64_t, size_t>> ranks;
+  ranks.reserve(versions.size());
+  for (const KeyVersion& version : versions) {
+    ranks.emplace_back(version.last_match(), version.facts().create_time().seconds(), ranks.size());
+  }
+  std::ranges::sort(ranks, std::greater<>());
+  std::vector<KeyVersion> sorted;
+  sorted.reserve(versions.size());
+  for (const auto& rank : ranks) sorted.push_back(std::move(versions[std::get<2>(rank)]));
+  return sorted;
+}
+
+// How many keys to try. When trying all would be over the limit, a part of it is still spent on
+// the likeliest, which usually match, and the refusal still comes quickly.
+size_t Affordable(size_t keys, uint64_t cost_of_each, uint64_t limit) {
+  if (keys * cost_of_each <= limit) return keys;
+  return cost_of_each > limit ? 0 : std::max<size_t>(limit / 4 / cost_of_each, 1);
+}
+
+}  // namespace
+
+StatusOr<KeySearch> KeySearch::Create(const Context& context, const v1::OpenOptions& open,
+                                      std::vector<Permissions> needs) {
+  for (const Permissions any : needs) {
+    RETURN_IF_ERROR(open.key().empty() ? context.rights.RequireAnywhere(any)
+                                       : context.Authorize(open.key(), any));
+  }
+  if (open.key().empty() && open.key_version() != 0) {
+    return Error(Reason::kInvalidArgument, "a key version needs the key's name too");
+  }
+  KeySearch search(context, open, std::move(needs));
+  search.options_ = {.format = open.format(), .limits = context.limits.files};
+  if (!open.sender().empty()) {
+    const auto sender = formats::ParseRecipient(AsBytes(open.sender()), context.limits.files);
+    RETURN_IF_ERROR(InContext(sender.status(), "the sender"));
+    search.options_.sender = sender->x25519;
+  }
+  return search;
+}
+
+Status KeySearch::Find(const KeyQuery& query, Trial trial) {
+  ASSIGN_OR_RETURN(std::vector<KeyVersion> versions,
+                   open_.key().empty() ? PermittedVersions(query) : NamedVersions(query));
+  versions = LikeliestFirst(std::move(versions));
+  const uint64_t limit = context_.limits.files.max_key_agreements;
+  const size_t affordable = Affordable(versions.size(), query.agreements_per_key, limit);
+  for (const KeyVersion& version : std::span(versions).first(affordable)) {
+    ASSIGN_OR_RETURN(const auto secret, tried_.emplace_back(version).Unseal());
+    ASSIGN_OR_RETURN(const bool opened, trial(*secret));
+    if (opened) {
+      version.NoteMatch();
+      return OkStatus();
+    }
+  }
+  if (affordable == versions.size()) return NoMatch();
+  return LimitExceeded(
+      fmt::format("trying {} key versions on {} writers (name the key to try fewer)",
+                  versions.size(), query.agreements_per_key),
+      "max_key_agreements", limit);
+}
+
+StatusOr<std::vector<KeyVersion>> KeySearch::NamedVersions(const KeyQuery& query) const {
+  ASSIGN_OR_RETURN(const auto key, ExistingKey(*context_.vault.ledger.Read(), open_.key()));
+  if (!Fits(*key, query)) {
+    return Error(Reason::kNoKeyMatches,
+                 "no key matches: this file needs a key of type {}, and {} is not one",
+                 NameOf(query.type), Quoted(key->name()));
+  }
+  std::vector<KeyVersion> versions;
+  AddEnabled(key, versions);
+  if (const uint32_t wanted = open_.key_version(); wanted != 0) {
+    std::erase_if(versions,
+                  [&](const KeyVersion& each) { return each.facts().version() != wanted; });
+  }
+  if (!versions.empty()) return versions;
+  return Error(Reason::kWrongKeyState,
+               "key {} has no enabled version{}; `histone key show` gives the state of each",
+               Quoted(key->name()),
+               open_.key_version() != 0 ? fmt::format(" {}", open_.key_version()) : "");
+}
+
+std::vector<KeyVersion> KeySearch::PermittedVersions(const KeyQuery& query) const {
+  std::vector<KeyVersion> versions;
+  const Ledger::View catalog = context_.vault.ledger.Read();
+  for (const auto& entry : catalog->keys()) {
+    const auto permitted = [&](Permissions any) { return context_.rights.On(entry.first, any); };
+    if (Fits(*entry.second, query) && std::ranges::all_of(needs_, permitted)) {
+      AddEnabled(entry.second, versions);
+    }
+  }
+  return versions;
+}
+
+Status KeySearch::NoMatch() const {
+  if (tried_.empty()) {
+    return Error(Reason::kNoKeyMatches,
+                 "no key matches: you may use no enabled key that fits this file; import the key "
+                 "that it was encrypted for");
+  }
+  constexpr size_t kMostNamed = 10;
+  std::string names;
+  for (const KeyVersion& version : std::span(tried_).first(std::min(tried_.size(), kMostNamed))) {
+    names += fmt::format("{}{} v{}", names.empty() ? "" : ", ", version.name(),
+                         version.facts().version());
+  }
+  if (tried_.size() > kMostNamed) names += fmt::format(" and {} more", tried_.size() - kMostNamed);
+  return Error(Reason::kNoKeyMatches,
+               "no key matches this file (tried {}); import or enable the key that it was "
+               "encrypted for",
+               names);
+}
+
+StatusOr<std::unique_ptr<formats::OpenedHeader>> KeySearch::Open(ByteView header) {
+  ASSIGN_OR_RETURN(auto opened, formats::OpenHeader(header, *this, options_));
+  Note(opened->facts());
+  return opened;
+}
+
+void KeySearch::Note(const formats::HeaderFacts& facts) {
+  info_.set_format(facts.format);
+  *info_.mutable_key() = match().Reference();
+  for (const crypto::PublicKey& writer : facts.writers) {
+    info_.add_writer_public_keys(ToString(writer));
+  }
+  info_.set_header_size(facts.header.size());
+  info_.set_packet_count(static_cast<uint32_t>(facts.packet_count));
+  info_.set_opened_packet_count(static_cast<uint32_t>(facts.opened_packet_count));
+  info_.set_data_method(facts.data_method);
+  if (facts.edit_list) {
+    info_.mutable_edit_list()->mutable_lengths()->Add(facts.edit_list->begin(),
+                                                      facts.edit_list->end());
+  }
+  // All of them, or a planted key packet would hide a file from the audit trail.
+  for (const crypto::Secret& data_key : facts.data_keys) {
+    info_.add_fingerprints(context_.vault.keys.Fingerprint(data_key));
+  }
+  info_.set_proves_completeness(facts.proves_completeness);
+
+  v1::AuditEvent& event = context_.audit.event;
+  event.set_key(match().name());
+  event.set_key_version(match().facts().version());
+  *event.mutable_fingerprints() = info_.fingerprints();
+}
+
+}  // namespace histone::service

@@ -1,0 +1,52 @@
+#ifndef HISTONE_SERVICE_KEYRING_KEY_SEARCH_H_
+#define HISTONE_SERVICE_KEYRING_KEY_SEARCH_H_
+
+#include <optional>
+#include <vector>
+
+#include "formats/format.h"
+#include "service/context.h"
+
+namespace histone::service {
+
+// The only way from a call to a key that opens a file: it offers just the enabled versions on
+// which the caller holds the permissions needed. For one file; not thread-safe.
+class KeySearch final : public formats::KeySource {
+ public:
+  // The caller must hold one permission from each of `needs`. `open` must outlive the search.
+  static StatusOr<KeySearch> Create(const Context& context, const v1::OpenOptions& open,
+                                    std::vector<Permissions> needs);
+
+  Status Find(const formats::KeyQuery& query, Trial trial) override;
+
+  const formats::OpenOptions& options() const { return options_; }
+
+  // Opens a header, which may have bytes after it, and calls Note().
+  StatusOr<std::unique_ptr<formats::OpenedHeader>> Open(ByteView header);
+
+  // Puts the key and the file's fingerprints in the audit entry and in info().
+  void Note(const formats::HeaderFacts& facts);
+
+  // Both only after a key has matched.
+  const KeyVersion& match() const { return tried_.back(); }
+  const v1::FileInfo& info() const { return info_; }
+
+ private:
+  KeySearch(const Context& context, const v1::OpenOptions& open, std::vector<Permissions> needs)
+      : context_(context), open_(open), needs_(std::move(needs)) {}
+
+  StatusOr<std::vector<KeyVersion>> NamedVersions(const formats::KeyQuery& query) const;
+  std::vector<KeyVersion> PermittedVersions(const formats::KeyQuery& query) const;
+  Status NoMatch() const;
+
+  Context context_;
+  const v1::OpenOptions& open_;
+  std::vector<Permissions> needs_;
+  formats::OpenOptions options_;
+  std::vector<KeyVersion> tried_;
+  v1::FileInfo info_;
+};
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_KEYRING_KEY_SEARCH_H_

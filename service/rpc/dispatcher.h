@@ -1,0 +1,58 @@
+#ifndef HISTONE_SERVICE_RPC_DISPATCHER_H_
+#define HISTONE_SERVICE_RPC_DISPATCHER_H_
+
+#include <atomic>
+#include <functional>
+#include <utility>
+#include <vector>
+
+#include "service/access/authenticator.h"
+#include "service/rpc/route.h"
+#include "service/throttle.h"
+
+namespace histone::service {
+
+// A call as the transport hands it over.
+class IncomingCall : public Exchange {
+ public:
+  virtual Credentials credentials() const = 0;
+  // `gate` runs once, before the first message or data is sent, and stops it by failing.
+  virtual void GateSending(std::function<Status()> gate) = 0;
+  // Waits until all that was sent has been handed to the network.
+  virtual Status Drain() = 0;
+  // The last message. It does not pass the gate.
+  virtual void Reply(const google::protobuf::Message& response) = 0;
+};
+
+// The one path of every RPC: authenticate, authorize, do, audit, reply. Thread-safe.
+class Dispatcher {
+ public:
+  // `vault` must outlive it. `bindings` are those from the server's settings.
+  Dispatcher(Vault& vault, const Limits& limits, std::vector<v1::RoleBinding> bindings)
+      : vault_(vault), limits_(limits), settings_bindings_(std::move(bindings)) {}
+
+  Status Serve(const Route& route, const Authenticator& authenticator, IncomingCall& call,
+               const std::string& request_id);
+
+  const Limits& limits() const { return limits_; }
+
+ private:
+  Status ServeAuthenticated(const Route& route, const Identity& identity, IncomingCall& call,
+                            AuditEntry& audit);
+  Route::Reply Perform(const Route& route, const Identity& identity, IncomingCall& call,
+                       AuditEntry& audit);
+  Rights RightsOf(const Identity& identity) const;
+  void NoteUnauthenticated(const Status& refusal, const std::string& peer, AuditEntry& audit);
+
+  Vault& vault_;
+  const Limits limits_;
+  const std::vector<v1::RoleBinding> settings_bindings_;
+  std::atomic<uint64_t> calls_ = 0;
+  std::atomic<uint64_t> streams_ = 0;
+  Throttle unauthenticated_{20, std::chrono::minutes(1)};
+  Throttle overloads_{20, std::chrono::seconds(10)};
+};
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_RPC_DISPATCHER_H_

@@ -1,0 +1,179 @@
+#include "service/rpc/grpc_call.h"
+
+#include <grpc/grpc.h>
+#include <grpc/grpc_security_constants.h>
+
+#include <algorithm>
+#include <utility>
+
+namespace histone::service {
+namespace {
+
+using google::protobuf::Message;
+
+Status IdleError(Duration timeout) {
+  return Error(Reason::kIdle,
+               "the call neither sent nor read anything for the limit idle_timeout = {}; send and "
+               "receive at the same time",
+               FormatDuration(timeout));
+}
+
+Status Undecodable(const Message& message) {
+  return Error(Reason::kInvalidArgument, "the request is not a valid {}", message.GetTypeName());
+}
+
+std::vector<std::string> Property(const grpc::AuthContext& context, const char* name) {
+  std::vector<std::string> values;
+  for (const grpc::string_ref& value : context.FindPropertyValues(name)) {
+    values.emplace_back(value.data(), value.size());
+  }
+  return values;
+}
+
+}  // namespace
+
+// ServerContext::TryCancel() could only say CANCELLED.
+GrpcCall::GrpcCall(grpc::ServerContext& context, Stream& stream, IdleWatch& watch)
+    : context_(context), stream_(stream), idle_timeout_(watch.timeout()), idle_(watch, [this] {
+        grpc_call_cancel_with_status(context_.c_call(), GRPC_STATUS_DEADLINE_EXCEEDED,
+                                     std::string(MessageOf(IdleError(idle_timeout_))).c_str(),
+                                     nullptr);
+      }) {}
+
+Credentials GrpcCall::credentials() const {
+  Credentials credentials{.peer = context_.peer()};
+  if (const auto tls = context_.auth_context()) {
+    credentials.has_certificate =
+        !tls->FindPropertyValues(GRPC_X509_PEM_CERT_PROPERTY_NAME).empty();
+    if (credentials.has_certificate) {
+      credentials.uri_names = Property(*tls, GRPC_PEER_URI_PROPERTY_NAME);
+      credentials.dns_names = Property(*tls, GRPC_PEER_DNS_PROPERTY_NAME);
+    }
+  }
+  const auto [first, last] = context_.client_metadata().equal_range("authorization");
+  for (auto entry = first; entry != last; ++entry) {
+    credentials.authorization.emplace_back(entry->second.data(), entry->second.size());
+  }
+  return credentials;
+}
+
+Status GrpcCall::Interruption() const {
+  if (idle_.expired()) return IdleError(idle_timeout_);
+  return Error(Reason::kCancelled,
+               "the call was cancelled, passed its deadline, or sent a message over the limit "
+               "max_message_size");
+}
+
+Status GrpcCall::CheckAlive() const {
+  return idle_.expired() || context_.IsCancelled() ? Interruption() : OkStatus();
+}
+
+StatusOr<bool> GrpcCall::Read(grpc::ByteBuffer& message) {
+  if (idle_.Wait([&] { return stream_.Read(&message); })) return true;
+  // A broken call must not pass for the end of the input.
+  RETURN_IF_ERROR(CheckAlive());
+  return false;
+}
+
+Status GrpcCall::Receive(Message& request) {
+  grpc::ByteBuffer message;
+  ASSIGN_OR_RETURN(const bool received, Read(message));
+  if (!received) return Error(Reason::kInvalidArgument, "the call ended without a request");
+  return wire::Decode(message, request) ? OkStatus() : Undecodable(request);
+}
+
+StatusOr<bool> GrpcCall::ReceiveData(Message& scratch, formats::Sink& sink) {
+  // What is ready goes out first, in case the caller waits for it before sending more.
+  RETURN_IF_ERROR(SendChunk());
+  grpc::ByteBuffer message;
+  ASSIGN_OR_RETURN(const bool received, Read(message));
+  if (!received) return false;
+
+  if (const auto slices = wire::DataOf(message)) {
+    for (const grpc::Slice& slice : *slices) RETURN_IF_ERROR(sink.Write(wire::View(slice)));
+    return true;
+  }
+  if (!wire::Decode(message, scratch)) return Undecodable(scratch);
+  const google::protobuf::FieldDescriptor* data = scratch.GetDescriptor()->FindFieldByName("data");
+  if (!scratch.GetReflection()->HasField(scratch, data)) {
+    return Error(Reason::kInvalidArgument, "every message after a stream's first must be data");
+  }
+  RETURN_IF_ERROR(sink.Write(AsBytes(scratch.GetReflection()->GetString(scratch, data))));
+  return true;
+}
+
+StatusOr<MutableByteView> GrpcCall::Room(size_t size) {
+  if (wire::kChunkSize - chunk_size_ < size) RETURN_IF_ERROR(SendChunk());
+  wire::Chunk& chunk = chunk_ ? *chunk_ : chunk_.emplace();
+  return chunk.space().subspan(chunk_size_);
+}
+
+Status GrpcCall::Write(ByteView bytes) {
+  while (!bytes.empty()) {
+    ASSIGN_OR_RETURN(const MutableByteView room, Room(1));
+    const ByteView piece = bytes.first(std::min(bytes.size(), room.size()));
+    Put(room, piece);
+    chunk_size_ += piece.size();
+    bytes = bytes.subspan(piece.size());
+  }
+  return OkStatus();
+}
+
+Status GrpcCall::WriteInPlace(size_t size, Filler fill) {
+  if (size > wire::kChunkSize) return Sink::WriteInPlace(size, fill);
+  ASSIGN_OR_RETURN(const MutableByteView room, Room(size));
+  RETURN_IF_ERROR(fill(room.first(size)));
+  chunk_size_ += size;
+  return OkStatus();
+}
+
+Status GrpcCall::SendChunk() {
+  if (!chunk_ || chunk_size_ == 0) return OkStatus();
+  grpc::ByteBuffer message = std::move(*chunk_).IntoMessage(std::exchange(chunk_size_, 0));
+  chunk_.reset();
+  return Enqueue(std::move(message));
+}
+
+Status GrpcCall::Send(const Message& response) {
+  RETURN_IF_ERROR(SendChunk());
+  return Enqueue(wire::Encode(response));
+}
+
+Status GrpcCall::Enqueue(grpc::ByteBuffer message) {
+  if (!sender_.joinable()) {
+    RETURN_IF_ERROR(gate_());
+    sender_ = std::jthread([this] { SendQueued(); });
+  }
+  return outbox_.Push(std::move(message)) ? OkStatus() : Interruption();
+}
+
+void GrpcCall::SendQueued() {
+  while (const std::optional<grpc::ByteBuffer> message = outbox_.Pop()) {
+    if (!idle_.Wait([&] { return stream_.Write(*message); })) {
+      send_failed_ = true;
+      outbox_.Close();
+      return;
+    }
+  }
+}
+
+Status GrpcCall::Drain() {
+  RETURN_IF_ERROR(SendChunk());
+  outbox_.Close();
+  if (sender_.joinable()) sender_.join();
+  return send_failed_ ? Interruption() : OkStatus();
+}
+
+void GrpcCall::Reply(const Message& response) {
+  const grpc::ByteBuffer message = wire::Encode(response);
+  // A small reply rides along with the status. A large one may have to wait for the caller, and
+  // must do so while it is still watched.
+  constexpr size_t kSmall = 16 * kKiB;
+  if (message.Length() <= kSmall) {
+    stream_.WriteLast(message, {});
+  } else {
+    idle_.Wait([&] { return stream_.Write(message); });
+  }
+}
+
+}  // namespace histone::service

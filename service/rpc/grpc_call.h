@@ -1,0 +1,66 @@
+#ifndef HISTONE_SERVICE_RPC_GRPC_CALL_H_
+#define HISTONE_SERVICE_RPC_GRPC_CALL_H_
+
+#include <grpcpp/server_context.h>
+#include <grpcpp/support/sync_stream.h>
+
+#include <optional>
+#include <thread>
+
+#include "base/queue.h"
+#include "proto/wire.h"
+#include "service/rpc/dispatcher.h"
+#include "service/rpc/idle_watch.h"
+
+namespace histone::service {
+
+// A call over gRPC. The cipher writes straight into the buffers that gRPC sends, and a second
+// thread sends them, so that receiving, cipher work and sending overlap. The queue between the two
+// is short, which is what holds the input back when the caller reads slowly.
+class GrpcCall final : public IncomingCall, private formats::Sink {
+ public:
+  using Stream = grpc::ServerReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer>;
+
+  GrpcCall(grpc::ServerContext& context, Stream& stream, IdleWatch& watch);
+  ~GrpcCall() override { outbox_.Close(); }
+
+  Status Receive(google::protobuf::Message& request) override;
+  StatusOr<bool> ReceiveData(google::protobuf::Message& scratch, formats::Sink& sink) override;
+  Status Send(const google::protobuf::Message& response) override;
+  formats::Sink& data() override { return *this; }
+  Status CheckAlive() const override;
+
+  Credentials credentials() const override;
+  void GateSending(std::function<Status()> gate) override { gate_ = std::move(gate); }
+  Status Drain() override;
+  void Reply(const google::protobuf::Message& response) override;
+
+ private:
+  Status Write(ByteView bytes) override;
+  Status WriteInPlace(size_t size, Filler fill) override;
+
+  // False once the caller has sent all.
+  StatusOr<bool> Read(grpc::ByteBuffer& message);
+  // The unused part of the chunk being filled, after sending it if it has less than `size` left.
+  StatusOr<MutableByteView> Room(size_t size);
+  Status SendChunk();
+  Status Enqueue(grpc::ByteBuffer message);
+  void SendQueued();
+  Status Interruption() const;
+
+  grpc::ServerContext& context_;
+  Stream& stream_;
+  const Duration idle_timeout_;
+  IdleWatch::Entry idle_;
+  std::function<Status()> gate_;
+  std::optional<wire::Chunk> chunk_;
+  size_t chunk_size_ = 0;
+  BoundedQueue<grpc::ByteBuffer> outbox_{2};
+  std::atomic<bool> send_failed_ = false;
+  // Last, so that it is joined first.
+  std::jthread sender_;
+};
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_RPC_GRPC_CALL_H_

@@ -1,0 +1,40 @@
+#include "service/rpc/idle_watch.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace histone::service {
+
+IdleWatch::Entry::Entry(IdleWatch& watch, std::function<void()> end)
+    : watch_(watch), end_(std::move(end)) {
+  const MutexLock lock(watch_.mutex_);
+  place_ = watch_.entries_.insert(watch_.entries_.end(), this);
+}
+
+IdleWatch::Entry::~Entry() {
+  const MutexLock lock(watch_.mutex_);
+  watch_.entries_.erase(place_);
+}
+
+IdleWatch::IdleWatch(Duration timeout) : timeout_(timeout), thread_([this] { Run(); }) {}
+
+IdleWatch::~IdleWatch() {
+  const MutexLock lock(mutex_);
+  stopping_ = true;
+  stop_signal_.notify_one();
+}
+
+void IdleWatch::Run() {
+  const Duration period = std::min<Duration>(timeout_ / 4, std::chrono::milliseconds(500));
+  MutexLock lock(mutex_);
+  while (!stopping_) {
+    const auto now = std::chrono::steady_clock::now();
+    for (Entry* entry : entries_) {
+      const bool idle = entry->waiting_ > 0 && now - entry->last_activity_.load() > timeout_;
+      if (idle && !entry->expired_.exchange(true)) entry->end_();
+    }
+    lock.WaitUntil(stop_signal_, now + period);
+  }
+}
+
+}  // namespace histone::service

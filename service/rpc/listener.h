@@ -1,0 +1,45 @@
+#ifndef HISTONE_SERVICE_RPC_LISTENER_H_
+#define HISTONE_SERVICE_RPC_LISTENER_H_
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "service/rpc/dispatcher.h"
+
+namespace grpc {
+class ServerCredentials;
+}
+
+namespace histone::service {
+
+struct ListenerOptions {
+  // unix:PATH or HOST:PORT.
+  std::string address;
+  // Null for no TLS.
+  std::shared_ptr<grpc::ServerCredentials> tls;
+  std::shared_ptr<const Authenticator> authenticator;
+  std::vector<Route> routes;
+};
+
+// One address, serving its routes along with gRPC health and reflection. Thread-safe.
+class Listener {
+ public:
+  // `dispatcher` must outlive it. A Unix socket is made so that only this user can open it.
+  static StatusOr<std::unique_ptr<Listener>> Start(ListenerOptions options, Dispatcher& dispatcher);
+
+  virtual ~Listener() = default;
+
+  // With the port that was chosen, if 0 was asked for.
+  virtual const std::string& address() const = 0;
+  virtual void SetHealthy(bool healthy) = 0;
+  // Refuses new calls, and ends those that are still under way at the deadline.
+  virtual void Stop(Time deadline) = 0;
+};
+
+// Sends gRPC's and protobuf's own messages to our log, at a bounded rate.
+void CaptureGrpcLog();
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_RPC_LISTENER_H_

@@ -1,0 +1,56 @@
+#ifndef HISTONE_SERVICE_STATE_CATALOG_H_
+#define HISTONE_SERVICE_STATE_CATALOG_H_
+
+#include <map>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "service/state/stored_key.h"
+
+namespace histone::service {
+
+// A record's id in the store. A later record with the same id replaces it.
+std::string IdOf(const store::v1::Record& record);
+
+// Sorts bindings by caller. Identities, roles and scopes hold no control characters.
+std::string IdOf(const v1::RoleBinding& binding);
+
+// The keys, grants and role bindings in memory, indexed for what each call asks. Ledger keeps it.
+class Catalog {
+ public:
+  template <typename T>
+  using ByName = std::map<std::string, T, std::less<>>;
+
+  explicit Catalog(const StoreKeys& keys) : store_keys_(keys) {}
+
+  void Apply(store::v1::Record record);
+
+  const ByName<std::shared_ptr<const StoredKey>>& keys() const { return keys_; }
+  // Null if there is none.
+  std::shared_ptr<const StoredKey> FindKey(std::string_view name) const;
+
+  // By id.
+  const ByName<v1::Grant>& grants() const { return grants_; }
+  // Live and ended ones alike.
+  std::vector<const v1::Grant*> GrantsTo(std::string_view key, ByteView recipient) const;
+
+  // By IdOf(); removed ones are absent.
+  const ByName<v1::RoleBinding>& bindings() const { return bindings_; }
+  std::vector<v1::RoleBinding> BindingsOf(std::string_view caller) const;
+
+  const v1::AuditHead& audit_checkpoint() const { return audit_checkpoint_; }
+
+ private:
+  const StoreKeys& store_keys_;
+  ByName<std::shared_ptr<const StoredKey>> keys_;
+  ByName<v1::Grant> grants_;
+  std::multimap<std::string, const v1::Grant*> grants_by_recipient_and_key_;
+  ByName<v1::RoleBinding> bindings_;
+  v1::AuditHead audit_checkpoint_;
+};
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_STATE_CATALOG_H_

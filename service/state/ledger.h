@@ -1,0 +1,84 @@
+#ifndef HISTONE_SERVICE_STATE_LEDGER_H_
+#define HISTONE_SERVICE_STATE_LEDGER_H_
+
+#include <atomic>
+#include <shared_mutex>
+#include <vector>
+
+#include "base/mutex.h"
+#include "service/audit/log.h"
+#include "service/state/catalog.h"
+#include "service/state/record_set.h"
+#include "storage/store.h"
+
+namespace histone::service {
+
+// What one change does. It all happens, along with its audit record, or none of it does.
+struct Change {
+  const Catalog& catalog;
+  storage::Transaction& transaction;
+  storage::StoreHeader& header;
+  // The records to write. No two have the same id.
+  std::vector<store::v1::Record> records;
+};
+
+// Keeps the catalog equal to the authentic records in the store. Thread-safe.
+class Ledger {
+ public:
+  // Holds changes off while it lives, so keep it for a few lookups, and never take two.
+  class View {
+   public:
+    const Catalog& operator*() const { return catalog_; }
+    const Catalog* operator->() const { return &catalog_; }
+
+   private:
+    friend class Ledger;
+    View(const Catalog& catalog, std::shared_mutex& mutex) : catalog_(catalog), lock_(mutex) {}
+    const Catalog& catalog_;
+    std::shared_lock<std::shared_mutex> lock_;
+  };
+
+  // The arguments must outlive it.
+  Ledger(storage::Store& store, const StoreKeys& keys, AuditLog& audit)
+      : store_(store), audit_(audit), record_set_(keys), catalog_(keys) {}
+
+  // Reads the store. Rows that are not authentic are ignored. If authentic ones have been removed
+  // or put back, it refuses, unless `accept_changes` says to seal what is there now.
+  Status Load(bool accept_changes);
+
+  // After it, View() shows every change that any server had committed before it.
+  Status Refresh();
+
+  View Read() const { return {catalog_, catalog_mutex_}; }
+
+  // Runs `make` on the latest state, alone among all servers, then commits what it did with
+  // `audit`'s event. `make` must not call the ledger.
+  Status Commit(AuditEntry& audit, absl::FunctionRef<Status(Change&)> make);
+
+ private:
+  // Returns the header. With `check_seal` false, takes whatever authentic rows there are.
+  StatusOr<storage::StoreHeader> CatchUp(storage::Transaction& transaction, bool check_seal)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
+  Status Apply(int64_t generation, const std::vector<storage::RecordRow>& rows)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
+  Status CommitLocked(AuditEntry& audit, bool check_seal, absl::FunctionRef<Status(Change&)> make)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
+
+  storage::Store& store_;
+  AuditLog& audit_;
+
+  Mutex change_mutex_;
+  RecordSet record_set_ ABSL_GUARDED_BY(change_mutex_);
+  // Written under `change_mutex_`. -1 until loaded.
+  std::atomic<int64_t> generation_ = -1;
+  // A commit failed in a way that leaves its fate unknown.
+  std::atomic<bool> in_doubt_ = false;
+
+  mutable std::shared_mutex catalog_mutex_;
+  // Written under both mutexes, so either is enough for reading.
+  Catalog catalog_;
+};
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_STATE_LEDGER_H_

@@ -19,10 +19,7 @@ constexpr std::string_view kUnixScheme = "unix:";
 grpc::ChannelArguments CommonArguments() {
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(256 * kMiB);
-  // A fixed window bounds what piles up here while the sink is slow.
-  arguments.SetInt(GRPC_ARG_HTTP2_BDP_PROBE, 0);
-  arguments.SetInt(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 4 * kMiB);
-  arguments.SetInt(GRPC_ARG_HTTP2_MAX_FRAME_SIZE, kMiB);
+  for (const auto& [name, value] : wire::TransportSettings()) arguments.SetInt(name, value);
   // Retries would keep sent chunks in memory.
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
   // Despite its name, this is how long one attempt to connect may take.

@@ -51,6 +51,8 @@ class ChunkPool {
 void PrepareGrpc() {
   // Debian builds Abseil with its debug-mode lock graph on, which slows every gRPC lock.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+  // Never undone: once a write has had to wait, shutting gRPC down blocks for up to ten seconds.
+  grpc_init();
 }
 
 // Left to itself, gRPC grows a stream's window without bound for a reader that falls behind. A

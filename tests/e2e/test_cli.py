@@ -1,6 +1,5 @@
 """How the command line treats its arguments, files, pipes and terminal."""
 
-import contextlib
 import json
 import os
 import pty
@@ -83,6 +82,24 @@ def test_json_reports(cli, archive):
     assert cli.json("key", "show", "archive")["name"] == "archive"
     assert cli.json("key", "import", "archive", archive.sec)["name"] == "archive"
     assert [key["name"] for key in cli.json("key", "list")["keys"]] == ["archive", "reported"]
+
+
+def test_json_report_stays_out_of_the_data(cli, file, tmp_path):
+    assert cli.json("decrypt", file, "-o", tmp_path / "out")["content_size"] == len(CONTENT)
+    result = cli.run("decrypt", file, "--json")
+    assert (result.stdout, json.loads(result.stderr)["key"]) == (CONTENT, "archive")
+
+
+def test_json_error(cli, archive, recipient):
+    message = cli.fails("decrypt", "--json", data=oracle.encrypt(b"content", recipient.public))
+    error = json.loads(message)["error"]
+    assert (error["code"], error["reason"]) == ("FAILED_PRECONDITION", "NO_KEY_MATCHES")
+
+
+def test_ranges_from_flags_and_a_file(cli, file, tmp_path):
+    (tmp_path / "ranges").write_text("70000-70010\n3-9\n")
+    result = cli("decrypt", file, "--range", "4000000-", "--ranges-file", tmp_path / "ranges")
+    assert result == CONTENT[3:9] + CONTENT[70000:70010] + CONTENT[4000000:]
 
 
 def test_inspect_shows_the_header_but_no_data_key(cli, archive):
@@ -191,21 +208,21 @@ def test_no_progress_without_a_terminal(cli, file, command):
     assert cli.run(*command, file).stderr == b""
 
 
-def test_progress_on_a_terminal(cli, file):
+def test_progress_on_a_terminal(cli, archive, tmp_path):
+    header, segment = oracle.split(oracle.encrypt(bytes(SEGMENT), archive.public))
+    (tmp_path / "long.c4gh").write_bytes(header + segment * 1000)
     terminal, device = pty.openpty()
     termios.tcsetwinsize(device, (24, 80))
-    shown = b""
-    with cli.popen("decrypt", file, stderr=device, env={"TERM": "xterm"}) as process:
-        os.close(device)
+    with cli.popen("decrypt", tmp_path / "long.c4gh", stderr=device) as process:
         # A quick command shows no bar, so read slowly until there is one.
         received = b""
-        while not select.select([terminal], [], [], 0.05)[0]:
+        while not select.select([terminal], [], [], 0.02)[0]:
+            assert len(received) < 1000 * SEGMENT, "nothing was shown"
             received += process.stdout.read(SEGMENT)
-        assert received + process.stdout.read() == CONTENT
-        with contextlib.suppress(OSError):  # How Linux reports the end of a terminal.
-            while text := os.read(terminal, 4096):
-                shown += text
+        assert received + process.stdout.read() == bytes(1000 * SEGMENT)
+    shown = os.read(terminal, 4096)
+    os.close(device)
     os.close(terminal)
     assert process.returncode == 0
-    assert b"\r" in shown
+    assert shown.startswith(b"\r")
     assert b"%" in shown

@@ -1,5 +1,6 @@
 #include "base/process.h"
 
+#include <malloc.h>
 #include <pwd.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -9,11 +10,13 @@
 #include <csignal>
 #include <cstdlib>
 
+#include "base/bytes.h"
+
 namespace histone {
 namespace {
 
 std::filesystem::path Home() {
-  if (const std::string home = Environment("HOME"); !home.empty()) return home;
+  if (std::string home = Environment("HOME"); !home.empty()) return home;
   passwd entry{};
   passwd* found = nullptr;
   std::array<char, 4096> buffer{};
@@ -34,6 +37,11 @@ void HardenProcess() {
   prctl(PR_SET_DUMPABLE, 0);
   (void)std::signal(SIGPIPE, SIG_IGN);
   (void)std::signal(SIGXFSZ, SIG_IGN);
+}
+
+void KeepFreedMemory() {
+  mallopt(M_MMAP_THRESHOLD, 4 * kMiB);   // NOLINT(concurrency-mt-unsafe)
+  mallopt(M_TRIM_THRESHOLD, 16 * kMiB);  // NOLINT(concurrency-mt-unsafe)
 }
 
 std::string Environment(const char* name) {

@@ -10,6 +10,10 @@ namespace histone {
 // SIGXFSZ into write errors. Call first in main().
 void HardenProcess();
 
+// gRPC allocates and frees a buffer for each read, and fresh pages each time would halve the
+// speed. Call before any thread starts.
+void KeepFreedMemory();
+
 // The variable's value; empty when it is not set.
 std::string Environment(const char* name);
 

@@ -50,7 +50,11 @@ class CallContext {
   // Puts an error that came from gRPC itself, not from the service, in the user's terms.
   Status TransportError(const Status& status) const {
     const std::string address = Quoted(operation_.options().address);
-    if (absl::IsDeadlineExceeded(status)) return DeadlineError();
+    if (absl::IsDeadlineExceeded(status)) {
+      // A call that the server ends for being idle comes with its message but no trailers.
+      const bool idle = MessageOf(status).find("idle_timeout") != std::string_view::npos;
+      return idle ? WithReasonName(status, NameOf(Reason::kIdle)) : DeadlineError();
+    }
     if (absl::IsUnimplemented(status)) {
       return Error(Reason::kUnsupported,
                    "the server at {} has no method {}; check the address, or upgrade the server",

@@ -32,6 +32,7 @@ Status ServeUntilSignalled(const Settings& settings) {
 
 int Main(int argc, const char* const* argv) {
   HardenProcess();
+  KeepFreedMemory();
   const StatusOr<Invocation> invocation = ParseCommandLine(argc, argv);
   if (!invocation.ok()) {
     fmt::print(stderr, "histoned: {}\n", MessageOf(invocation.status()));
@@ -51,5 +52,4 @@ int Main(int argc, const char* const* argv) {
 }  // namespace
 }  // namespace histone::service
 
-// NOLINTNEXTLINE(bugprone-exception-escape): only running out of memory throws.
 int main(int argc, char** argv) { return histone::service::Main(argc, argv); }

@@ -46,6 +46,7 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
   Log(LogLevel::kInfo, "stopping");
   const Time deadline = Now() + settings.drain_timeout;
   std::vector<std::jthread> stopping;
+  stopping.reserve(listeners.size());
   for (const auto& listener : listeners) stopping.emplace_back([&] { listener->Stop(deadline); });
   return OkStatus();
 }

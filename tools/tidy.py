@@ -27,6 +27,8 @@ def tool_arguments(source: Path) -> list[str]:
         return []
     groups = ["core", "cplusplus", "deadcode", "security", "unix"]
     checks = ",".join(f"clang-analyzer-{group}.*" for group in groups)
+    # Shallow analysis does not follow std::function's destructor, and so sees leaks everywhere.
+    checks += ",-clang-analyzer-cplusplus.NewDeleteLeaks"
     shallow = ["-Xclang", "-analyzer-config", "-Xclang", "mode=shallow,max-nodes=20000"]
     return [f"--checks={checks}", *(f"--extra-arg={argument}" for argument in shallow)]
 
@@ -35,7 +37,7 @@ def tool_arguments(source: Path) -> list[str]:
 def included_by(file: Path, build: Path) -> list[Path]:
     """Our headers that `file` names. Ignoring #if can only add to them."""
     names = [name.decode() for name in INCLUDE.findall(file.read_bytes())]
-    folders = [file.parent, ROOT, build / "generated"]
+    folders = [file.parent, ROOT, ROOT / "client/include", build / "generated"]
     return [folder / name for name in names for folder in folders if (folder / name).is_file()]
 
 

@@ -31,8 +31,9 @@ CLI::Option* AddValue(CLI::App& app, const std::string& names, const std::string
 }
 
 const CLI::App& Innermost(const CLI::App& app) {
-  const std::vector<CLI::App*> parsed = app.get_subcommands();
-  return parsed.empty() ? app : Innermost(*parsed.front());
+  const CLI::App* inner = &app;
+  while (!inner->get_subcommands().empty()) inner = inner->get_subcommands().front();
+  return *inner;
 }
 
 }  // namespace

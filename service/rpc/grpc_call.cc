@@ -129,9 +129,9 @@ Status GrpcCall::WriteInPlace(size_t size, Filler fill) {
 
 Status GrpcCall::SendChunk() {
   if (!chunk_ || chunk_size_ == 0) return OkStatus();
-  grpc::ByteBuffer message = std::move(*chunk_).IntoMessage(std::exchange(chunk_size_, 0));
+  const grpc::ByteBuffer message = std::move(*chunk_).IntoMessage(std::exchange(chunk_size_, 0));
   chunk_.reset();
-  return Enqueue(std::move(message));
+  return Enqueue(message);
 }
 
 Status GrpcCall::Send(const Message& response) {
@@ -139,12 +139,12 @@ Status GrpcCall::Send(const Message& response) {
   return Enqueue(wire::Encode(response));
 }
 
-Status GrpcCall::Enqueue(grpc::ByteBuffer message) {
+Status GrpcCall::Enqueue(const grpc::ByteBuffer& message) {
   if (!sender_.joinable()) {
     RETURN_IF_ERROR(gate_());
     sender_ = std::jthread([this] { SendQueued(); });
   }
-  return outbox_.Push(std::move(message)) ? OkStatus() : Interruption();
+  return outbox_.Push(message) ? OkStatus() : Interruption();
 }
 
 void GrpcCall::SendQueued() {

@@ -44,7 +44,7 @@ class GrpcCall final : public IncomingCall, private formats::Sink {
   // The unused part of the chunk being filled, after sending it if it has less than `size` left.
   StatusOr<MutableByteView> Room(size_t size);
   Status SendChunk();
-  Status Enqueue(grpc::ByteBuffer message);
+  Status Enqueue(const grpc::ByteBuffer& message);
   void SendQueued();
   Status Interruption() const;
 

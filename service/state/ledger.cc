@@ -82,15 +82,15 @@ StatusOr<StoreHeader> Ledger::CatchUp(Transaction& transaction, bool check_seal)
   std::vector<RecordRow> rows;
   int64_t generation = header.generation;
   size_t forged = 0;
-  const RecordSet& record_set = record_set_;
-  RETURN_IF_ERROR(transaction.ForEachRecord(generation_, [&](const RecordRow& row) {
-    if (record_set.IsAuthentic(row)) {
+  const auto sort_out = [&](const RecordRow& row) ABSL_NO_THREAD_SAFETY_ANALYSIS {
+    if (record_set_.IsAuthentic(row)) {
       generation = std::max(generation, rows.emplace_back(row).generation);
     } else {
       ++forged;
     }
     return OkStatus();
-  }));
+  };
+  RETURN_IF_ERROR(transaction.ForEachRecord(generation_, sort_out));
   if (forged > 0) {
     Log(LogLevel::kError, "ignoring records that this store's server did not write",
         {{"count", std::to_string(forged)}});

@@ -9,9 +9,9 @@
 
 namespace histone {
 
-inline const Status& StatusOf(const Status& status) { return status; }
+inline Status StatusOf(const Status& status) { return status; }
 template <typename T>
-const Status& StatusOf(const StatusOr<T>& result) {
+Status StatusOf(const StatusOr<T>& result) {
   return result.status();
 }
 
@@ -24,7 +24,7 @@ testing::AssertionResult IsOk(const Result& result) {
 // Whether `result` failed for `reason`, with `words` in its message.
 template <typename Result>
 testing::AssertionResult Fails(const Result& result, Reason reason, std::string_view words = "") {
-  const Status& status = StatusOf(result);
+  const Status status = StatusOf(result);
   if (HasReason(status, reason) && MessageOf(status).find(words) != std::string_view::npos) {
     return testing::AssertionSuccess();
   }

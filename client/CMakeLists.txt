@@ -1,20 +1,4 @@
-histone_library(histone_client
-  client.cc
-  connection.cc
-  descriptor.cc
-  draft.cc
-  file_sink.cc
-  file_source.cc
-  files.cc
-  headers.cc
-  io.cc
-  keys.cc
-  messages.cc
-  operation.cc
-  public_key.cc
-  reader.cc
-  transfer.cc
-  transport.cc)
+histone_folder_library(histone_client)
 add_library(histone::client ALIAS histone_client)
 target_include_directories(histone_client PUBLIC
                            $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)

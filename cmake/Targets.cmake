@@ -24,6 +24,13 @@ function(histone_library target)
   histone_configure(${target})
 endfunction()
 
+# A library of every .cc file in and below this folder, but for the programs' own.
+function(histone_folder_library target)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
+  list(FILTER sources EXCLUDE REGEX "^(main\\.cc|cli/)")
+  histone_library(${target} ${sources})
+endfunction()
+
 function(histone_program target)
   add_executable(${target} ${ARGN})
   histone_configure(${target})

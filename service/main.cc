@@ -3,9 +3,9 @@
 
 #include "base/process.h"
 #include "proto/wire.h"
-#include "service/command_line.h"
 #include "service/rpc/listener.h"
 #include "service/server.h"
+#include "service/settings/command_line.h"
 
 namespace histone::service {
 namespace {

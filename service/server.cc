@@ -3,36 +3,21 @@
 #include <thread>
 #include <utility>
 
-#include "base/text.h"
 #include "service/rpc/listener.h"
-#include "service/rpc/unix_socket.h"
-#include "storage/sqlite/sqlite.h"
 
 namespace histone::service {
-namespace {
-
-StatusOr<ListenerOptions> OptionsFor(const std::string& address) {
-  if (!address.starts_with(kUnixPrefix)) {
-    return Error(Reason::kInvalidArgument, "{} is not a unix: address", Quoted(address));
-  }
-  return ListenerOptions{
-      .address = address,
-      .authenticator = std::make_shared<FixedIdentity>(Identity{"local", std::string(kAdminRole)}),
-      .routes = HistoneRoutes()};
-}
-
-}  // namespace
 
 Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait_for_stop) {
   std::vector<ListenerOptions> planned;
-  for (const std::string& address : settings.listen) {
-    ASSIGN_OR_RETURN(planned.emplace_back(), OptionsFor(address));
+  for (const std::string& address : settings.callers.listen) {
+    ASSIGN_OR_RETURN(planned.emplace_back(), ListenerFor(address, settings.callers));
+    planned.back().routes = HistoneRoutes();
   }
-  ASSIGN_OR_RETURN(auto database, storage::OpenSqlite(settings.data_dir));
-  ASSIGN_OR_RETURN(const auto vault, Vault::Open(std::move(database), settings.master_keys,
-                                                 settings.accept_store_changes));
+  ASSIGN_OR_RETURN(auto database, OpenDatabase(settings.store));
+  ASSIGN_OR_RETURN(const auto vault, Vault::Open(std::move(database), settings.store.master_keys,
+                                                 settings.store.accept_changes));
 
-  Dispatcher dispatcher(*vault, settings.limits, settings.bindings);
+  Dispatcher dispatcher(*vault, settings.limits, settings.callers.bindings);
   std::vector<std::unique_ptr<Listener>> listeners;
   for (ListenerOptions& options : planned) {
     ASSIGN_OR_RETURN(auto listener, Listener::Start(std::move(options), dispatcher));

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "service/settings.h"
+#include "service/settings/settings.h"
 
 namespace histone::service {
 

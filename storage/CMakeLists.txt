@@ -1,6 +1,2 @@
-histone_library(histone_storage
-  migrations.cc
-  sqlite/connection.cc
-  sqlite/sqlite.cc
-  store.cc)
+histone_folder_library(histone_storage)
 target_link_libraries(histone_storage PUBLIC histone_base PRIVATE SQLite::SQLite3)

@@ -1,9 +1,9 @@
-#ifndef HISTONE_SERVICE_COMMAND_LINE_H_
-#define HISTONE_SERVICE_COMMAND_LINE_H_
+#ifndef HISTONE_SERVICE_SETTINGS_COMMAND_LINE_H_
+#define HISTONE_SERVICE_SETTINGS_COMMAND_LINE_H_
 
 #include <filesystem>
 
-#include "service/settings.h"
+#include "service/settings/settings.h"
 
 namespace histone::service {
 
@@ -21,4 +21,4 @@ StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv);
 
 }  // namespace histone::service
 
-#endif  // HISTONE_SERVICE_COMMAND_LINE_H_
+#endif  // HISTONE_SERVICE_SETTINGS_COMMAND_LINE_H_

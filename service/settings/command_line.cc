@@ -1,4 +1,4 @@
-#include "service/command_line.h"
+#include "service/settings/command_line.h"
 
 #include <unistd.h>
 

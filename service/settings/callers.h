@@ -1,0 +1,27 @@
+#ifndef HISTONE_SERVICE_SETTINGS_CALLERS_H_
+#define HISTONE_SERVICE_SETTINGS_CALLERS_H_
+
+#include <string>
+#include <vector>
+
+#include "histone/v1/access.pb.h"
+#include "service/rpc/listener.h"
+#include "service/settings/setting.h"
+
+namespace histone::service {
+
+// Where the server listens, and who may call it.
+struct CallerSettings {
+  std::vector<std::string> listen;
+  std::vector<v1::RoleBinding> bindings;
+};
+
+std::vector<Setting> SettingsOf(CallerSettings& settings);
+Status Complete(CallerSettings& settings);
+
+// The transport security and authenticator for one address. The routes are left to the caller.
+StatusOr<ListenerOptions> ListenerFor(const std::string& address, const CallerSettings& settings);
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_SETTINGS_CALLERS_H_

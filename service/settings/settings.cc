@@ -1,0 +1,73 @@
+#include "service/settings/settings.h"
+
+#include <climits>
+#include <utility>
+
+namespace histone::service {
+namespace {
+
+Setting Limit(std::string name, std::string_view help, uint64_t& target, uint64_t most = INT_MAX) {
+  return {"Limits", std::move(name), "N", fmt::format("{} (default {})", help, target),
+          into::Number(target, most)};
+}
+
+std::vector<Setting> LimitSettings(Limits& limits) {
+  constexpr uint64_t kMostThreads = 100'000;
+  return {
+      Limit("max-header-size", "Bytes in a header", limits.files.max_header_size),
+      Limit("max-header-packets", "Packets in a header", limits.files.max_header_packets),
+      Limit("max-key-agreements", "Key agreements spent on one header",
+            limits.files.max_key_agreements),
+      Limit("max-key-file-size", "Bytes in a key file", limits.files.max_key_file_size),
+      Limit("max-kdf-seconds", "Work that a locked key file may ask for",
+            limits.files.max_kdf_seconds, 3600),
+      Limit("max-recipients", "Readers in a request", limits.max_recipients),
+      Limit("max-ranges", "Ranges in a request", limits.max_ranges),
+      Limit("max-batch-items", "Headers in a batch", limits.max_batch_items),
+      Limit("max-message-size", "Bytes in a gRPC message", limits.max_message_size),
+      Limit("max-streams", "Streams under way at once", limits.max_streams, kMostThreads),
+      Limit("max-calls", "Calls of any kind under way at once", limits.max_calls, kMostThreads),
+      {"Limits", "idle-timeout", "TIME", "How long a call may wait for its caller (default 5m)",
+       into::Length(limits.idle_timeout, std::chrono::milliseconds(100))},
+      {"Limits", "min-destroy-wait", "TIME",
+       "The shortest time from `key destroy` to the erasure (default 1d)",
+       into::Length(limits.min_destroy_wait)},
+  };
+}
+
+std::vector<Setting> ProcessSettings(Settings& settings) {
+  using crypto::CipherLibrary;
+  return {
+      {"Process", "drain-timeout", "TIME",
+       "How long calls may go on after SIGTERM or SIGINT (default 25s)",
+       into::Length(settings.drain_timeout)},
+      {"Process", "cipher-library", "NAME", "openssl (default) or botan, for ChaCha20-Poly1305",
+       into::OneOf(settings.cipher_library,
+                   {{"openssl", CipherLibrary::kOpenSsl}, {"botan", CipherLibrary::kBotan}})},
+      {"Process", "log-level", "LEVEL", "debug, info (default), warning or error",
+       into::OneOf(settings.log_level, {{"debug", LogLevel::kDebug},
+                                        {"info", LogLevel::kInfo},
+                                        {"warning", LogLevel::kWarning},
+                                        {"error", LogLevel::kError}})},
+      {"Process", "log-format", "FORMAT", "json or text (default: text on a terminal, else json)",
+       into::OneOf(settings.log_format, {{"json", LogFormat::kJson}, {"text", LogFormat::kText}})},
+  };
+}
+
+}  // namespace
+
+std::vector<Setting> SettingsTable(Settings& settings) {
+  std::vector<Setting> table;
+  for (const auto& group : {SettingsOf(settings.store), SettingsOf(settings.callers),
+                            LimitSettings(settings.limits), ProcessSettings(settings)}) {
+    table.insert(table.end(), group.begin(), group.end());
+  }
+  return table;
+}
+
+Status CompleteSettings(Settings& settings) {
+  RETURN_IF_ERROR(Complete(settings.store));
+  return Complete(settings.callers);
+}
+
+}  // namespace histone::service

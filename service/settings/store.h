@@ -1,0 +1,28 @@
+#ifndef HISTONE_SERVICE_SETTINGS_STORE_H_
+#define HISTONE_SERVICE_SETTINGS_STORE_H_
+
+#include <filesystem>
+#include <memory>
+#include <vector>
+
+#include "service/settings/setting.h"
+#include "service/state/master_key.h"
+#include "storage/database.h"
+
+namespace histone::service {
+
+// Where the store is, and what unlocks it.
+struct StoreSettings {
+  std::filesystem::path data_dir;
+  MasterKeySources master_keys;
+  bool accept_changes = false;
+};
+
+std::vector<Setting> SettingsOf(StoreSettings& settings);
+Status Complete(StoreSettings& settings);
+
+StatusOr<std::unique_ptr<storage::Database>> OpenDatabase(const StoreSettings& settings);
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_SETTINGS_STORE_H_

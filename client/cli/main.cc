@@ -40,7 +40,7 @@ int main(int argc, char** argv) {
   namespace cli = histone::cli;
   histone::HardenProcess();
   cli::ReserveStandardStreams();
-  cli::KeepFreedMemory();
+  histone::KeepFreedMemory();
   cli::CleanUpOnSignals();
   histone::client::SilenceTransportLogs();
 

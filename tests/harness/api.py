@@ -92,8 +92,15 @@ class Reply:
 class Api:
     """One connection, with a stub for each service and helpers for the streams."""
 
-    def __init__(self, address: str) -> None:
-        self.channel = grpc.insecure_channel(address, [("grpc.use_local_subchannel_pool", 1)])
+    def __init__(self, address: str, credentials: Any = None) -> None:
+        options = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
+        self.channel = (
+            grpc.secure_channel(address, credentials, options)
+            if credentials
+            else grpc.insecure_channel(address, options)
+        )
+        self.access = pb.AccessServiceStub(self.channel)
+        self.admin = pb.AdminServiceStub(self.channel)
         self.keys = pb.KeyServiceStub(self.channel)
         self.headers = pb.HeaderServiceStub(self.channel)
         self.files = pb.FileServiceStub(self.channel)

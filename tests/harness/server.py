@@ -1,6 +1,7 @@
 """A real histoned that touches nothing outside its own temporary folder."""
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -55,6 +56,15 @@ class Server:
     @property
     def address(self) -> str:
         return f"unix:{self.socket}"
+
+    @property
+    def tcp_address(self) -> str:
+        """Where `--listen 127.0.0.1:0` came to listen. It changes with each start."""
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not (found := re.search(r"127\.0\.0\.1:[1-9]\d*(?=\D)", self.log)):
+            assert time.monotonic() < deadline, f"histoned has no TCP listener:\n{self.log}"
+            time.sleep(0.005)
+        return found[0]
 
     @property
     def pid(self) -> int:

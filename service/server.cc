@@ -3,15 +3,19 @@
 #include <thread>
 #include <utility>
 
+#include "service/admin/routes.h"
+#include "service/housekeeper.h"
 #include "service/rpc/listener.h"
 
 namespace histone::service {
 
 Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait_for_stop) {
+  std::vector<Route> routes = HistoneRoutes();
+  for (Route& route : StoreAdminRoutes(settings.store)) routes.push_back(std::move(route));
   std::vector<ListenerOptions> planned;
   for (const std::string& address : settings.callers.listen) {
     ASSIGN_OR_RETURN(planned.emplace_back(), ListenerFor(address, settings.callers));
-    planned.back().routes = HistoneRoutes();
+    planned.back().routes = routes;
   }
   ASSIGN_OR_RETURN(auto database, OpenDatabase(settings.store));
   ASSIGN_OR_RETURN(const auto vault, Vault::Open(std::move(database), settings.store.master_keys,
@@ -25,14 +29,18 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
     listeners.push_back(std::move(listener));
   }
 
-  while (!wait_for_stop(std::chrono::seconds(1))) {
-  }
+  Housekeeper housekeeper(*vault, settings.limits);
+  do {
+    housekeeper.Tick();
+  } while (!wait_for_stop(std::chrono::seconds(1)));
 
   Log(LogLevel::kInfo, "stopping");
   const Time deadline = Now() + settings.drain_timeout;
   std::vector<std::jthread> stopping;
   stopping.reserve(listeners.size());
   for (const auto& listener : listeners) stopping.emplace_back([&] { listener->Stop(deadline); });
+  stopping.clear();
+  housekeeper.LogAuditHead();
   return OkStatus();
 }
 

@@ -5,7 +5,7 @@
 
 #include "base/text.h"
 #include "formats/keyfile/keyfile.h"
-#include "proto/convert.h"
+#include "service/access/grants.h"
 #include "service/keyring/keys.h"
 
 namespace histone::service {
@@ -41,21 +41,6 @@ Status NoGrant(const Catalog& catalog, std::string_view key, ByteView recipient)
 }
 
 }  // namespace
-
-bool IsLive(const v1::Grant& grant, Time now) {
-  return !grant.has_revoke_time() && now < proto::FromProto(grant.expire_time());
-}
-
-const v1::Grant* LiveGrant(const Catalog& catalog, std::string_view key, ByteView recipient) {
-  const v1::Grant* longest = nullptr;
-  Time after = Now();
-  for (const v1::Grant* grant : catalog.GrantsTo(key, recipient)) {
-    if (!IsLive(*grant, after)) continue;
-    longest = grant;
-    after = proto::FromProto(grant->expire_time());
-  }
-  return longest;
-}
 
 Status RefusePlantedEditList(const Rights& rights, const KeyVersion& source,
                              const formats::HeaderFacts& file) {
@@ -113,8 +98,7 @@ StatusOr<Addressees> Addressees::Resolve(const Context& context, const v1::Reade
       return Error(Reason::kInvalidArgument, "key {} is symmetric, and so cannot be a sender",
                    Quoted(sender_key));
     }
-    context.audit.event.set_detail(
-        fmt::format("written as key {} v{}", key.name(), key.facts().version()));
+    *context.audit.event.mutable_sender() = key.Reference();
   }
   return addressees;
 }

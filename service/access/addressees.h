@@ -49,11 +49,6 @@ class Addressees {
 Status RefusePlantedEditList(const Rights& rights, const KeyVersion& source,
                              const formats::HeaderFacts& file);
 
-// The live grant to `recipient` on `key` that lasts longest; null if there is none.
-const v1::Grant* LiveGrant(const Catalog& catalog, std::string_view key, ByteView recipient);
-
-bool IsLive(const v1::Grant& grant, Time now);
-
 }  // namespace histone::service
 
 #endif  // HISTONE_SERVICE_ACCESS_ADDRESSEES_H_

@@ -100,6 +100,19 @@ Status CheckBinding(const v1::RoleBinding& binding) {
   return CheckRoleAndScope(binding.role(), binding.scope());
 }
 
+v1::RoleBinding ImpliedBinding(std::string caller, std::string role) {
+  v1::RoleBinding binding;
+  binding.set_caller(std::move(caller));
+  binding.set_role(std::move(role));
+  binding.set_scope(std::string(kEveryKey));
+  binding.set_from_settings(true);
+  return binding;
+}
+
+Rights Rights::OfServer() {
+  return {"server", {ImpliedBinding("server", std::string(kAdminRole))}};
+}
+
 Rights::Rights(std::string caller, std::vector<v1::RoleBinding> bindings)
     : caller_(std::move(caller)), bindings_(std::move(bindings)) {
   for (const v1::RoleBinding& binding : bindings_) {

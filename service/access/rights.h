@@ -53,10 +53,15 @@ Status CheckKeyName(std::string_view name);
 Status CheckRoleAndScope(std::string_view role, std::string_view scope);
 Status CheckBinding(const v1::RoleBinding& binding);
 
+// The binding that gives `caller` a role on every key because of how it connects.
+v1::RoleBinding ImpliedBinding(std::string caller, std::string role);
+
 // Who a caller is and what it may do. With no bindings, nothing.
 class Rights {
  public:
-  Rights() = default;
+  // For what the server does by itself.
+  static Rights OfServer();
+
   Rights(std::string caller, std::vector<v1::RoleBinding> bindings);
 
   const std::string& caller() const { return caller_; }

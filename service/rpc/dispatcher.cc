@@ -103,13 +103,7 @@ Rights Dispatcher::RightsOf(const Identity& identity) const {
   for (const v1::RoleBinding& binding : settings_bindings_) {
     if (binding.caller() == identity.caller) bindings.push_back(binding);
   }
-  if (!identity.role.empty()) {
-    v1::RoleBinding& implied = bindings.emplace_back();
-    implied.set_caller(identity.caller);
-    implied.set_role(identity.role);
-    implied.set_scope(std::string(kEveryKey));
-    implied.set_from_settings(true);
-  }
+  if (!identity.role.empty()) bindings.push_back(ImpliedBinding(identity.caller, identity.role));
   return {identity.caller, std::move(bindings)};
 }
 

@@ -1,8 +1,13 @@
+#include "service/access/bindings.h"
+#include "service/access/grants.h"
+#include "service/audit/search.h"
+#include "service/audit/verify.h"
 #include "service/files/decrypt.h"
 #include "service/files/encrypt.h"
 #include "service/files/headers.h"
 #include "service/files/splice.h"
 #include "service/keyring/keys.h"
+#include "service/keyring/life.h"
 #include "service/rpc/route.h"
 
 namespace histone::service {
@@ -36,6 +41,18 @@ std::vector<Route> HistoneRoutes() {
                                                     ImportKey),
       KeyRoute<GetKeyRequest, GetKeyResponse>("GetKey", may::kSeeKeys, kRefusals, GetKey),
       Unary<ListKeysRequest>("histone.v1.KeyService/ListKeys", may::kSeeKeys, kRefusals, ListKeys),
+      KeyRoute<RotateKeyRequest, RotateKeyResponse>("RotateKey", may::kManageKeys, kAlways,
+                                                    RotateKey),
+      KeyRoute<UpdateKeyRequest, UpdateKeyResponse>("UpdateKey", may::kManageKeys, kAlways,
+                                                    UpdateKey),
+      KeyRoute<DisableKeyVersionRequest, DisableKeyVersionResponse>(
+          "DisableKeyVersion", may::kManageKeys, kAlways, DisableKeyVersion),
+      KeyRoute<EnableKeyVersionRequest, EnableKeyVersionResponse>(
+          "EnableKeyVersion", may::kManageKeys, kAlways, EnableKeyVersion),
+      KeyRoute<DestroyKeyVersionRequest, DestroyKeyVersionResponse>(
+          "DestroyKeyVersion", may::kManageKeys, kAlways, DestroyKeyVersion),
+      KeyRoute<RestoreKeyVersionRequest, RestoreKeyVersionResponse>(
+          "RestoreKeyVersion", may::kManageKeys, kAlways, RestoreKeyVersion),
 
       Unary<DecryptHeaderRequest>("histone.v1.HeaderService/DecryptHeader", may::kInspect, kAlways,
                                   DecryptHeader),
@@ -47,6 +64,28 @@ std::vector<Route> HistoneRoutes() {
       Streaming("histone.v1.FileService/Decrypt", may::kReadPlaintext, Decrypt),
       Streaming("histone.v1.FileService/Encrypt", may::kWriteTo, Encrypt),
       Streaming("histone.v1.FileService/Splice", kPassOn, Splice),
+
+      Unary<CreateGrantRequest>("histone.v1.AccessService/CreateGrant", may::kManageGrants, kAlways,
+                                CreateGrant),
+      Unary<ListGrantsRequest>("histone.v1.AccessService/ListGrants", may::kSeeGrants, kRefusals,
+                               ListGrants),
+      Unary<RevokeGrantRequest>("histone.v1.AccessService/RevokeGrant", may::kManageGrants, kAlways,
+                                RevokeGrant),
+      Unary<CreateRoleBindingRequest>("histone.v1.AccessService/CreateRoleBinding",
+                                      may::kAdminister, kAlways, CreateRoleBinding),
+      Unary<ListRoleBindingsRequest>("histone.v1.AccessService/ListRoleBindings", may::kSeeRoles,
+                                     kRefusals, ListRoleBindings),
+      Unary<DeleteRoleBindingRequest>("histone.v1.AccessService/DeleteRoleBinding",
+                                      may::kAdminister, kAlways, DeleteRoleBinding),
+      Unary<GetCallerRequest>("histone.v1.AccessService/GetCaller", Route::kAnyone, kRefusals,
+                              GetCaller),
+
+      Unary<ListAuditRecordsRequest>("histone.v1.AdminService/ListAuditRecords", may::kSeeAudit,
+                                     kRefusals, ListAuditRecords),
+      Unary<VerifyAuditRequest>("histone.v1.AdminService/VerifyAudit", may::kVerifyAudit, kRefusals,
+                                VerifyAudit),
+      Unary<PruneAuditRequest>("histone.v1.AdminService/PruneAudit", may::kAdminister, kAlways,
+                               PruneAudit),
   };
 }
 

@@ -1,0 +1,81 @@
+#include "service/housekeeper.h"
+
+#include <utility>
+
+#include "service/audit/chain.h"
+#include "service/keyring/life.h"
+#include "service/log.h"
+
+namespace histone::service {
+namespace {
+
+struct DueWork {
+  std::vector<std::string> rotations;
+  std::vector<std::pair<std::string, uint32_t>> erasures;
+  size_t destroyed_versions = 0;
+};
+
+DueWork FindDueWork(const Catalog& catalog, Time now) {
+  DueWork due;
+  for (const auto& [name, key] : catalog.keys()) {
+    if (IsDueForRotation(key->facts(), now)) due.rotations.push_back(name);
+    for (const v1::KeyVersion& version : key->facts().versions()) {
+      if (IsDueForErasure(version, now)) due.erasures.emplace_back(name, version.version());
+      if (version.state() == v1::KEY_STATE_DESTROYED) ++due.destroyed_versions;
+    }
+  }
+  return due;
+}
+
+}  // namespace
+
+Housekeeper::Housekeeper(Vault& vault, const Limits& limits)
+    : vault_(vault), limits_(limits), rights_(Rights::OfServer()) {}
+
+void Housekeeper::Tick() {
+  if (const Status status = DoDueWork(); !status.ok() && failure_logs_.Admit()) {
+    Log(LogLevel::kError, "cannot rotate or erase keys now", {{"error", MessageOf(status)}});
+  }
+  if (vault_.audit.head().sequence() != logged_sequence_ && head_logs_.Admit()) LogAuditHead();
+}
+
+void Housekeeper::LogAuditHead() {
+  const v1::AuditHead head = vault_.audit.head();
+  if (std::exchange(logged_sequence_, head.sequence()) == head.sequence()) return;
+  Log(LogLevel::kInfo, "audit head", {{"head", FormatHead(head)}});
+}
+
+Status Housekeeper::DoDueWork() {
+  RETURN_IF_ERROR(vault_.ledger.Refresh());
+  const DueWork due = FindDueWork(*vault_.ledger.Read(), Now());
+  for (const std::string& name : due.rotations) {
+    RETURN_IF_ERROR(
+        AsServer("RotateKey", [&](const Context& context) { return RotateIfDue(context, name); }));
+  }
+  for (const auto& version : due.erasures) {
+    RETURN_IF_ERROR(AsServer("EraseKeyVersion", [&](const Context& context) {
+      return EraseIfDue(context, version.first, version.second);
+    }));
+  }
+  // Also once after each start, in case the last run ended between an erasure and its scrub.
+  const size_t destroyed = due.erasures.empty()
+                               ? due.destroyed_versions
+                               : FindDueWork(*vault_.ledger.Read(), Now()).destroyed_versions;
+  if (destroyed != scrubbed_versions_) {
+    RETURN_IF_ERROR(vault_.store->database().Scrub());
+    scrubbed_versions_ = destroyed;
+  }
+  return OkStatus();
+}
+
+Status Housekeeper::AsServer(std::string action, absl::FunctionRef<Status(const Context&)> work) {
+  AuditEntry audit = AuditEntry::ByServer(std::move(action));
+  const Status status = work({vault_, limits_, rights_, audit});
+  if (status.ok()) {
+    Log(LogLevel::kInfo, audit.event.action(),
+        {{"key", audit.event.key()}, {"version", std::to_string(audit.event.key_version())}});
+  }
+  return HasReason(status, Reason::kWrongKeyState) ? OkStatus() : status;
+}
+
+}  // namespace histone::service

@@ -1,0 +1,39 @@
+#ifndef HISTONE_SERVICE_HOUSEKEEPER_H_
+#define HISTONE_SERVICE_HOUSEKEEPER_H_
+
+#include "service/context.h"
+#include "service/throttle.h"
+
+namespace histone::service {
+
+// The server's own work: rotating and erasing keys when their time comes, and logging the audit
+// head. Every replica may run it. Not thread-safe.
+class Housekeeper {
+ public:
+  // The arguments must outlive it.
+  Housekeeper(Vault& vault, const Limits& limits);
+
+  // Does what is due. What fails is logged, and tried again next time.
+  void Tick();
+
+  // Unless it is the one logged last. Someone who keeps the log can then prove that the tail of the
+  // audit log was cut.
+  void LogAuditHead();
+
+ private:
+  Status DoDueWork();
+  Status AsServer(std::string action, absl::FunctionRef<Status(const Context&)> work);
+
+  Vault& vault_;
+  const Limits& limits_;
+  const Rights rights_;
+  // How many destroyed versions there were when the database was last scrubbed.
+  size_t scrubbed_versions_ = 0;
+  uint64_t logged_sequence_ = 0;
+  Throttle head_logs_{1, std::chrono::minutes(1)};
+  Throttle failure_logs_{1, std::chrono::minutes(1)};
+};
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_HOUSEKEEPER_H_

@@ -1,6 +1,7 @@
 #include "histone/keys.h"
 
 #include "client/messages.h"
+#include "client/pages.h"
 #include "client/transport.h"
 #include "formats/keyfile/keyfile.h"
 #include "histone/v1/keys.pb.h"
@@ -77,6 +78,14 @@ StatusOr<Key> CallForKey(const Client& client, std::string_view method, const Me
   return FromProto(response.key());
 }
 
+template <typename Request>
+Request VersionRequest(std::string_view name, uint32_t version) {
+  Request request;
+  request.set_name(std::string(name));
+  request.set_version(version);
+  return request;
+}
+
 }  // namespace
 
 std::string_view NameOf(KeyType type) {
@@ -146,14 +155,48 @@ StatusOr<Key> GetKey(const Client& client, std::string_view name) {
 StatusOr<std::vector<Key>> ListKeys(const Client& client, const ListKeysOptions& options) {
   v1::ListKeysRequest request;
   request.set_prefix(options.prefix);
-  std::vector<Key> keys;
-  RETURN_IF_ERROR(ForEachPage<v1::ListKeysResponse>(Operation(client), "KeyService/ListKeys",
-                                                    request, [&](const v1::ListKeysResponse& page) {
-                                                      for (const v1::Key& key : page.keys())
-                                                        keys.push_back(FromProto(key));
-                                                      return OkStatus();
-                                                    }));
-  return keys;
+  return ListAll(Operation(client), "KeyService/ListKeys", request, &v1::ListKeysResponse::keys);
+}
+
+StatusOr<Key> RotateKey(const Client& client, std::string_view name) {
+  v1::RotateKeyRequest request;
+  request.set_name(std::string(name));
+  return CallForKey<v1::RotateKeyResponse>(client, "KeyService/RotateKey", request);
+}
+
+StatusOr<Key> UpdateKey(const Client& client, std::string_view name,
+                        const UpdateKeyOptions& options) {
+  v1::UpdateKeyRequest request;
+  request.set_name(std::string(name));
+  if (options.rotation_period) {
+    *request.mutable_rotation_period() = proto::ToProto(*options.rotation_period);
+  }
+  return CallForKey<v1::UpdateKeyResponse>(client, "KeyService/UpdateKey", request);
+}
+
+StatusOr<Key> DisableKeyVersion(const Client& client, std::string_view name, uint32_t version) {
+  return CallForKey<v1::DisableKeyVersionResponse>(
+      client, "KeyService/DisableKeyVersion",
+      VersionRequest<v1::DisableKeyVersionRequest>(name, version));
+}
+
+StatusOr<Key> EnableKeyVersion(const Client& client, std::string_view name, uint32_t version) {
+  return CallForKey<v1::EnableKeyVersionResponse>(
+      client, "KeyService/EnableKeyVersion",
+      VersionRequest<v1::EnableKeyVersionRequest>(name, version));
+}
+
+StatusOr<Key> DestroyKeyVersion(const Client& client, std::string_view name, uint32_t version,
+                                const DestroyKeyVersionOptions& options) {
+  auto request = VersionRequest<v1::DestroyKeyVersionRequest>(name, version);
+  if (options.wait) *request.mutable_wait() = proto::ToProto(*options.wait);
+  return CallForKey<v1::DestroyKeyVersionResponse>(client, "KeyService/DestroyKeyVersion", request);
+}
+
+StatusOr<Key> RestoreKeyVersion(const Client& client, std::string_view name, uint32_t version) {
+  return CallForKey<v1::RestoreKeyVersionResponse>(
+      client, "KeyService/RestoreKeyVersion",
+      VersionRequest<v1::RestoreKeyVersionRequest>(name, version));
 }
 
 }  // namespace histone::client

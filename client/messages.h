@@ -4,14 +4,20 @@
 #include <string>
 #include <vector>
 
+#include "histone/access.h"
+#include "histone/audit.h"
 #include "histone/keys.h"
 #include "histone/types.h"
 #include "histone/v1/common.pb.h"
 #include "proto/convert.h"
 
 namespace histone::v1 {
+class AuditRecipient;
+class AuditRecord;
+class Grant;
 class Key;
-}
+class RoleBinding;
+}  // namespace histone::v1
 
 // Between the public types that several operations share and their messages.
 namespace histone::client {
@@ -25,6 +31,10 @@ ByteRange FromProto(const v1::ByteRange& range);
 KeyVersionRef FromProto(const v1::KeyVersionRef& key);
 FileInfo FromProto(const v1::FileInfo& info);
 Key FromProto(const v1::Key& key);
+Grant FromProto(const v1::Grant& grant);
+RoleBinding FromProto(const v1::RoleBinding& binding);
+AuditRecipient FromProto(const v1::AuditRecipient& recipient);
+AuditRecord FromProto(const v1::AuditRecord& record);
 
 template <typename Item>
 auto FromProto(const google::protobuf::RepeatedPtrField<Item>& items) {

@@ -33,20 +33,6 @@ StatusOr<Response> Call(const Operation& operation, std::string_view method,
   return response;
 }
 
-// Calls a paged List method until the last page, passing each response to `take`.
-template <typename Response, typename Request, typename Take>
-Status ForEachPage(const Operation& operation, std::string_view method, Request request,
-                   Take take) {
-  constexpr int kLargestPage = 1000;
-  request.set_page_size(kLargestPage);
-  do {
-    ASSIGN_OR_RETURN(const Response page, Call<Response>(operation, method, request));
-    RETURN_IF_ERROR(take(page));
-    request.set_page_token(page.next_page_token());
-  } while (!request.page_token().empty());
-  return OkStatus();
-}
-
 // A call that streams in either direction or both.
 struct Stream {
   std::string_view method;

@@ -7,8 +7,13 @@
 namespace histone::cli {
 
 void AddKeyCommands(Group root);
+void AddKeyLifeCommands(Group root);
 void AddFileCommands(Group root);
 void AddHeaderCommands(Group root);
+void AddGrantCommands(Group root);
+void AddRoleCommands(Group root);
+void AddAuditCommands(Group root);
+void AddAdminCommands(Group root);
 
 }  // namespace histone::cli
 

@@ -35,7 +35,21 @@ StatusOr<std::string> ReadRangesFile(client::Source& source) {
                kLargest);
 }
 
+StatusOr<Time> ParseTimeOrOffset(std::string_view text, int direction) {
+  if (const StatusOr<Duration> length = ParseDuration(text); length.ok()) {
+    return std::max(Time(), Now() + direction * *length);
+  }
+  if (StatusOr<Time> time = ParseTime(text); time.ok()) return time;
+  return Error(Reason::kInvalidArgument,
+               "{} is not a time; write 2030-01-31, 2030-01-31T12:00:00Z with its time zone, or a "
+               "length such as 24h or 90d",
+               Quoted(text));
+}
+
 }  // namespace
+
+StatusOr<Time> ParseFutureTime(std::string_view text) { return ParseTimeOrOffset(text, 1); }
+StatusOr<Time> ParsePastTime(std::string_view text) { return ParseTimeOrOffset(text, -1); }
 
 StatusOr<client::PublicKey> LoadPublicKey(const std::string& argument) {
   std::error_code ignored;
@@ -43,6 +57,12 @@ StatusOr<client::PublicKey> LoadPublicKey(const std::string& argument) {
     return client::PublicKey::Parse(argument);
   }
   return client::PublicKey::Load(argument);
+}
+
+StatusOr<std::optional<client::PublicKey>> LoadPublicKeyIfGiven(const std::string& argument) {
+  if (argument.empty()) return std::nullopt;
+  ASSIGN_OR_RETURN(client::PublicKey key, LoadPublicKey(argument));
+  return std::optional(std::move(key));
 }
 
 void InputFlags::Declare(Flags& flags) {
@@ -62,9 +82,7 @@ StatusOr<client::OpenOptions> InputFlags::Options() const {
     return UsageError("--key-version needs --key");
   }
   client::OpenOptions options = options_;
-  if (!sender_.empty()) {
-    ASSIGN_OR_RETURN(options.sender, LoadPublicKey(sender_));
-  }
+  ASSIGN_OR_RETURN(options.sender, LoadPublicKeyIfGiven(sender_));
   return options;
 }
 

@@ -15,6 +15,13 @@ namespace histone::cli {
 // A public key file or, if there is no such file, the key itself.
 StatusOr<client::PublicKey> LoadPublicKey(const std::string& argument);
 
+// Nothing for an empty argument, which is an option that was not given.
+StatusOr<std::optional<client::PublicKey>> LoadPublicKeyIfGiven(const std::string& argument);
+
+// A date, an RFC 3339 time, or a length of time from now or ago.
+StatusOr<Time> ParseFutureTime(std::string_view text);
+StatusOr<Time> ParsePastTime(std::string_view text);
+
 // The encrypted file to read and how to open it.
 class InputFlags {
  public:

@@ -48,6 +48,53 @@ Record Describe(const client::Key& key) {
           {"versions", Describe(key.versions)}};
 }
 
+Record Describe(const client::Grant& grant) {
+  return {{"id", grant.id},
+          {"key", grant.key},
+          {"recipient", grant.recipient},
+          {"label", grant.label},
+          {"reference", grant.reference},
+          {"creator", grant.creator},
+          {"create_time", grant.create_time},
+          {"expire_time", grant.expire_time},
+          {"revoke_time", grant.revoke_time}};
+}
+
+Record Describe(const client::RoleBinding& binding) {
+  return {{"caller", binding.caller},
+          {"role", binding.role},
+          {"scope", binding.scope},
+          {"from_settings", binding.from_settings}};
+}
+
+Record Describe(const client::ByteRange& range) {
+  return {{"begin", range.begin}, {"end", range.end}};
+}
+
+Record Describe(const client::AuditRecipient& recipient) {
+  return {{"public_key", recipient.public_key},
+          {"grant_id", recipient.grant_id},
+          {"key", recipient.key},
+          {"key_version", recipient.key_version}};
+}
+
+Record Describe(const client::AuditRecord& record) {
+  return {{"sequence", record.head.sequence},
+          {"time", record.time},
+          {"caller", record.caller},
+          {"action", record.action},
+          {"outcome", record.outcome},
+          {"request_id", record.request_id},
+          {"key", record.key},
+          {"key_version", record.key_version},
+          {"recipients", Describe(record.recipients)},
+          {"ranges", Describe(record.ranges)},
+          {"fingerprints", record.fingerprints},
+          {"output_fingerprint", record.output_fingerprint},
+          {"detail", record.detail},
+          {"mac", record.head.mac}};
+}
+
 const client::KeyVersion* FindVersion(const client::Key& key, uint32_t version) {
   const auto found = std::ranges::find(key.versions, version, &client::KeyVersion::version);
   return found != key.versions.end() ? &*found : nullptr;

@@ -2,6 +2,8 @@
 #define HISTONE_CLIENT_CLI_DESCRIBE_H_
 
 #include "client/cli/report.h"
+#include "histone/access.h"
+#include "histone/audit.h"
 #include "histone/keys.h"
 #include "histone/types.h"
 
@@ -13,6 +15,11 @@ Record Describe(const client::FileInfo& info);
 Record Describe(const client::OutputInfo& output);
 Record Describe(const client::KeyVersion& version);
 Record Describe(const client::Key& key);
+Record Describe(const client::Grant& grant);
+Record Describe(const client::RoleBinding& binding);
+Record Describe(const client::ByteRange& range);
+Record Describe(const client::AuditRecipient& recipient);
+Record Describe(const client::AuditRecord& record);
 
 template <typename T>
 List Describe(const std::vector<T>& items) {

@@ -27,7 +27,10 @@ class Create : public Command {
   void Declare(Flags& flags) override {
     flags.Positional("NAME", "Letters, digits and ._-/", Into(name_));
     flags.Option("--type", "T", "x25519 (default), ed25519 or symmetric", TypeInto(options_.type));
-    flags.Examples({"histone key create archive", "histone key create inbox --type ed25519"});
+    flags.Option("--rotate-every", "TIME", "Add a version this often, such as 90d (default: never)",
+                 Into(options_.rotation_period, ParseDuration));
+    flags.Examples({"histone key create archive",
+                    "histone key create inbox --type ed25519 --rotate-every 90d"});
   }
 
   Status Run(Session& session) override {
@@ -160,7 +163,7 @@ class Public : public Command {
 }  // namespace
 
 void AddKeyCommands(Group root) {
-  Group key = root.AddGroup("key", "Create, import and look at the keys that the server keeps");
+  Group key = root.AddGroup("key", "Manage the keys that the server keeps");
   key.flags().Examples({"histone key create archive", "histone key public archive -o archive.pub"});
   key.Add<Create>("create", "Generate a key on the server");
   key.Add<Import>("import", "Give the server an existing secret key");

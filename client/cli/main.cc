@@ -25,8 +25,13 @@ Status Run(CommandLine& line, Session& session, int argc, const char* const* arg
                          "histone rewrap --recipient reader.pub reads.bam.c4gh -o theirs.c4gh",
                          "histone splice --help"});
   AddKeyCommands(root);
+  AddKeyLifeCommands(root);
   AddFileCommands(root);
   AddHeaderCommands(root);
+  AddGrantCommands(root);
+  AddRoleCommands(root);
+  AddAuditCommands(root);
+  AddAdminCommands(root);
 
   std::string help;
   ASSIGN_OR_RETURN(Command* const command, line.Parse(argc, argv, help));

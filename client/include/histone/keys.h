@@ -81,6 +81,37 @@ struct ListKeysOptions {
 absl::StatusOr<std::vector<Key>> ListKeys(const Client& client,
                                           const ListKeysOptions& options = {});
 
+// The functions below return the key as it is after the change.
+
+// Adds a version, which new files are then written to. Older versions still open their files.
+absl::StatusOr<Key> RotateKey(const Client& client, std::string_view name);
+
+// What is not given keeps its value.
+struct UpdateKeyOptions {
+  // Zero turns automatic rotation off.
+  std::optional<Duration> rotation_period;
+};
+
+absl::StatusOr<Key> UpdateKey(const Client& client, std::string_view name,
+                              const UpdateKeyOptions& options);
+
+// Here and below, `version` may be 0 if the key has a single version.
+absl::StatusOr<Key> DisableKeyVersion(const Client& client, std::string_view name,
+                                      uint32_t version);
+absl::StatusOr<Key> EnableKeyVersion(const Client& client, std::string_view name, uint32_t version);
+
+struct DestroyKeyVersionOptions {
+  // By default 30 days, or the server's minimum if that is longer.
+  std::optional<Duration> wait;
+};
+
+// Stops the version from being used, and erases its secret once the wait is over.
+absl::StatusOr<Key> DestroyKeyVersion(const Client& client, std::string_view name, uint32_t version,
+                                      const DestroyKeyVersionOptions& options = {});
+// Cancels a destruction during its wait, leaving the version disabled.
+absl::StatusOr<Key> RestoreKeyVersion(const Client& client, std::string_view name,
+                                      uint32_t version);
+
 }  // namespace histone::client
 
 #endif  // HISTONE_KEYS_H_

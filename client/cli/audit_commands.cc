@@ -1,0 +1,238 @@
+#include "base/text.h"
+#include "client/cli/commands.h"
+#include "client/cli/common_flags.h"
+#include "client/cli/describe.h"
+#include "histone/audit.h"
+#include "histone/headers.h"
+
+namespace histone::cli {
+namespace {
+
+// Which records `list` and `export` take.
+class FilterFlags {
+ public:
+  void Declare(Flags& flags) {
+    flags.Option("--key", "NAME", "Only where this key was used, changed or written to",
+                 Into(options_.key));
+    flags.Option("-r,--recipient", "PUB", "Only where this public key was addressed",
+                 Into(recipient_));
+    flags.Option("--caller", "CALLER", "Only this caller's calls", Into(options_.caller));
+    flags.Option("--file", "FILE",
+                 "Only this encrypted file, its header, or its fingerprint in hex", Into(file_));
+    flags.Option("--since", "TIME",
+                 "From this date (00:00 UTC), RFC 3339 time, or length ago such as 24h",
+                 Into(options_.start_time, ParsePastTime));
+    flags.Option("--until", "TIME", "Up to, and not including, this time",
+                 Into(options_.end_time, ParsePastTime));
+    flags.Option("--limit", "N", "Only the oldest N that match", Into(options_.limit));
+  }
+
+  StatusOr<client::ListAuditRecordsOptions> Load(Session& session) const {
+    client::ListAuditRecordsOptions options = options_;
+    ASSIGN_OR_RETURN(options.recipient, LoadPublicKeyIfGiven(recipient_));
+    if (!file_.empty()) {
+      ASSIGN_OR_RETURN(options.fingerprints, Fingerprints(session));
+    }
+    return options;
+  }
+
+ private:
+  StatusOr<std::vector<Bytes>> Fingerprints(Session& session) const {
+    constexpr size_t kFingerprintSize = 16;
+    const std::optional<Bytes> given = FromHex(file_);
+    if (std::error_code ignored;
+        given && given->size() == kFingerprintSize && !std::filesystem::exists(file_, ignored)) {
+      return std::vector<Bytes>{*given};
+    }
+    ASSIGN_OR_RETURN(client::Source* const header, session.OpenInput(file_, Content::kEncrypted));
+    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+    ASSIGN_OR_RETURN(client::FileInfo info, client::Inspect(server, *header));
+    if (info.fingerprints.empty()) {
+      return Error(Reason::kNotFound, "{} has no fingerprint to look for; use the other filters",
+                   Quoted(file_));
+    }
+    return std::move(info.fingerprints);
+  }
+
+  std::string recipient_;
+  std::string file_;
+  client::ListAuditRecordsOptions options_;
+};
+
+// Gathers short texts into large writes.
+class TextWriter {
+ public:
+  explicit TextWriter(client::Sink& sink) : sink_(sink) {}
+
+  Status Write(std::string_view text) {
+    pending_ += text;
+    return pending_.size() < 64 * kKiB ? OkStatus() : Flush();
+  }
+
+  Status Flush() {
+    const std::string text = std::exchange(pending_, {});
+    const ByteView bytes = AsBytes(text);
+    return sink_.Write({&bytes, 1}, {});
+  }
+
+ private:
+  client::Sink& sink_;
+  std::string pending_;
+};
+
+std::string KeyText(const std::string& key, uint32_t version) {
+  return version != 0 ? fmt::format("{}:{}", key, version) : key;
+}
+
+// The fields that most records lack.
+std::string Particulars(const client::AuditRecord& record) {
+  std::string text;
+  const auto add = [&](std::string_view name, const std::string& value) {
+    if (!value.empty()) text += fmt::format("{}{}={}", text.empty() ? "" : " ", name, value);
+  };
+  for (const client::AuditRecipient& recipient : record.recipients) {
+    add("to", recipient.key.empty() ? ToHex(recipient.public_key)
+                                    : KeyText(recipient.key, recipient.key_version));
+    add("grant", recipient.grant_id);
+  }
+  for (const client::ByteRange& range : record.ranges) {
+    add("range", fmt::format("{}-{}", range.begin, range.end ? std::to_string(*range.end) : ""));
+  }
+  for (const Bytes& fingerprint : record.fingerprints) add("file", ToHex(fingerprint));
+  add("output", ToHex(record.output_fingerprint));
+  add("request", record.request_id);
+  add("detail", record.detail);
+  return text;
+}
+
+// The widths are fixed, because rows are shown before the later ones are known.
+template <typename... Cells>
+std::string Row(const Cells&... cells) {
+  return fmt::format("{:8}  {:20}  {:16}  {:17}  {:14}  {:12}  {}\n",
+                     (cells.empty() ? "-" : Printable(cells))...);
+}
+
+std::string TextRow(const client::AuditRecord& record, bool first) {
+  using namespace std::string_view_literals;
+  return (first ? Row("SEQUENCE"sv, "TIME"sv, "CALLER"sv, "ACTION"sv, "OUTCOME"sv, "KEY"sv,
+                      "PARTICULARS"sv)
+                : "") +
+         Row(std::to_string(record.head.sequence),
+             FormatTime(std::chrono::floor<std::chrono::seconds>(record.time)), record.caller,
+             record.action, record.outcome, KeyText(record.key, record.key_version),
+             Particulars(record));
+}
+
+std::string JsonItem(const client::AuditRecord& record, bool first) {
+  return fmt::format("{}{}", first ? "" : ",", Trim(ToJson(Describe(record))));
+}
+
+class ListRecords : public Command {
+  void Declare(Flags& flags) override {
+    filter_.Declare(flags);
+    flags.Examples({"histone audit list --key archive --since 24h",
+                    "histone audit list --file reads.bam.c4gh",
+                    "histone audit list --recipient reader.pub --since 2030-01-01 --json"});
+  }
+
+  Status Run(Session& session) override {
+    ASSIGN_OR_RETURN(const auto options, filter_.Load(session));
+    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+    ASSIGN_OR_RETURN(client::Sink* const sink, session.OpenOutput("-", Content::kPublicText));
+    TextWriter out(*sink);
+    if (session.json()) RETURN_IF_ERROR(out.Write(R"({"records":[)"));
+    const auto show = session.json() ? JsonItem : TextRow;
+    bool first = true;
+    RETURN_IF_ERROR(
+        client::ListAuditRecords(server, options, [&](const client::AuditRecord& record) {
+          return out.Write(show(record, std::exchange(first, false)));
+        }));
+    if (session.json()) RETURN_IF_ERROR(out.Write("]}\n"));
+    return out.Flush();
+  }
+
+  FilterFlags filter_;
+};
+
+class Export : public Command {
+  void Declare(Flags& flags) override {
+    filter_.Declare(flags);
+    output_.Declare(flags);
+    flags.Examples({"histone audit export -o audit.jsonl",
+                    "histone audit export --until 2030-01-01 | gzip > old.jsonl.gz"});
+  }
+
+  Status Run(Session& session) override {
+    ASSIGN_OR_RETURN(const auto options, filter_.Load(session));
+    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+    ASSIGN_OR_RETURN(const client::Output output, output_.Open(session, Content::kPlaintext));
+    TextWriter out(output.data());
+    uint64_t count = 0;
+    RETURN_IF_ERROR(
+        client::ListAuditRecords(server, options, [&](const client::AuditRecord& record) {
+          ++count;
+          return out.Write(ToJson(Describe(record)));
+        }));
+    RETURN_IF_ERROR(out.Flush());
+    return session.Commit(Record{{"record_count", count}});
+  }
+
+  FilterFlags filter_;
+  OutputFlags output_;
+};
+
+Value HeadValue(const std::optional<client::AuditHead>& head) {
+  return head ? Value(client::FormatAuditHead(*head)) : Value();
+}
+
+class Verify : public Command {
+  void Declare(Flags& flags) override {
+    flags.Option("--head", "SEQUENCE:HEX",
+                 "A head from the server's log or an earlier check; shows up a cut tail",
+                 Into(options_.known_head, client::ParseAuditHead));
+    flags.Examples(
+        {"histone audit verify", "histone audit verify --head \"$(cat last-head.txt)\""});
+  }
+
+  Status Run(Session& session) override {
+    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+    ASSIGN_OR_RETURN(const client::VerifiedAudit audit, client::VerifyAudit(server, options_));
+    return session.Report(Record{{"record_count", audit.record_count},
+                                 {"head", HeadValue(audit.head)},
+                                 {"checkpoint", HeadValue(audit.checkpoint)}});
+  }
+
+  client::VerifyAuditOptions options_;
+};
+
+class Prune : public Command {
+  void Declare(Flags& flags) override {
+    flags.Option("--before", "TIME",
+                 "A date (00:00 UTC), an RFC 3339 time, or a length ago such as 365d",
+                 Into(before_, ParsePastTime), Count::kRequired);
+    flags.Examples({"histone audit export --until 2030-01-01 -o old.jsonl",
+                    "histone audit prune --before 2030-01-01"});
+  }
+
+  Status Run(Session& session) override {
+    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+    ASSIGN_OR_RETURN(const client::PrunedAudit pruned, client::PruneAudit(server, before_));
+    return session.Confirm(Record{{"pruned_count", pruned.pruned_count},
+                                  {"checkpoint", HeadValue(pruned.checkpoint)}});
+  }
+
+  Time before_;
+};
+
+}  // namespace
+
+void AddAuditCommands(Group root) {
+  Group audit = root.AddGroup("audit", "See and check the record of each use, change and refusal");
+  audit.flags().Examples({"histone audit list --since 24h", "histone audit verify"});
+  audit.Add<ListRecords>("list", "List records, oldest first");
+  audit.Add<Export>("export", "Write records as JSON Lines");
+  audit.Add<Verify>("verify", "Check that no record was edited, removed or moved");
+  audit.Add<Prune>("prune", "Delete old records, so that the rest still verify");
+}
+
+}  // namespace histone::cli

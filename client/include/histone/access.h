@@ -1,0 +1,82 @@
+#ifndef HISTONE_ACCESS_H_
+#define HISTONE_ACCESS_H_
+
+#include "histone/client.h"
+#include "histone/types.h"
+
+// Who may receive files, and who may call what. Changes hold from the next call on.
+namespace histone::client {
+
+// Lets one recipient receive the files that any version of one key opens.
+struct Grant {
+  std::string id;
+  std::string key;
+  // X25519.
+  Bytes recipient;
+  std::string label;
+  std::string reference;
+  Time create_time;
+  // The caller that made it.
+  std::string creator;
+  Time expire_time;
+  std::optional<Time> revoke_time;
+};
+
+// Each is up to 1,024 bytes of UTF-8.
+struct CreateGrantOptions {
+  // Who the recipient is, for people.
+  std::string label;
+  // Why access was given, such as an application number.
+  std::string reference;
+};
+
+// A live grant with the same key, recipient and reference gets the new label and expiry, and is
+// returned in place of a second one.
+absl::StatusOr<Grant> CreateGrant(const Client& client, std::string_view key,
+                                  const PublicKey& recipient, Time expire_time,
+                                  const CreateGrantOptions& options = {});
+
+// A grant must match every filter that is set.
+struct ListGrantsOptions {
+  std::string key;
+  std::optional<PublicKey> recipient;
+  std::string reference;
+  // Also expired and revoked grants.
+  bool include_ended = false;
+};
+
+absl::StatusOr<std::vector<Grant>> ListGrants(const Client& client,
+                                              const ListGrantsOptions& options = {});
+
+// Both return the grants named, now revoked. Headers that were already issued stay readable.
+absl::StatusOr<std::vector<Grant>> RevokeGrant(const Client& client, std::string_view id);
+absl::StatusOr<std::vector<Grant>> RevokeGrants(const Client& client, std::string_view key,
+                                                const PublicKey& recipient);
+
+// Gives one caller one role on some keys.
+struct RoleBinding {
+  // `cert:` and a certificate's URI or DNS name, or `jwt:` and a token's subject.
+  std::string caller;
+  std::string role;
+  // A key name, a prefix followed by `*`, or `*` for all keys.
+  std::string scope;
+  // In results: it comes from the server's settings, and can be removed only there.
+  bool from_settings = false;
+};
+
+// Doing so again changes nothing.
+absl::StatusOr<RoleBinding> CreateRoleBinding(const Client& client, const RoleBinding& binding);
+absl::Status DeleteRoleBinding(const Client& client, const RoleBinding& binding);
+absl::StatusOr<std::vector<RoleBinding>> ListRoleBindings(const Client& client);
+
+struct Caller {
+  std::string identity;
+  std::vector<RoleBinding> bindings;
+};
+
+// Who the server takes this client for. Needs no role.
+absl::StatusOr<Caller> GetCaller(const Client& client);
+
+}  // namespace histone::client
+
+#endif  // HISTONE_ACCESS_H_

@@ -1,0 +1,107 @@
+#ifndef HISTONE_AUDIT_H_
+#define HISTONE_AUDIT_H_
+
+#include <functional>
+
+#include "histone/client.h"
+#include "histone/types.h"
+
+// The server's record of each use, change and refusal.
+namespace histone::client {
+
+// A place in the audit chain.
+struct AuditHead {
+  // Counted from 1.
+  uint64_t sequence = 0;
+  // The keyed hash of that record and all before it.
+  Bytes mac;
+};
+
+// SEQUENCE:HEX, as the server logs it.
+std::string FormatAuditHead(const AuditHead& head);
+absl::StatusOr<AuditHead> ParseAuditHead(std::string_view text);
+
+// A reader that a call addressed.
+struct AuditRecipient {
+  // X25519. Empty for a symmetric key.
+  Bytes public_key;
+  // The grant that allowed it, or that the call changed.
+  std::string grant_id;
+  // Only for a stored key.
+  std::string key;
+  uint32_t key_version = 0;
+};
+
+struct AuditRecord {
+  AuditHead head;
+  Time time;
+  std::string caller;
+  // The RPC's name, or the server's own action.
+  std::string action;
+  // OK, the reason of a failure, or STARTED when a stream is about to release data. A second record
+  // with the same request id then says how the stream ended.
+  std::string outcome;
+  std::string request_id;
+  std::string key;
+  uint32_t key_version = 0;
+  std::vector<AuditRecipient> recipients;
+  // The content asked for. None means all of it.
+  std::vector<ByteRange> ranges;
+  // Of the file read. See FileInfo::fingerprints.
+  std::vector<Bytes> fingerprints;
+  // Of the file written, if it has a new data key.
+  Bytes output_fingerprint;
+  // The particulars of a change or failure, for people.
+  std::string detail;
+};
+
+// A record must match every filter that is set.
+struct ListAuditRecordsOptions {
+  // A key that was used, changed or written to.
+  std::string key;
+  std::optional<PublicKey> recipient;
+  std::string caller;
+  // A file read or written has any of these.
+  std::vector<Bytes> fingerprints;
+  // At or after the one, and before the other.
+  std::optional<Time> start_time;
+  std::optional<Time> end_time;
+  // Stop after this many records. 0 means no limit.
+  uint64_t limit = 0;
+};
+
+// Passes the records in the caller's scope to `take`, oldest first, holding one page at a time. An
+// error from `take` ends the listing and is returned.
+absl::Status ListAuditRecords(const Client& client, const ListAuditRecordsOptions& options,
+                              const std::function<absl::Status(const AuditRecord&)>& take);
+
+struct VerifyAuditOptions {
+  // A head noted earlier. Without one, records cut off the end while the server was stopped go
+  // unnoticed.
+  std::optional<AuditHead> known_head;
+};
+
+struct VerifiedAudit {
+  // The newest record.
+  AuditHead head;
+  uint64_t record_count = 0;
+  // The last record pruned, if any were.
+  std::optional<AuditHead> checkpoint;
+};
+
+// Checks the whole chain. Fails with reason AUDIT_BROKEN, naming the first bad record.
+absl::StatusOr<VerifiedAudit> VerifyAudit(const Client& client,
+                                          const VerifyAuditOptions& options = {});
+
+struct PrunedAudit {
+  uint64_t pruned_count = 0;
+  // The last record pruned so far, if any were.
+  std::optional<AuditHead> checkpoint;
+};
+
+// Checks, then deletes, the records from before a time. The rest still verify.
+absl::StatusOr<PrunedAudit> PruneAudit(const Client& client, Time before);
+
+}  // namespace histone::client
+
+#endif  // HISTONE_AUDIT_H_

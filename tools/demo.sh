@@ -25,6 +25,17 @@ run() {
   eval "$1"
 }
 
+# The same for a command that the server must refuse, for the reason given.
+refused() {
+  local message
+  printf '$ %s\n' "$2"
+  if message=$(eval "$2" 2>&1) || [[ $message != *"[$1"* ]]; then
+    echo "demo: expected a refusal with $1, but got: $message" >&2
+    exit 1
+  fi
+  echo "$message"
+}
+
 step "An archive and a researcher each have a Crypt4GH key. A file is encrypted for the archive."
 for owner in archive researcher; do
   run "crypt4gh-keygen --nocrypt --sk $owner.sec --pk $owner.pub >/dev/null 2>&1"
@@ -32,12 +43,13 @@ done
 run "seq -f 'read %010.0f' 0 99999 > reads.txt"
 run "crypt4gh encrypt --recipient_pk archive.pub < reads.txt > reads.c4gh"
 
-step "Start a server."
-serve=(histoned serve --data-dir data --master-key-file master.key --listen "$HISTONE_SERVER")
+step "Start a server. You administer it over its socket; a local port stands in for a download service."
+serve=(histoned serve --data-dir data --master-key-file master.key --listen "$HISTONE_SERVER"
+  --listen 127.0.0.1:0 --insecure-plaintext-role download)
 echo "\$ ${serve[*]} &"
 "${serve[@]}" >server.log 2>&1 &
 server=$!
-until histone key list >/dev/null 2>&1; do
+until histone key list >/dev/null 2>&1 && port=$(grep -Eom1 '127\.0\.0\.1:[1-9][0-9]*' server.log); do
   if ! kill -0 "$server" 2>/dev/null || ((SECONDS > 60)); then
     cat server.log >&2
     echo "demo: the server did not start" >&2
@@ -64,5 +76,23 @@ step "Splice two ranges into a new file, which holds nothing else."
 run "histone splice reads.c4gh --range 16-48 --range 1599984-1600000 --recipient researcher.pub -o part.c4gh"
 run "crypt4gh decrypt --sk researcher.sec < part.c4gh | tee part.txt"
 run "sed -n '2,3p;100000p' reads.txt | cmp - part.txt"
+
+step "The download service may neither read a file nor pass it to just anyone."
+run "download='histone --server $port --plaintext'"
+run "\$download whoami"
+refused NOT_ALLOWED "\$download decrypt reads.c4gh -o plain.txt"
+rewrap="\$download rewrap reads.c4gh --recipient researcher.pub -o theirs.c4gh"
+refused NO_GRANT "$rewrap"
+
+step "Grant the researcher access. Now the same rewrap works, until the grant is revoked."
+run "histone grant add --key archive --recipient researcher.pub --expires 90d --reference DAC-17"
+run "$rewrap"
+run "crypt4gh decrypt --sk researcher.sec < theirs.c4gh | cmp - reads.txt"
+run "histone grant revoke --key archive --recipient researcher.pub --quiet"
+refused NO_GRANT "$rewrap"
+
+step "The audit trail shows all that was done or refused for the researcher, and is unbroken."
+run "histone audit list --recipient researcher.pub"
+run "histone audit verify"
 
 printf '\nEvery result matched. The programs are in %s/bin.\n' "$HISTONE_BUILD_DIR"

@@ -1,9 +1,14 @@
+#include <fcntl.h>
+#include <unistd.h>
+
 #include <csignal>
 #include <cstdio>
 
 #include "base/process.h"
 #include "proto/wire.h"
+#include "service/admin/restore.h"
 #include "service/rpc/listener.h"
+#include "service/rpc/tls.h"
 #include "service/server.h"
 #include "service/settings/command_line.h"
 
@@ -30,8 +35,16 @@ Status ServeUntilSignalled(const Settings& settings) {
   });
 }
 
+Status RestoreFrom(const std::filesystem::path& path, const StoreSettings& settings) {
+  ASSIGN_OR_RETURN(const File backup,
+                   path == "-" ? File(STDIN_FILENO, "standard input") : File::Open(path, O_RDONLY));
+  ASSIGN_OR_RETURN(auto database, OpenDatabase(settings));
+  return Restore(backup, std::move(database), settings.master_keys, settings.accept_changes);
+}
+
 int Main(int argc, const char* const* argv) {
   HardenProcess();
+  RequireTls13();
   KeepFreedMemory();
   const StatusOr<Invocation> invocation = ParseCommandLine(argc, argv);
   if (!invocation.ok()) {
@@ -43,7 +56,9 @@ int Main(int argc, const char* const* argv) {
   const Settings& settings = invocation->settings;
   ConfigureLog(settings.log_level, settings.log_format);
   crypto::UseCipherLibrary(settings.cipher_library);
-  const Status status = ServeUntilSignalled(settings);
+  const Status status = invocation->command == Invocation::Command::kRestore
+                            ? RestoreFrom(invocation->backup, settings.store)
+                            : ServeUntilSignalled(settings);
   if (status.ok()) return 0;
   Log(LogLevel::kError, MessageOf(status), {{"reason", ReasonName(status)}});
   return kFailed;

@@ -61,7 +61,7 @@ class Database {
   // other failure it may or may not have happened.
   virtual Status Write(Work work) = 0;
 
-  // Removes from the database's files what rows of the table `records` held before they changed.
+  // Removes from the database's files what the records and the header held before they changed.
   virtual Status Scrub() = 0;
 
   // Told, once the database is open, whether it holds a store. Fails if it once did and no longer

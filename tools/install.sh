@@ -5,11 +5,11 @@
 BUILD_PACKAGES=(
   g++ cmake ninja-build ccache mold pkg-config
   libgrpc++-dev libprotobuf-dev protobuf-compiler libabsl-dev
-  'libbotan-3-dev|libbotan-2-dev' libssl-dev libsodium-dev libsqlite3-dev
+  'libbotan-3-dev|libbotan-2-dev' libssl-dev libsodium-dev libp11-kit-dev libsqlite3-dev libcjose-dev
   libfmt-dev libspdlog-dev libcli11-dev nlohmann-json3-dev libgtest-dev libgmock-dev
 )
 PYTHON_PACKAGES=(python3-venv ca-certificates)
-TEST_PACKAGES=(openssh-client)
+TEST_PACKAGES=(softhsm2 openssh-client)
 INTEROP_PACKAGES=(samtools openssh-client)
 LINT_PACKAGES=(git shellcheck)
 

@@ -116,6 +116,16 @@ StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv) {
   app.require_subcommand(1);
   CLI::App& serve = *app.add_subcommand("serve", "Run the server; it needs no settings");
   AddFlags(table, serve, config, flags);
+  // It has fewer flags, but takes the server's config file and variables as they are.
+  CLI::App& restore = *app.add_subcommand("restore", "Make a store from a backup");
+  std::string backup;
+  restore.add_option("BACKUP", backup, "A file from `histone backup`, or - for standard input")
+      ->required();
+  std::vector<Setting> for_restore = table;
+  std::erase_if(for_restore, [](const Setting& setting) {
+    return setting.group != "Store" && !setting.name.starts_with("log-");
+  });
+  AddFlags(for_restore, restore, config, flags);
 
   GivenByName given;
   try {
@@ -130,8 +140,14 @@ StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv) {
   ReadEnvironment(table, given);
   for (const auto& [name, entry] : flags) given[name] = entry;
   RETURN_IF_ERROR(ApplyAll(table, given));
-  RETURN_IF_ERROR(CompleteSettings(invocation.settings));
-  invocation.command = Invocation::Command::kServe;
+  if (restore.parsed()) {
+    RETURN_IF_ERROR(Complete(invocation.settings.store));
+    invocation.command = Invocation::Command::kRestore;
+    invocation.backup = backup;
+  } else {
+    RETURN_IF_ERROR(CompleteSettings(invocation.settings));
+    invocation.command = Invocation::Command::kServe;
+  }
   return invocation;
 }
 

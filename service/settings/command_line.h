@@ -9,10 +9,12 @@ namespace histone::service {
 
 struct Invocation {
   // kNothing: help or the version was asked for, and has been printed.
-  enum class Command : uint8_t { kNothing, kServe };
+  enum class Command : uint8_t { kNothing, kServe, kRestore };
 
   Command command = Command::kNothing;
   Settings settings;
+  // For kRestore: the file to read, or `-` for standard input.
+  std::filesystem::path backup;
 };
 
 // A flag wins over the environment, and that over the config file. A bad or unknown setting is an

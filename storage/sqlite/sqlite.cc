@@ -62,10 +62,11 @@ class Sqlite final : public Database {
     SqliteConnection& writer = *writer_;
     RETURN_IF_ERROR(writer.EmptyLog());
     RETURN_IF_ERROR(writer.InTransaction("BEGIN IMMEDIATE", [&](Connection& /*same*/) -> Status {
-      for (const char* sql :
-           {"CREATE TEMP TABLE kept AS SELECT * FROM records", "DELETE FROM records",
-            "INSERT INTO records SELECT * FROM kept", "DROP TABLE kept"}) {
-        RETURN_IF_ERROR(writer.Run(sql));
+      for (const std::string table : {"records", "store_header"}) {
+        RETURN_IF_ERROR(writer.Run("CREATE TEMP TABLE kept AS SELECT * FROM " + table));
+        RETURN_IF_ERROR(writer.Run("DELETE FROM " + table));
+        RETURN_IF_ERROR(writer.Run("INSERT INTO " + table + " SELECT * FROM kept"));
+        RETURN_IF_ERROR(writer.Run("DROP TABLE kept"));
       }
       return OkStatus();
     }));

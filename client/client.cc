@@ -10,14 +10,30 @@ namespace {
 
 constexpr const char* kRequestIdPayload = "histone/request-id";
 
+void FillFromEnvironment(ClientOptions& options) {
+  const auto fill = [](std::string& option, const char* variable) {
+    if (option.empty()) option = Environment(variable);
+  };
+  fill(options.address, "HISTONE_SERVER");
+  fill(options.tls_ca, "HISTONE_TLS_CA");
+  fill(options.tls_cert, "HISTONE_TLS_CERT");
+  fill(options.tls_key, "HISTONE_TLS_KEY");
+  fill(options.tls_server_name, "HISTONE_TLS_SERVER_NAME");
+  // A token that was asked for, in either form, wins over both variables.
+  if (options.token.empty() && options.token_file.empty()) {
+    fill(options.token_file, "HISTONE_TOKEN_FILE");
+    fill(options.token, "HISTONE_TOKEN");
+  }
+}
+
 }  // namespace
 
 Client::Client(State state) : state_(std::make_shared<const State>(std::move(state))) {}
 
 StatusOr<Client> Client::Create(const ClientOptions& options) {
   State state{.options = options};
+  FillFromEnvironment(state.options);
   std::string& address = state.options.address;
-  if (address.empty()) address = Environment("HISTONE_SERVER");
   if (address.empty()) address = "unix:" + DefaultSocket().native();
   ASSIGN_OR_RETURN(state.connection, Connect(state.options));
   return Client(std::move(state));

@@ -9,6 +9,7 @@
 #include "base/process.h"
 #include "base/text.h"
 #include "client/transport.h"
+#include "crypto/secret_file.h"
 #include "proto/wire.h"
 
 namespace histone::client {
@@ -31,7 +32,7 @@ grpc::ChannelArguments CommonArguments() {
   return arguments;
 }
 
-StatusOr<Connection> ConnectToSocket(std::string_view path) {
+StatusOr<std::shared_ptr<const Connection>> ConnectToSocket(std::string_view path) {
   while (path.starts_with("//")) path.remove_prefix(1);
   if (path.empty() || path.size() >= sizeof(sockaddr_un::sun_path)) {
     return Error(Reason::kInvalidArgument, "the socket path {} must have 1 to {} bytes",
@@ -45,11 +46,49 @@ StatusOr<Connection> ConnectToSocket(std::string_view path) {
   grpc::ChannelArguments arguments = CommonArguments();
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetString(GRPC_ARG_DEFAULT_AUTHORITY, "localhost");
-  return Connection{
-      grpc::CreateCustomChannel(target, grpc::InsecureChannelCredentials(), arguments)};
+  return std::make_shared<Connection>(
+      grpc::CreateCustomChannel(target, grpc::InsecureChannelCredentials(), arguments));
 }
 
-StatusOr<Connection> ConnectToHost(const ClientOptions& options) {
+StatusOr<crypto::TlsFiles> ReadTlsFiles(const ClientOptions& options) {
+  return crypto::TlsFiles::Read({options.tls_cert, options.tls_key, options.tls_ca});
+}
+
+StatusOr<crypto::Secret> ReadToken(const ClientOptions& options) {
+  if (!options.token.empty() && !options.token_file.empty()) {
+    return Error(Reason::kInvalidArgument, "give a token or a token file, not both");
+  }
+  ASSIGN_OR_RETURN(const crypto::Secret text, options.token_file.empty()
+                                                  ? crypto::Secret(AsBytes(options.token))
+                                                  : crypto::ReadSecretFile(options.token_file));
+  const std::string_view token = Trim(AsText(text.Expose()));
+  if (token.empty() || !std::ranges::all_of(token, absl::ascii_isgraph)) {
+    return Error(
+        Reason::kInvalidArgument, "{} must be one word of ASCII, with no \"Bearer\" before it",
+        options.token_file.empty() ? "the token" : "the token in " + Quoted(options.token_file));
+  }
+  return crypto::Secret(AsBytes(token));
+}
+
+// A pipe gives its content once, and opening it again could wait for ever.
+bool CanReadAgain(std::initializer_list<std::string_view> paths) {
+  return std::ranges::all_of(paths, [](std::string_view path) {
+    std::error_code error;
+    return path.empty() || std::filesystem::is_regular_file(path, error);
+  });
+}
+
+std::shared_ptr<grpc::Channel> TlsChannel(const ClientOptions& options,
+                                          const crypto::TlsFiles& files) {
+  grpc::ChannelArguments arguments = CommonArguments();
+  if (!options.tls_server_name.empty()) arguments.SetSslTargetNameOverride(options.tls_server_name);
+  grpc::SslCredentialsOptions pem{files.authorities, ToString(files.key.Expose()), files.chain};
+  const auto credentials = grpc::SslCredentials(pem);
+  crypto::Wipe(pem.pem_private_key);
+  return grpc::CreateCustomChannel("dns:///" + options.address, credentials, arguments);
+}
+
+StatusOr<std::shared_ptr<const Connection>> ConnectToHost(const ClientOptions& options) {
   const std::string_view address = options.address;
   const size_t colon = address.rfind(':');
   const uint64_t port = ParseUnsigned(address.substr(colon + 1)).value_or(0);
@@ -58,21 +97,52 @@ StatusOr<Connection> ConnectToHost(const ClientOptions& options) {
     return Error(Reason::kInvalidArgument,
                  "{} is not a server address; write unix:PATH or HOST:PORT", Quoted(address));
   }
-  return Connection{grpc::CreateCustomChannel(
-      "dns:///" + options.address,
-      options.plaintext ? grpc::InsecureChannelCredentials() : grpc::SslCredentials({}),
-      CommonArguments())};
+  const bool has_token = !options.token.empty() || !options.token_file.empty();
+  if (options.plaintext) {
+    if (has_token || !options.tls_cert.empty()) {
+      return Error(Reason::kInvalidArgument,
+                   "a token or client certificate is never sent without TLS; drop --plaintext, or "
+                   "the credentials and their HISTONE_ variables");
+    }
+    return std::make_shared<Connection>(grpc::CreateCustomChannel(
+        "dns:///" + options.address, grpc::InsecureChannelCredentials(), CommonArguments()));
+  }
+  ASSIGN_OR_RETURN(crypto::TlsFiles files, ReadTlsFiles(options));
+  ASSIGN_OR_RETURN(crypto::Secret token, has_token ? ReadToken(options) : crypto::Secret());
+  return std::make_shared<Connection>(options, std::move(files), std::move(token));
 }
 
 }  // namespace
 
+Connection::Connection(ClientOptions options, crypto::TlsFiles files, crypto::Secret token)
+    : has_tls_(true),
+      options_(std::move(options)),
+      read_at_(std::chrono::steady_clock::now()),
+      files_(std::move(files)),
+      link_{TlsChannel(options_, files_), std::move(token)} {}
+
+Connection::Link Connection::Current() const {
+  const MutexLock lock(mutex_);
+  const auto now = std::chrono::steady_clock::now();
+  if (!has_tls_ || now - read_at_ < std::chrono::seconds(1)) return link_;
+  read_at_ = now;
+  if (CanReadAgain({options_.token_file}) && !options_.token_file.empty()) {
+    if (auto token = ReadToken(options_); token.ok()) link_.token = *std::move(token);
+  }
+  if (CanReadAgain({options_.tls_ca, options_.tls_cert, options_.tls_key})) {
+    if (auto files = ReadTlsFiles(options_); files.ok() && *files != files_) {
+      files_ = *std::move(files);
+      link_.channel = TlsChannel(options_, files_);  // Calls under way keep the old one.
+    }
+  }
+  return link_;
+}
+
 StatusOr<std::shared_ptr<const Connection>> Connect(const ClientOptions& options) {
   wire::PrepareGrpc();
   const std::string_view address = options.address;
-  ASSIGN_OR_RETURN(Connection connection, address.starts_with(kUnixScheme)
-                                              ? ConnectToSocket(address.substr(kUnixScheme.size()))
-                                              : ConnectToHost(options));
-  return std::make_shared<const Connection>(std::move(connection));
+  return address.starts_with(kUnixScheme) ? ConnectToSocket(address.substr(kUnixScheme.size()))
+                                          : ConnectToHost(options);
 }
 
 void SilenceTransportLogs() {

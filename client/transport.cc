@@ -16,18 +16,34 @@ using grpc::ByteBuffer;
 using grpc::internal::RpcMethod;
 using Duplex = grpc::ClientReaderWriter<ByteBuffer, ByteBuffer>;
 
+// gRPC tells only in words. In TLS 1.3 a server refuses a client's certificate after the client has
+// finished its side, so that looks like a new connection being dropped.
+bool IsFailedHandshake(std::string_view message) {
+  const auto has = [&](std::string_view words) {
+    return message.find(words) != std::string_view::npos;
+  };
+  return has("failed to connect to all addresses") &&
+         std::ranges::any_of(std::array{"andshake", "Peer name", "SSL", "TSI_", "Socket closed",
+                                        "reset by peer", "Broken pipe"},
+                             has);
+}
+
 // What all calls share: the method's path, the deadline, cancellation and the meaning of the end.
 class CallContext {
  public:
   CallContext(const Operation& operation, std::string_view method)
       : operation_(operation),
+        link_(operation.connection().Current()),
         path_(fmt::format("/histone.v1.{}", method)),
         on_stop_(operation.stop(), [this] { context_.TryCancel(); }) {
     if (operation.deadline()) context_.set_deadline(*operation.deadline());
+    if (!link_.token.empty()) {
+      context_.AddMetadata("authorization", "Bearer " + ToString(link_.token.Expose()));
+    }
   }
 
   grpc::ClientContext* get() { return &context_; }
-  grpc::Channel* channel() const { return operation_.connection().channel.get(); }
+  grpc::Channel* channel() const { return link_.channel.get(); }
   RpcMethod method(RpcMethod::RpcType type) const { return {path_.c_str(), type}; }
 
   Status Outcome(const grpc::Status& end) const {
@@ -65,6 +81,13 @@ class CallContext {
     if (const size_t last = cause.rfind(": "); last != std::string_view::npos) {
       cause.remove_prefix(last + 2);
     }
+    if (operation_.connection().has_tls() && IsFailedHandshake(MessageOf(status))) {
+      return Error(Reason::kUnreachable,
+                   "the TLS handshake with {} failed ({}); check that the server uses TLS, that "
+                   "--tls-ca signed its certificate for this name (see --tls-server-name), and "
+                   "that it trusts the client certificate in --tls-cert",
+                   address, Printable(cause));
+    }
     return Error(Reason::kUnreachable,
                  "cannot reach the server at {} ({}); start it with `histoned serve`, or give its "
                  "address with --server or HISTONE_SERVER",
@@ -72,6 +95,7 @@ class CallContext {
   }
 
   const Operation& operation_;
+  const Connection::Link link_;
   const std::string path_;
   grpc::ClientContext context_;
   const std::stop_callback<std::function<void()>> on_stop_;

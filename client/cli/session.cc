@@ -29,6 +29,18 @@ void Session::Declare(Flags flags) {
                "unix:PATH or HOST:PORT (default: $HISTONE_SERVER, or the default server's socket)",
                Into(client_options_.address));
   flags.Switch("--plaintext", "Use TCP without TLS", client_options_.plaintext);
+  flags.Option("--tls-ca", "FILE", "CAs to trust (default: $HISTONE_TLS_CA, or the system's)",
+               Into(client_options_.tls_ca));
+  flags.Option("--tls-cert", "FILE", "A client certificate (default: $HISTONE_TLS_CERT)",
+               Into(client_options_.tls_cert));
+  flags.Option("--tls-key", "FILE", "Its private key (default: $HISTONE_TLS_KEY)",
+               Into(client_options_.tls_key));
+  flags.Option("--tls-server-name", "NAME",
+               "The name in the server's certificate (default: $HISTONE_TLS_SERVER_NAME, or HOST)",
+               Into(client_options_.tls_server_name));
+  flags.Option("--token-file", "FILE",
+               "A bearer token (default: $HISTONE_TOKEN_FILE, or the token in $HISTONE_TOKEN)",
+               Into(client_options_.token_file));
   flags.Option("--timeout", "TIME", "Give up after this long, such as 30s or 2h (default: never)",
                Into(timeout_, ParseDuration));
   flags.Switch("--json", "Report in JSON: on stdout, or on stderr if data goes to stdout", json_);

@@ -13,8 +13,8 @@ namespace histone::service {
 struct Credentials {
   // The network address, for the audit trail of callers without a name.
   std::string peer;
-  // From a client certificate that TLS has verified.
-  bool has_certificate = false;
+  // A client certificate that TLS has verified, in PEM, and its alternative names; or empty.
+  std::string certificate;
   std::vector<std::string> uri_names;
   std::vector<std::string> dns_names;
   // The values of the `authorization` header.

@@ -43,9 +43,8 @@ GrpcCall::GrpcCall(grpc::ServerContext& context, Stream& stream, IdleWatch& watc
 Credentials GrpcCall::credentials() const {
   Credentials credentials{.peer = context_.peer()};
   if (const auto tls = context_.auth_context()) {
-    credentials.has_certificate =
-        !tls->FindPropertyValues(GRPC_X509_PEM_CERT_PROPERTY_NAME).empty();
-    if (credentials.has_certificate) {
+    if (auto pem = Property(*tls, GRPC_X509_PEM_CERT_PROPERTY_NAME); !pem.empty()) {
+      credentials.certificate = std::move(pem.front());
       credentials.uri_names = Property(*tls, GRPC_PEER_URI_PROPERTY_NAME);
       credentials.dns_names = Property(*tls, GRPC_PEER_DNS_PROPERTY_NAME);
     }

@@ -20,6 +20,7 @@
 #include "crypto/random.h"
 #include "service/log.h"
 #include "service/rpc/grpc_call.h"
+#include "service/rpc/reflection_limit.h"
 #include "service/rpc/unix_socket.h"
 
 namespace histone::service {
@@ -96,6 +97,8 @@ class GrpcListener final : public Listener {
     const bool is_unix = address.starts_with(kUnixPrefix);
     if (is_unix) {
       ASSIGN_OR_RETURN(address, PrepareUnixSocket(address));
+    } else {
+      LimitReflectionStreams(builder);
     }
     int port = 0;
     builder.AddListeningPort(

@@ -1,6 +1,7 @@
 #ifndef HISTONE_SERVICE_RPC_LISTENER_H_
 #define HISTONE_SERVICE_RPC_LISTENER_H_
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -18,6 +19,8 @@ struct ListenerOptions {
   std::string address;
   // Null for no TLS.
   std::shared_ptr<grpc::ServerCredentials> tls;
+  // When the certificate now in use ends. Null for no TLS. A copy stays valid, and is thread-safe.
+  std::function<Time()> certificate_expiry;
   std::shared_ptr<const Authenticator> authenticator;
   std::vector<Route> routes;
 };

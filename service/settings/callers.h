@@ -4,7 +4,9 @@
 #include <string>
 #include <vector>
 
+#include "crypto/tls_files.h"
 #include "histone/v1/access.pb.h"
+#include "service/access/tokens.h"
 #include "service/rpc/listener.h"
 #include "service/settings/setting.h"
 
@@ -13,6 +15,11 @@ namespace histone::service {
 // Where the server listens, and who may call it.
 struct CallerSettings {
   std::vector<std::string> listen;
+  crypto::TlsPaths tls;
+  std::string jwks_file;
+  TokenPolicy tokens;
+  // If set, TCP has no TLS and every caller has this role.
+  std::string plaintext_role;
   std::vector<v1::RoleBinding> bindings;
 };
 

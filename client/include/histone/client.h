@@ -26,6 +26,20 @@ struct ClientOptions {
   // The largest header to read from a file. Raise these along with the server's limits.
   uint64_t max_header_size = uint64_t{4} << 20;
   uint64_t max_header_packets = 16'384;
+
+  // The rest is for TLS, and unused on a Unix socket. Each, if empty, comes from the variable of
+  // its name, such as HISTONE_TLS_CA. Files are read again as they change.
+
+  // A PEM file of the CAs that may sign the server's certificate; by default, the system's.
+  std::string tls_ca;
+  // PEM files of a client certificate and its key.
+  std::string tls_cert;
+  std::string tls_key;
+  // The name that the server's certificate must have, if not the host in `address`.
+  std::string tls_server_name;
+  // A bearer token: in a file, or itself. Never sent without TLS.
+  std::string token_file;
+  std::string token;
 };
 
 // How much of its input an operation has taken.
@@ -39,7 +53,8 @@ struct Progress {
 // thread-safe; copies share the connection.
 class Client {
  public:
-  // Only checks the options. The connection is made by the first call, and again when it is lost.
+  // Only checks the options and their files. The connection is made by the first call, and again
+  // when it is lost.
   static absl::StatusOr<Client> Create(const ClientOptions& options = {});
 
   // A copy whose operations fail with reason DEADLINE_EXCEEDED once the time has come.

@@ -1,0 +1,42 @@
+#include "crypto/tls_files.h"
+
+#include "base/text.h"
+#include "crypto/certificate.h"
+#include "crypto/secret_file.h"
+
+namespace histone::crypto {
+namespace {
+
+StatusOr<Time> ReadCertificates(std::string_view what, const std::string& path, std::string& pem) {
+  ASSIGN_OR_RETURN(const Secret content, ReadSecretFile(path, kMiB));
+  pem = ToString(content.Expose());
+  const StatusOr<Time> expiry = CertificateExpiry(pem);
+  RETURN_IF_ERROR(InContext(expiry.status(), fmt::format("{} {}", what, Quoted(path))));
+  return *expiry;
+}
+
+}  // namespace
+
+StatusOr<TlsFiles> TlsFiles::Read(const TlsPaths& paths) {
+  if (paths.certificate.empty() != paths.key.empty()) {
+    return Error(Reason::kInvalidArgument, "give --tls-cert and --tls-key together");
+  }
+  TlsFiles files;
+  if (!paths.authorities.empty()) {
+    RETURN_IF_ERROR(ReadCertificates("the CA file", paths.authorities, files.authorities).status());
+  }
+  if (paths.certificate.empty()) return files;
+
+  ASSIGN_OR_RETURN(files.expiry,
+                   ReadCertificates("the certificate file", paths.certificate, files.chain));
+  if (files.expiry < Now()) {
+    return Error(Reason::kInvalidArgument, "the certificate in {} expired at {}; renew it",
+                 Quoted(paths.certificate), FormatTime(files.expiry));
+  }
+  ASSIGN_OR_RETURN(files.key, ReadSecretFile(paths.key));
+  RETURN_IF_ERROR(
+      InContext(CheckCertificateKey(files.chain, files.key), "the key file " + Quoted(paths.key)));
+  return files;
+}
+
+}  // namespace histone::crypto

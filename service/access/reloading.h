@@ -1,0 +1,80 @@
+#ifndef HISTONE_SERVICE_ACCESS_RELOADING_H_
+#define HISTONE_SERVICE_ACCESS_RELOADING_H_
+
+#include <chrono>
+#include <condition_variable>
+#include <functional>
+#include <memory>
+#include <string>
+#include <thread>
+#include <utility>
+
+#include "base/error.h"
+#include "base/mutex.h"
+#include "service/log.h"
+
+namespace histone::service {
+
+// A value that comes from files and is read again each second. Comparing what is read, rather than
+// watching the files, works however they are replaced. Thread-safe.
+template <typename T>
+class Reloading {
+ public:
+  using Load = std::function<StatusOr<T>()>;
+
+  // The first load must succeed. A later failure is logged once and leaves the value as it was.
+  static StatusOr<std::shared_ptr<const Reloading>> Start(std::string what, Load load) {
+    ASSIGN_OR_RETURN(T first, load());
+    return std::make_shared<Reloading>(std::move(what), std::move(load), std::move(first));
+  }
+
+  Reloading(std::string what, Load load, T first)
+      : what_(std::move(what)),
+        load_(std::move(load)),
+        value_(std::make_shared<const T>(std::move(first))),
+        thread_([this](const std::stop_token& stop) { Run(stop); }) {}
+
+  // The same pointer until the value changes.
+  std::shared_ptr<const T> Get() const {
+    const MutexLock lock(mutex_);
+    return value_;
+  }
+
+ private:
+  void Run(const std::stop_token& stop) {
+    std::mutex sleep_mutex;
+    std::unique_lock sleeping(sleep_mutex);
+    std::condition_variable_any alarm;
+    Status last;
+    while (!alarm.wait_for(sleeping, stop, std::chrono::seconds(1),
+                           [&] { return stop.stop_requested(); })) {
+      const Status status = Reload();
+      if (!status.ok() && status != last) {
+        Log(LogLevel::kError, "cannot reload; keeping what was loaded before",
+            {{"what", what_}, {"error", MessageOf(status)}});
+      }
+      last = status;
+    }
+  }
+
+  Status Reload() {
+    ASSIGN_OR_RETURN(T fresh, load_());
+    if (fresh == *Get()) return OkStatus();
+    {
+      const MutexLock lock(mutex_);
+      value_ = std::make_shared<const T>(std::move(fresh));
+    }
+    Log(LogLevel::kInfo, "reloaded", {{"what", what_}});
+    return OkStatus();
+  }
+
+  const std::string what_;
+  const Load load_;
+  mutable Mutex mutex_;
+  std::shared_ptr<const T> value_ ABSL_GUARDED_BY(mutex_);
+  std::jthread thread_;
+};
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_ACCESS_RELOADING_H_

@@ -1,0 +1,230 @@
+#include "service/access/tokens.h"
+
+#include <cjose/cjose.h>
+
+#include <algorithm>
+#include <array>
+#include <nlohmann/json.hpp>
+
+#include "base/text.h"
+#include "crypto/certificate.h"
+#include "service/access/credential_cache.h"
+
+namespace histone::service {
+namespace {
+
+using Json = nlohmann::json;
+
+constexpr size_t kLongestToken = 7 * kKiB;  // gRPC allows 8 KiB for all of a call's headers.
+constexpr size_t kLeastRsaBits = 2048;
+constexpr auto kLeeway = std::chrono::seconds(30);
+
+struct Algorithm {
+  std::string_view name;
+  std::string_view key_type;
+  std::string_view curve;
+};
+
+constexpr std::array<Algorithm, 9> kAlgorithms = {{
+    {"RS256", "RSA", ""},
+    {"RS384", "RSA", ""},
+    {"RS512", "RSA", ""},
+    {"PS256", "RSA", ""},
+    {"PS384", "RSA", ""},
+    {"PS512", "RSA", ""},
+    {"ES256", "EC", "P-256"},
+    {"ES384", "EC", "P-384"},
+    {"ES512", "EC", "P-521"},
+}};
+
+// One key with one algorithm that fits it and is allowed.
+struct Key {
+  std::string id;
+  std::string_view algorithm;
+  std::shared_ptr<cjose_jwk_t> jwk;
+};
+
+Status Refusal(std::string_view fault) {
+  return Error(Reason::kUnauthenticated, "the token {}", fault);
+}
+
+// Null if it is missing, or `object` is not an object.
+const Json& Field(const Json& object, const char* name) {
+  static const Json* const missing = new Json();
+  const auto found = object.find(name);
+  return found != object.end() ? *found : *missing;
+}
+
+// Empty unless it is a string.
+std::string_view TextOf(const Json& value) {
+  return value.is_string() ? value.get_ref<const std::string&>() : std::string_view();
+}
+
+std::string_view Text(const Json& object, const char* name) { return TextOf(Field(object, name)); }
+
+bool IsOrHolds(const Json& value, std::string_view wanted) {
+  const auto is_wanted = [&](const Json& item) { return TextOf(item) == wanted; };
+  return value.is_array() ? std::any_of(value.begin(), value.end(), is_wanted) : is_wanted(value);
+}
+
+Json Parse(std::string_view text) { return Json::parse(text, nullptr, /*allow_exceptions=*/false); }
+
+Json DecodePart(std::string_view part) {
+  uint8_t* data = nullptr;
+  size_t size = 0;
+  if (!cjose_base64url_decode(part.data(), part.size(), &data, &size, nullptr)) return {};
+  const std::unique_ptr<uint8_t, cjose_dealloc_fn_t> owner(data, cjose_get_dealloc());
+  return Parse(AsText({data, size}));
+}
+
+bool Fits(const Json& jwk, const Algorithm& algorithm) {
+  const auto permits = [&](const char* name, std::string_view wanted) {
+    return !jwk.contains(name) || IsOrHolds(Field(jwk, name), wanted);
+  };
+  return Text(jwk, "kty") == algorithm.key_type && Text(jwk, "crv") == algorithm.curve &&
+         permits("alg", algorithm.name) && permits("use", "sig") && permits("key_ops", "verify");
+}
+
+// Null if the key is malformed or weak.
+std::shared_ptr<cjose_jwk_t> Import(const Json& jwk) {
+  Json public_part;
+  for (const char* name : {"kty", "n", "e", "crv", "x", "y"}) {
+    if (const std::string_view value = Text(jwk, name); !value.empty()) public_part[name] = value;
+  }
+  const std::string text = public_part.dump();
+  cjose_jwk_t* const imported = cjose_jwk_import(text.data(), text.size(), nullptr);
+  if (imported == nullptr) return nullptr;
+  std::shared_ptr<cjose_jwk_t> key(imported, cjose_jwk_release);
+  const bool weak =
+      Text(jwk, "kty") == "RSA" && cjose_jwk_get_keysize(imported, nullptr) < kLeastRsaBits;
+  return weak ? nullptr : key;
+}
+
+bool IsSignedBy(std::string_view token, const Key& key) {
+  const crypto::OpenSslErrorScope scope;
+  cjose_err error{};
+  const std::unique_ptr<cjose_jws_t, decltype(&cjose_jws_release)> jws(
+      cjose_jws_import(token.data(), token.size(), &error), cjose_jws_release);
+  if (!jws) return false;
+  // cjose parses the header for itself, and must not come to another algorithm than we did.
+  const char* const algorithm =
+      cjose_header_get(cjose_jws_get_protected(jws.get()), CJOSE_HDR_ALG, &error);
+  return algorithm != nullptr && algorithm == key.algorithm &&
+         cjose_jws_verify(jws.get(), key.jwk.get(), &error);
+}
+
+// Returns the payload.
+StatusOr<Json> CheckSignature(std::string_view token, const std::vector<Key>& keys,
+                              const TokenPolicy& policy) {
+  const size_t first_dot = token.find('.');
+  const Json header =
+      std::ranges::count(token, '.') == 2 ? DecodePart(token.substr(0, first_dot)) : Json();
+  if (!header.is_object()) return Refusal("is not a signed JSON Web Token");
+  const std::string_view algorithm = Text(header, "alg");
+  if (std::ranges::find(policy.algorithms, algorithm) == policy.algorithms.end()) {
+    return Refusal("uses an algorithm that the server's --jwt-algorithm does not allow");
+  }
+  if (header.contains("crit")) return Refusal("has critical extensions, which are not supported");
+  if (std::ranges::none_of(keys, [&](const Key& key) {
+        return key.algorithm == algorithm &&
+               (!header.contains("kid") || Text(header, "kid") == key.id) && IsSignedBy(token, key);
+      })) {
+    return Refusal("is not signed by a key in the server's --jwks-file");
+  }
+  return DecodePart(token.substr(first_dot + 1, token.rfind('.') - first_dot - 1));
+}
+
+StatusOr<Time> TimeOf(const Json& payload, const char* name) {
+  constexpr double kYear10000 = 253'402'300'800;
+  const Json& seconds = Field(payload, name);
+  if (!seconds.is_number()) return Refusal(fmt::format("needs a number as its `{}`", name));
+  return Time(std::chrono::seconds(
+      static_cast<int64_t>(std::clamp(seconds.get<double>(), 0.0, kYear10000))));
+}
+
+StatusOr<Claim> CheckClaims(const Json& payload, const TokenPolicy& policy) {
+  if (Text(payload, "iss") != policy.issuer) {
+    return Refusal(fmt::format("has the issuer {}, which is not the server's --jwt-issuer",
+                               Quoted(Text(payload, "iss"))));
+  }
+  if (!IsOrHolds(Field(payload, "aud"), policy.audience)) {
+    return Refusal(fmt::format("is for another audience; get one for {}", Quoted(policy.audience)));
+  }
+  Claim claim{.name = std::string(Text(payload, "sub"))};
+  if (claim.name.empty()) return Refusal("names no subject");
+  ASSIGN_OR_RETURN(claim.end, TimeOf(payload, "exp"));
+  if (payload.contains("nbf")) {
+    ASSIGN_OR_RETURN(claim.begin, TimeOf(payload, "nbf"));
+  }
+  return claim;
+}
+
+}  // namespace
+
+Status CheckTokenAlgorithm(std::string_view name) {
+  std::string names;
+  for (const Algorithm& algorithm : kAlgorithms) {
+    if (algorithm.name == name) return OkStatus();
+    names.append(names.empty() ? "" : ", ").append(algorithm.name);
+  }
+  return Error(Reason::kInvalidArgument, "{} is none of {}", Quoted(name), names);
+}
+
+struct TokenVerifier::State {
+  std::string jwks;
+  TokenPolicy policy;
+  std::vector<Key> keys;
+  CredentialCache verified;
+};
+
+StatusOr<TokenVerifier> TokenVerifier::Create(std::string_view jwks, TokenPolicy policy) {
+  const crypto::OpenSslErrorScope scope;
+  const Json set = Parse(jwks);
+  if (!Field(set, "keys").is_array()) {
+    return Error(Reason::kInvalidArgument, "it is not a JSON object with a list named \"keys\"");
+  }
+  auto state = std::make_shared<State>();
+  for (const Json& jwk : Field(set, "keys")) {
+    for (const Algorithm& algorithm : kAlgorithms) {
+      if (std::ranges::count(policy.algorithms, algorithm.name) == 0 || !Fits(jwk, algorithm)) {
+        continue;
+      }
+      Key key{std::string(Text(jwk, "kid")), algorithm.name, Import(jwk)};
+      if (key.jwk) state->keys.push_back(std::move(key));
+    }
+  }
+  if (state->keys.empty()) {
+    return Error(Reason::kInvalidArgument,
+                 "it has no valid signing key for an algorithm that --jwt-algorithm allows; RSA "
+                 "keys need {} bits",
+                 kLeastRsaBits);
+  }
+  state->jwks = jwks;
+  state->policy = std::move(policy);
+  return TokenVerifier(std::move(state));
+}
+
+StatusOr<std::string> TokenVerifier::SubjectOf(std::string_view token, Time now) const {
+  if (token.size() > kLongestToken) {
+    return Refusal(fmt::format("is longer than {} bytes", kLongestToken));
+  }
+  const auto verify = [&]() -> StatusOr<Claim> {
+    ASSIGN_OR_RETURN(const Json payload, CheckSignature(token, state_->keys, state_->policy));
+    return CheckClaims(payload, state_->policy);
+  };
+  ASSIGN_OR_RETURN(Claim claim, state_->verified.Get(token, verify));
+  if (now - kLeeway >= claim.end) {
+    return Refusal(fmt::format("expired at {}; get a new one", FormatTime(claim.end)));
+  }
+  if (now + kLeeway < claim.begin) {
+    return Refusal(
+        fmt::format("is not valid before {}; check the clocks", FormatTime(claim.begin)));
+  }
+  return std::move(claim.name);
+}
+
+bool TokenVerifier::operator==(const TokenVerifier& other) const {
+  return state_->jwks == other.state_->jwks;
+}
+
+}  // namespace histone::service

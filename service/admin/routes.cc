@@ -18,8 +18,9 @@ class StoreAdmin {
  public:
   explicit StoreAdmin(MasterKeySources sources) : sources_(std::move(sources)) {}
 
-  StatusOr<v1::RotateMasterKeyResponse> Rotate(const Context& context,
-                                               v1::RotateMasterKeyRequest& request) {
+  Route::Reply Rotate(const Context& context, Exchange& exchange) {
+    v1::RotateMasterKeyRequest request;
+    RETURN_IF_ERROR(exchange.Receive(request));
     ASSIGN_OR_RETURN(const MasterKey key, TakeKey(request));
     const std::string kind(NameOf(key.kind()));
     context.audit.event.set_detail("to the kind " + kind);
@@ -42,8 +43,8 @@ class StoreAdmin {
     }
     EraseOldWrapping(*context.vault.store);
 
-    v1::RotateMasterKeyResponse response;
-    response.set_kind(kind);
+    auto response = std::make_unique<v1::RotateMasterKeyResponse>();
+    response->set_kind(kind);
     return response;
   }
 
@@ -106,11 +107,9 @@ class StoreAdmin {
 std::vector<Route> StoreAdminRoutes(const StoreSettings& settings) {
   const auto admin = std::make_shared<StoreAdmin>(settings.master_keys);
   return {
-      Unary<v1::RotateMasterKeyRequest>(
-          "histone.v1.AdminService/RotateMasterKey", may::kAdminister, Route::Audit::kAlways,
-          [admin](const Context& context, v1::RotateMasterKeyRequest& request) {
-            return admin->Rotate(context, request);
-          }),
+      {.method = "histone.v1.AdminService/RotateMasterKey",
+       .needs = may::kAdminister,
+       .handler = std::bind_front(&StoreAdmin::Rotate, admin)},
       {.method = "histone.v1.AdminService/Backup",
        .needs = may::kBackUp,
        .is_stream = true,

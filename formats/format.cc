@@ -26,6 +26,9 @@ class HeaderFirstReader final : public Reader {
   Status Finish() override { return body_ != nullptr ? body_->Finish() : CutShortHeader(start_); }
   bool satisfied() const override { return body_ != nullptr && body_->satisfied(); }
   uint64_t hidden_size() const override { return body_ != nullptr ? body_->hidden_size() : 0; }
+  std::optional<size_t> header_size() const override {
+    return header_ != nullptr ? std::optional(needed_) : std::nullopt;
+  }
 
  private:
   Status MeasureOrOpen() {
@@ -67,6 +70,13 @@ StatusOr<Rewrapped> OpenedHeader::Rewrap(const RewrapOptions& /*options*/) const
                "the readers of a {} file cannot be changed in its header alone; use `histone "
                "convert`",
                facts().format);
+}
+
+bool OpenedHeader::OpensTheSameAs(const OpenedHeader& other) const {
+  const HeaderFacts& ours = facts();
+  const HeaderFacts& theirs = other.facts();
+  return ours.data_keys == theirs.data_keys && ours.data_method == theirs.data_method &&
+         ours.edit_list == theirs.edit_list && ours.trailer_size == theirs.trailer_size;
 }
 
 std::unique_ptr<Reader> Format::NewReader(const ReadOptions& options) const {

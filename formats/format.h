@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "formats/agreement_cache.h"
 #include "formats/audience.h"
 #include "formats/key_source.h"
 #include "formats/limits.h"
@@ -28,6 +29,8 @@ struct HeaderFacts {
   uint32_t data_method = 0;
   std::optional<std::vector<uint64_t>> edit_list;
   bool proves_completeness = false;
+  // How many bytes at the end of the body's plaintext are a checksum rather than content.
+  size_t trailer_size = 0;
 };
 
 struct OpenOptions {
@@ -35,6 +38,8 @@ struct OpenOptions {
   std::string format;
   std::optional<crypto::PublicKey> sender;
   Limits limits;
+  // May be null.
+  AgreementCache* agreements = nullptr;
 };
 
 struct RewrapOptions {
@@ -60,6 +65,8 @@ class Reader : public Stream {
  public:
   // Whether all the ranges asked for have been released, so that Finish() may come early.
   virtual bool satisfied() const { return false; }
+  // For a reader of whole files: the header's length, as soon as all of it has been written.
+  virtual std::optional<size_t> header_size() const { return std::nullopt; }
   // After Finish(): how many bytes of the body's plaintext were not released.
   virtual uint64_t hidden_size() const { return 0; }
 };
@@ -89,6 +96,8 @@ class OpenedHeader {
                                          Sink& out) const;
   // A new header for the unchanged body.
   virtual StatusOr<Rewrapped> Rewrap(const RewrapOptions& options) const;
+  // Whether both give the same content from one body.
+  virtual bool OpensTheSameAs(const OpenedHeader& other) const;
 };
 
 struct ReadOptions {

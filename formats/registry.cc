@@ -60,6 +60,9 @@ class DetectingReader final : public Reader {
 
   bool satisfied() const override { return reader_ != nullptr && reader_->satisfied(); }
   uint64_t hidden_size() const override { return reader_ != nullptr ? reader_->hidden_size() : 0; }
+  std::optional<size_t> header_size() const override {
+    return reader_ != nullptr ? reader_->header_size() : std::nullopt;
+  }
 
  private:
   Status Detect() {

@@ -16,7 +16,8 @@ using crypto::Secret;
 
 // The payload of each packet that `reader` opens, at one key agreement for each distinct writer.
 std::vector<std::optional<Secret>> OpenPackets(const std::vector<Packet>& packets,
-                                               const crypto::X25519Key& reader) {
+                                               const crypto::X25519Key& reader,
+                                               AgreementCache* cache = nullptr) {
   std::vector<std::optional<Secret>> payloads(packets.size());
   std::map<PublicKey, Secret> packet_keys;  // Empty for a writer of low order.
   for (size_t i = 0; i < packets.size(); ++i) {
@@ -24,7 +25,7 @@ std::vector<std::optional<Secret>> OpenPackets(const std::vector<Packet>& packet
     if (!writer) continue;
     const auto [entry, is_new] = packet_keys.try_emplace(*writer);
     if (is_new) {
-      if (const auto shared = reader.Agree(*writer)) {
+      if (const auto shared = cache ? cache->Agree(reader, *writer) : reader.Agree(*writer)) {
         entry->second = PacketKey(*shared, reader.public_key(), *writer);
       }
     }
@@ -130,7 +131,8 @@ StatusOr<std::unique_ptr<Header>> Header::Open(ByteView header, KeySource& keys,
 
 StatusOr<bool> Header::TryKey(const SecretKey& key, const OpenOptions& options,
                               bool& other_sender) {
-  std::vector<std::optional<Secret>> opened = OpenPackets(packets_, key.x25519());
+  std::vector<std::optional<Secret>> opened =
+      OpenPackets(packets_, key.x25519(), options.agreements);
   std::vector<Secret> payloads;
   std::set<PublicKey> writers;
   ours_.assign(packets_.size(), false);
@@ -168,6 +170,11 @@ StatusOr<std::unique_ptr<Reader>> Header::ReadBody(const BodyOptions& options, S
 StatusOr<PlannedRead> Header::PlanRead(const BodyOptions& options, uint64_t body_size,
                                        Sink& out) const {
   return PlanBodyRead(contents_, options, body_size, out);
+}
+
+bool Header::OpensTheSameAs(const OpenedHeader& other) const {
+  const auto* same_format = dynamic_cast<const Header*>(&other);
+  return same_format != nullptr && same_format->contents_ == contents_;
 }
 
 StatusOr<Rewrapped> Header::Rewrap(const RewrapOptions& options) const {

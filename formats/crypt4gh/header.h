@@ -30,6 +30,7 @@ class Header final : public OpenedHeader {
   StatusOr<PlannedRead> PlanRead(const BodyOptions& options, uint64_t body_size,
                                  Sink& out) const override;
   StatusOr<Rewrapped> Rewrap(const RewrapOptions& options) const override;
+  bool OpensTheSameAs(const OpenedHeader& other) const override;
 
  private:
   Header() = default;

@@ -65,4 +65,32 @@ StatusOr<v1::EncryptResponse> Encrypt(const Context& context, Exchange& exchange
   return last;
 }
 
+StatusOr<v1::ConvertResponse> Convert(const Context& context, Exchange& exchange) {
+  v1::ConvertRequest request;
+  RETURN_IF_ERROR(ReceiveOptions(exchange, request));
+  const v1::Input& input = request.options().input();
+  const v1::Output& output = request.options().output();
+  ASSIGN_OR_RETURN(const Addressees readers,
+                   Addressees::Resolve(context, output.readers(), output.sender_key()));
+  ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, input.open(), readers.needs()));
+
+  std::unique_ptr<OutputFile> file;
+  const auto on_opened = [&](const formats::OpenedHeader& header) -> StatusOr<formats::Sink*> {
+    RETURN_IF_ERROR(readers.Authorize(context, search.match(), header.facts(), Extent::kWhole));
+    ASSIGN_OR_RETURN(file,
+                     OutputFile::Start<v1::ConvertResponse>(context, exchange, output, readers));
+    return file.get();
+  };
+  // The new file will vouch for its content, so all of the old one must be sound.
+  ASSIGN_OR_RETURN(const auto reader,
+                   NewInputReader(search, input, {.authenticate_all = true}, on_opened));
+  RETURN_IF_ERROR(Pump<v1::ConvertRequest>(exchange, *reader));
+  RETURN_IF_ERROR(file->Finish());
+
+  v1::ConvertResponse last;
+  *last.mutable_summary()->mutable_info() = search.info();
+  *last.mutable_summary()->mutable_output() = file->info();
+  return last;
+}
+
 }  // namespace histone::service

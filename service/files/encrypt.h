@@ -7,8 +7,9 @@
 
 namespace histone::service {
 
-// Returns the stream's last message.
+// Both return the stream's last message.
 StatusOr<v1::EncryptResponse> Encrypt(const Context& context, Exchange& exchange);
+StatusOr<v1::ConvertResponse> Convert(const Context& context, Exchange& exchange);
 
 }  // namespace histone::service
 

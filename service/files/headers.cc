@@ -9,16 +9,14 @@
 namespace histone::service {
 namespace {
 
-using Keep = formats::RewrapOptions::Keep;
-
 template <typename Response, typename Request>
-StatusOr<Response> RewrapOne(const Context& context, const Request& request, Keep keep,
-                             std::optional<uint64_t> body_size) {
+StatusOr<Response> RewrapOne(const Context& context, const Request& request,
+                             const RewrapTerms& terms) {
   ASSIGN_OR_RETURN(const Addressees readers, Addressees::Resolve(context, request.readers()));
   ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, request.open(), readers.needs()));
   ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
   ASSIGN_OR_RETURN(formats::Rewrapped rewrapped,
-                   RewrapFor(context, readers, search.match(), *opened, keep, body_size));
+                   RewrapFor(context, readers, search.match(), *opened, terms));
   Response response;
   response.set_header(ToString(rewrapped.header));
   *response.mutable_info() = search.info();
@@ -72,13 +70,14 @@ StatusOr<v1::DecryptHeaderResponse> DecryptHeader(const Context& context,
 
 StatusOr<v1::AddRecipientsResponse> AddRecipients(const Context& context,
                                                   const v1::AddRecipientsRequest& request) {
-  return RewrapOne<v1::AddRecipientsResponse>(context, request, Keep::kAll, std::nullopt);
+  return RewrapOne<v1::AddRecipientsResponse>(context, request, {Keep::kAll});
 }
 
 StatusOr<v1::RewrapResponse> Rewrap(const Context& context, const v1::RewrapRequest& request) {
   return RewrapOne<v1::RewrapResponse>(
-      context, request, request.keep_other_readers() ? Keep::kOthers : Keep::kNone,
-      request.has_body_size() ? std::optional(request.body_size()) : std::nullopt);
+      context, request,
+      {request.keep_other_readers() ? Keep::kOthers : Keep::kNone,
+       request.has_body_size() ? std::optional(request.body_size()) : std::nullopt});
 }
 
 }  // namespace histone::service

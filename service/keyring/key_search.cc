@@ -72,6 +72,10 @@ Status KeySearch::Find(const KeyQuery& query, Trial trial) {
   ASSIGN_OR_RETURN(std::vector<KeyVersion> versions,
                    open_.key().empty() ? PermittedVersions(query) : NamedVersions(query));
   versions = LikeliestFirst(std::move(versions));
+  if (!first_key_.empty()) {
+    std::ranges::stable_partition(
+        versions, [&](const KeyVersion& each) { return each.name() == first_key_; });
+  }
   const uint64_t limit = context_.limits.files.max_key_agreements;
   const size_t affordable = Affordable(versions.size(), query.agreements_per_key, limit);
   for (const KeyVersion& version : std::span(versions).first(affordable)) {

@@ -19,6 +19,10 @@ class KeySearch final : public formats::KeySource {
 
   Status Find(const formats::KeyQuery& query, Trial trial) override;
 
+  // Both arguments must outlive the search.
+  void TryFirst(std::string_view key) { first_key_ = key; }
+  void ShareAgreements(formats::AgreementCache& cache) { options_.agreements = &cache; }
+
   const formats::OpenOptions& options() const { return options_; }
 
   // Opens a header, which may have bytes after it, and calls Note().
@@ -43,6 +47,7 @@ class KeySearch final : public formats::KeySource {
   const v1::OpenOptions& open_;
   std::vector<Permissions> needs_;
   formats::OpenOptions options_;
+  std::string_view first_key_;
   std::vector<KeyVersion> tried_;
   v1::FileInfo info_;
 };

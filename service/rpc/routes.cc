@@ -2,10 +2,12 @@
 #include "service/access/grants.h"
 #include "service/audit/search.h"
 #include "service/audit/verify.h"
+#include "service/files/batch.h"
 #include "service/files/decrypt.h"
 #include "service/files/encrypt.h"
 #include "service/files/headers.h"
 #include "service/files/splice.h"
+#include "service/files/verify.h"
 #include "service/keyring/keys.h"
 #include "service/keyring/life.h"
 #include "service/rpc/route.h"
@@ -59,11 +61,15 @@ std::vector<Route> HistoneRoutes() {
       Unary<AddRecipientsRequest>("histone.v1.HeaderService/AddRecipients", kPassOn, kAlways,
                                   AddRecipients),
       Unary<RewrapRequest>("histone.v1.HeaderService/Rewrap", kPassOn, kAlways, Rewrap),
+      Unary<BatchRewrapRequest>("histone.v1.HeaderService/BatchRewrap", kPassOn, kAlways,
+                                BatchRewrap),
       Unary<PlanSpliceRequest>("histone.v1.HeaderService/PlanSplice", kPassOn, kAlways, PlanSplice),
 
       Streaming("histone.v1.FileService/Decrypt", may::kReadPlaintext, Decrypt),
       Streaming("histone.v1.FileService/Encrypt", may::kWriteTo, Encrypt),
       Streaming("histone.v1.FileService/Splice", kPassOn, Splice),
+      Streaming("histone.v1.FileService/Convert", kPassOn, Convert),
+      Streaming("histone.v1.FileService/Verify", may::kVerify, Verify),
 
       Unary<CreateGrantRequest>("histone.v1.AccessService/CreateGrant", may::kManageGrants, kAlways,
                                 CreateGrant),

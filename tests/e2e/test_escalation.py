@@ -1,0 +1,208 @@
+"""Chains of permitted calls, and writes to the database, that must not add to anyone's access."""
+
+import contextlib
+import sqlite3
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from harness import oracle
+from harness.api import Api, pb, refused
+from harness.pki import TlsServer
+from harness.server import ServerRefusedError
+
+
+class Site:
+    """A server with the key `inbox`, and one file for it."""
+
+    def __init__(self, server):
+        self.server = server
+        self.admin = Api(server.address)
+        self.inbox = oracle.KeyPair()
+        self.take(self.admin, "inbox", self.inbox)
+        self.file = oracle.encrypt(b"genome" * 100, self.inbox.public)
+
+    @staticmethod
+    def take(api, name, key):
+        api.keys.ImportKey(
+            pb.ImportKeyRequest(name=name, secret=key.secret, type="KEY_TYPE_X25519")
+        )
+
+    def create(self, name):
+        return self.admin.keys.CreateKey(pb.CreateKeyRequest(name=name)).key
+
+    def caller(self, *bindings, name="jwt:caller"):
+        for role, scope in map(str.split, bindings):
+            binding = {"caller": name, "role": role, "scope": scope}
+            self.admin.access.CreateRoleBinding(pb.CreateRoleBindingRequest(binding=binding))
+        return self.server.api(name)
+
+    def grant(self, recipient, key="inbox", lasts=timedelta(days=1)):
+        request = pb.CreateGrantRequest(
+            key=key, recipient=recipient, expire_time=datetime.now(UTC) + lasts
+        )
+        return self.admin.access.CreateGrant(request).grant
+
+    def rewrap(self, api, file=None, **readers):
+        return api.headers.Rewrap(pb.RewrapRequest(header=file or self.file, readers=readers))
+
+    @contextlib.contextmanager
+    def database(self):
+        """Stops the server, lends out its database, and starts it again."""
+        self.admin.channel.close()
+        self.server.stop()
+        with contextlib.closing(sqlite3.connect(self.server.data_dir / "histone.db")) as db, db:
+            yield db
+        self.server.start()
+        self.admin = Api(self.server.address)
+
+
+@pytest.fixture
+def site():
+    with TlsServer() as server:
+        yield Site(server)
+
+
+def test_ingest_moves_files_to_a_generated_key_or_one_that_an_admin_imported(site):
+    site.create("generated")
+    site.take(site.admin, "imported", oracle.KeyPair())
+    assert site.rewrap(site.caller("ingest *"), keys=["generated", "imported"]).header
+
+
+def test_importing_a_known_key_and_rewrapping_to_it(site):
+    caller, known = site.caller("operator *", "ingest *"), oracle.KeyPair()
+    site.take(caller, "mine", known)
+    with refused("NO_GRANT") as failure:
+        site.rewrap(caller, keys=["mine"])
+    assert "imported by someone who is no administrator" in failure.message
+    with refused("ALREADY_EXISTS"):
+        site.take(caller, "inbox", known)
+    site.grant(known.public)
+    assert site.rewrap(caller, keys=["mine"]).header
+
+
+@pytest.mark.parametrize(
+    "role", ["plaintext-reader", "data-key-reader", "rewrap-any", "download", "access-control"]
+)
+def test_creating_a_key_and_moving_files_to_where_another_role_applies(site, role):
+    caller = site.caller("ingest *", "operator mine/*", f"{role} mine/*")
+    caller.keys.CreateKey(pb.CreateKeyRequest(name="mine/key"))
+    with refused("NO_GRANT") as failure:
+        site.rewrap(caller, keys=["mine/key"])
+    assert "would then let the file out" in failure.message
+
+
+def test_a_stored_keys_public_half_is_an_ordinary_recipient(site):
+    public = site.create("other").versions[0].public_key
+    with refused("NO_GRANT"):
+        site.rewrap(site.caller("download *"), recipients=[public])
+
+
+def test_a_planted_edit_list_yields_no_checksum_of_one_byte(site):
+    header, body = oracle.split(site.file)
+    planted = oracle.seal_packet(oracle.edit_payload([3, 1]), site.inbox.public, oracle.KeyPair())
+    file = oracle.join_packets([*oracle.packets_of(header), planted]) + body
+    ingest = site.caller("ingest *")
+    messages = [pb.VerifyRequest(options={}), pb.VerifyRequest(data=file)]
+    with refused("NOT_ALLOWED"):
+        ingest.files.Verify(iter(messages))
+    with refused("NOT_ALLOWED"):  # It would come back with one writer.
+        site.rewrap(ingest, file, keys=["inbox"])
+    assert site.admin.files.Verify(iter(messages)).plaintext_size == 1
+
+
+def test_a_grant_holds_for_its_own_key_and_until_it_ends(site):
+    download = site.caller("download *")
+    site.create("other")
+    elsewhere, revoked, brief = (oracle.KeyPair().public for _ in range(3))
+    site.grant(elsewhere, key="other")
+    to_revoke = site.grant(revoked)
+    expiry = site.grant(brief, lasts=timedelta(seconds=1)).expire_time.ToNanoseconds() / 1e9
+    site.rewrap(download, recipients=[revoked])
+    with refused("NO_GRANT"):
+        site.rewrap(download, recipients=[revoked, elsewhere])
+    site.admin.access.RevokeGrant(pb.RevokeGrantRequest(id=to_revoke.id))
+    time.sleep(max(0, expiry - time.time()))
+    for recipient in (revoked, brief):
+        with refused("NO_GRANT") as failure:
+            site.rewrap(download, recipients=[recipient])
+        assert "expired or was revoked" in failure.message
+
+
+def test_unbinding_holds_from_the_next_call(site):
+    reader = site.caller("plaintext-reader inbox")
+    assert reader.stream("Decrypt", [site.file]).data
+    binding = {"caller": "jwt:caller", "role": "plaintext-reader", "scope": "inbox"}
+    site.admin.access.DeleteRoleBinding(pb.DeleteRoleBindingRequest(binding=binding))
+    with refused("NOT_ALLOWED"):
+        reader.stream("Decrypt", [site.file])
+
+
+def test_a_caller_learns_nothing_of_keys_outside_its_scope(site):
+    site.create("mine/key")
+    site.grant(oracle.KeyPair().public)
+    site.rewrap(site.admin, keys=["mine/key"])
+    caller = site.caller("access-control mine/*", "ingest mine/*", "operator mine/*")
+    answers = []
+    for name in ("inbox", "nokey"):
+        with refused("NOT_ALLOWED") as failure:
+            caller.keys.GetKey(pb.GetKeyRequest(name=name))
+        answers.append(failure.message.replace(name, ""))
+    assert answers[0] == answers[1]
+    with refused("NO_KEY_MATCHES") as failure:
+        caller.headers.DecryptHeader(pb.DecryptHeaderRequest(header=site.file))
+    assert "inbox" not in failure.message
+    assert [key.name for key in caller.keys.ListKeys(pb.ListKeysRequest()).keys] == ["mine/key"]
+    assert not caller.access.ListGrants(pb.ListGrantsRequest()).grants
+    trail = caller.admin.ListAuditRecords(pb.ListAuditRecordsRequest())
+    assert "Rewrap" in [record.event.action for record in trail.records]
+    assert b"inbox" not in trail.SerializeToString()
+    site.take(caller, "mine/copy", site.inbox)  # A refusal would show that the key is here.
+
+
+def test_rows_written_into_the_database_give_nothing(site):
+    recipient = oracle.KeyPair().public
+    site.caller("download *")
+    genuine = site.grant(oracle.KeyPair().public)
+    forged = pb.Grant(id="1", key="inbox", recipient=recipient, expire_time=genuine.expire_time)
+    binding = {"caller": "jwt:intruder", "role": "admin", "scope": "*"}
+    with site.database() as db:
+        for row_id, record in {
+            "grant/1": pb.Record(grant=forged),
+            "binding/jwt:intruder\tadmin\t*": pb.Record(binding={"binding": binding}),
+        }.items():
+            db.execute(
+                "INSERT INTO records SELECT ?, generation, ?, mac FROM records WHERE id = ?",
+                (row_id, record.SerializeToString(), f"grant/{genuine.id}"),
+            )
+    assert "ignoring records" in site.server.log
+    with refused("NO_GRANT"):
+        site.rewrap(site.caller(), recipients=[recipient])
+    with refused("NOT_ALLOWED"):
+        site.caller(name="jwt:intruder").keys.ListKeys(pb.ListKeysRequest())
+
+
+@pytest.mark.parametrize("tampering", ["put back", "removed", "edited"])
+def test_undoing_a_revocation_in_the_database_stops_the_server(site, tampering):
+    grant = site.grant(oracle.KeyPair().public)
+    row_id = f"grant/{grant.id}"
+    with site.database() as db:
+        live = db.execute("SELECT * FROM records WHERE id = ?", (row_id,)).fetchone()
+    site.admin.access.RevokeGrant(pb.RevokeGrantRequest(id=grant.id))
+    statement = {
+        "put back": ("REPLACE INTO records VALUES (?, ?, ?, ?)", live),
+        "removed": ("DELETE FROM records WHERE id = ?", (row_id,)),
+        "edited": ("UPDATE records SET body = ? WHERE id = ?", (live[2], row_id)),
+    }[tampering]
+    with pytest.raises(ServerRefusedError, match="accept-store-changes"), site.database() as db:
+        db.execute(*statement)
+
+    site.server.arguments.append("--accept-store-changes")
+    site.server.start()
+    site.server.arguments.pop()
+    site.server.restart()
+    with Api(site.server.address) as admin:
+        records = admin.admin.ListAuditRecords(pb.ListAuditRecordsRequest()).records
+        assert records[-1].event.action == "AcceptStoreChanges"
+        assert admin.stream("Decrypt", [site.file]).data

@@ -10,6 +10,8 @@ void AddKeyCommands(Group root);
 void AddKeyLifeCommands(Group root);
 void AddFileCommands(Group root);
 void AddHeaderCommands(Group root);
+void AddVerifyCommand(Group root);
+void AddMigrateCommand(Group root);
 void AddGrantCommands(Group root);
 void AddRoleCommands(Group root);
 void AddAuditCommands(Group root);

@@ -28,6 +28,8 @@ Status Run(CommandLine& line, Session& session, int argc, const char* const* arg
   AddKeyLifeCommands(root);
   AddFileCommands(root);
   AddHeaderCommands(root);
+  AddVerifyCommand(root);
+  AddMigrateCommand(root);
   AddGrantCommands(root);
   AddRoleCommands(root);
   AddAuditCommands(root);

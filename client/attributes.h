@@ -1,0 +1,17 @@
+#ifndef HISTONE_CLIENT_ATTRIBUTES_H_
+#define HISTONE_CLIENT_ATTRIBUTES_H_
+
+#include <sys/stat.h>
+
+#include "base/error.h"
+#include "base/file.h"
+
+namespace histone::client {
+
+// Gives `to` the extended attributes and ACLs of `from`, and the owner, mode and times in `facts`.
+// Fails if any cannot be kept. Call it after the last write, which would undo some.
+Status CopyAttributes(const File& from, const struct stat& facts, const File& to);
+
+}  // namespace histone::client
+
+#endif  // HISTONE_CLIENT_ATTRIBUTES_H_

@@ -1,0 +1,28 @@
+#ifndef HISTONE_CLIENT_CLI_FAILURES_H_
+#define HISTONE_CLIENT_CLI_FAILURES_H_
+
+#include "base/error.h"
+#include "client/cli/report.h"
+#include "histone/client.h"
+
+// For commands that go on to the next file after a failure.
+namespace histone::cli {
+
+inline Record DescribeFailure(std::string_view file, const Status& error) {
+  return {{"file", file},
+          {"error", Record{{"code", absl::StatusCodeToString(error.code())},
+                           {"reason", client::ReasonOf(error)},
+                           {"message", MessageOf(error)},
+                           {"request_id", client::RequestIdOf(error)}}}};
+}
+
+// What such a command ends with.
+inline Status SomeFailed(uint64_t failed, uint64_t total) {
+  if (failed == 0) return OkStatus();
+  return WithReasonName(absl::AbortedError(fmt::format("{} of {} files failed", failed, total)),
+                        "FILES_FAILED");
+}
+
+}  // namespace histone::cli
+
+#endif  // HISTONE_CLIENT_CLI_FAILURES_H_

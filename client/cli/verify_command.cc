@@ -1,0 +1,277 @@
+#include <unistd.h>
+
+#include <map>
+#include <thread>
+
+#include "base/mutex.h"
+#include "base/text.h"
+#include "client/cli/commands.h"
+#include "client/cli/common_flags.h"
+#include "client/cli/describe.h"
+#include "client/cli/failures.h"
+#include "histone/verify.h"
+
+namespace histone::cli {
+namespace {
+
+using client::Checksums;
+using client::Digest;
+using Outcome = StatusOr<client::VerifyResult>;
+
+constexpr size_t kFilesAtOnce = 4;
+
+struct DigestKind {
+  std::string_view name;
+  std::string_view flag;
+  Digest digest;
+  size_t size;
+  Bytes Checksums::* field;
+};
+
+constexpr std::array<DigestKind, 4> kDigests = {{
+    {"file_sha256", "file-sha256", Digest::kFileSha256, 32, &Checksums::file_sha256},
+    {"body_sha256", "body-sha256", Digest::kBodySha256, 32, &Checksums::body_sha256},
+    {"plaintext_sha256", "plaintext-sha256", Digest::kPlaintextSha256, 32,
+     &Checksums::plaintext_sha256},
+    {"plaintext_md5", "plaintext-md5", Digest::kPlaintextMd5, 16, &Checksums::plaintext_md5},
+}};
+
+Parser DigestInto(std::optional<std::vector<Digest>>& target) {
+  return [&target](const std::string& name) -> Status {
+    std::vector<Digest>& digests = target ? *target : target.emplace();
+    if (name == "none") return OkStatus();
+    std::string names;
+    for (const DigestKind& kind : kDigests) {
+      if (name == kind.name || name == kind.flag) {
+        digests.push_back(kind.digest);
+        return OkStatus();
+      }
+      names += fmt::format("{}, ", kind.name);
+    }
+    return Error(Reason::kInvalidArgument, "must be one of {}none", names);
+  };
+}
+
+Parser HexInto(Bytes& target, size_t size) {
+  return [&target, size](const std::string& text) -> Status {
+    target = FromHex(text).value_or(Bytes());
+    if (target.size() == size) return OkStatus();
+    return Error(Reason::kInvalidArgument, "must be {} hex digits", 2 * size);
+  };
+}
+
+// People have no use for headers in hex, so only JSON has them.
+Record DescribeVerified(const std::string& file, const client::VerifyResult& result, bool json) {
+  Record record = Join({{"file", file}}, Describe(result.info));
+  record = Join(std::move(record), {{"key_hash", result.info.key.public_key},
+                                    {"header", json ? result.header : Bytes()},
+                                    {"body_size", result.body_size},
+                                    {"plaintext_size", result.plaintext_size},
+                                    {"hidden_size", result.hidden_size}});
+  std::erase_if(record, [](const auto& field) { return field.first == "public_key"; });
+  for (const DigestKind& kind : kDigests) {
+    record.emplace_back(kind.name, result.checksums.*kind.field);
+  }
+  if (result.rewrapped_header.empty()) return record;
+  return Join(std::move(record), {{"rewrapped_header", json ? result.rewrapped_header : Bytes()},
+                                  {"rewrapped_keys", Describe(result.rewrapped_keys)}});
+}
+
+// Hands files out to threads, and reports them in the order in which they were named.
+class Roster {
+ public:
+  Roster(Session& session, const std::vector<std::string>& files)
+      : session_(session), files_(files) {}
+
+  std::optional<size_t> Take() {
+    const MutexLock lock(mutex_);
+    if (taken_ == files_.size() || !fatal_.ok()) return std::nullopt;
+    return taken_++;
+  }
+
+  void Finish(size_t index, Outcome outcome) {
+    const MutexLock lock(mutex_);
+    waiting_.emplace(index, std::move(outcome));
+    while (fatal_.ok() && waiting_.contains(shown_)) {
+      fatal_ = Show(files_[shown_], waiting_.extract(shown_).mapped());
+      ++shown_;
+    }
+  }
+
+  Status Conclusion() {
+    const MutexLock lock(mutex_);
+    return fatal_.ok() ? SomeFailed(failed_, files_.size()) : fatal_;
+  }
+
+ private:
+  Status Show(const std::string& file, const Outcome& outcome)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    if (!outcome.ok()) return ShowFailure(file, outcome.status());
+    for (const Bytes& fingerprint : outcome->info.fingerprints) {
+      const size_t first = first_with_.try_emplace(ToString(fingerprint), shown_).first->second;
+      if (first == shown_) continue;
+      session_.Warn(
+          fmt::format("{} has the same data key as {}; whoever can read one can read both",
+                      Quoted(file), Quoted(files_[first])));
+      break;
+    }
+    if (!session_.json() && shown_ > failed_) RETURN_IF_ERROR(Print(STDOUT_FILENO, "\n"));
+    return session_.Report(DescribeVerified(file, *outcome, session_.json()));
+  }
+
+  Status ShowFailure(const std::string& file, const Status& error)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    ++failed_;
+    if (session_.json()) RETURN_IF_ERROR(session_.Report(DescribeFailure(file, error)));
+    // Every other file would fail the same way.
+    if (HasReason(error, Reason::kUnreachable) || client::ReasonOf(error) == "DEADLINE_EXCEEDED") {
+      return error;
+    }
+    if (!session_.json()) session_.Fail(InContext(error, file), "");
+    return OkStatus();
+  }
+
+  Session& session_;
+  const std::vector<std::string>& files_;
+  Mutex mutex_;
+  size_t taken_ ABSL_GUARDED_BY(mutex_) = 0;
+  size_t shown_ ABSL_GUARDED_BY(mutex_) = 0;
+  size_t failed_ ABSL_GUARDED_BY(mutex_) = 0;
+  Status fatal_ ABSL_GUARDED_BY(mutex_);
+  std::map<size_t, Outcome> waiting_ ABSL_GUARDED_BY(mutex_);
+  // The first file with each fingerprint.
+  std::map<std::string, size_t> first_with_ ABSL_GUARDED_BY(mutex_);
+};
+
+class Verify : public Command {
+  void Declare(Flags& flags) override {
+    flags.Positional("FILE", "Encrypted files, or one body with --header (default: stdin)",
+                     Into(files_), Count::kAny);
+    flags.Option("--header", "FILE", "The header, if it is stored apart", Into(header_path_));
+    flags.Option("--key", "NAME", "The stored key to open them with (default: any that fits)",
+                 Into(options_.open.key));
+    flags.Option("--key-version", "N", "Only this version of --key",
+                 Into(options_.open.key_version));
+    flags.Option("--sender,--sender_pk", "PUB", "Accept only what this public key wrote",
+                 Into(sender_));
+    flags.Option("--format", "F", "The files' format (default: detected)",
+                 Into(options_.open.format));
+    flags.Option("--digest", "NAME",
+                 "file_sha256, body_sha256, plaintext_sha256, plaintext_md5 or none; may be "
+                 "repeated (default: all)",
+                 DigestInto(options_.digests), Count::kAny);
+    for (const DigestKind& kind : kDigests) {
+      flags.Option(fmt::format("--expect-{}", kind.flag), "HEX",
+                   fmt::format("Fail unless this is the {}", kind.name),
+                   HexInto(options_.expected.*kind.field, kind.size));
+    }
+    readers_.Declare(flags);
+    flags.Option("--header-out", "FILE", "If all is well, write a header for those readers here",
+                 Into(header_out_));
+    flags.Examples({"histone verify --json inbox/*.c4gh",
+                    "histone verify --digest none --header reads.head reads.body",
+                    "histone verify --to-key archive --header-out reads.head reads.bam.c4gh"});
+  }
+
+  Status Run(Session& session) override {
+    if (files_.empty()) files_.emplace_back("-");
+    RETURN_IF_ERROR(CheckUsage());
+    ASSIGN_OR_RETURN(options_.open.sender, LoadPublicKeyIfGiven(sender_));
+    if (!header_out_.empty()) {
+      ASSIGN_OR_RETURN(options_.rewrap_to, readers_.Load());
+    }
+    return files_.size() == 1 ? RunOne(session, files_.front()) : RunMany(session);
+  }
+
+  Status CheckUsage() const {
+    if (options_.open.key_version != 0 && options_.open.key.empty()) {
+      return UsageError("--key-version needs --key");
+    }
+    if (header_out_.empty() && !IsUsageError(readers_.Load().status())) {
+      return UsageError("--recipient and --to-key need --header-out");
+    }
+    const bool expects = std::ranges::any_of(
+        kDigests, [&](const DigestKind& kind) { return !(options_.expected.*kind.field).empty(); });
+    if (files_.size() > 1 && (expects || !header_path_.empty() || !header_out_.empty())) {
+      return UsageError("--header, --header-out and the --expect options are for one file only");
+    }
+    if (std::ranges::count(files_, "-") > 1) return UsageError("stdin can be read only once");
+    if (IsSameFile(header_out_, files_.front())) {
+      return UsageError("--header-out would replace the file with its header; name another");
+    }
+    return OkStatus();
+  }
+
+  Outcome VerifyOne(Session& session, const std::string& file) const {
+    ASSIGN_OR_RETURN(client::Source* const data, session.OpenInput(file, Content::kEncrypted));
+    client::Input input(*data);
+    if (!header_path_.empty()) {
+      ASSIGN_OR_RETURN(client::Source* const header,
+                       session.OpenInput(header_path_, Content::kEncrypted));
+      input = {*header, *data};
+    }
+    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+    return client::Verify(server, input, options_);
+  }
+
+  Status RunOne(Session& session, const std::string& file) const {
+    client::Sink* header_sink = nullptr;
+    if (!header_out_.empty()) {
+      ASSIGN_OR_RETURN(header_sink, session.OpenOutput(header_out_, Content::kEncrypted));
+    }
+    const Outcome outcome = VerifyOne(session, file);
+    if (!outcome.ok()) {
+      if (session.json() && !IsUsageError(outcome.status()) && header_out_ != "-") {
+        RETURN_IF_ERROR(session.Report(DescribeFailure(file, outcome.status())));
+      }
+      return outcome.status();
+    }
+    if (header_sink != nullptr) {
+      const ByteView header = outcome->rewrapped_header;
+      RETURN_IF_ERROR(header_sink->Write({&header, 1}, {}));
+    }
+    const Record report = DescribeVerified(file, *outcome, session.json());
+    RETURN_IF_ERROR(session.Commit(report));
+    return session.json() ? OkStatus() : session.Report(report);
+  }
+
+  // Opens the file itself, since the session would keep every one open to the end.
+  Outcome VerifyOneOfMany(const client::Client& server, const std::string& file) const {
+    ASSIGN_OR_RETURN(client::FileSource source,
+                     IsStandardStream(file)
+                         ? client::FileSource::FromDescriptor(STDIN_FILENO, "stdin")
+                         : client::FileSource::Open(file));
+    return client::Verify(server, source, options_);
+  }
+
+  Status RunMany(Session& session) const {
+    ASSIGN_OR_RETURN(const client::Client connected, session.Connect());
+    // One bar cannot show several files; their reports show the progress.
+    const client::Client server = connected.WithProgress(nullptr);
+    Roster roster(session, files_);
+    const auto work = [&] {
+      while (const std::optional<size_t> index = roster.Take()) {
+        roster.Finish(*index, VerifyOneOfMany(server, files_[*index]));
+      }
+    };
+    std::array<std::jthread, kFilesAtOnce> workers;
+    for (std::jthread& worker : workers) worker = std::jthread(work);
+    for (std::jthread& worker : workers) worker.join();
+    return roster.Conclusion();
+  }
+
+  std::vector<std::string> files_;
+  std::string header_path_;
+  std::string header_out_;
+  std::string sender_;
+  ReaderFlags readers_;
+  client::VerifyOptions options_;
+};
+
+}  // namespace
+
+void AddVerifyCommand(Group root) {
+  root.Add<Verify>("verify", "Authenticate files and report their checksums, without plaintext");
+}
+
+}  // namespace histone::cli

@@ -1,0 +1,39 @@
+#ifndef HISTONE_BATCH_H_
+#define HISTONE_BATCH_H_
+
+#include <span>
+
+#include "histone/client.h"
+#include "histone/types.h"
+
+namespace histone::client {
+
+struct BatchRewrapOptions {
+  OpenOptions open;
+  Readers readers;
+  // Keep the packets that the matching key did not open, so that only its own access moves.
+  bool keep_other_readers = false;
+  // Have the server open each new header with each of readers.keys and compare the contents.
+  bool check = false;
+  // Open and authorize each header, but return no new ones.
+  bool validate_only = false;
+};
+
+struct BatchItem {
+  // Empty with `validate_only`, and when `unchanged`.
+  Bytes header;
+  // What the old header says.
+  FileInfo info;
+  // With `keep_other_readers`: the header is already for the one stored key in `readers`.
+  bool unchanged = false;
+};
+
+// One outcome for each header, in order: a bad header never fails the rest. The whole fails only
+// for what concerns them all, such as an unknown key. Makes as many calls as the server's limits
+// require.
+absl::StatusOr<std::vector<absl::StatusOr<BatchItem>>> BatchRewrap(
+    const Client& client, std::span<const Bytes> headers, const BatchRewrapOptions& options);
+
+}  // namespace histone::client
+
+#endif  // HISTONE_BATCH_H_

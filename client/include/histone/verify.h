@@ -1,0 +1,54 @@
+#ifndef HISTONE_VERIFY_H_
+#define HISTONE_VERIFY_H_
+
+#include "histone/client.h"
+#include "histone/io.h"
+#include "histone/types.h"
+
+namespace histone::client {
+
+enum class Digest : uint8_t { kFileSha256, kBodySha256, kPlaintextSha256, kPlaintextMd5 };
+
+// Raw digests. One that was not computed, or is not expected, is empty.
+struct Checksums {
+  // Of the header and body together.
+  Bytes file_sha256;
+  Bytes body_sha256;
+  // Of the content, after any edit list.
+  Bytes plaintext_sha256;
+  Bytes plaintext_md5;
+};
+
+struct VerifyOptions {
+  OpenOptions open;
+  // What to compute besides the checksums in `expected`. All if unset; the list may be empty.
+  std::optional<std::vector<Digest>> digests;
+  // Any that differs is an error, with reason CHECKSUM_MISMATCH.
+  Checksums expected;
+  // Also make a header for these readers only.
+  std::optional<Readers> rewrap_to;
+};
+
+struct VerifyResult {
+  FileInfo info;
+  // The header as it was sent.
+  Bytes header;
+  uint64_t body_size = 0;
+  uint64_t plaintext_size = 0;
+  // How many authenticated bytes the edit list hides.
+  uint64_t hidden_size = 0;
+  Checksums checksums;
+  // With `rewrap_to`: the new header, and the stored keys that can read it.
+  Bytes rewrapped_header;
+  std::vector<KeyVersionRef> rewrapped_keys;
+};
+
+// Streams a file to the server, which authenticates every segment, also those that an edit list
+// hides, and returns no plaintext. Unless info.proves_completeness, only an expected checksum shows
+// that no whole segment was dropped or moved.
+absl::StatusOr<VerifyResult> Verify(const Client& client, Input input,
+                                    const VerifyOptions& options = {});
+
+}  // namespace histone::client
+
+#endif  // HISTONE_VERIFY_H_

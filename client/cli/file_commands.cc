@@ -2,6 +2,7 @@
 #include "client/cli/common_flags.h"
 #include "client/cli/describe.h"
 #include "histone/files.h"
+#include "histone/local.h"
 
 namespace histone::cli {
 namespace {
@@ -39,9 +40,11 @@ class Decrypt : public Command {
   void Declare(Flags& flags) override {
     input_.Declare(flags);
     ranges_.Declare(flags);
+    flags.Switch("--local", "Send only the header, and decrypt on this machine's cores", local_);
     output_.Declare(flags);
     flags.Examples(
         {"histone decrypt reads.bam.c4gh -o reads.bam",
+         "histone decrypt --local reads.bam.c4gh | samtools flagstat -",
          "histone decrypt --range 0-65536 reads.bam.c4gh | file -",
          "histone decrypt --header reads.head --sender lab.pub reads.body -o reads.bam"});
   }
@@ -53,13 +56,15 @@ class Decrypt : public Command {
     ASSIGN_OR_RETURN(const client::Input input, input_.Open(session));
     ASSIGN_OR_RETURN(const client::Output output, output_.Open(session, Content::kPlaintext));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const auto result, client::Decrypt(server, input, output.data(), options));
+    const auto decrypt = local_ ? client::DecryptLocally : client::Decrypt;
+    ASSIGN_OR_RETURN(const auto result, decrypt(server, input, output.data(), options));
     return session.Commit(Join(Describe(result.info), {{"content_size", result.content_size}}));
   }
 
   InputFlags input_;
   RangeFlags ranges_;
   OutputFlags output_;
+  bool local_ = false;
 };
 
 class Splice : public Command {

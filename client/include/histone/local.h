@@ -1,0 +1,69 @@
+#ifndef HISTONE_LOCAL_H_
+#define HISTONE_LOCAL_H_
+
+#include <array>
+#include <memory>
+#include <span>
+
+#include "histone/files.h"
+
+// Decryption on this machine. Only the header travels: the server rewraps it to a one-time key that
+// never leaves this process. All of these need the permission to read data keys.
+namespace histone::client {
+
+// Like Decrypt(), on all cores. Each core may be in the input's ReadAt() at once; the sink is
+// called in order, one call at a time.
+absl::StatusOr<DecryptResult> DecryptLocally(const Client& client, Input input, Sink& content,
+                                             const DecryptOptions& options = {});
+
+// The content of a Crypt4GH file, read at any offset, as an index of a BAM or CRAM file asks for
+// it. Offsets count after any edit list. Thread-safe.
+class SeekableReader {
+ public:
+  // The input's data must be able to seek, and outlive the reader. The server is called only here,
+  // but the client's deadline and cancellation also end later reads.
+  static absl::StatusOr<SeekableReader> Open(const Client& client, Input input,
+                                             const OpenOptions& options = {});
+
+  SeekableReader(SeekableReader&&) noexcept;
+  SeekableReader& operator=(SeekableReader&&) noexcept;
+  ~SeekableReader();
+
+  const FileInfo& info() const;
+  // The content's length. Authentic only if info().proves_completeness.
+  uint64_t size() const;
+
+  // Fills `buffer` unless the content ends first, and returns the number of bytes read. Even after
+  // a failure the buffer holds nothing unauthenticated, and other parts can still be read.
+  absl::StatusOr<size_t> ReadAt(uint64_t offset, std::span<uint8_t> buffer) const;
+
+ private:
+  class State;
+  explicit SeekableReader(std::unique_ptr<State> state);
+
+  std::unique_ptr<State> state_;
+};
+
+// Opens the whole body, whatever an edit list says, and cannot be revoked. Wiped on release.
+struct DataKey {
+  ~DataKey();
+
+  std::array<uint8_t, 32> key{};
+  // For data method 1, the associated data of segment 0.
+  uint64_t sequence_number = 0;
+};
+
+struct DataKeys {
+  FileInfo info;
+  // In header order.
+  std::vector<DataKey> keys;
+};
+
+// The keys to a Crypt4GH body, for a caller with a decryptor of its own. `header` may be a whole
+// file.
+absl::StatusOr<DataKeys> ReadDataKeys(const Client& client, Source& header,
+                                      const OpenOptions& options = {});
+
+}  // namespace histone::client
+
+#endif  // HISTONE_LOCAL_H_

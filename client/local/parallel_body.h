@@ -1,0 +1,24 @@
+#ifndef HISTONE_CLIENT_LOCAL_PARALLEL_BODY_H_
+#define HISTONE_CLIENT_LOCAL_PARALLEL_BODY_H_
+
+#include <optional>
+
+#include "client/reader.h"
+#include "formats/crypt4gh/contents.h"
+
+namespace histone::client {
+
+// Decrypts `ranges` of a Crypt4GH body, or all of it, on every core, and writes them in order.
+// Returns how many bytes that made. Memory grows with the cores, not with the file.
+StatusOr<uint64_t> DecryptInParallel(Operation& operation,
+                                     const formats::crypt4gh::Contents& contents,
+                                     const std::optional<Ranges>& ranges, Reader& body, Sink& out);
+
+// Applies the format's rules for how a body may end, and says whether this read must authenticate a
+// short last segment.
+StatusOr<bool> NeedsShortSegment(const formats::crypt4gh::Contents& contents,
+                                 const std::optional<Ranges>& ranges, uint64_t body_size);
+
+}  // namespace histone::client
+
+#endif  // HISTONE_CLIENT_LOCAL_PARALLEL_BODY_H_

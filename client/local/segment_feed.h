@@ -1,0 +1,61 @@
+#ifndef HISTONE_CLIENT_LOCAL_SEGMENT_FEED_H_
+#define HISTONE_CLIENT_LOCAL_SEGMENT_FEED_H_
+
+#include <optional>
+
+#include "client/reader.h"
+#include "formats/crypt4gh/segments.h"
+
+namespace histone::client {
+
+// Deals out the full segments of a Crypt4GH body that hold wanted plaintext, a few at a time, to
+// threads that each read their own. A short last segment is left for ReadTail(). Thread-safe.
+class SegmentFeed {
+ public:
+  // Few enough that they and their plaintext stay in a core's cache.
+  static constexpr size_t kSegmentsPerTask = 4;
+  static constexpr size_t kBufferSize = kSegmentsPerTask * formats::crypt4gh::kSealedSegmentSize;
+
+  struct Task {
+    // Tasks are numbered from 0 in file order.
+    uint64_t number = 0;
+    // The indexes of the segments now in the buffer. There may be none.
+    Range segments;
+    // The failure to report after them.
+    Status status;
+  };
+
+  SegmentFeed(Reader& body, const Ranges& runs);
+
+  // Nothing once all tasks are dealt. `buffer` holds kBufferSize bytes.
+  std::optional<Task> Next(MutableByteView buffer, const std::stop_token& stop);
+
+  // For use after the last task. A pipe that outlasted the tasks has not been seen to end.
+  bool knows_size();
+  // The body's length, for which a pipe is read to its end.
+  StatusOr<uint64_t> FindSize(const std::stop_token& stop);
+  // After FindSize(): what follows the last full segment.
+  StatusOr<Bytes> ReadTail(const std::stop_token& stop);
+
+ private:
+  Status ReadPipe(Range& segments, MutableByteView buffer, const std::stop_token& stop)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Returns how many full segments came, which is all that fit unless the pipe ended.
+  StatusOr<size_t> FillFromPipe(MutableByteView buffer, const std::stop_token& stop)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  Reader& body_;
+  const std::optional<uint64_t> size_;
+  Mutex mutex_;
+  // Runs of segment indexes, used up from `next_run_` on.
+  Ranges wanted_ ABSL_GUARDED_BY(mutex_);
+  size_t next_run_ ABSL_GUARDED_BY(mutex_) = 0;
+  uint64_t task_count_ ABSL_GUARDED_BY(mutex_) = 0;
+  uint64_t pipe_segments_ ABSL_GUARDED_BY(mutex_) = 0;
+  // Set once a pipe has ended.
+  std::optional<Bytes> pipe_tail_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace histone::client
+
+#endif  // HISTONE_CLIENT_LOCAL_SEGMENT_FEED_H_

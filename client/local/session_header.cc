@@ -1,0 +1,30 @@
+#include "client/local/session_header.h"
+
+#include "client/messages.h"
+#include "client/transport.h"
+#include "crypto/x25519.h"
+#include "formats/registry.h"
+#include "histone/v1/headers.pb.h"
+
+namespace histone::client {
+
+StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, Input input, Reader& data,
+                                          const OpenOptions& options) {
+  ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation, input, data, options.format));
+  const auto key = formats::SecretKey::Generate(formats::KeyType::kX25519);
+  v1::DecryptHeaderRequest request;
+  request.set_header(ToString(header));
+  *request.mutable_open() = ToProto(options);
+  request.set_session_public_key(ToString(crypto::X25519Key(key.secret()).public_key()));
+  ASSIGN_OR_RETURN(const auto response, Call<v1::DecryptHeaderResponse>(
+                                            operation, "HeaderService/DecryptHeader", request));
+  if (response.session_header().empty()) return BadReply("has no session header");
+
+  formats::OneKey keys(key);
+  ASSIGN_OR_RETURN(auto opened,
+                   formats::OpenHeader(AsBytes(response.session_header()), keys,
+                                       {.format = options.format, .limits = operation.limits()}));
+  return SessionHeader{FromProto(response.info()), std::move(opened)};
+}
+
+}  // namespace histone::client

@@ -6,11 +6,11 @@ BUILD_PACKAGES=(
   g++ cmake ninja-build ccache mold pkg-config
   libgrpc++-dev libprotobuf-dev protobuf-compiler libabsl-dev
   'libbotan-3-dev|libbotan-2-dev' libssl-dev libsodium-dev libp11-kit-dev libsqlite3-dev libcjose-dev
-  libfmt-dev libspdlog-dev libcli11-dev nlohmann-json3-dev libgtest-dev libgmock-dev
+  libfmt-dev libspdlog-dev libtomlplusplus-dev libcli11-dev nlohmann-json3-dev libgtest-dev libgmock-dev
 )
 PYTHON_PACKAGES=(python3-venv ca-certificates)
 TEST_PACKAGES=(softhsm2 openssh-client)
-INTEROP_PACKAGES=(samtools openssh-client)
+INTEROP_PACKAGES=(samtools openssh-client jq)
 LINT_PACKAGES=(git shellcheck)
 
 CACHE="${XDG_CACHE_HOME:-$HOME/.cache}/histone"
@@ -87,4 +87,35 @@ need_python() {
     fi
   ) 9>"$venv.lock"
   PATH="$venv/bin:$PATH"
+}
+
+# From Go 1.21 on, `go` fetches the toolchain that a go.mod asks for.
+go_can_switch() {
+  [[ $(go version 2>/dev/null) =~ go1\.([0-9]+) ]] && ((BASH_REMATCH[1] >= 21))
+}
+
+# Puts first in PATH a `go` that can build the examples: the present one, or Debian's newest.
+need_go() {
+  local wanted package
+  wanted=$(awk '$1 == "go" { print $2 }' examples/go/go.mod)
+  if ! go_can_switch && command -v apt-cache >/dev/null; then
+    package=$(newest_go_package)
+    if [[ -z $package ]]; then
+      as_root apt-get update -qq
+      package=$(newest_go_package)
+    fi
+    if [[ $package =~ ^golang-(.*)-go$ ]]; then
+      PATH="/usr/lib/go-${BASH_REMATCH[1]}/bin:$PATH"
+      need_packages "$package"
+    fi
+  fi
+  go_can_switch ||
+    die "Go 1.21 or later is needed: enable Debian's backports or install it from go.dev/dl"
+  go -C examples/go list -m >/dev/null ||
+    die "Go $wanted is needed: set GOTOOLCHAIN=auto to have it fetched, or install it from go.dev/dl"
+}
+
+newest_go_package() {
+  apt-cache search --names-only '^golang-1\.(2[1-9]|[3-9][0-9])-go$' |
+    cut -d ' ' -f 1 | sort --version-sort | tail -n 1
 }

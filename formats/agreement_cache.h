@@ -1,6 +1,7 @@
 #ifndef HISTONE_FORMATS_AGREEMENT_CACHE_H_
 #define HISTONE_FORMATS_AGREEMENT_CACHE_H_
 
+#include <atomic>
 #include <map>
 #include <optional>
 #include <utility>
@@ -20,15 +21,19 @@ class AgreementCache {
     if (const MutexLock lock(mutex_); shared_.contains(parties)) return shared_[parties];
     std::optional<crypto::Secret> shared = reader.Agree(writer);
     const MutexLock lock(mutex_);
+    ++agreements_made_;
     // Small, so that it stays within locked memory.
     if (shared_.size() == kMostEntries) shared_.clear();
     shared_.emplace(parties, shared);
     return shared;
   }
 
+  uint64_t agreements_made() const { return agreements_made_; }
+
  private:
   static constexpr size_t kMostEntries = 256;
 
+  std::atomic<uint64_t> agreements_made_ = 0;
   Mutex mutex_;
   std::map<std::pair<crypto::PublicKey, crypto::PublicKey>, std::optional<crypto::Secret>> shared_
       ABSL_GUARDED_BY(mutex_);

@@ -1,6 +1,7 @@
 #ifndef HISTONE_SERVICE_CONTEXT_H_
 #define HISTONE_SERVICE_CONTEXT_H_
 
+#include <functional>
 #include <span>
 #include <string_view>
 
@@ -23,6 +24,9 @@ struct Context {
     return vault.ledger.Commit(audit, make);
   }
 
+  // Brings `rights` up to date, for a decision that comes long after the request did.
+  Status AuthorizeAgain() const { return authorize != nullptr ? (*authorize)() : OkStatus(); }
+
   // The same caller, for one item of a batch.
   Context For(AuditEntry& item) const { return {vault, limits, rights, item, settings_bindings}; }
 
@@ -32,6 +36,7 @@ struct Context {
   AuditEntry& audit;
   // The role bindings that come from the server's settings rather than the store.
   std::span<const v1::RoleBinding> settings_bindings;
+  const std::function<Status()>* authorize = nullptr;
 };
 
 }  // namespace histone::service

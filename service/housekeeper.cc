@@ -12,7 +12,6 @@ namespace {
 struct DueWork {
   std::vector<std::string> rotations;
   std::vector<std::pair<std::string, uint32_t>> erasures;
-  size_t destroyed_versions = 0;
 };
 
 DueWork FindDueWork(const Catalog& catalog, Time now) {
@@ -21,7 +20,6 @@ DueWork FindDueWork(const Catalog& catalog, Time now) {
     if (IsDueForRotation(key->facts(), now)) due.rotations.push_back(name);
     for (const v1::KeyVersion& version : key->facts().versions()) {
       if (IsDueForErasure(version, now)) due.erasures.emplace_back(name, version.version());
-      if (version.state() == v1::KEY_STATE_DESTROYED) ++due.destroyed_versions;
     }
   }
   return due;
@@ -57,15 +55,7 @@ Status Housekeeper::DoDueWork() {
       return EraseIfDue(context, version.first, version.second);
     }));
   }
-  // Also once after each start, in case the last run ended between an erasure and its scrub.
-  const size_t destroyed = due.erasures.empty()
-                               ? due.destroyed_versions
-                               : FindDueWork(*vault_.ledger.Read(), Now()).destroyed_versions;
-  if (destroyed != scrubbed_versions_) {
-    RETURN_IF_ERROR(vault_.store->database().Scrub());
-    scrubbed_versions_ = destroyed;
-  }
-  return OkStatus();
+  return vault_.store->ScrubIfOwed();
 }
 
 Status Housekeeper::AsServer(std::string action, absl::FunctionRef<Status(const Context&)> work) {

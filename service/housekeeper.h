@@ -27,8 +27,6 @@ class Housekeeper {
   Vault& vault_;
   const Limits& limits_;
   const Rights rights_;
-  // How many destroyed versions there were when the database was last scrubbed.
-  size_t scrubbed_versions_ = 0;
   uint64_t logged_sequence_ = 0;
   Throttle head_logs_{1, std::chrono::minutes(1)};
   Throttle failure_logs_{1, std::chrono::minutes(1)};

@@ -24,7 +24,8 @@ const std::vector<Migration>& Migrations() {
            store_id {blob} NOT NULL,
            wrapped_key {blob} NOT NULL,
            generation {integer} NOT NULL,
-           seal {blob} NOT NULL))",
+           seal {blob} NOT NULL,
+           scrub_owed {integer} NOT NULL))",
       R"(CREATE TABLE records (
            id {text} NOT NULL PRIMARY KEY,
            generation {integer} NOT NULL,

@@ -47,11 +47,13 @@ Status Transaction::Query(std::string_view sql, std::initializer_list<Value> par
 
 StatusOr<std::optional<StoreHeader>> Transaction::FindHeader() {
   std::optional<StoreHeader> header;
-  RETURN_IF_ERROR(Query(
-      "SELECT store_id, wrapped_key, generation, seal FROM store_header", {}, [&](const Row& row) {
-        header = {ToBytes(row.Data(0)), ToBytes(row.Data(1)), row.Integer(2), ToBytes(row.Data(3))};
-        return OkStatus();
-      }));
+  RETURN_IF_ERROR(
+      Query("SELECT store_id, wrapped_key, generation, seal, scrub_owed FROM store_header", {},
+            [&](const Row& row) {
+              header = {ToBytes(row.Data(0)), ToBytes(row.Data(1)), row.Integer(2),
+                        ToBytes(row.Data(3)), row.Integer(4)};
+              return OkStatus();
+            }));
   return header;
 }
 
@@ -63,10 +65,11 @@ StatusOr<StoreHeader> Transaction::GetHeader() {
 
 Status Transaction::PutHeader(const StoreHeader& header) {
   return Run(
-      "INSERT INTO store_header (only_row, store_id, wrapped_key, generation, seal) "
-      "VALUES (1, $1, $2, $3, $4) ON CONFLICT (only_row) DO UPDATE SET "
-      "wrapped_key = excluded.wrapped_key, generation = excluded.generation, seal = excluded.seal",
-      {header.store_id, header.wrapped_key, header.generation, header.seal});
+      "INSERT INTO store_header (only_row, store_id, wrapped_key, generation, seal, scrub_owed) "
+      "VALUES (1, $1, $2, $3, $4, $5) ON CONFLICT (only_row) DO UPDATE SET "
+      "wrapped_key = excluded.wrapped_key, generation = excluded.generation, seal = excluded.seal, "
+      "scrub_owed = excluded.scrub_owed",
+      {header.store_id, header.wrapped_key, header.generation, header.seal, header.scrub_owed});
 }
 
 Status Transaction::ForEachRecord(int64_t after_generation, Each<RecordRow> each) {
@@ -157,6 +160,20 @@ Status Store::Read(Work work) {
   return database_->Read([&](Connection& connection) {
     Transaction transaction(connection);
     return work(transaction);
+  });
+}
+
+Status Store::ScrubIfOwed() {
+  int64_t owed = 0;
+  RETURN_IF_ERROR(database_->QueryAlone("SELECT scrub_owed FROM store_header", [&](const Row& row) {
+    owed = row.Integer(0);
+    return OkStatus();
+  }));
+  if (owed == 0) return OkStatus();
+  RETURN_IF_ERROR(database_->Scrub());
+  return database_->Write([&](Connection& connection) {
+    return connection.Query("UPDATE store_header SET scrub_owed = 0 WHERE scrub_owed = $1",
+                            std::array{Value(owed)}, NoRows);
   });
 }
 

@@ -22,6 +22,8 @@ struct StoreHeader {
   int64_t generation = 0;
   // Authenticates the generation and the set of records.
   Bytes seal;
+  // The generation of the last change that erased something, until the files are scrubbed; or 0.
+  int64_t scrub_owed = 0;
 };
 
 struct RecordRow {
@@ -92,6 +94,10 @@ class Store {
 
   // The header's generation, in one round trip. -1 if there is no store.
   StatusOr<int64_t> LatestGeneration();
+
+  // Removes from the files what changes have erased. Fails while a long read still needs them; the
+  // debt is stored, so it outlives a crash.
+  Status ScrubIfOwed();
 
   Database& database() { return *database_; }
 

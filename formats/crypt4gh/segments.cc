@@ -7,6 +7,9 @@
 namespace histone::formats::crypt4gh {
 namespace {
 
+// On average. Keys that are listed in the order of their use need about one.
+constexpr uint64_t kMostTrialsPerSegment = 64;
+
 class AssociatedData {
  public:
   // The sum wraps around, as the format intends.
@@ -62,7 +65,16 @@ Status MissingFinalSegment() {
 }
 
 Status SegmentOpener::Open(uint64_t index, ByteView sealed, MutableByteView plain) {
-  for (size_t tried = 0; tried < contents_.keys.size(); ++tried) {
+  if (index <= last_index_) failed_trials_ = opened_ = 0;
+  last_index_ = index;
+  ++opened_;
+  for (size_t tried = 0; tried < contents_.keys.size(); ++tried, ++failed_trials_) {
+    if (failed_trials_ > 2 * contents_.keys.size() + kMostTrialsPerSegment * opened_) {
+      return Error(Reason::kLimitExceeded,
+                   "the file has {} data keys in no useful order, which is over the limit of {} "
+                   "tries for each segment",
+                   contents_.keys.size(), kMostTrialsPerSegment);
+    }
     const DataKey& key = contents_.keys[last_key_];
     if (crypto::OpenBox(key.key, AssociatedData(contents_.method, key, index).view(), sealed,
                         plain)) {

@@ -52,6 +52,10 @@ class SegmentOpener {
  private:
   const Contents& contents_;
   size_t last_key_ = 0;
+  // Since the last seek backwards.
+  uint64_t last_index_ = 0;
+  uint64_t opened_ = 0;
+  uint64_t failed_trials_ = 0;
 };
 
 Status SealSegment(DataMethod method, const DataKey& key, uint64_t index, ByteView plain,

@@ -72,6 +72,9 @@ StatusOr<Addressees> Addressees::Resolve(const Context& context, const v1::Reade
     return is_new;
   };
   for (const std::string& name : std::set(readers.keys().begin(), readers.keys().end())) {
+    RETURN_IF_ERROR(CheckKeyName(name));
+    if (!context.rights.On(name, may::kWriteTo))
+      context.audit.event.add_recipients()->set_key(name);
     RETURN_IF_ERROR(context.rights.Require(name, may::kWriteTo));
     ASSIGN_OR_RETURN(const KeyVersion key, PrimaryVersion(*context.vault.ledger.Read(), name));
     ASSIGN_OR_RETURN(auto secret, key.Unseal());
@@ -90,6 +93,8 @@ StatusOr<Addressees> Addressees::Resolve(const Context& context, const v1::Reade
   }
 
   if (!sender_key.empty()) {
+    RETURN_IF_ERROR(CheckKeyName(sender_key));
+    context.audit.event.mutable_sender()->set_name(std::string(sender_key));
     RETURN_IF_ERROR(context.rights.Require(sender_key, may::kSendAs));
     ASSIGN_OR_RETURN(const KeyVersion key,
                      PrimaryVersion(*context.vault.ledger.Read(), sender_key));
@@ -99,6 +104,7 @@ StatusOr<Addressees> Addressees::Resolve(const Context& context, const v1::Reade
                    Quoted(sender_key));
     }
     *context.audit.event.mutable_sender() = key.Reference();
+    addressees.sender_ = key;
   }
   return addressees;
 }
@@ -129,6 +135,13 @@ Status Addressees::Authorize(const Context& context, const KeyVersion& source,
   v1::AuditEvent& event = context.audit.event;
   Note(event);
   for (const Permissions any : needs()) RETURN_IF_ERROR(rights.Require(source.name(), any));
+  // A sender's secret opens what was written with it, just as a reader's does.
+  if (sender_ && sender_->known_to_importer() && !rights.On(source.name(), may::kLearnContent)) {
+    return Error(Reason::kNotAllowed,
+                 "files of key {} cannot be written as key {}, because its secret was imported by "
+                 "someone who is no administrator",
+                 Quoted(source.name()), Quoted(sender_->name()));
+  }
 
   const Ledger::View catalog = context.vault.ledger.Read();
   auto noted = event.mutable_recipients()->begin();

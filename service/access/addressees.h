@@ -40,6 +40,7 @@ class Addressees {
 
   std::vector<crypto::PublicKey> outsiders_;
   std::vector<KeyVersion> keys_;
+  std::optional<KeyVersion> sender_;
   std::unique_ptr<formats::Audience> audience_ = std::make_unique<formats::Audience>();
 };
 

@@ -1,8 +1,6 @@
 #include "service/admin/routes.h"
 
-#include <atomic>
 #include <memory>
-#include <thread>
 #include <utility>
 
 #include "histone/v1/admin.pb.h"
@@ -14,9 +12,9 @@ namespace {
 
 using crypto::Secret;
 
-class StoreAdmin {
+class MasterKeyRotator {
  public:
-  explicit StoreAdmin(MasterKeySources sources) : sources_(std::move(sources)) {}
+  explicit MasterKeyRotator(MasterKeySources sources) : sources_(std::move(sources)) {}
 
   Route::Reply Rotate(const Context& context, Exchange& exchange) {
     v1::RotateMasterKeyRequest request;
@@ -30,6 +28,7 @@ class StoreAdmin {
     ASSIGN_OR_RETURN(const Bytes wrapped, key.Wrap(context.vault.keys));
     RETURN_IF_ERROR(context.Commit([&](Change& change) {
       change.header.wrapped_key = wrapped;
+      change.erases = true;
       return OkStatus();
     }));
     if (sources_.Include(key)) {
@@ -41,20 +40,12 @@ class StoreAdmin {
           "key before the next start",
           {{"kind", kind}});
     }
-    EraseOldWrapping(*context.vault.store);
+    // If a reader is in the way, the housekeeper does it later.
+    context.vault.store->ScrubIfOwed().IgnoreError();
 
     auto response = std::make_unique<v1::RotateMasterKeyResponse>();
     response->set_kind(kind);
     return response;
-  }
-
-  Route::Reply Backup(const Context& context, Exchange& exchange) {
-    v1::BackupRequest request;
-    RETURN_IF_ERROR(exchange.Receive(request));
-    const Status status = WriteBackup(*context.vault.store, context.vault.keys, exchange.data());
-    if (erasure_owed_.exchange(false)) EraseOldWrapping(*context.vault.store);
-    RETURN_IF_ERROR(status);
-    return nullptr;
   }
 
  private:
@@ -79,41 +70,29 @@ class StoreAdmin {
                               pin.Expose());
   }
 
-  // The rotation stands whatever happens here. A reader's snapshot keeps the old bytes alive, so a
-  // short one is waited for, and a backup finishes the job itself.
-  void EraseOldWrapping(storage::Store& store) {
-    constexpr int kAttempts = 10;
-    erasure_owed_ = true;
-    Status status = store.database().Scrub();
-    for (int attempt = 1; attempt < kAttempts && !status.ok(); ++attempt) {
-      std::this_thread::sleep_for(std::chrono::milliseconds(100));
-      status = store.database().Scrub();
-    }
-    erasure_owed_ = !status.ok();
-    if (status.ok()) return;
-    Log(LogLevel::kWarning,
-        "the old master key's wrapping stays in the database's files until a backup ends or the "
-        "server next starts",
-        {{"error", MessageOf(status)}});
-  }
-
   const MasterKeySources sources_;
   Mutex rotation_mutex_;
-  std::atomic<bool> erasure_owed_ = false;
 };
+
+Route::Reply Backup(const Context& context, Exchange& exchange) {
+  v1::BackupRequest request;
+  RETURN_IF_ERROR(exchange.Receive(request));
+  RETURN_IF_ERROR(WriteBackup(*context.vault.store, context.vault.keys, exchange.data()));
+  return nullptr;
+}
 
 }  // namespace
 
 std::vector<Route> StoreAdminRoutes(const StoreSettings& settings) {
-  const auto admin = std::make_shared<StoreAdmin>(settings.master_keys);
+  const auto rotator = std::make_shared<MasterKeyRotator>(settings.master_keys);
   return {
       {.method = "histone.v1.AdminService/RotateMasterKey",
        .needs = may::kAdminister,
-       .handler = std::bind_front(&StoreAdmin::Rotate, admin)},
+       .handler = std::bind_front(&MasterKeyRotator::Rotate, rotator)},
       {.method = "histone.v1.AdminService/Backup",
        .needs = may::kBackUp,
        .is_stream = true,
-       .handler = std::bind_front(&StoreAdmin::Backup, admin)},
+       .handler = Backup},
   };
 }
 

@@ -103,6 +103,9 @@ Status AuditLog::Append(std::vector<AuditRow>& rows, storage::Store::Work before
       const MutexLock lock(mutex_);
       last = stored && stored->sequence > last_.sequence ? *stored : last_;
     }
+    if (const int64_t pruned = checkpoint_; pruned > 0 && last.sequence <= pruned) {
+      last = {.sequence = pruned + 1};
+    }
     if (last.sequence >= std::numeric_limits<int64_t>::max() - std::ssize(rows)) {
       return Error(Reason::kStoreDamaged, "the audit log has a record with an impossible number");
     }

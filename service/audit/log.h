@@ -1,6 +1,7 @@
 #ifndef HISTONE_SERVICE_AUDIT_LOG_H_
 #define HISTONE_SERVICE_AUDIT_LOG_H_
 
+#include <atomic>
 #include <map>
 #include <memory>
 #include <span>
@@ -42,6 +43,10 @@ class AuditLog {
   // Runs `work`, and if it succeeds records `entry` as OK in the same transaction.
   Status RecordWith(AuditEntry& entry, storage::Store::Work work);
 
+  // Pruning always leaves a record after its checkpoint. If even that is gone, the chain goes on
+  // beyond a gap, not from the start, where new records would hide behind the checkpoint.
+  void NoteCheckpoint(uint64_t sequence) { checkpoint_ = static_cast<int64_t>(sequence); }
+
   // The newest record that this server has committed.
   v1::AuditHead head() const;
 
@@ -63,6 +68,8 @@ class AuditLog {
 
   storage::Store& store_;
   const StoreKeys& keys_;
+
+  std::atomic<int64_t> checkpoint_ = 0;
 
   mutable Mutex mutex_;
   // The group that new events join.

@@ -106,6 +106,10 @@ StatusOr<v1::VerifyAuditResponse> VerifyAudit(const Context& context,
     return Error(Reason::kStoreUnavailable, "the log was pruned while it was checked; try again");
   }
   RETURN_IF_ERROR(walked);
+  if (walk.start().sequence() > 0 && walk.head().sequence() == walk.start().sequence()) {
+    return Broken("record {}, which tells of the last pruning, is missing",
+                  walk.start().sequence() + 1);
+  }
   for (const v1::AuditHead& head : known) {
     if (head.sequence() > walk.head().sequence()) {
       return Broken("it ends at record {}, but had reached record {}", walk.head().sequence(),

@@ -13,6 +13,8 @@ namespace histone::service {
 namespace {
 
 constexpr int kItemsPerTask = 32;
+// A batch may cost as much as this many headers that are each at the limit.
+constexpr uint64_t kHardHeadersPerBatch = 10;
 
 Status CheckOpensTheSame(const formats::OpenedHeader& old_header, ByteView new_header,
                          const formats::Audience& audience, const formats::Limits& limits) {
@@ -44,6 +46,11 @@ class Batch {
     if (room_ < 0) {
       return LimitExceeded("the batch's reply (send this header again)", "max_message_size",
                            context.limits.max_message_size);
+    }
+    if (const uint64_t limit = kHardHeadersPerBatch * context.limits.files.max_key_agreements;
+        agreements_.agreements_made() > limit) {
+      return LimitExceeded("the batch's work (name the key, or send this header again)",
+                           fmt::format("{} x max_key_agreements", kHardHeadersPerBatch), limit);
     }
     Status status = RewrapWith(context, request_.open(), header, result);
     // A rerun that names the old key finds files that have already left it.

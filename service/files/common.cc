@@ -45,6 +45,7 @@ StatusOr<std::unique_ptr<formats::Reader>> NewInputReader(
   if (input.has_body_size()) {
     return Error(Reason::kInvalidArgument, "this call reads all of a file; leave out body_size");
   }
+  search.ComesLate();
   ASSIGN_OR_RETURN(
       auto reader,
       formats::NewReader({.keys = search,

@@ -160,7 +160,7 @@ StatusOr<v1::VerifyResponse> Verify(const Context& context, Exchange& exchange) 
   response.set_plaintext_size(content.size());
   response.set_hidden_size(reader->hidden_size());
   if (readers) {
-    RETURN_IF_ERROR(context.vault.ledger.Refresh());
+    RETURN_IF_ERROR(context.AuthorizeAgain());
     ASSIGN_OR_RETURN(const formats::Rewrapped rewrapped,
                      RewrapFor(context, *readers, search.match(), *opened,
                                {.body_size = input.body_size(), .body_was_verified = true}));

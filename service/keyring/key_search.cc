@@ -51,14 +51,11 @@ size_t Affordable(size_t keys, uint64_t cost_of_each, uint64_t limit) {
 
 StatusOr<KeySearch> KeySearch::Create(const Context& context, const v1::OpenOptions& open,
                                       std::vector<Permissions> needs) {
-  for (const Permissions any : needs) {
-    RETURN_IF_ERROR(open.key().empty() ? context.rights.RequireAnywhere(any)
-                                       : context.Authorize(open.key(), any));
-  }
+  KeySearch search(context, open, std::move(needs));
+  RETURN_IF_ERROR(search.CheckNeeds());
   if (open.key().empty() && open.key_version() != 0) {
     return Error(Reason::kInvalidArgument, "a key version needs the key's name too");
   }
-  KeySearch search(context, open, std::move(needs));
   search.options_ = {.format = open.format(), .limits = context.limits.files};
   if (!open.sender().empty()) {
     const auto sender = formats::ParseRecipient(AsBytes(open.sender()), context.limits.files);
@@ -68,7 +65,19 @@ StatusOr<KeySearch> KeySearch::Create(const Context& context, const v1::OpenOpti
   return search;
 }
 
+Status KeySearch::CheckNeeds() const {
+  for (const Permissions any : needs_) {
+    RETURN_IF_ERROR(open_.key().empty() ? context_.rights.RequireAnywhere(any)
+                                        : context_.Authorize(open_.key(), any));
+  }
+  return OkStatus();
+}
+
 Status KeySearch::Find(const KeyQuery& query, Trial trial) {
+  if (comes_late_) {
+    RETURN_IF_ERROR(context_.AuthorizeAgain());
+    RETURN_IF_ERROR(CheckNeeds());
+  }
   ASSIGN_OR_RETURN(std::vector<KeyVersion> versions,
                    open_.key().empty() ? PermittedVersions(query) : NamedVersions(query));
   versions = LikeliestFirst(std::move(versions));

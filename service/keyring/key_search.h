@@ -19,6 +19,8 @@ class KeySearch final : public formats::KeySource {
 
   Status Find(const formats::KeyQuery& query, Trial trial) override;
 
+  // The file comes in later messages, so the caller is authorized again when it does.
+  void ComesLate() { comes_late_ = true; }
   // Both arguments must outlive the search.
   void TryFirst(std::string_view key) { first_key_ = key; }
   void ShareAgreements(formats::AgreementCache& cache) { options_.agreements = &cache; }
@@ -39,6 +41,7 @@ class KeySearch final : public formats::KeySource {
   KeySearch(const Context& context, const v1::OpenOptions& open, std::vector<Permissions> needs)
       : context_(context), open_(open), needs_(std::move(needs)) {}
 
+  Status CheckNeeds() const;
   StatusOr<std::vector<KeyVersion>> NamedVersions(const formats::KeyQuery& query) const;
   std::vector<KeyVersion> PermittedVersions(const formats::KeyQuery& query) const;
   Status NoMatch() const;
@@ -47,6 +50,7 @@ class KeySearch final : public formats::KeySource {
   const v1::OpenOptions& open_;
   std::vector<Permissions> needs_;
   formats::OpenOptions options_;
+  bool comes_late_ = false;
   std::string_view first_key_;
   std::vector<KeyVersion> tried_;
   v1::FileInfo info_;

@@ -15,6 +15,11 @@ using store::v1::KeyRecord;
 constexpr Duration kDefaultDestroyWait = std::chrono::days(30);
 constexpr Duration kLongestDestroyWait = std::chrono::years(10);
 
+ptrdiff_t CountSecrets(const KeyRecord& record) {
+  return std::ranges::count_if(record.secrets(),
+                               [](const auto& each) { return !each.box().empty(); });
+}
+
 StatusOr<v1::Key> EditKey(const Context& context, const std::string& name,
                           absl::FunctionRef<Status(KeyRecord&)> edit) {
   RETURN_IF_ERROR(context.Authorize(name, may::kManageKeys));
@@ -22,6 +27,7 @@ StatusOr<v1::Key> EditKey(const Context& context, const std::string& name,
     ASSIGN_OR_RETURN(const auto key, ExistingKey(change.catalog, name));
     KeyRecord record = key->record();
     RETURN_IF_ERROR(edit(record));
+    change.erases = CountSecrets(record) < CountSecrets(key->record());
     PutKey(std::move(record), change);
     return OkStatus();
   }));

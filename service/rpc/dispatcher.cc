@@ -40,85 +40,111 @@ void LogCall(const v1::AuditEvent& event, const Status& status) {
 
 }  // namespace
 
+// One call on its way along the path.
+struct Dispatcher::Visit {
+  const Route& route;
+  const Authenticator& authenticator;
+  IncomingCall& call;
+  Credentials credentials;
+  Rights rights{"", {}};
+  AuditEntry audit;
+};
+
 Status Dispatcher::Serve(const Route& route, const Authenticator& authenticator, IncomingCall& call,
                          const std::string& request_id) {
-  AuditEntry audit;
-  audit.event.set_action(route.method.substr(route.method.find('/') + 1));
-  audit.event.set_request_id(request_id);
+  Visit visit{route, authenticator, call};
+  v1::AuditEvent& event = visit.audit.event;
+  event.set_action(route.method.substr(route.method.find('/') + 1));
+  event.set_request_id(request_id);
 
   // Shedding load touches neither the caller's credentials nor the store, so it stays cheap.
   const Slot slot(calls_);
   if (Status room = slot.Within("max_calls", limits_.max_calls); !room.ok()) {
-    if (overloads_.Admit()) LogCall(audit.event, room);
+    if (overloads_.Admit()) LogCall(event, room);
     return room;
   }
 
-  const Credentials credentials = call.credentials();
-  const StatusOr<Identity> identity = authenticator.Authenticate(credentials);
-  if (!identity.ok()) {
-    NoteUnauthenticated(identity.status(), credentials.peer, audit);
-    return identity.status();
+  visit.credentials = call.credentials();
+  if (Status known = Authenticate(visit); !known.ok()) {
+    event.set_caller("unauthenticated:" + Printable(visit.credentials.peer));
+    return RefuseSparingly(unauthenticated_, known, visit.audit);
   }
-  audit.event.set_caller(identity->caller);
-  Status status = ServeAuthenticated(route, *identity, call, audit);
-  LogCall(audit.event, status);
-  return status;
-}
+  event.set_caller(visit.rights.caller());
 
-Status Dispatcher::ServeAuthenticated(const Route& route, const Identity& identity,
-                                      IncomingCall& call, AuditEntry& audit) {
   call.GateSending([&] {
-    audit.event.set_outcome("STARTED");
-    return vault_.audit.Record({&audit.event, 1});
+    event.set_outcome("STARTED");
+    return vault_.audit.Record({&event, 1});
   });
-  const Route::Reply reply = Perform(route, identity, call, audit);
-  Status status = reply.ok() ? call.Drain() : reply.status();
-
-  const bool refused = status.code() == absl::StatusCode::kPermissionDenied;
-  if (!audit.recorded && (route.audit == Route::Audit::kAlways || refused)) {
-    audit.Conclude(status);
-    audit.items.push_back(audit.event);
-    // Even a failure can tell the caller something, so it too waits for its record.
-    RETURN_IF_ERROR(vault_.audit.Record(audit.items));
+  const Route::Reply reply = Perform(visit);
+  if (!reply.ok() && visit.rights.bindings().empty() && event.outcome().empty()) {
+    return RefuseSparingly(strangers_, reply.status(), visit.audit);
   }
+  Status status = Record(visit, reply.ok() ? call.Drain() : reply.status());
   if (status.ok() && *reply != nullptr) call.Reply(**reply);
+  if (route.needs != Route::kAnyone) LogCall(event, status);
   return status;
 }
 
-Route::Reply Dispatcher::Perform(const Route& route, const Identity& identity, IncomingCall& call,
-                                 AuditEntry& audit) {
-  RETURN_IF_ERROR(vault_.ledger.Refresh());
-  const Rights rights = RightsOf(identity);
-  if (route.needs != Route::kAnyone) RETURN_IF_ERROR(rights.RequireAnywhere(route.needs));
-
-  std::optional<Slot> stream;
-  if (route.is_stream) {
-    RETURN_IF_ERROR(stream.emplace(streams_).Within("max_streams", limits_.max_streams));
-  }
-  return route.handler({vault_, limits_, rights, audit, settings_bindings_}, call);
-}
-
-Rights Dispatcher::RightsOf(const Identity& identity) const {
+Status Dispatcher::Authenticate(Visit& visit) const {
+  ASSIGN_OR_RETURN(const Identity identity, visit.authenticator.Authenticate(visit.credentials));
   std::vector<v1::RoleBinding> bindings = vault_.ledger.Read()->BindingsOf(identity.caller);
   for (const v1::RoleBinding& binding : settings_bindings_) {
     if (binding.caller() == identity.caller) bindings.push_back(binding);
   }
   if (!identity.role.empty()) bindings.push_back(ImpliedBinding(identity.caller, identity.role));
-  return {identity.caller, std::move(bindings)};
+  visit.rights = {identity.caller, std::move(bindings)};
+  return OkStatus();
 }
 
-void Dispatcher::NoteUnauthenticated(const Status& refusal, const std::string& peer,
-                                     AuditEntry& audit) {
-  const std::optional<uint64_t> left_out = unauthenticated_.Admit();
-  if (!left_out) return;
-  audit.event.set_caller("unauthenticated:" + Printable(peer));
-  audit.Conclude(refusal);
-  if (*left_out > 0) {
-    audit.event.mutable_detail()->append(
-        fmt::format(" ({} earlier unauthenticated calls were not recorded)", *left_out));
+Status Dispatcher::Authorize(Visit& visit) const {
+  RETURN_IF_ERROR(vault_.ledger.Refresh());
+  RETURN_IF_ERROR(Authenticate(visit));
+  return visit.route.needs == Route::kAnyone ? OkStatus()
+                                             : visit.rights.RequireAnywhere(visit.route.needs);
+}
+
+Route::Reply Dispatcher::Perform(Visit& visit) {
+  const Route& route = visit.route;
+  // A caller can take minutes to send its request. So what we already know of it only decides
+  // whether we wait, and it is authorized once the request is here.
+  if (route.needs != Route::kAnyone) {
+    if (!visit.rights.Anywhere(route.needs)) RETURN_IF_ERROR(Authorize(visit));
+    RETURN_IF_ERROR(visit.call.AwaitRequest());
   }
-  const Status recorded = vault_.audit.Record({&audit.event, 1});
-  LogCall(audit.event, recorded.ok() ? refusal : recorded);
+  const std::function<Status()> authorize = [&] { return Authorize(visit); };
+  RETURN_IF_ERROR(authorize());
+
+  std::optional<Slot> stream;
+  if (route.is_stream) {
+    RETURN_IF_ERROR(stream.emplace(streams_).Within("max_streams", limits_.max_streams));
+  }
+  return route.handler({vault_, limits_, visit.rights, visit.audit, settings_bindings_, &authorize},
+                       visit.call);
+}
+
+// Even a failure can tell the caller something, so it too waits for its record.
+Status Dispatcher::Record(Visit& visit, const Status& outcome) {
+  AuditEntry& audit = visit.audit;
+  const bool refused = absl::IsPermissionDenied(outcome) || absl::IsUnauthenticated(outcome);
+  if (!audit.recorded && (visit.route.audit == Route::Audit::kAlways || refused)) {
+    audit.Conclude(outcome);
+    audit.items.push_back(audit.event);
+    RETURN_IF_ERROR(vault_.audit.Record(audit.items));
+  }
+  return outcome;
+}
+
+Status Dispatcher::RefuseSparingly(Throttle& throttle, const Status& refusal, AuditEntry& audit) {
+  if (const std::optional<uint64_t> left_out = throttle.Admit()) {
+    audit.Conclude(refusal);
+    if (*left_out > 0) {
+      audit.event.mutable_detail()->append(
+          fmt::format(" ({} earlier calls of this kind were not recorded)", *left_out));
+    }
+    const Status recorded = vault_.audit.Record({&audit.event, 1});
+    LogCall(audit.event, recorded.ok() ? refusal : recorded);
+  }
+  return refusal;
 }
 
 }  // namespace histone::service

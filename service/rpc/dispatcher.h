@@ -16,6 +16,8 @@ namespace histone::service {
 class IncomingCall : public Exchange {
  public:
   virtual Credentials credentials() const = 0;
+  // Waits for the first message, which Receive() then decodes.
+  virtual Status AwaitRequest() = 0;
   // `gate` runs once, before the first message or data is sent, and stops it by failing.
   virtual void GateSending(std::function<Status()> gate) = 0;
   // Waits until all that was sent has been handed to the network.
@@ -37,12 +39,16 @@ class Dispatcher {
   const Limits& limits() const { return limits_; }
 
  private:
-  Status ServeAuthenticated(const Route& route, const Identity& identity, IncomingCall& call,
-                            AuditEntry& audit);
-  Route::Reply Perform(const Route& route, const Identity& identity, IncomingCall& call,
-                       AuditEntry& audit);
-  Rights RightsOf(const Identity& identity) const;
-  void NoteUnauthenticated(const Status& refusal, const std::string& peer, AuditEntry& audit);
+  struct Visit;
+
+  // Sets the visit's rights from its credentials and the bindings in memory.
+  Status Authenticate(Visit& visit) const;
+  // The same with the latest bindings of all replicas, then checks what the route needs.
+  Status Authorize(Visit& visit) const;
+  Route::Reply Perform(Visit& visit);
+  Status Record(Visit& visit, const Status& outcome);
+  // For callers who must not be able to fill the disk.
+  Status RefuseSparingly(Throttle& throttle, const Status& refusal, AuditEntry& audit);
 
   Vault& vault_;
   const Limits limits_;
@@ -50,6 +56,7 @@ class Dispatcher {
   std::atomic<uint64_t> calls_ = 0;
   std::atomic<uint64_t> streams_ = 0;
   Throttle unauthenticated_{20, std::chrono::minutes(1)};
+  Throttle strangers_{1000, std::chrono::seconds(10)};
   Throttle overloads_{20, std::chrono::seconds(10)};
 };
 

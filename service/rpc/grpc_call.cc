@@ -74,11 +74,15 @@ StatusOr<bool> GrpcCall::Read(grpc::ByteBuffer& message) {
   return false;
 }
 
+Status GrpcCall::AwaitRequest() {
+  ASSIGN_OR_RETURN(const bool received, Read(request_));
+  return received ? OkStatus()
+                  : Error(Reason::kInvalidArgument, "the call ended without a request");
+}
+
 Status GrpcCall::Receive(Message& request) {
-  grpc::ByteBuffer message;
-  ASSIGN_OR_RETURN(const bool received, Read(message));
-  if (!received) return Error(Reason::kInvalidArgument, "the call ended without a request");
-  return wire::Decode(message, request) ? OkStatus() : Undecodable(request);
+  if (!request_.Valid()) return OkStatus();
+  return wire::Decode(request_, request) ? OkStatus() : Undecodable(request);
 }
 
 StatusOr<bool> GrpcCall::ReceiveData(Message& scratch, formats::Sink& sink) {

@@ -31,6 +31,7 @@ class GrpcCall final : public IncomingCall, private formats::Sink {
   Status CheckAlive() const override;
 
   Credentials credentials() const override;
+  Status AwaitRequest() override;
   void GateSending(std::function<Status()> gate) override { gate_ = std::move(gate); }
   Status Drain() override;
   void Reply(const google::protobuf::Message& response) override;
@@ -52,6 +53,7 @@ class GrpcCall final : public IncomingCall, private formats::Sink {
   Stream& stream_;
   const Duration idle_timeout_;
   IdleWatch::Entry idle_;
+  grpc::ByteBuffer request_;
   std::function<Status()> gate_;
   std::optional<wire::Chunk> chunk_;
   size_t chunk_size_ = 0;

@@ -62,8 +62,9 @@ void Tune(grpc::ServerBuilder& builder, const Limits& limits) {
   builder.SetMaxReceiveMessageSize(static_cast<int>(limits.max_message_size));
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
-  for (const auto& [name, value] : wire::TransportSettings())
+  for (const auto& [name, value] : wire::TransportSettings()) {
     builder.AddChannelArgument(name, value);
+  }
   for (const auto& [name, value] : std::map<std::string, int>{
            {GRPC_ARG_ALLOW_REUSEPORT, 0},
            {GRPC_ARG_MAX_CONCURRENT_STREAMS, static_cast<int>(limits.max_calls)},
@@ -91,7 +92,9 @@ class GrpcListener final : public Listener {
             return Handle(route, context, stream);
           });
     }
-    for (auto& [name, service] : services_) builder.RegisterService(&service);
+    for (auto& [name, service] : services_) {
+      if (!options_.health_only) builder.RegisterService(&service);
+    }
 
     std::string& address = options_.address;
     const bool is_unix = address.starts_with(kUnixPrefix);

@@ -23,6 +23,8 @@ struct ListenerOptions {
   std::function<Time()> certificate_expiry;
   std::shared_ptr<const Authenticator> authenticator;
   std::vector<Route> routes;
+  // Report the health of the routes' services, but serve none of them.
+  bool health_only = false;
 };
 
 // One address, serving its routes along with gRPC health and reflection. Thread-safe.

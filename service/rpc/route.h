@@ -20,7 +20,7 @@ struct Route {
   // Looking at keys, grants and records is audited only when it is refused.
   enum class Audit : uint8_t { kAlways, kRefusals };
 
-  // Any authenticated caller.
+  // Any authenticated caller. The request is not waited for, so that a stranger holds no thread.
   static constexpr Permissions kAnyone = 0;
 
   // As "package.Service/Method".

@@ -15,6 +15,9 @@ namespace histone::service {
 // Where the server listens, and who may call it.
 struct CallerSettings {
   std::vector<std::string> listen;
+  // Plaintext, with gRPC health and nothing else.
+  std::vector<std::string> health_listen;
+  bool sda = false;
   crypto::TlsPaths tls;
   std::string jwks_file;
   TokenPolicy tokens;

@@ -5,14 +5,13 @@
 #include <CLI/CLI.hpp>
 #include <algorithm>
 #include <map>
-#include <sstream>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
 #include "base/process.h"
 #include "base/text.h"
 #include "crypto/secret_file.h"
-#include "formats/text_file.h"
+#include "service/settings/config_file.h"
 
 namespace histone::service {
 namespace {
@@ -33,12 +32,10 @@ std::string SettingName(std::string_view spelling) {
 
 Status ReadConfigFile(const std::string& path, GivenByName& given) {
   ASSIGN_OR_RETURN(const crypto::Secret raw, crypto::ReadSecretFile(path, 4 * kMiB));
-  std::istringstream text(ToString(formats::DecodeText(raw.Expose()).Expose()));
-  for (const CLI::ConfigItem& item : CLI::ConfigTOML().from_config(text)) {
-    if (item.name == "++" || item.name == "--") continue;  // CLI11's marks around a [section].
-    Given& entry = given[SettingName(item.fullname())];
-    entry.origin = fmt::format("{} in {}", Quoted(item.fullname()), Quoted(path));
-    entry.values.insert(entry.values.end(), item.inputs.begin(), item.inputs.end());
+  const auto settings = ParseConfigFile(raw.Expose());
+  RETURN_IF_ERROR(InContext(settings.status(), Quoted(path)));
+  for (const auto& [key, values] : *settings) {
+    given[SettingName(key)] = {fmt::format("{} in {}", Quoted(key), Quoted(path)), values};
   }
   return OkStatus();
 }
@@ -127,16 +124,16 @@ StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv) {
   });
   AddFlags(for_restore, restore, config, flags);
 
-  GivenByName given;
   try {
     app.parse(argc, argv);
-    if (!config.empty()) RETURN_IF_ERROR(ReadConfigFile(config, given));
   } catch (const CLI::Success& done) {
     app.exit(done);
     return invocation;
   } catch (const CLI::Error& error) {
     return Error(Reason::kInvalidArgument, "{}; see `histoned --help`", Printable(error.what()));
   }
+  GivenByName given;
+  if (!config.empty()) RETURN_IF_ERROR(ReadConfigFile(config, given));
   ReadEnvironment(table, given);
   for (const auto& [name, entry] : flags) given[name] = entry;
   RETURN_IF_ERROR(ApplyAll(table, given));

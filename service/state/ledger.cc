@@ -52,6 +52,7 @@ Status Ledger::CommitLocked(AuditEntry& audit, bool check_seal,
     Change change{.catalog = catalog_, .transaction = transaction, .header = header};
     RETURN_IF_ERROR(make(change));
     header.generation = generation_ + 1;
+    if (change.erases) header.scrub_owed = header.generation;
     for (const store::v1::Record& record : change.records) {
       rows.push_back(record_set_.MakeRow(IdOf(record), header.generation,
                                          AsBytes(record.SerializeAsString())));
@@ -123,6 +124,7 @@ Status Ledger::Apply(int64_t generation, const std::vector<RecordRow>& rows) {
   record_set_.Put(rows);
   const std::unique_lock lock(catalog_mutex_);
   for (store::v1::Record& record : records) catalog_.Apply(std::move(record));
+  audit_.NoteCheckpoint(catalog_.audit_checkpoint().sequence());
   generation_ = generation;
   return OkStatus();
 }

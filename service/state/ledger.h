@@ -20,6 +20,8 @@ struct Change {
   storage::StoreHeader& header;
   // The records to write. No two have the same id.
   std::vector<store::v1::Record> records;
+  // It replaces a secret, which must then be scrubbed from the database's files.
+  bool erases = false;
 };
 
 // Keeps the catalog equal to the authentic records in the store. Thread-safe.

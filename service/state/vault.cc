@@ -46,11 +46,6 @@ StatusOr<std::unique_ptr<Vault>> Vault::Open(std::unique_ptr<storage::Database> 
 
   auto vault = std::make_unique<Vault>(std::move(store), std::move(keys));
   RETURN_IF_ERROR(vault->ledger.Load(accept_changes));
-  // The last run may have ended between a master key rotation and its scrub.
-  if (const Status status = found ? vault->store->database().Scrub() : OkStatus(); !status.ok()) {
-    Log(LogLevel::kWarning, "cannot erase what the database's files held earlier",
-        {{"error", MessageOf(status)}});
-  }
   return vault;
 }
 

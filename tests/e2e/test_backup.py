@@ -96,7 +96,7 @@ def test_a_restored_store_is_the_store(server, cli, source, new_server):
 
 def test_a_backup_shows_nothing_but_the_store_id_and_the_wrapped_key(server, source):
     backup = source.backup.read_bytes()
-    _, store_id, wrapped_key, _, seal = source.tables["store_header"][0]
+    _, store_id, wrapped_key, _, seal, _ = source.tables["store_header"][0]
     assert store_id in backup
     assert wrapped_key in backup
     hidden = [KEY.encode(), CALLER.encode(), b"DecryptHeader", seal, source.reader.public]

@@ -258,7 +258,7 @@ def test_idle_reflection_streams_do_not_crowd_out_calls():
 def test_bindings_from_settings(tmp_path, source):
     first, second = f"jwt:{ACCOUNT} download ega/*", f"jwt:{ACCOUNT} auditor"
     config = tmp_path / "histoned.toml"
-    config.write_text(f'bind = ["{first}", "{second}"]\n')
+    config.write_text(f'bind = [\n  "{first}",  # Why.\n  "{second}",\n]\n')
     env = {"HISTONED_CONFIG": str(config)}
     if source == "variable":
         env = {"HISTONED_BIND": f"{first}, {second}"}

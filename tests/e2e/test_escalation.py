@@ -1,7 +1,9 @@
 """Chains of permitted calls, and writes to the database, that must not add to anyone's access."""
 
 import contextlib
+import queue
 import sqlite3
+import threading
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -206,3 +208,59 @@ def test_undoing_a_revocation_in_the_database_stops_the_server(site, tampering):
         records = admin.admin.ListAuditRecords(pb.ListAuditRecordsRequest()).records
         assert records[-1].event.action == "AcceptStoreChanges"
         assert admin.stream("Decrypt", [site.file]).data
+
+
+def test_converting_as_a_sender_whose_secret_the_caller_knows(site):
+    caller = site.caller("ingest inbox", "operator mine", "sender mine")
+    site.take(caller, "mine", oracle.KeyPair())
+    output = {"readers": {"keys": ["inbox"]}, "sender_key": "mine"}
+    with refused("NOT_ALLOWED") as failure:
+        caller.stream("Convert", [site.file], output=output)
+    assert "imported by someone who is no administrator" in failure.message
+
+
+@pytest.mark.parametrize("held", ["request", "file"])
+def test_a_call_held_open_does_not_outlive_its_role(site, held):
+    reader, unbound = site.caller("plaintext-reader inbox", "auditor *"), threading.Event()
+
+    def messages():
+        if held == "request":
+            unbound.wait(30)
+        yield pb.DecryptRequest(options={"input": {"open": {"key": "inbox"}}})
+        unbound.wait(30)
+        yield pb.DecryptRequest(data=site.file)
+
+    reader.access.GetCaller(pb.GetCallerRequest())
+    responses = reader.files.Decrypt(messages())
+    reader.access.GetCaller(pb.GetCallerRequest())  # By now the call has reached the server.
+    binding = {"caller": "jwt:caller", "role": "plaintext-reader", "scope": "inbox"}
+    site.admin.access.DeleteRoleBinding(pb.DeleteRoleBindingRequest(binding=binding))
+    unbound.set()
+    with refused("NOT_ALLOWED"):
+        next(responses)
+
+
+def test_a_stranger_holds_no_call_open(site):
+    never = queue.SimpleQueue()
+    call = site.caller().channel.stream_unary("/histone.v1.AccessService/GetCaller")
+    assert b"jwt:caller" in call(iter(never.get, None), timeout=10)
+    never.put(None)
+
+
+def test_emptying_a_pruned_audit_log_is_found_and_hides_nothing_later(site):
+    site.admin.admin.PruneAudit(pb.PruneAuditRequest(before=datetime.now(UTC)))
+    with site.database() as db:
+        db.execute("DELETE FROM audit_log")
+    for _ in range(2):
+        with refused("AUDIT_BROKEN"):
+            site.admin.admin.VerifyAudit(pb.VerifyAuditRequest())
+        site.rewrap(site.admin, keys=["inbox"])
+    records = site.admin.admin.ListAuditRecords(pb.ListAuditRecordsRequest()).records
+    assert [record.event.action for record in records] == ["Rewrap", "Rewrap"]
+
+
+def test_a_refused_target_is_on_that_keys_record(site):
+    with refused("NOT_ALLOWED"):
+        site.rewrap(site.caller("ingest other"), keys=["inbox"])
+    records = site.admin.admin.ListAuditRecords(pb.ListAuditRecordsRequest(key="inbox")).records
+    assert records[-1].event.outcome == "NOT_ALLOWED"

@@ -147,7 +147,7 @@ def test_settings_that_name_both_keys_work_before_and_after(store, kind):
     assert store.opens_its_file()
 
 
-@pytest.mark.parametrize("ending", ["backup ends", "server restarts"])
+@pytest.mark.parametrize("ending", ["reader ends", "server restarts"])
 def test_a_wrapping_that_a_reader_kept_alive_is_erased_later(store, ending):
     old, _ = store.new_key("file", "old")
     new, to_new = store.new_key("passphrase", "new")
@@ -158,12 +158,14 @@ def test_a_wrapping_that_a_reader_kept_alive_is_erased_later(store, ending):
         reader.execute("BEGIN")
         reader.execute("SELECT * FROM store_header").fetchall()
         store.rotate(to_new)
-        assert "stays in the database" in store.server.log
-    assert old_box in store.stored_bytes()
-    if ending == "backup ends":
-        store.cli("backup", "-o", "backup")
-    else:
-        store.server.restart(signal.SIGKILL)
+        assert old_box in store.stored_bytes()
+        if ending == "server restarts":
+            store.server.stop(signal.SIGKILL)
+    if ending == "server restarts":
+        store.server.start()
+    deadline = time.monotonic() + 10
+    while old_box in store.stored_bytes() and time.monotonic() < deadline:
+        time.sleep(0.05)
     assert old_box not in store.stored_bytes()
 
 

@@ -34,7 +34,7 @@ class Source {
 
   // A source that states its size can seek: operations then use ReadAt() alone.
   virtual std::optional<uint64_t> size() const { return std::nullopt; }
-  // Like Read(), from `offset`. Two threads may call it at once.
+  // Like Read(), from `offset`. Several threads may call it at once.
   virtual absl::StatusOr<size_t> ReadAt(uint64_t offset, std::span<uint8_t> buffer,
                                         std::stop_token stop);
 

@@ -126,6 +126,19 @@ TEST_P(EachMethod, ReleasesNothingOfADamagedSegment) {
   EXPECT_TRUE(released.bytes() == Slice(content, {{0, kSegmentSize}}));
 }
 
+TEST(Crypt4ghBody, BoundsTheWorkThatManyKeysCanCause) {
+  const Bytes content = Dice(8).Content(kSegmentSize);
+  Body body;
+  for (int i = 0; i < 200; ++i) {
+    const Body segment = Seal(DataMethod::kPlain, content);
+    body.contents.keys.push_back(segment.contents.keys[0]);
+    Append(body.bytes, segment.bytes);
+  }
+  EXPECT_TRUE(IsOk(Read(body)));
+  std::ranges::reverse(body.contents.keys);
+  EXPECT_TRUE(Fails(Read(body), Reason::kLimitExceeded, "200 data keys"));
+}
+
 TEST(Crypt4ghSplice, FollowsTheWorkedExampleOfTheSpecification) {
   const Contents source{.keys = {DataKey::Generate(DataMethod::kPlain)}};
   const auto plan =

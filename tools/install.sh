@@ -6,7 +6,7 @@ BUILD_PACKAGES=(
   g++ cmake ninja-build ccache mold pkg-config
   libgrpc++-dev libprotobuf-dev protobuf-compiler libabsl-dev
   'libbotan-3-dev|libbotan-2-dev' libssl-dev libsodium-dev libp11-kit-dev libsqlite3-dev libcjose-dev
-  libfmt-dev libspdlog-dev libtomlplusplus-dev libcli11-dev nlohmann-json3-dev libgtest-dev libgmock-dev
+  libfmt-dev libspdlog-dev libtomlplusplus-dev libcli11-dev libmsgpack-cxx-dev nlohmann-json3-dev libgtest-dev libgmock-dev
 )
 PYTHON_PACKAGES=(python3-venv ca-certificates)
 TEST_PACKAGES=(softhsm2 openssh-client)
@@ -118,4 +118,10 @@ need_go() {
 newest_go_package() {
   apt-cache search --names-only '^golang-1\.(2[1-9]|[3-9][0-9])-go$' |
     cut -d ' ' -f 1 | sort --version-sort | tail -n 1
+}
+
+# Node.js often comes from outside Debian, whose npm package would then conflict with it.
+need_node() {
+  command -v node >/dev/null || need_packages nodejs
+  command -v npm >/dev/null || need_packages npm
 }

@@ -1,7 +1,8 @@
 """Runs folders of test vectors, in any format, through the command line.
 
 A folder has a manifest.json listing `file`, `key`, `key_type` (for bare hex keys), `passphrase`,
-`expect` (`ok` or `reject`) and the content's `size` and `sha256`.
+`expect` (`ok` or `reject`) and the content's `size` and `sha256`. BDAP and Tanker files have no
+magic number, so give their runner a format.
 """
 
 import hashlib
@@ -57,8 +58,9 @@ def load(*folders: str, expect: str) -> list[Vector]:
 class VectorRunner:
     """Imports each vector's key once, and names it in every command so that no other can match."""
 
-    def __init__(self, cli: Cli) -> None:
+    def __init__(self, cli: Cli, format: str | None = None) -> None:
         self._cli = cli
+        self._format = ["--format", format] if format else []
         self._imported: set[tuple[str, str | None]] = set()
 
     def key(self, vector: Vector, status: int = 0) -> str:
@@ -74,7 +76,7 @@ class VectorRunner:
         return name
 
     def run(self, command: str, vector: Vector, *flags: str | Path) -> bytes:
-        return self._cli(command, vector.file, "--key", self.key(vector), *flags)
+        return self._cli(command, vector.file, "--key", self.key(vector), *self._format, *flags)
 
     def decrypt(self, vector: Vector, *flags: str) -> bytes:
         """The content, checked against the manifest."""
@@ -86,6 +88,7 @@ class VectorRunner:
         """The message of a decryption that must fail and leave nothing behind."""
         output = empty_folder / "out"
         key = self.key(vector)
-        message = self._cli.fails("decrypt", vector.file, "--key", key, "-o", output, *flags)
+        arguments = ["--key", key, *self._format, *flags]
+        message = self._cli.fails("decrypt", vector.file, "-o", output, *arguments)
         assert not list(empty_folder.iterdir())
         return message

@@ -25,6 +25,12 @@ class Audience {
   std::vector<Recipient> recipients;
   // The recipients whose secret keys are at hand.
   std::vector<std::shared_ptr<const SecretKey>> held;
+  // Keys for a symmetric format, each with the 16-byte ID that it is found under.
+  struct Symmetric {
+    std::shared_ptr<const SecretKey> key;
+    Bytes resource_id;
+  };
+  std::vector<Symmetric> symmetric;
   // Who to write as; null for a throwaway key.
   std::shared_ptr<const SecretKey> sender;
 

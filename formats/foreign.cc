@@ -60,6 +60,22 @@ std::optional<std::string_view> DescribeForeign(ByteView start) {
   return std::nullopt;
 }
 
+bool HasForeignSignature(ByteView start) {
+  return std::ranges::any_of(kSignatures, [&](const Signature& signature) {
+    return AsText(start).starts_with(signature.start);
+  });
+}
+
+Status UnknownFormat(ByteView start) {
+  if (const auto description = DescribeForeign(start)) {
+    return Error(Reason::kNotThisFormat, "this is not a file that Histone decrypts: it is {}",
+                 *description);
+  }
+  return Error(Reason::kNotThisFormat,
+               "this is not a Crypt4GH or saltpack file, and it points to no BDAP or Tanker key of "
+               "yours; give its --format, or its --header if that is stored apart");
+}
+
 Status NotThisFormat(ByteView start, std::string_view expected) {
   if (const auto description = DescribeForeign(start)) {
     return Error(Reason::kNotThisFormat, "this is not a {} file: it is {}", expected, *description);

@@ -79,6 +79,21 @@ bool OpenedHeader::OpensTheSameAs(const OpenedHeader& other) const {
          ours.edit_list == theirs.edit_list && ours.trailer_size == theirs.trailer_size;
 }
 
+Verdict Format::Recognizes(ByteView /*start*/, bool /*is_whole*/) const { return Verdict::kNo; }
+
+StatusOr<Verdict> Format::Claims(ByteView /*start*/, bool /*is_whole*/, KeySource& /*keys*/) const {
+  return Verdict::kNo;
+}
+
+StatusOr<size_t> Format::MeasureHeader(ByteView /*start*/, const Limits& /*limits*/) const {
+  return Error(Reason::kUnsupported, "this format's header cannot be measured apart from its body");
+}
+
+StatusOr<std::unique_ptr<OpenedHeader>> Format::OpenHeader(ByteView /*header*/, KeySource& /*keys*/,
+                                                           const OpenOptions& /*options*/) const {
+  return Error(Reason::kUnsupported, "this format's header cannot be opened apart from its body");
+}
+
 std::unique_ptr<Reader> Format::NewReader(const ReadOptions& options) const {
   return std::make_unique<HeaderFirstReader>(*this, options);
 }

@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "formats/agreement_cache.h"
@@ -12,6 +13,7 @@
 #include "formats/key_source.h"
 #include "formats/limits.h"
 #include "formats/stream.h"
+#include "formats/workspace.h"
 
 // The interface that every file format has. formats/registry.h is the way in.
 namespace histone::formats {
@@ -72,7 +74,7 @@ class Reader : public Stream {
 };
 
 struct BodyOptions {
-  // The content to release; all of it if unset.
+  // The content to release; all of it if unset. Only Crypt4GH's readers ever see it set.
   std::optional<Ranges> ranges;
   // Also authenticate what the ranges or an edit list leave out.
   bool authenticate_all = false;
@@ -100,6 +102,16 @@ class OpenedHeader {
   virtual bool OpensTheSameAs(const OpenedHeader& other) const;
 };
 
+// For formats that can do nothing with a header but describe it.
+class PlainHeader final : public OpenedHeader {
+ public:
+  explicit PlainHeader(HeaderFacts facts) : facts_(std::move(facts)) {}
+  const HeaderFacts& facts() const override { return facts_; }
+
+ private:
+  const HeaderFacts facts_;
+};
+
 struct ReadOptions {
   KeySource& keys;
   OpenOptions open;
@@ -107,21 +119,39 @@ struct ReadOptions {
   // Called once, when a key has matched and before any content is released. Returns where the
   // content goes. The header lives as long as the reader.
   std::function<StatusOr<Sink*>(const OpenedHeader&)> on_opened;
+  Workspace& workspace = Workspace::Unlimited();
 };
 
 // Turns content into a body, which goes to its sink. The caller puts header() in front.
 class Writer : public Stream {
  public:
+  // Known from the start. Empty if it cannot be had apart, and goes to the sink with the body.
   virtual const Bytes& header() const = 0;
-  virtual std::string format() const = 0;
+  // Known from the start.
   virtual const crypto::Secret& data_key() const = 0;
+
+  // After Finish(): the exact format.
+  virtual std::string format() const = 0;
+  // After Finish(): if not empty, data_key() was made for this file alone and is in no header, so
+  // it must be stored under this resource ID.
+  virtual Bytes fresh_key_id() const { return {}; }
 };
 
 struct WriteOptions {
   std::string format;
   const Audience& audience;
   Limits limits;
+  // As in the API's message Output.
+  bool armor = false;
+  bool hide_recipients = false;
+  uint64_t padding_step = 0;
+  uint32_t chunk_size = 0;
+  std::string checksum;
+  Workspace& workspace = Workspace::Unlimited();
 };
+
+// Whether a file is of some format. Never kNeedMore once the file is whole.
+enum class Verdict : uint8_t { kNo, kYes, kNeedMore };
 
 // A format in all its versions. Stateless.
 class Format {
@@ -129,20 +159,27 @@ class Format {
   virtual ~Format() = default;
 
   virtual bool HasName(std::string_view name) const = 0;
-  // By its magic number, from the first kSniffSize bytes or the whole of a shorter file.
-  virtual bool Recognizes(ByteView start) const = 0;
-  // See formats/framing.h.
-  virtual StatusOr<size_t> MeasureHeader(ByteView start, const Limits& limits) const = 0;
+  virtual bool is_symmetric() const { return false; }
+
+  // A format is told either by its magic number, or by a key that the file points to. `is_whole`
+  // says that the file ends with `start`.
+  virtual bool has_magic() const = 0;
+  virtual Verdict Recognizes(ByteView start, bool is_whole) const;
+  virtual StatusOr<Verdict> Claims(ByteView start, bool is_whole, KeySource& keys) const;
+
+  // If so, the next two work on this file. If not, its header is opened by reading it.
+  virtual bool OpensFromHeaderAlone(ByteView start) const = 0;
+  // As in formats/framing.h.
+  virtual StatusOr<size_t> MeasureHeader(ByteView start, const Limits& limits) const;
   // `header` has exactly the measured length.
   virtual StatusOr<std::unique_ptr<OpenedHeader>> OpenHeader(ByteView header, KeySource& keys,
-                                                             const OpenOptions& options) const = 0;
+                                                             const OpenOptions& options) const;
+
   // By default: measures and opens the header, then reads the body.
   virtual std::unique_ptr<Reader> NewReader(const ReadOptions& options) const;
   virtual StatusOr<std::unique_ptr<Writer>> NewWriter(const WriteOptions& options,
                                                       Sink& out) const = 0;
 };
-
-inline constexpr size_t kSniffSize = 16;
 
 }  // namespace histone::formats
 

@@ -2,6 +2,8 @@
 #define HISTONE_FORMATS_KEY_SOURCE_H_
 
 #include <cstdint>
+#include <functional>
+#include <vector>
 
 #include "absl/functional/function_ref.h"
 #include "base/error.h"
@@ -16,6 +18,13 @@ struct KeyQuery {
   // What trying one key costs, counted against max_key_agreements.
   uint64_t agreements_per_key = 1;
 
+  // How the file points to its keys, if it does: by their public halves, or by the IDs that
+  // symmetric keys are registered under. Such keys are tried first.
+  std::function<bool(const Recipient&)> points_to;
+  std::vector<Bytes> resource_ids;
+  // No other key can open it. A symmetric key that the caller names counts as pointed to.
+  bool only_pointed_to = false;
+
   bool Admits(KeyType other) const {
     return other == type || (type == KeyType::kX25519 && other == KeyType::kEd25519);
   }
@@ -24,7 +33,8 @@ struct KeyQuery {
 // The keys that may open a file. Formats never learn their names.
 class KeySource {
  public:
-  // True if the key opens the file, false to go on to the next, or an error to stop.
+  // True if the key opens the file, false to go on to the next, or an error to stop. The key lives
+  // only during the call.
   using Trial = absl::FunctionRef<StatusOr<bool>(const SecretKey&)>;
 
   virtual ~KeySource() = default;
@@ -32,22 +42,32 @@ class KeySource {
   // Runs `trial` on the keys that fit `query`, likeliest first, until one opens the file. Fails
   // with kNoKeyMatches if none does.
   virtual Status Find(const KeyQuery& query, Trial trial) = 0;
+
+  // Whether `query` points to any of the keys. It uses none of them.
+  virtual StatusOr<bool> PointsToAny(const KeyQuery& query) = 0;
 };
 
-// One key, which must outlive the source.
+// One key, as if the caller had named it. It must outlive the source.
 class OneKey final : public KeySource {
  public:
   explicit OneKey(const SecretKey& key) : key_(key) {}
 
   Status Find(const KeyQuery& query, Trial trial) override {
-    if (query.Admits(key_.type())) {
+    if (query.only_pointed_to ? IsPointedTo(query) : query.Admits(key_.type())) {
       ASSIGN_OR_RETURN(const bool opened, trial(key_));
       if (opened) return OkStatus();
     }
     return Error(Reason::kNoKeyMatches, "the key does not open this file");
   }
 
+  StatusOr<bool> PointsToAny(const KeyQuery& query) override { return IsPointedTo(query); }
+
  private:
+  bool IsPointedTo(const KeyQuery& query) const {
+    return query.Admits(key_.type()) && (key_.type() == KeyType::kSymmetric ||
+                                         (query.points_to && query.points_to(key_.recipient())));
+  }
+
   const SecretKey& key_;
 };
 

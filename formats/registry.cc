@@ -1,12 +1,9 @@
 #include "formats/registry.h"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
-#include "base/text.h"
-#include "formats/crypt4gh/format.h"
-#include "formats/foreign.h"
+#include "formats/detect.h"
 #include "formats/framing.h"
 
 namespace histone::formats {
@@ -14,105 +11,147 @@ namespace {
 
 constexpr std::string_view kDefaultFormat = "crypt4gh";
 
-std::array<const Format*, 1> AllFormats() { return {&crypt4gh::TheFormat()}; }
-
-StatusOr<const Format*> Named(std::string_view name) {
-  for (const Format* format : AllFormats()) {
-    if (format->HasName(name)) return format;
-  }
-  return Error(Reason::kInvalidArgument, "there is no format {}; use crypt4gh or crypt4gh-aead",
-               Quoted(name));
+// Here for every format, so that one with no notion of a sender cannot pass the check by silence.
+Status CheckSender(const HeaderFacts& facts, const OpenOptions& options) {
+  if (!options.sender || std::ranges::count(facts.writers, *options.sender) > 0) return OkStatus();
+  return Error(
+      Reason::kWrongSender, "the file was not written by the expected sender: {}",
+      facts.writers.empty() ? "it does not name one" : "`histone inspect` shows its writer's key");
 }
 
-// `start` holds kSniffSize bytes, or the whole file.
-StatusOr<const Format*> Identify(ByteView start, std::string_view name) {
-  if (start.empty()) return CutShortHeader(start);
-  if (!name.empty()) {
-    ASSIGN_OR_RETURN(const Format* format, Named(name));
-    if (format->Recognizes(start)) return format;
-    return NotThisFormat(start, name);
-  }
-  for (const Format* format : AllFormats()) {
-    if (format->Recognizes(start)) return format;
-  }
-  return NotThisFormat(start, "Crypt4GH");
-}
-
-class DetectingReader final : public Reader {
+// Holds the first bytes until they tell the format, and cuts out the ranges for formats that
+// cannot skip by themselves.
+class AnyReader final : public Reader {
  public:
-  explicit DetectingReader(ReadOptions options) : options_(std::move(options)) {}
+  explicit AnyReader(ReadOptions options) : options_(std::move(options)) {}
 
   Status Write(ByteView bytes) override {
-    if (reader_ == nullptr) {
-      const ByteView piece = bytes.first(std::min(bytes.size(), kSniffSize - start_.size()));
+    // Looks again only when the start has doubled, and never holds much more than it must.
+    while (reader_ == nullptr && !bytes.empty()) {
+      const ByteView piece = bytes.first(std::min(bytes.size(), next_look_ - start_.size()));
       Append(start_, piece);
       bytes = bytes.subspan(piece.size());
-      if (start_.size() < kSniffSize) return OkStatus();
-      RETURN_IF_ERROR(Detect());
+      if (start_.size() < next_look_) break;
+      next_look_ *= 2;
+      RETURN_IF_ERROR(Look(false));
     }
-    return reader_->Write(bytes);
+    return bytes.empty() || satisfied() ? OkStatus() : reader_->Write(bytes);
   }
 
   Status Finish() override {
-    if (reader_ == nullptr) RETURN_IF_ERROR(Detect());
-    return reader_->Finish();
+    if (reader_ == nullptr) RETURN_IF_ERROR(Look(true));
+    return satisfied() ? OkStatus() : reader_->Finish();
   }
 
-  bool satisfied() const override { return reader_ != nullptr && reader_->satisfied(); }
-  uint64_t hidden_size() const override { return reader_ != nullptr ? reader_->hidden_size() : 0; }
+  bool satisfied() const override {
+    if (filter_) return filter_->satisfied() && !options_.body.authenticate_all;
+    return reader_ != nullptr && reader_->satisfied();
+  }
   std::optional<size_t> header_size() const override {
     return reader_ != nullptr ? reader_->header_size() : std::nullopt;
   }
+  uint64_t hidden_size() const override { return reader_ != nullptr ? reader_->hidden_size() : 0; }
 
  private:
-  Status Detect() {
-    ASSIGN_OR_RETURN(const Format* format, Identify(start_, options_.open.format));
-    reader_ = format->NewReader(options_);
-    return reader_->Write(start_);
+  Status Look(bool is_whole) {
+    ASSIGN_OR_RETURN(const Format* format,
+                     Detect(start_, is_whole, options_.open.format, options_.keys));
+    if (format == nullptr) {
+      return is_whole ? CutShortHeader(start_) : OkStatus();
+    }
+    ReadOptions inner = options_;
+    const bool filters = options_.body.ranges && !IsSeekableFormat(start_);
+    if (filters) inner.body.ranges.reset();
+    inner.on_opened = [this, filters](const OpenedHeader& header) -> StatusOr<Sink*> {
+      RETURN_IF_ERROR(CheckSender(header.facts(), options_.open));
+      ASSIGN_OR_RETURN(Sink* const out, options_.on_opened(header));
+      return filters ? &filter_.emplace(*options_.body.ranges, *out) : out;
+    };
+    reader_ = format->NewReader(inner);
+    return reader_->Write(std::exchange(start_, {}));
   }
 
   const ReadOptions options_;
   Bytes start_;
+  size_t next_look_ = 16;
+  std::optional<RangeFilter> filter_;
   std::unique_ptr<Reader> reader_;
 };
 
-}  // namespace
-
-StatusOr<size_t> MeasureHeader(ByteView start, std::string_view format, const Limits& limits) {
-  if (start.size() < kSniffSize) return kSniffSize;
-  ASSIGN_OR_RETURN(const Format* found, Identify(start, format));
-  return found->MeasureHeader(start, limits);
+// Reads `start` as a file until a key has matched.
+StatusOr<std::unique_ptr<OpenedHeader>> OpenByReading(const Format& format, ByteView start,
+                                                      KeySource& keys, const OpenOptions& options) {
+  std::unique_ptr<OpenedHeader> opened;
+  const auto reader = format.NewReader(
+      {.keys = keys, .open = options, .on_opened = [&](const OpenedHeader& header) {
+         opened = std::make_unique<PlainHeader>(header.facts());
+         return Error(Reason::kCancelled, "far enough");
+       }});
+  Status status = reader->Write(start);
+  if (status.ok()) status = reader->Finish();
+  if (opened != nullptr) return opened;
+  return status.ok() ? CutShortHeader(start) : status;
 }
 
-Status CutShortHeader(ByteView start) {
-  if (start.empty()) {
-    return Error(Reason::kCutShort, "the input is empty; check its path, or the command before it");
+StatusOr<std::unique_ptr<OpenedHeader>> OpenMeasured(const Format& format, ByteView start,
+                                                     KeySource& keys, const OpenOptions& options) {
+  ASSIGN_OR_RETURN(const size_t size, format.MeasureHeader(start, options.limits));
+  if (size > start.size()) return CutShortHeader(start);
+  return format.OpenHeader(start.first(size), keys, options);
+}
+
+Status CheckFits(const Format& format, const WriteOptions& options) {
+  const std::string& name = options.format;
+  const Audience& audience = options.audience;
+  const auto refuse = [&](std::string_view what) {
+    return Error(Reason::kInvalidArgument, "the format {} {}", name, what);
+  };
+  if (!format.is_symmetric() && !audience.symmetric.empty()) {
+    return refuse("is written to public keys, and a symmetric key has none; use --format tanker");
   }
-  if (start.size() < kSniffSize) RETURN_IF_ERROR(Identify(start, "").status());
-  return Error(Reason::kCutShort,
-               "the file is cut short: it ends after {} bytes, inside its header; fetch it again",
-               start.size());
+  if (format.is_symmetric() && (audience.symmetric.size() != 1 || !audience.recipients.empty())) {
+    return refuse("has no recipients; give exactly one stored symmetric key with --to-key");
+  }
+  const bool saltpack = name.starts_with("saltpack");
+  if (audience.sender && !saltpack && name != "crypt4gh" && name != "crypt4gh-aead") {
+    return refuse("cannot be written as a stored sender");
+  }
+  if (!saltpack && (options.armor || options.hide_recipients)) {
+    return refuse("has neither armor nor a choice of hidden recipients; saltpack has");
+  }
+  if (!format.is_symmetric() && (options.padding_step != 0 || options.chunk_size != 0)) {
+    return refuse("has no choice of padding or chunk size; tanker has");
+  }
+  if (name != "crypt4gh-draft" && !options.checksum.empty()) {
+    return refuse("has no checksum trailer; crypt4gh-draft has");
+  }
+  return OkStatus();
 }
 
-bool IsSeekableFormat(ByteView start) { return crypt4gh::TheFormat().Recognizes(start); }
+}  // namespace
 
 StatusOr<std::unique_ptr<OpenedHeader>> OpenHeader(ByteView start, KeySource& keys,
                                                    const OpenOptions& options) {
-  ASSIGN_OR_RETURN(const Format* format, Identify(start, options.format));
-  ASSIGN_OR_RETURN(const size_t size, format->MeasureHeader(start, options.limits));
-  if (size > start.size()) return CutShortHeader(start);
-  return format->OpenHeader(start.first(size), keys, options);
+  ASSIGN_OR_RETURN(const Format* format, Detect(start, true, options.format, keys));
+  if (format == nullptr) return CutShortHeader(start);
+  ASSIGN_OR_RETURN(auto opened, format->OpensFromHeaderAlone(start)
+                                    ? OpenMeasured(*format, start, keys, options)
+                                    : OpenByReading(*format, start, keys, options));
+  RETURN_IF_ERROR(CheckSender(opened->facts(), options));
+  return opened;
 }
 
 StatusOr<std::unique_ptr<Reader>> NewReader(const ReadOptions& options) {
-  if (!options.open.format.empty()) RETURN_IF_ERROR(Named(options.open.format).status());
-  return std::make_unique<DetectingReader>(options);
+  if (!options.open.format.empty()) RETURN_IF_ERROR(FormatNamed(options.open.format).status());
+  return std::make_unique<AnyReader>(options);
 }
 
 StatusOr<std::unique_ptr<Writer>> NewWriter(const WriteOptions& options, Sink& out) {
-  ASSIGN_OR_RETURN(const Format* format,
-                   Named(options.format.empty() ? kDefaultFormat : options.format));
-  return format->NewWriter(options, out);
+  WriteOptions named = options;
+  if (named.format.empty()) named.format = kDefaultFormat;
+  ASSIGN_OR_RETURN(const Format* format, FormatNamed(named.format));
+  RETURN_IF_ERROR(CheckFits(*format, named));
+  return format->NewWriter(named, out);
 }
 
 }  // namespace histone::formats

@@ -5,6 +5,7 @@
 #include <span>
 #include <string_view>
 
+#include "formats/workspace.h"
 #include "service/access/rights.h"
 #include "service/limits.h"
 #include "service/state/vault.h"
@@ -37,6 +38,7 @@ struct Context {
   // The role bindings that come from the server's settings rather than the store.
   std::span<const v1::RoleBinding> settings_bindings;
   const std::function<Status()>* authorize = nullptr;
+  formats::Workspace* workspace = &formats::Workspace::Unlimited();
 };
 
 }  // namespace histone::service

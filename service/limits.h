@@ -1,6 +1,8 @@
 #ifndef HISTONE_SERVICE_LIMITS_H_
 #define HISTONE_SERVICE_LIMITS_H_
 
+#include <filesystem>
+
 #include "base/clock.h"
 #include "formats/limits.h"
 
@@ -15,6 +17,9 @@ struct Limits {
   uint64_t max_message_size = 16 * kMiB;
   uint64_t max_streams = 128;
   uint64_t max_calls = 512;
+  uint64_t max_buffer_memory = kGiB;
+  // Empty for TMPDIR, or else /tmp.
+  std::filesystem::path spool_dir;
   Duration idle_timeout = std::chrono::minutes(5);
   Duration min_destroy_wait = std::chrono::days(1);
 };

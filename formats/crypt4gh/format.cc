@@ -33,9 +33,13 @@ class Crypt4gh final : public Format {
     return name == FormatName(DataMethod::kPlain) || name == FormatName(DataMethod::kAead);
   }
 
-  bool Recognizes(ByteView start) const override {
-    return kMagic.starts_with(AsText(start).substr(0, kMagic.size()));
+  bool has_magic() const override { return true; }
+  Verdict Recognizes(ByteView start, bool /*is_whole*/) const override {
+    return kMagic.starts_with(AsText(start).substr(0, kMagic.size())) ? Verdict::kYes
+                                                                      : Verdict::kNo;
   }
+
+  bool OpensFromHeaderAlone(ByteView /*start*/) const override { return true; }
 
   StatusOr<size_t> MeasureHeader(ByteView start, const Limits& limits) const override {
     return WalkHeader(start, limits, nullptr);

@@ -52,8 +52,15 @@ Status RefusePlantedEditList(const Rights& rights, const KeyVersion& source,
                "added the list; only a caller who may read the content can do this with it");
 }
 
-StatusOr<Addressees> Addressees::Resolve(const Context& context, const v1::Readers& readers,
-                                         std::string_view sender_key) {
+StatusOr<Addressees> Addressees::Resolve(const Context& context, const v1::Readers& readers) {
+  ASSIGN_OR_RETURN(Addressees addressees, ResolveAny(context, readers, {}));
+  if (addressees.audience().symmetric.empty()) return addressees;
+  return Error(Reason::kInvalidArgument,
+               "a header cannot be written to a symmetric key; use `histone convert --to tanker`");
+}
+
+StatusOr<Addressees> Addressees::ResolveAny(const Context& context, const v1::Readers& readers,
+                                            std::string_view sender_key) {
   const size_t count = readers.recipients_size() + readers.keys_size();
   if (count == 0) {
     return Error(Reason::kInvalidArgument, "name at least one recipient or stored key as reader");
@@ -78,12 +85,13 @@ StatusOr<Addressees> Addressees::Resolve(const Context& context, const v1::Reade
     RETURN_IF_ERROR(context.rights.Require(name, may::kWriteTo));
     ASSIGN_OR_RETURN(const KeyVersion key, PrimaryVersion(*context.vault.ledger.Read(), name));
     ASSIGN_OR_RETURN(auto secret, key.Unseal());
-    if (secret->type() == formats::KeyType::kSymmetric) {
-      return Error(Reason::kInvalidArgument, "key {} is symmetric; Crypt4GH needs a public key",
-                   Quoted(name));
-    }
     addressees.keys_.push_back(key);
-    if (add(secret->recipient())) audience.held.push_back(std::move(secret));
+    if (secret->type() == formats::KeyType::kSymmetric) {
+      audience.symmetric.push_back(
+          {std::move(secret), ToBytes(AsBytes(key.facts().resource_id()))});
+    } else if (add(secret->recipient())) {
+      audience.held.push_back(std::move(secret));
+    }
   }
   for (int i = 0; i < readers.recipients_size(); ++i) {
     const auto recipient =

@@ -18,8 +18,10 @@ class Addressees {
  public:
   // Refuses the lot if there are none, or if one is invalid or is a stored key that the caller may
   // not write to.
-  static StatusOr<Addressees> Resolve(const Context& context, const v1::Readers& readers,
-                                      std::string_view sender_key = {});
+  static StatusOr<Addressees> Resolve(const Context& context, const v1::Readers& readers);
+  // The same for a whole new file, which may also have a symmetric key or a stored sender.
+  static StatusOr<Addressees> ResolveAny(const Context& context, const v1::Readers& readers,
+                                         std::string_view sender_key);
 
   // What the caller must hold on the key that opens the file, in KeySearch's terms.
   std::vector<Permissions> needs() const;

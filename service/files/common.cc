@@ -6,17 +6,12 @@
 #include "formats/registry.h"
 
 namespace histone::service {
+
 namespace {
 
-Status CheckIsWholeHeader(const KeySearch& search, ByteView header) {
-  const formats::OpenOptions& options = search.options();
-  ASSIGN_OR_RETURN(const size_t size,
-                   formats::MeasureHeader(header, options.format, options.limits));
-  if (size > header.size()) return formats::CutShortHeader(header);
-  if (size == header.size()) return OkStatus();
+Status NotHeaderAlone(size_t extra) {
   return Error(Reason::kInvalidArgument,
-               "the separate header has {} bytes after its end; give the header alone",
-               header.size() - size);
+               "the separate header has {} bytes after its end; give the header alone", extra);
 }
 
 }  // namespace
@@ -35,8 +30,12 @@ StatusOr<std::unique_ptr<formats::OpenedHeader>> OpenDetachedHeader(KeySearch& s
   if (input.header().empty()) {
     return Error(Reason::kInvalidArgument, "input.body_size needs input.header too");
   }
-  RETURN_IF_ERROR(CheckIsWholeHeader(search, AsBytes(input.header())));
-  return search.Open(AsBytes(input.header()));
+  ASSIGN_OR_RETURN(auto opened, search.Open(AsBytes(input.header())));
+  if (const size_t extra = input.header().size() - opened->facts().header.size();
+      extra > 0 && formats::IsSeekableFormat(AsBytes(input.header()))) {
+    return NotHeaderAlone(extra);
+  }
+  return opened;
 }
 
 StatusOr<std::unique_ptr<formats::Reader>> NewInputReader(
@@ -51,14 +50,19 @@ StatusOr<std::unique_ptr<formats::Reader>> NewInputReader(
       formats::NewReader({.keys = search,
                           .open = search.options(),
                           .body = std::move(body),
-                          .on_opened = [&search, next = std::move(on_opened)](const auto& header) {
-                            search.Note(header.facts());
-                            return next(header);
-                          }}));
-  if (!input.header().empty()) {
-    RETURN_IF_ERROR(CheckIsWholeHeader(search, AsBytes(input.header())));
-    RETURN_IF_ERROR(reader->Write(AsBytes(input.header())));
+                          .on_opened =
+                              [&search, next = std::move(on_opened)](const auto& header) {
+                                search.Note(header.facts());
+                                return next(header);
+                              },
+                          .workspace = *search.context().workspace}));
+  const ByteView header = AsBytes(input.header());
+  if (!header.empty() && formats::IsSeekableFormat(header)) {
+    ASSIGN_OR_RETURN(const size_t size, formats::MeasureHeader(header, search.options().limits));
+    if (size > header.size()) return formats::CutShortHeader(header);
+    if (size < header.size()) return NotHeaderAlone(header.size() - size);
   }
+  RETURN_IF_ERROR(reader->Write(header));
   return reader;
 }
 

@@ -5,6 +5,7 @@
 #include "formats/registry.h"
 #include "service/access/addressees.h"
 #include "service/files/common.h"
+#include "service/keyring/keys.h"
 
 namespace histone::service {
 namespace {
@@ -16,11 +17,22 @@ class OutputFile final : public formats::Stream {
   static StatusOr<std::unique_ptr<OutputFile>> Start(const Context& context, Exchange& exchange,
                                                      const v1::Output& output,
                                                      const Addressees& readers) {
-    auto file = std::make_unique<OutputFile>();
+    auto file = std::make_unique<OutputFile>(context);
     ASSIGN_OR_RETURN(file->writer_, formats::NewWriter({.format = output.format(),
                                                         .audience = readers.audience(),
-                                                        .limits = context.limits.files},
+                                                        .limits = context.limits.files,
+                                                        .armor = output.armor(),
+                                                        .hide_recipients = output.hide_recipients(),
+                                                        .padding_step = output.padding_step(),
+                                                        .chunk_size = output.chunk_size(),
+                                                        .checksum = output.checksum(),
+                                                        .workspace = *context.workspace},
                                                        exchange.data()));
+    if (output.separate_header() && file->writer_->header().empty()) {
+      return Error(Reason::kUnsupported,
+                   "this output has no header that can be stored apart; for Tanker, name a version "
+                   "other than 4 and 8, and for saltpack, leave out the armor");
+    }
     file->info_.set_fingerprint(context.vault.keys.Fingerprint(file->writer_->data_key()));
     for (const KeyVersion& key : readers.keys()) *file->info_.add_keys() = key.Reference();
     context.audit.event.set_output_fingerprint(file->info_.fingerprint());
@@ -28,6 +40,8 @@ class OutputFile final : public formats::Stream {
         SendHeader<Response>(exchange, file->writer_->header(), output.separate_header()));
     return file;
   }
+
+  explicit OutputFile(const Context& context) : context_(context) {}
 
   Status Write(ByteView bytes) override {
     info_.set_content_size(info_.content_size() + bytes.size());
@@ -37,12 +51,18 @@ class OutputFile final : public formats::Stream {
   Status Finish() override {
     RETURN_IF_ERROR(writer_->Finish());
     info_.set_format(writer_->format());
+    if (const Bytes id = writer_->fresh_key_id(); !id.empty()) {
+      v1::KeyVersionRef& key = *info_.mutable_keys(0);
+      ASSIGN_OR_RETURN(key, AddSingleUseVersion(context_, key.name(), writer_->data_key(), id));
+      context_.audit.event.mutable_recipients(0)->set_key_version(key.version());
+    }
     return OkStatus();
   }
 
   const v1::OutputInfo& info() const { return info_; }
 
  private:
+  const Context& context_;
   std::unique_ptr<formats::Writer> writer_;
   v1::OutputInfo info_;
 };
@@ -55,7 +75,7 @@ StatusOr<v1::EncryptResponse> Encrypt(const Context& context, Exchange& exchange
   RETURN_IF_ERROR(ReceiveOptions(exchange, request));
   const v1::Output& output = request.options().output();
   ASSIGN_OR_RETURN(const Addressees readers,
-                   Addressees::Resolve(context, output.readers(), output.sender_key()));
+                   Addressees::ResolveAny(context, output.readers(), output.sender_key()));
   readers.Note(context.audit.event);
   ASSIGN_OR_RETURN(const auto file,
                    OutputFile::Start<v1::EncryptResponse>(context, exchange, output, readers));
@@ -71,7 +91,7 @@ StatusOr<v1::ConvertResponse> Convert(const Context& context, Exchange& exchange
   const v1::Input& input = request.options().input();
   const v1::Output& output = request.options().output();
   ASSIGN_OR_RETURN(const Addressees readers,
-                   Addressees::Resolve(context, output.readers(), output.sender_key()));
+                   Addressees::ResolveAny(context, output.readers(), output.sender_key()));
   ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, input.open(), readers.needs()));
 
   std::unique_ptr<OutputFile> file;

@@ -24,19 +24,32 @@ StatusOr<Response> RewrapOne(const Context& context, const Request& request,
   return response;
 }
 
-Status AddDataKeys(const formats::OpenedHeader& opened, v1::DecryptHeaderResponse& response) {
-  ASSIGN_OR_RETURN(const auto* header,
-                   formats::crypt4gh::Header::From(opened, "reading data keys"));
-  for (const formats::crypt4gh::DataKey& key : header->contents().keys) {
+Status AddDataKeys(const KeyVersion& source, const formats::OpenedHeader& opened,
+                   v1::DecryptHeaderResponse& response) {
+  const auto add = [&](const crypto::Secret& key, uint64_t sequence) {
     v1::DataKey& added = *response.add_data_keys();
-    added.set_key(key.key.Expose().data(), key.key.size());
-    added.set_sequence_number(key.sequence);
+    added.set_key(key.Expose().data(), key.size());
+    added.set_sequence_number(sequence);
+  };
+  if (const auto header = formats::crypt4gh::Header::From(opened, ""); header.ok()) {
+    for (const auto& key : (*header)->contents().keys) add(key.key, key.sequence);
+    return OkStatus();
+  }
+  ASSIGN_OR_RETURN(const auto stored, source.Unseal());
+  for (const crypto::Secret& key : opened.facts().data_keys) {
+    if (key == stored->secret() && !source.facts().single_use()) {
+      return Error(Reason::kUnsupported,
+                   "this {} file is encrypted under the stored key itself, which is never released",
+                   opened.facts().format);
+    }
+    add(key, 0);
   }
   return OkStatus();
 }
 
 Status AddSessionHeader(const Context& context, const formats::OpenedHeader& opened,
                         ByteView session_key, v1::DecryptHeaderResponse& response) {
+  RETURN_IF_ERROR(formats::crypt4gh::Header::From(opened, "decrypting locally").status());
   formats::Audience audience;
   ASSIGN_OR_RETURN(audience.recipients.emplace_back(),
                    formats::ParseRecipient(session_key, context.limits.files));
@@ -64,7 +77,7 @@ StatusOr<v1::DecryptHeaderResponse> DecryptHeader(const Context& context,
     RETURN_IF_ERROR(
         AddSessionHeader(context, *opened, AsBytes(request.session_public_key()), response));
   }
-  if (request.include_data_keys()) RETURN_IF_ERROR(AddDataKeys(*opened, response));
+  if (request.include_data_keys()) RETURN_IF_ERROR(AddDataKeys(search.match(), *opened, response));
   return response;
 }
 

@@ -25,6 +25,19 @@ void AddEnabled(const std::shared_ptr<const StoredKey>& key, std::vector<KeyVers
   }
 }
 
+bool IsPointedTo(const v1::KeyVersion& version, const KeyQuery& query) {
+  if (version.public_key().empty()) {
+    return std::ranges::any_of(query.resource_ids,
+                               [&](ByteView id) { return AsText(id) == version.resource_id(); });
+  }
+  if (!query.points_to) return false;
+  formats::Recipient recipient{ToArray<crypto::kKeySize>(AsBytes(version.public_key()))};
+  if (!version.ed25519_public_key().empty()) {
+    recipient.ed25519 = ToArray<crypto::kKeySize>(AsBytes(version.ed25519_public_key()));
+  }
+  return query.points_to(recipient);
+}
+
 // Whatever matched last, then the newest. The ranks are read once, since other calls change them.
 std::vector<KeyVersion> LikeliestFirst(std::vector<KeyVersion> versions) {
   if (versions.size() < 2) return versions;
@@ -78,28 +91,71 @@ Status KeySearch::Find(const KeyQuery& query, Trial trial) {
     RETURN_IF_ERROR(context_.AuthorizeAgain());
     RETURN_IF_ERROR(CheckNeeds());
   }
-  ASSIGN_OR_RETURN(std::vector<KeyVersion> versions,
-                   open_.key().empty() ? PermittedVersions(query) : NamedVersions(query));
+  const uint64_t limit = context_.limits.files.max_key_agreements;
+  // A symmetric key that the caller names need not be registered under the file's ID.
+  const bool tries_others = !query.only_pointed_to ||
+                            (query.type == formats::KeyType::kSymmetric && !open_.key().empty());
+  for (const bool pointed_to : {true, false}) {
+    if (pointed_to ? !query.points_to && query.resource_ids.empty() : !tries_others) continue;
+    ASSIGN_OR_RETURN(const std::vector<KeyVersion> versions, Candidates(query, pointed_to));
+    const size_t affordable = Affordable(versions.size(), query.agreements_per_key, limit);
+    for (const KeyVersion& version : std::span(versions).first(affordable)) {
+      ASSIGN_OR_RETURN(const auto secret, tried_.emplace_back(version).Unseal());
+      ASSIGN_OR_RETURN(const bool opened, trial(*secret));
+      if (opened) {
+        version.NoteMatch();
+        return OkStatus();
+      }
+    }
+    if (affordable < versions.size()) {
+      return LimitExceeded(fmt::format("trying {} key versions at a cost of {} each (name the key "
+                                       "to try fewer)",
+                                       versions.size(), query.agreements_per_key),
+                           "max_key_agreements", limit);
+    }
+  }
+  return NoMatch();
+}
+
+StatusOr<bool> KeySearch::PointsToAny(const KeyQuery& query) {
+  if (!open_.key().empty()) {
+    ASSIGN_OR_RETURN(const auto key, ExistingKey(*context_.vault.ledger.Read(), open_.key()));
+    if (!Fits(*key, query)) return false;
+    if (query.type == formats::KeyType::kSymmetric) return true;
+  }
+  ASSIGN_OR_RETURN(const std::vector<KeyVersion> versions, Candidates(query, true));
+  return !versions.empty();
+}
+
+StatusOr<std::vector<KeyVersion>> KeySearch::Candidates(const KeyQuery& query,
+                                                        bool pointed_to) const {
+  std::vector<KeyVersion> versions;
+  if (!open_.key().empty()) {
+    ASSIGN_OR_RETURN(versions, NamedVersions(query));
+  } else if (pointed_to && !query.resource_ids.empty()) {
+    for (const Bytes& id : query.resource_ids) {
+      for (KeyVersion& version : context_.vault.ledger.Read()->RegisteredUnder(id)) {
+        if (version.facts().state() == v1::KEY_STATE_ENABLED && Permits(version.name())) {
+          versions.push_back(std::move(version));
+        }
+      }
+    }
+  } else {
+    versions = PermittedVersions(query);
+  }
+  std::erase_if(versions, [&](const KeyVersion& each) {
+    return IsPointedTo(each.facts(), query) != pointed_to;
+  });
   versions = LikeliestFirst(std::move(versions));
   if (!first_key_.empty()) {
     std::ranges::stable_partition(
         versions, [&](const KeyVersion& each) { return each.name() == first_key_; });
   }
-  const uint64_t limit = context_.limits.files.max_key_agreements;
-  const size_t affordable = Affordable(versions.size(), query.agreements_per_key, limit);
-  for (const KeyVersion& version : std::span(versions).first(affordable)) {
-    ASSIGN_OR_RETURN(const auto secret, tried_.emplace_back(version).Unseal());
-    ASSIGN_OR_RETURN(const bool opened, trial(*secret));
-    if (opened) {
-      version.NoteMatch();
-      return OkStatus();
-    }
-  }
-  if (affordable == versions.size()) return NoMatch();
-  return LimitExceeded(
-      fmt::format("trying {} key versions on {} writers (name the key to try fewer)",
-                  versions.size(), query.agreements_per_key),
-      "max_key_agreements", limit);
+  return versions;
+}
+
+bool KeySearch::Permits(std::string_view key) const {
+  return std::ranges::all_of(needs_, [&](Permissions any) { return context_.rights.On(key, any); });
 }
 
 StatusOr<std::vector<KeyVersion>> KeySearch::NamedVersions(const KeyQuery& query) const {
@@ -125,11 +181,8 @@ StatusOr<std::vector<KeyVersion>> KeySearch::NamedVersions(const KeyQuery& query
 std::vector<KeyVersion> KeySearch::PermittedVersions(const KeyQuery& query) const {
   std::vector<KeyVersion> versions;
   const Ledger::View catalog = context_.vault.ledger.Read();
-  for (const auto& entry : catalog->keys()) {
-    const auto permitted = [&](Permissions any) { return context_.rights.On(entry.first, any); };
-    if (Fits(*entry.second, query) && std::ranges::all_of(needs_, permitted)) {
-      AddEnabled(entry.second, versions);
-    }
+  for (const auto& [name, key] : catalog->keys()) {
+    if (Fits(*key, query) && Permits(name)) AddEnabled(key, versions);
   }
   return versions;
 }
@@ -137,8 +190,8 @@ std::vector<KeyVersion> KeySearch::PermittedVersions(const KeyQuery& query) cons
 Status KeySearch::NoMatch() const {
   if (tried_.empty()) {
     return Error(Reason::kNoKeyMatches,
-                 "no key matches: you may use no enabled key that fits this file; import the key "
-                 "that it was encrypted for");
+                 "no key matches: none of the enabled keys that you may use fits this file; import "
+                 "the key that it was encrypted for");
   }
   constexpr size_t kMostNamed = 10;
   std::string names;

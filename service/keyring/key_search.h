@@ -18,6 +18,9 @@ class KeySearch final : public formats::KeySource {
                                     std::vector<Permissions> needs);
 
   Status Find(const formats::KeyQuery& query, Trial trial) override;
+  StatusOr<bool> PointsToAny(const formats::KeyQuery& query) override;
+
+  const Context& context() const { return context_; }
 
   // The file comes in later messages, so the caller is authorized again when it does.
   void ComesLate() { comes_late_ = true; }
@@ -44,6 +47,10 @@ class KeySearch final : public formats::KeySource {
   Status CheckNeeds() const;
   StatusOr<std::vector<KeyVersion>> NamedVersions(const formats::KeyQuery& query) const;
   std::vector<KeyVersion> PermittedVersions(const formats::KeyQuery& query) const;
+  // Those that the file points to, or all the others; likeliest first.
+  StatusOr<std::vector<KeyVersion>> Candidates(const formats::KeyQuery& query,
+                                               bool pointed_to) const;
+  bool Permits(std::string_view key) const;
   Status NoMatch() const;
 
   Context context_;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "base/text.h"
+#include "crypto/random.h"
 #include "formats/keyfile/keyfile.h"
 #include "proto/convert.h"
 #include "service/paging.h"
@@ -14,6 +15,8 @@ namespace {
 using crypto::Secret;
 using formats::SecretKey;
 using store::v1::KeyRecord;
+
+constexpr size_t kResourceIdSize = 16;
 
 KeyRecord NewRecord(const std::string& name, formats::KeyType type) {
   KeyRecord record;
@@ -52,7 +55,8 @@ StatusOr<SecretKey> ReadSecret(v1::ImportKeyRequest& request, const Limits& limi
 StatusOr<bool> IsSameImport(const std::shared_ptr<const StoredKey>& key, const SecretKey& secret,
                             std::string_view resource_id) {
   const KeyVersion first(key, 1);
-  if (key->facts().type() != ToProto(secret.type()) || first.facts().resource_id() != resource_id) {
+  if (key->facts().type() != ToProto(secret.type()) ||
+      (!resource_id.empty() && first.facts().resource_id() != resource_id)) {
     return false;
   }
   if (secret.type() != formats::KeyType::kSymmetric) {
@@ -103,7 +107,15 @@ StatusOr<v1::Key> ImportKey(const Context& context, v1::ImportKeyRequest& reques
   RETURN_IF_ERROR(context.Authorize(request.name(), may::kManageKeys));
   ASSIGN_OR_RETURN(const SecretKey secret, ReadSecret(request, context.limits));
   KeyRecord record = NewRecord(request.name(), secret.type());
-  AddEnabledVersion(context, secret, record).set_imported(true);
+  v1::KeyVersion& version = AddEnabledVersion(context, secret, record);
+  version.set_imported(true);
+  if (!request.resource_id().empty()) {
+    if (version.resource_id().size() != request.resource_id().size()) {
+      return Error(Reason::kInvalidArgument,
+                   "a resource ID has {} bytes, and is for a symmetric key", kResourceIdSize);
+    }
+    version.set_resource_id(request.resource_id());
+  }
   record.mutable_secrets(0)->set_known_to_importer(!context.rights.OnEveryKey(may::kAdminister));
   RETURN_IF_ERROR(context.Commit([&](Change& change) -> Status {
     if (const auto existing = change.catalog.FindKey(request.name())) {
@@ -158,8 +170,35 @@ v1::KeyVersion& AddEnabledVersion(const Context& context, const SecretKey& secre
   v1::KeyVersion& version = AddVersion(context.vault.keys, secret, record);
   version.set_state(v1::KEY_STATE_ENABLED);
   *version.mutable_create_time() = proto::ToProto(Now());
+  if (secret.type() == formats::KeyType::kSymmetric) {
+    version.set_resource_id(ToString(crypto::RandomArray<kResourceIdSize>()));
+  }
   context.audit.event.set_key_version(version.version());
   return version;
+}
+
+StatusOr<v1::KeyVersionRef> AddSingleUseVersion(const Context& context, const std::string& name,
+                                                const Secret& secret, ByteView resource_id) {
+  AuditEntry entry;
+  entry.event.set_caller(context.audit.event.caller());
+  entry.event.set_request_id(context.audit.event.request_id());
+  entry.event.set_action("AddSingleUseKeyVersion");
+  const Context own = context.For(entry);
+  RETURN_IF_ERROR(own.Authorize(name, may::kWriteTo));
+  RETURN_IF_ERROR(own.Commit([&](Change& change) -> Status {
+    ASSIGN_OR_RETURN(const auto key, ExistingKey(change.catalog, name));
+    KeyRecord record = key->record();
+    v1::KeyVersion& version =
+        AddEnabledVersion(own, {formats::KeyType::kSymmetric, secret}, record);
+    version.set_resource_id(ToString(resource_id));
+    version.set_single_use(true);
+    PutKey(std::move(record), change);
+    return OkStatus();
+  }));
+  v1::KeyVersionRef added;
+  added.set_name(name);
+  added.set_version(entry.event.key_version());
+  return added;
 }
 
 Status SetRotationPeriod(const google::protobuf::Duration& period, v1::Key& key) {
@@ -178,7 +217,9 @@ void PutKey(KeyRecord record, Change& change) {
   v1::Key& key = *record.mutable_key();
   key.clear_primary_version();
   for (const v1::KeyVersion& version : key.versions()) {
-    if (version.state() == v1::KEY_STATE_ENABLED) key.set_primary_version(version.version());
+    if (version.state() == v1::KEY_STATE_ENABLED && !version.single_use()) {
+      key.set_primary_version(version.version());
+    }
   }
   *change.records.emplace_back().mutable_key() = std::move(record);
 }

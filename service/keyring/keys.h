@@ -15,6 +15,10 @@ StatusOr<v1::Key> ImportKey(const Context& context, v1::ImportKeyRequest& reques
 StatusOr<v1::Key> GetKey(const Context& context, const v1::GetKeyRequest& request);
 StatusOr<v1::ListKeysResponse> ListKeys(const Context& context, const v1::ListKeysRequest& request);
 
+// Keeps the key of one Tanker v3 or v6 file as a version of the symmetric key `name`.
+StatusOr<v1::KeyVersionRef> AddSingleUseVersion(const Context& context, const std::string& name,
+                                                const crypto::Secret& secret, ByteView resource_id);
+
 // The rest are parts for other operations, and authorize nobody.
 
 StatusOr<std::shared_ptr<const StoredKey>> ExistingKey(const Catalog& catalog,

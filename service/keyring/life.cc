@@ -144,10 +144,10 @@ StatusOr<v1::Key> RestoreKeyVersion(const Context& context,
 
 // A key that has been switched off altogether must not come back to life by itself.
 bool IsDueForRotation(const v1::Key& key, Time now) {
-  return key.has_rotation_period() && key.primary_version() != 0 &&
-         proto::FromProto(key.versions().rbegin()->create_time()) +
-                 proto::FromProto(key.rotation_period()) <=
-             now;
+  if (!key.has_rotation_period() || key.primary_version() == 0) return false;
+  const auto newest = std::find_if(key.versions().rbegin(), key.versions().rend(),
+                                   [](const v1::KeyVersion& each) { return !each.single_use(); });
+  return proto::FromProto(newest->create_time()) + proto::FromProto(key.rotation_period()) <= now;
 }
 
 bool IsDueForErasure(const v1::KeyVersion& version, Time now) {

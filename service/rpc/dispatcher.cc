@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "service/log.h"
+#include "service/rpc/call_workspace.h"
 
 namespace histone::service {
 namespace {
@@ -114,12 +115,15 @@ Route::Reply Dispatcher::Perform(Visit& visit) {
   const std::function<Status()> authorize = [&] { return Authorize(visit); };
   RETURN_IF_ERROR(authorize());
 
+  CallWorkspace workspace(limits_, buffer_memory_, visit.call);
   std::optional<Slot> stream;
   if (route.is_stream) {
     RETURN_IF_ERROR(stream.emplace(streams_).Within("max_streams", limits_.max_streams));
+    RETURN_IF_ERROR(workspace.Reserve(CallWorkspace::kStreamBuffers));
   }
-  return route.handler({vault_, limits_, visit.rights, visit.audit, settings_bindings_, &authorize},
-                       visit.call);
+  return route.handler(
+      {vault_, limits_, visit.rights, visit.audit, settings_bindings_, &authorize, &workspace},
+      visit.call);
 }
 
 // Even a failure can tell the caller something, so it too waits for its record.

@@ -55,6 +55,7 @@ class Dispatcher {
   const std::vector<v1::RoleBinding> settings_bindings_;
   std::atomic<uint64_t> calls_ = 0;
   std::atomic<uint64_t> streams_ = 0;
+  std::atomic<uint64_t> buffer_memory_ = 0;
   Throttle unauthenticated_{20, std::chrono::minutes(1)};
   Throttle strangers_{1000, std::chrono::seconds(10)};
   Throttle overloads_{20, std::chrono::seconds(10)};

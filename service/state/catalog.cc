@@ -29,7 +29,17 @@ void Catalog::Apply(Record record) {
   switch (record.kind_case()) {
     case Record::kKey: {
       auto key = std::make_shared<StoredKey>(store_keys_, std::move(*record.mutable_key()));
-      keys_[key->name()] = key;
+      std::shared_ptr<const StoredKey>& entry = keys_[key->name()];
+      // Versions are only ever added, and keep their IDs.
+      for (int i = entry ? entry->facts().versions_size() : 0; i < key->facts().versions_size();
+           ++i) {
+        if (const v1::KeyVersion& version = key->facts().versions(i);
+            !version.resource_id().empty()) {
+          versions_by_resource_id_.emplace(version.resource_id(),
+                                           std::pair(key->name(), version.version()));
+        }
+      }
+      entry = key;
       break;
     }
     case Record::kGrant: {
@@ -61,6 +71,15 @@ void Catalog::Apply(Record record) {
 std::shared_ptr<const StoredKey> Catalog::FindKey(std::string_view name) const {
   const auto found = keys_.find(name);
   return found != keys_.end() ? found->second : nullptr;
+}
+
+std::vector<KeyVersion> Catalog::RegisteredUnder(ByteView resource_id) const {
+  std::vector<KeyVersion> versions;
+  const auto [first, last] = versions_by_resource_id_.equal_range(ToString(resource_id));
+  for (auto entry = first; entry != last; ++entry) {
+    versions.emplace_back(FindKey(entry->second.first), entry->second.second);
+  }
+  return versions;
 }
 
 std::vector<const v1::Grant*> Catalog::GrantsTo(std::string_view key, ByteView recipient) const {

@@ -31,6 +31,9 @@ class Catalog {
   // Null if there is none.
   std::shared_ptr<const StoredKey> FindKey(std::string_view name) const;
 
+  // The symmetric key versions with this resource ID, in any state.
+  std::vector<KeyVersion> RegisteredUnder(ByteView resource_id) const;
+
   // By id.
   const ByName<v1::Grant>& grants() const { return grants_; }
   // Live and ended ones alike.
@@ -45,6 +48,7 @@ class Catalog {
  private:
   const StoreKeys& store_keys_;
   ByName<std::shared_ptr<const StoredKey>> keys_;
+  std::multimap<std::string, std::pair<std::string, uint32_t>> versions_by_resource_id_;
   ByName<v1::Grant> grants_;
   std::multimap<std::string, const v1::Grant*> grants_by_recipient_and_key_;
   ByName<v1::RoleBinding> bindings_;

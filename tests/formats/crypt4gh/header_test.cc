@@ -50,12 +50,12 @@ TEST_F(Crypt4ghHeader, DerivesTheKnownPacketKey) {
 TEST_F(Crypt4ghHeader, EveryPrefixMeasuresAsALowerBound) {
   const Bytes header = SealFor({archive_.recipient(), reader_.recipient()});
   for (size_t size = 0; size < header.size(); ++size) {
-    const StatusOr<size_t> needed = MeasureHeader(ByteView(header).first(size), "", {});
+    const StatusOr<size_t> needed = MeasureHeader(ByteView(header).first(size), {});
     ASSERT_TRUE(IsOk(needed));
     ASSERT_GT(*needed, size);
     ASSERT_LE(*needed, header.size());
   }
-  EXPECT_EQ(*MeasureHeader(header, "", {}), header.size());
+  EXPECT_EQ(*MeasureHeader(header, {}), header.size());
 }
 
 TEST_F(Crypt4ghHeader, AddingAReaderTwiceLeavesOneEditList) {

@@ -23,3 +23,11 @@ histone_test_folder(proto histone_proto)
 histone_test_folder(storage histone_storage)
 histone_test_folder(service histone_service)
 histone_test_folder(client histone_client histone_proto)
+histone_test_folder(bdap histone::bdap histone_formats)
+
+# Compiled as C, and given none of our include paths but the library's public one.
+add_executable(bdap_c_test bdap/c_caller.c)
+set_target_properties(bdap_c_test PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
+target_compile_options(bdap_c_test PRIVATE -Wall -Wextra -Wpedantic)
+target_link_libraries(bdap_c_test PRIVATE histone::bdap)
+add_test(NAME bdap_c_test COMMAND bdap_c_test)

@@ -226,7 +226,7 @@ Verdict RecognizesHeader(ByteView start, bool is_whole) {
   const Verdict too_short = is_whole ? Verdict::kNo : Verdict::kNeedMore;
   ByteReader in(start);
   for (const msgpack::Kind kind : {msgpack::Kind::kBinary, msgpack::Kind::kArray}) {
-    if (in.rest().empty()) return too_short;
+    if (!in.ok() || in.rest().empty()) return too_short;
     if (msgpack::TakeHead(in).kind != kind) return Verdict::kNo;
   }
   const std::string_view name = AsText(in.rest()).substr(0, kMagic.size());

@@ -1,24 +1,24 @@
 #include "histone/files.h"
 
-#include <unistd.h>
-
-#include "base/file.h"
-#include "base/process.h"
+#include "client/file_start.h"
 #include "client/transfer.h"
-#include "histone/file_io.h"
+#include "formats/framing.h"
 
 namespace histone::client {
 namespace {
 
-// Moves the rest of `data` to a file with no name.
-StatusOr<FileSource> Spool(Reader& data, std::filesystem::path directory) {
-  if (directory.empty()) directory = Environment("TMPDIR");
-  if (directory.empty()) directory = "/tmp";
-  ASSIGN_OR_RETURN(const File file, File::Temporary(directory));
-  ASSIGN_OR_RETURN(FileSink sink, FileSink::FromDescriptor(file.descriptor(), file.name()));
-  RETURN_IF_ERROR(data.CopyRest(sink));
-  if (lseek(file.descriptor(), 0, SEEK_SET) != 0) return IoError("cannot rewind the spool", errno);
-  return FileSource::FromDescriptor(file.descriptor(), file.name());
+v1::Output OutputMessage(Output output, const EncryptOptions& options) {
+  v1::Output message;
+  message.set_format(options.format);
+  *message.mutable_readers() = ToProto(options.readers);
+  message.set_separate_header(output.header() != nullptr);
+  message.set_sender_key(options.sender_key);
+  message.set_armor(options.armor);
+  message.set_hide_recipients(options.hide_recipients);
+  message.set_padding_step(options.padding_step);
+  message.set_chunk_size(options.chunk_size);
+  message.set_checksum(options.checksum);
+  return message;
 }
 
 StatusOr<SpliceResult> SpliceBody(Operation& operation, ByteView header, Reader& body,
@@ -47,11 +47,7 @@ StatusOr<EncryptResult> Encrypt(const Client& client, Source& content, Output ou
   Reader data(operation, content);
   Upload upload(operation, data);
   v1::EncryptRequest request;
-  v1::Output& message = *request.mutable_options()->mutable_output();
-  message.set_format(options.format);
-  *message.mutable_readers() = ToProto(options.readers);
-  message.set_separate_header(output.header() != nullptr);
-  message.set_sender_key(options.sender_key);
+  *request.mutable_options()->mutable_output() = OutputMessage(output, options);
   ASSIGN_OR_RETURN(const auto last, Transfer<v1::EncryptResponse>(operation, "FileService/Encrypt",
                                                                   request, upload, output));
   return EncryptResult{FromProto(last.summary().output())};
@@ -72,12 +68,33 @@ StatusOr<DecryptResult> Decrypt(const Client& client, Input input, Sink& content
   return DecryptResult{FromProto(last.summary().info()), last.summary().content_size()};
 }
 
+StatusOr<ConvertResult> Convert(const Client& client, Input input, Output output,
+                                const ConvertOptions& options) {
+  Operation operation(client);
+  Reader data(operation, input.data());
+  Upload upload(operation, data);
+  v1::ConvertRequest request;
+  v1::ConvertOptions& message = *request.mutable_options();
+  ASSIGN_OR_RETURN(*message.mutable_input(),
+                   upload.Describe(input, options.open, /*only_parts=*/false));
+  *message.mutable_output() = OutputMessage(output, options.output);
+  ASSIGN_OR_RETURN(const auto last, Transfer<v1::ConvertResponse>(operation, "FileService/Convert",
+                                                                  request, upload, output));
+  return ConvertResult{FromProto(last.summary().info()), FromProto(last.summary().output())};
+}
+
 StatusOr<SpliceResult> Splice(const Client& client, Input input, Output output,
                               const SpliceOptions& options) {
   Operation operation(client);
   Reader data(operation, input.data());
   ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation, input, data, options.open.format));
-  if (data.remaining()) return SpliceBody(operation, header, data, output, options);
+  if (input.header() != nullptr) RETURN_IF_ERROR(ScreenBody(data, operation.stop()));
+  // The server refuses other formats on sight, so they are not worth spooling.
+  if (data.remaining() || !formats::IsSeekableFormat(header)) {
+    StatusOr<SpliceResult> result = SpliceBody(operation, header, data, output, options);
+    RETURN_IF_ERROR(ExplainShortStart(operation, header, result.status()));
+    return result;
+  }
   ASSIGN_OR_RETURN(FileSource spool, Spool(data, options.spool_directory));
   Reader spooled(operation, spool);
   return SpliceBody(operation, header, spooled, output, options);

@@ -50,7 +50,8 @@ KeyVersion VersionFromProto(const v1::KeyVersion& version) {
                    .ed25519_public_key = FromProto(version.ed25519_public_key()),
                    .imported = version.imported(),
                    .create_time = proto::FromProto(version.create_time()),
-                   .resource_id = FromProto(version.resource_id())};
+                   .resource_id = FromProto(version.resource_id()),
+                   .single_use = version.single_use()};
   if (version.has_last_use_time()) plain.last_use_time = proto::FromProto(version.last_use_time());
   if (version.has_destroy_time()) plain.destroy_time = proto::FromProto(version.destroy_time());
   return plain;

@@ -7,6 +7,7 @@
 
 #include "client/replacement.h"
 #include "client/tree_walk.h"
+#include "formats/crypt4gh/draft.h"
 #include "histone/batch.h"
 
 namespace histone::client {
@@ -181,6 +182,12 @@ class Migration {
     std::optional<Bytes>& header = *read;
     if (!header) {
       tally_.Count(&MigrateResult::skipped, file);
+      return false;
+    }
+    // Skipping it would let its key be retired while the file still needs it.
+    if (formats::crypt4gh::draft::Recognizes(*header)) {
+      tally_.Fail(file, Error(Reason::kUnsupported,
+                              "it is a Crypt4GH draft file; upgrade it with `histone rewrap`"));
       return false;
     }
     batch.files.push_back(std::move(file));

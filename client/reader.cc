@@ -1,7 +1,9 @@
 #include "client/reader.h"
 
+#include <unistd.h>
+
+#include "base/process.h"
 #include "client/descriptor.h"
-#include "formats/framing.h"
 
 namespace histone::client {
 namespace {
@@ -41,33 +43,18 @@ void Reader::Pass(size_t size) {
   ahead_.erase(ahead_.begin(), ahead_.begin() + fetched);
 }
 
-StatusOr<ByteView> Reader::Peek(size_t size) {
+StatusOr<ByteView> Reader::Peek(size_t size, const std::stop_token& stop) {
   while (ahead_.size() < size) {
     // Reading well ahead keeps a header of many packets from being measured once for each.
     const size_t had = ahead_.size();
     ahead_.resize(had + std::clamp(had, 4 * kKiB, 256 * kKiB));
     const StatusOr<size_t> count =
-        Fetch(position_ + had, MutableByteView(ahead_).subspan(had), operation_.stop());
+        Fetch(position_ + had, MutableByteView(ahead_).subspan(had), stop);
     ahead_.resize(had + count.value_or(0));
     RETURN_IF_ERROR(count.status());
     if (*count == 0) break;
   }
   return ByteView(ahead_);
-}
-
-StatusOr<Bytes> Reader::ReadHeader(std::string_view format) {
-  size_t size = 1;
-  while (true) {
-    ASSIGN_OR_RETURN(const ByteView start, Peek(size));
-    const bool ended = start.size() < size;
-    ASSIGN_OR_RETURN(size, formats::MeasureHeader(start, format, operation_.limits()));
-    if (size <= start.size()) {
-      Bytes header = ToBytes(start.first(size));
-      Pass(size);
-      return header;
-    }
-    if (ended) return formats::CutShortHeader(start);
-  }
 }
 
 StatusOr<size_t> Reader::Read(MutableByteView buffer, const std::stop_token& stop) {
@@ -132,10 +119,14 @@ Status Reader::CopyRange(Range range, Sink& sink) const {
   return reached == position_ + range.end ? OkStatus() : Shrunk();
 }
 
-StatusOr<Bytes> ReadHeader(Operation& operation, Input input, Reader& data,
-                           std::string_view format) {
-  if (input.header() == nullptr) return data.ReadHeader(format);
-  return Reader(operation, *input.header()).ReadHeader(format);
+StatusOr<FileSource> Spool(Reader& data, std::filesystem::path directory) {
+  if (directory.empty()) directory = Environment("TMPDIR");
+  if (directory.empty()) directory = "/tmp";
+  ASSIGN_OR_RETURN(const File file, File::Temporary(directory));
+  ASSIGN_OR_RETURN(FileSink sink, FileSink::FromDescriptor(file.descriptor(), file.name()));
+  RETURN_IF_ERROR(data.CopyRest(sink));
+  if (lseek(file.descriptor(), 0, SEEK_SET) != 0) return IoError("cannot rewind the spool", errno);
+  return FileSource::FromDescriptor(file.descriptor(), file.name());
 }
 
 Status WriteTo(Sink& sink, ByteView bytes, const Operation& operation) {

@@ -8,7 +8,7 @@
 #include "base/error.h"
 #include "base/ranges.h"
 #include "client/operation.h"
-#include "histone/io.h"
+#include "histone/file_io.h"
 
 namespace histone::client {
 
@@ -21,9 +21,10 @@ class Reader {
   std::optional<uint64_t> remaining() const;
 
   // The next bytes, without passing them: `size` or more, unless the source ends first.
-  StatusOr<ByteView> Peek(size_t size);
-  // Reads the header of an encrypted file, which leaves this at the body.
-  StatusOr<Bytes> ReadHeader(std::string_view format);
+  StatusOr<ByteView> Peek(size_t size) { return Peek(size, operation_.stop()); }
+  StatusOr<ByteView> Peek(size_t size, const std::stop_token& stop);
+  // Moves past bytes that Peek() has shown.
+  void Pass(size_t size);
 
   // At least one byte, or none at the end.
   StatusOr<size_t> Read(MutableByteView buffer, const std::stop_token& stop);
@@ -39,7 +40,6 @@ class Reader {
                          const std::stop_token& stop) const;
   // Copies until `range` or the source ends, and returns the offset reached.
   StatusOr<uint64_t> Copy(Range range, Sink& sink) const;
-  void Pass(size_t size);
 
   Operation& operation_;
   Source& source_;
@@ -49,9 +49,8 @@ class Reader {
   Bytes ahead_;
 };
 
-// The header of `input`, from wherever it is. `data` reads input.data() and is left at the body.
-StatusOr<Bytes> ReadHeader(Operation& operation, Input input, Reader& data,
-                           std::string_view format);
+// Moves the rest of `data` to a file with no name in `directory`, or else in TMPDIR or /tmp.
+StatusOr<FileSource> Spool(Reader& data, std::filesystem::path directory);
 
 Status WriteTo(Sink& sink, ByteView bytes, const Operation& operation);
 

@@ -11,7 +11,7 @@
 #include <tuple>
 
 #include "client/attributes.h"
-#include "client/reader.h"
+#include "client/file_start.h"
 #include "histone/file_io.h"
 
 namespace histone::client {
@@ -74,7 +74,7 @@ StatusOr<std::optional<Bytes>> ReadOriginal(Operation& operation, Original& orig
   Reader reader(operation, source);
   ASSIGN_OR_RETURN(const ByteView start, reader.Peek(kMagic.size()));
   if (!AsText(start).starts_with(kMagic)) return std::nullopt;
-  ASSIGN_OR_RETURN(Bytes header, reader.ReadHeader(""));
+  ASSIGN_OR_RETURN(Bytes header, ReadHeader(operation, reader, ""));
   original.header_size = header.size();
   return std::optional(std::move(header));
 }

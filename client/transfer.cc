@@ -1,10 +1,10 @@
 #include "client/transfer.h"
 
 #include "client/descriptor.h"
+#include "client/file_start.h"
 #include "formats/framing.h"
 
 namespace histone::client {
-namespace {
 
 v1::Input InputMessage(ByteView header, const OpenOptions& open) {
   v1::Input message;
@@ -13,10 +13,12 @@ v1::Input InputMessage(ByteView header, const OpenOptions& open) {
   return message;
 }
 
-}  // namespace
-
 StatusOr<v1::Input> Upload::Describe(Input input, const OpenOptions& open, bool only_parts) {
   const bool may_seek = only_parts && reader_.remaining().has_value();
+  screen_ = [this, apart = input.header() != nullptr, format = open.format](const auto& stop) {
+    return apart ? ScreenBody(reader_, stop) : ScreenFile(reader_, format, stop);
+  };
+  if (reader_.remaining()) RETURN_IF_ERROR(std::exchange(screen_, nullptr)(operation_.stop()));
   if (input.header() == nullptr) {
     constexpr size_t kEnoughToTell = 16;
     if (!may_seek) return InputMessage({}, open);
@@ -24,8 +26,14 @@ StatusOr<v1::Input> Upload::Describe(Input input, const OpenOptions& open, bool 
     if (!formats::IsSeekableFormat(start)) return InputMessage({}, open);
   }
   ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation_, input, reader_, open.format));
-  return may_seek && formats::IsSeekableFormat(header) ? DescribeByPlan(header, open)
-                                                       : InputMessage(header, open);
+  if (formats::IsSeekableFormat(header)) {
+    return may_seek ? DescribeByPlan(header, open) : InputMessage(header, open);
+  }
+  if (header.size() < operation_.limits().max_header_size) return InputMessage(header, open);
+  return Error(Reason::kLimitExceeded,
+               "the separate header has {} bytes or more; give the header alone, or raise "
+               "max_header_size",
+               header.size());
 }
 
 v1::Input Upload::DescribeByPlan(ByteView header, const OpenOptions& open) {
@@ -36,6 +44,7 @@ v1::Input Upload::DescribeByPlan(ByteView header, const OpenOptions& open) {
 }
 
 StatusOr<size_t> Upload::Produce(MutableByteView buffer, const std::stop_token& stop) {
+  if (screen_) RETURN_IF_ERROR(std::exchange(screen_, nullptr)(stop));
   if (!by_plan_) return reader_.Read(buffer, stop);
   if (std::unique_lock lock(mutex_);
       !plan_arrived_.wait(lock, stop, [this] { return plan_.has_value(); })) {
@@ -81,6 +90,20 @@ Status Upload::Copy(const v1::ByteRange& body_range, Sink& sink) const {
   if (!by_plan_) return BadReply("asks to seek in a stream");
   ASSIGN_OR_RETURN(const Range range, Checked(body_range));
   return reader_.CopyRange(range, sink);
+}
+
+StatusOr<v1::VerifyResponse> RunVerify(const Operation& operation, Upload& upload,
+                                       v1::VerifyOptions options) {
+  v1::VerifyRequest request;
+  *request.mutable_options() = std::move(options);
+  v1::VerifyResponse response;
+  upload.StartProgress();
+  RETURN_IF_ERROR(Run(operation, {.method = "FileService/Verify",
+                                  .request = request,
+                                  .produce = std::bind_front(&Upload::Produce, &upload),
+                                  .response = response}));
+  if (!response.has_info()) return BadReply("has no result");
+  return response;
 }
 
 OutputInfo FromProto(const v1::OutputInfo& output) {

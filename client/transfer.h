@@ -18,7 +18,7 @@ class Upload {
   Upload(Operation& operation, Reader& reader) : operation_(operation), reader_(reader) {}
 
   // Describes `input`, whose data the reader must be at the start of. With `only_parts`, asks for a
-  // plan if the source and the format can seek.
+  // plan if the source and the format can seek. What is plainly not encrypted is never sent.
   StatusOr<v1::Input> Describe(Input input, const OpenOptions& open, bool only_parts);
   // For a reader at the start of a body that can seek. Nothing is sent until the plan arrives.
   v1::Input DescribeByPlan(ByteView header, const OpenOptions& open);
@@ -37,6 +37,8 @@ class Upload {
   Operation& operation_;
   Reader& reader_;
   bool by_plan_ = false;
+  // Put off until Produce() for a pipe, so that a call fails at once even if its input is slow.
+  std::function<Status(const std::stop_token&)> screen_;
 
   std::mutex mutex_;
   std::condition_variable_any plan_arrived_;
@@ -45,7 +47,11 @@ class Upload {
   size_t next_range_ = 0;
 };
 
+v1::Input InputMessage(ByteView header, const OpenOptions& open);
 OutputInfo FromProto(const v1::OutputInfo& output);
+
+StatusOr<v1::VerifyResponse> RunVerify(const Operation& operation, Upload& upload,
+                                       v1::VerifyOptions options);
 
 // Runs a method that returns a file and then a summary, and returns the message with the summary.
 template <typename Response>

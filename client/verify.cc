@@ -39,8 +39,7 @@ StatusOr<VerifyResult> Verify(const Client& client, Input input, const VerifyOpt
   Operation operation(client);
   Reader data(operation, input.data());
   Upload upload(operation, data);
-  v1::VerifyRequest request;
-  v1::VerifyOptions& message = *request.mutable_options();
+  v1::VerifyOptions message;
   ASSIGN_OR_RETURN(*message.mutable_input(),
                    upload.Describe(input, options.open, /*only_parts=*/false));
   if (options.digests) {
@@ -50,13 +49,8 @@ StatusOr<VerifyResult> Verify(const Client& client, Input input, const VerifyOpt
   *message.mutable_expected() = ToProto(options.expected);
   if (options.rewrap_to) *message.mutable_rewrap_to() = ToProto(*options.rewrap_to);
 
-  v1::VerifyResponse response;
-  upload.StartProgress();
-  RETURN_IF_ERROR(Run(operation, {.method = "FileService/Verify",
-                                  .request = request,
-                                  .produce = std::bind_front(&Upload::Produce, &upload),
-                                  .response = response}));
-  if (!response.has_info()) return BadReply("has no result");
+  ASSIGN_OR_RETURN(const v1::VerifyResponse response,
+                   RunVerify(operation, upload, std::move(message)));
   if (options.rewrap_to && response.rewrapped_header().empty()) return BadReply("has no header");
   return VerifyResult{.info = FromProto(response.info()),
                       .header = FromProto(response.header()),

@@ -65,9 +65,15 @@ StatusOr<std::optional<client::PublicKey>> LoadPublicKeyIfGiven(const std::strin
   return std::optional(std::move(key));
 }
 
-void InputFlags::Declare(Flags& flags) {
-  flags.Positional("FILE", "The encrypted file, or its body with --header (default: stdin)",
-                   Into(path_), Count::kOptional);
+Parser HexInto(Bytes& target, size_t size) {
+  return [&target, size](const std::string& text) -> Status {
+    target = FromHex(text).value_or(Bytes());
+    if (target.size() == size) return OkStatus();
+    return Error(Reason::kInvalidArgument, "must be {} hex digits", 2 * size);
+  };
+}
+
+void OpenFlags::Declare(Flags& flags) {
   flags.Option("--header", "FILE", "The header, if it is stored apart", Into(header_path_));
   flags.Option("--key", "NAME", "The stored key to open it with (default: any that fits)",
                Into(options_.key));
@@ -77,7 +83,7 @@ void InputFlags::Declare(Flags& flags) {
   flags.Option("--format", "F", "The file's format (default: detected)", Into(options_.format));
 }
 
-StatusOr<client::OpenOptions> InputFlags::Options() const {
+StatusOr<client::OpenOptions> OpenFlags::Options() const {
   if (options_.key_version != 0 && options_.key.empty()) {
     return UsageError("--key-version needs --key");
   }
@@ -86,15 +92,22 @@ StatusOr<client::OpenOptions> InputFlags::Options() const {
   return options;
 }
 
-StatusOr<client::Input> InputFlags::Open(Session& session) const {
-  ASSIGN_OR_RETURN(client::Source* const data, session.OpenInput(path_, Content::kEncrypted));
+StatusOr<client::Input> OpenFlags::Open(Session& session, const std::string& path) const {
+  ASSIGN_OR_RETURN(client::Source* const data, session.OpenInput(path, Content::kEncrypted));
   if (header_path_.empty()) return client::Input(*data);
-  ASSIGN_OR_RETURN(client::Source* const header, OpenHeader(session));
+  ASSIGN_OR_RETURN(client::Source* const header,
+                   session.OpenInput(header_path_, Content::kEncrypted));
   return client::Input(*header, *data);
 }
 
+void InputFlags::Declare(Flags& flags) {
+  flags.Positional("FILE", "The encrypted file, or its body with --header (default: stdin)",
+                   Into(path_), Count::kOptional);
+  open_.Declare(flags);
+}
+
 StatusOr<client::Source*> InputFlags::OpenHeader(Session& session) const {
-  return session.OpenInput(header_path_.empty() ? path_ : header_path_, Content::kEncrypted);
+  return session.OpenInput(header_path().empty() ? path_ : header_path(), Content::kEncrypted);
 }
 
 void OutputFlags::Declare(Flags& flags, const std::string& header_flag) {

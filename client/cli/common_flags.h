@@ -22,24 +22,42 @@ StatusOr<std::optional<client::PublicKey>> LoadPublicKeyIfGiven(const std::strin
 StatusOr<Time> ParseFutureTime(std::string_view text);
 StatusOr<Time> ParsePastTime(std::string_view text);
 
-// The encrypted file to read and how to open it.
-class InputFlags {
+// Stores exactly `size` bytes, given in hex.
+Parser HexInto(Bytes& target, size_t size);
+
+// How to open encrypted files.
+class OpenFlags {
  public:
   void Declare(Flags& flags);
 
   StatusOr<client::OpenOptions> Options() const;
-  StatusOr<client::Input> Open(Session& session) const;
+  // The file at `path`, which is only the body if --header was given.
+  StatusOr<client::Input> Open(Session& session, const std::string& path) const;
+
+  const std::string& header_path() const { return header_path_; }
+
+ private:
+  std::string header_path_;
+  std::string sender_;
+  client::OpenOptions options_;
+};
+
+// The one encrypted file to read and how to open it.
+class InputFlags {
+ public:
+  void Declare(Flags& flags);
+
+  StatusOr<client::OpenOptions> Options() const { return open_.Options(); }
+  StatusOr<client::Input> Open(Session& session) const { return open_.Open(session, path_); }
   // The header file if there is one, or else the input.
   StatusOr<client::Source*> OpenHeader(Session& session) const;
 
   const std::string& path() const { return path_; }
-  const std::string& header_path() const { return header_path_; }
+  const std::string& header_path() const { return open_.header_path(); }
 
  private:
   std::string path_;
-  std::string header_path_;
-  std::string sender_;
-  client::OpenOptions options_;
+  OpenFlags open_;
 };
 
 // Where a result goes.

@@ -34,7 +34,8 @@ Record Describe(const client::KeyVersion& version) {
           {"destroy_time", version.destroy_time},
           {"public_key", version.public_key},
           {"ed25519_public_key", version.ed25519_public_key},
-          {"resource_id", version.resource_id}};
+          {"resource_id", version.resource_id},
+          {"single_use", version.single_use}};
 }
 
 Record Describe(const client::Key& key) {

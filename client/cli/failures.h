@@ -5,15 +5,18 @@
 #include "client/cli/report.h"
 #include "histone/client.h"
 
-// For commands that go on to the next file after a failure.
 namespace histone::cli {
 
-inline Record DescribeFailure(std::string_view file, const Status& error) {
-  return {{"file", file},
-          {"error", Record{{"code", absl::StatusCodeToString(error.code())},
+inline Record DescribeFailure(const Status& error) {
+  return {{"error", Record{{"code", absl::StatusCodeToString(error.code())},
                            {"reason", client::ReasonOf(error)},
                            {"message", MessageOf(error)},
                            {"request_id", client::RequestIdOf(error)}}}};
+}
+
+// For a command that goes on to the next file after a failure.
+inline Record DescribeFailure(std::string_view file, const Status& error) {
+  return Join({{"file", file}}, DescribeFailure(error));
 }
 
 // What such a command ends with.

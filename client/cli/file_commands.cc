@@ -1,3 +1,4 @@
+#include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/common_flags.h"
 #include "client/cli/describe.h"
@@ -7,33 +8,113 @@
 namespace histone::cli {
 namespace {
 
+StatusOr<uint64_t> ParsePadding(const std::string& text) {
+  if (text == "padme") return client::kPadme;
+  if (text == "none") return client::kNoPadding;
+  StatusOr<uint64_t> step = ParseNumber(text, 1, std::numeric_limits<uint64_t>::max());
+  return step.ok() ? step
+                   : Error(Reason::kInvalidArgument, "must be padme, none or a number above 0");
+}
+
+// A new encrypted file: its readers, the choices of its format, and where it goes.
+class NewFileFlags {
+ public:
+  void Declare(Flags& flags, const std::string& format_flag, Count format_count,
+               const std::string& header_flag) {
+    flags.Option(
+        format_flag, "F",
+        fmt::format("crypt4gh{}, crypt4gh-aead, crypt4gh-draft, saltpack, saltpack-v1, bdap, "
+                    "tanker, or tanker-v1 to tanker-v11",
+                    format_count == Count::kOptional ? " (default)" : ""),
+        Into(options_.format), format_count);
+    readers_.Declare(flags);
+    flags.Option("--sender-key", "NAME", "Write as this stored key (default: a throwaway key)",
+                 Into(options_.sender_key));
+    flags.Switch("--armor", "saltpack: write text", options_.armor);
+    flags.Switch("--hide-recipients", "saltpack: leave the readers' public keys out",
+                 options_.hide_recipients);
+    flags.Option("--padding", "HOW", "Tanker: padme (default), none, or to a multiple of N bytes",
+                 Into(options_.padding_step, ParsePadding));
+    flags.Option("--chunk-size", "BYTES", "Tanker streams: an encrypted chunk (default: 1048576)",
+                 Into(options_.chunk_size));
+    flags.Option("--checksum", "NAME", "crypt4gh-draft: sha256 (default), md5 or none",
+                 OneOf<const char*>(options_.checksum,
+                                    {{"sha256", "sha256"}, {"md5", "md5"}, {"none", "none"}}));
+    output_.Declare(flags, header_flag);
+  }
+
+  StatusOr<client::EncryptOptions> Options() const {
+    client::EncryptOptions options = options_;
+    ASSIGN_OR_RETURN(options.readers, readers_.Load());
+    return options;
+  }
+
+  StatusOr<client::Output> Open(Session& session) const {
+    return output_.Open(session, options_.armor ? Content::kPublicText : Content::kEncrypted);
+  }
+
+ private:
+  ReaderFlags readers_;
+  OutputFlags output_;
+  client::EncryptOptions options_;
+};
+
+// These formats have a fixed IV, so the server stores a new key version for each file.
+void NoteNewVersion(Session& session, const client::OutputInfo& output) {
+  if (output.format != "tanker-v3" && output.format != "tanker-v6") return;
+  for (const client::KeyVersionRef& key : output.keys) {
+    session.Note(fmt::format("written to version {} of the key {}, made for this file alone",
+                             key.version, Quoted(key.name)));
+  }
+}
+
 class Encrypt : public Command {
   void Declare(Flags& flags) override {
     flags.Positional("FILE", "What to encrypt (default: stdin)", Into(path_), Count::kOptional);
-    readers_.Declare(flags);
-    flags.Option("--format", "F", "The format to write (default: crypt4gh)", Into(options_.format));
-    flags.Option("--sender-key", "NAME", "Write as this stored key (default: a throwaway key)",
-                 Into(options_.sender_key));
-    output_.Declare(flags, "--header");
-    flags.Examples(
-        {"histone encrypt --to-key archive reads.bam -o reads.bam.c4gh",
-         "histone encrypt --recipient a.pub --recipient b.pub < reads.bam > reads.c4gh",
-         "histone encrypt --to-key archive --header reads.head reads.bam -o reads.body"});
+    file_.Declare(flags, "--format", Count::kOptional, "--header,--header-out");
+    flags.Examples({"histone encrypt --to-key archive reads.bam -o reads.bam.c4gh",
+                    "histone encrypt --recipient a.pub --recipient b.pub < reads.bam > reads.c4gh",
+                    "histone encrypt --to-key archive --header reads.head reads.bam -o reads.body",
+                    "histone encrypt --format saltpack --armor --recipient a.pub note.txt"});
   }
 
   Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(options_.readers, readers_.Load());
+    ASSIGN_OR_RETURN(const client::EncryptOptions options, file_.Options());
     ASSIGN_OR_RETURN(client::Source* const content, session.OpenInput(path_, Content::kPlaintext));
-    ASSIGN_OR_RETURN(const client::Output output, output_.Open(session, Content::kEncrypted));
+    ASSIGN_OR_RETURN(const client::Output output, file_.Open(session));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const auto result, client::Encrypt(server, *content, output, options_));
+    ASSIGN_OR_RETURN(const auto result, client::Encrypt(server, *content, output, options));
+    NoteNewVersion(session, result.output);
     return session.Commit(Describe(result.output));
   }
 
   std::string path_;
-  ReaderFlags readers_;
-  OutputFlags output_;
-  client::EncryptOptions options_;
+  NewFileFlags file_;
+};
+
+class Convert : public Command {
+  void Declare(Flags& flags) override {
+    input_.Declare(flags);
+    file_.Declare(flags, "--to", Count::kRequired, "--header-out");
+    flags.Examples({"histone convert --to crypt4gh --to-key archive upload.saltpack -o reads.c4gh",
+                    "histone convert --format tanker --key old --to crypt4gh -r a.pub in -o out"});
+  }
+
+  Status Run(Session& session) override {
+    client::ConvertOptions options;
+    ASSIGN_OR_RETURN(options.output, file_.Options());
+    ASSIGN_OR_RETURN(options.open, input_.Options());
+    ASSIGN_OR_RETURN(const client::Input input, input_.Open(session));
+    ASSIGN_OR_RETURN(const client::Output output, file_.Open(session));
+    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+    ASSIGN_OR_RETURN(const auto result, client::Convert(server, input, output, options));
+    NoteNewVersion(session, result.output);
+    return session.Commit(
+        Record{{"input", Describe(result.info)}, {"output", Describe(result.output)}});
+  }
+
+  InputFlags input_;
+  NewFileFlags file_;
 };
 
 class Decrypt : public Command {
@@ -115,6 +196,7 @@ class Splice : public Command {
 void AddFileCommands(Group root) {
   root.Add<Encrypt>("encrypt", "Encrypt a file");
   root.Add<Decrypt>("decrypt", "Decrypt a file, or parts of it");
+  root.Add<Convert>("convert", "Re-encrypt a file in another format, without seeing its content");
   root.Add<Splice>("splice", "Cut parts of a Crypt4GH file into a new file for other readers");
 }
 

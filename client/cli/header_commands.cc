@@ -23,10 +23,17 @@ class Inspect : public Command {
   Status Run(Session& session) override {
     client::InspectOptions options;
     ASSIGN_OR_RETURN(options.open, input_.Options());
-    ASSIGN_OR_RETURN(client::Source* const header, input_.OpenHeader(session));
+    ASSIGN_OR_RETURN(const client::Input input, Open(session));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const client::FileInfo info, client::Inspect(server, *header, options));
+    ASSIGN_OR_RETURN(const client::FileInfo info, client::Inspect(server, input, options));
     return session.Report(Describe(info));
+  }
+
+  // With --header, a body is optional, so stdin is not taken for one.
+  StatusOr<client::Input> Open(Session& session) const {
+    if (!input_.path().empty()) return input_.Open(session);
+    ASSIGN_OR_RETURN(client::Source* const header, input_.OpenHeader(session));
+    return client::Input(*header);
   }
 
   InputFlags input_;
@@ -105,6 +112,10 @@ class Rewrap : public ReplaceHeader<client::RewrapOptions, client::Rewrap, clien
     ReplaceHeader::Declare(flags);
     flags.Switch("--keep-other-readers", "Replace only the access of the key that opens the file",
                  options_.keep_other_readers);
+    flags.Option("--body-size", "BYTES", "To upgrade a Crypt4GH draft header without its body",
+                 Into(options_.body_size, [](const std::string& text) {
+                   return ParseNumber(text, 0, std::numeric_limits<int64_t>::max());
+                 }));
     flags.Examples({"histone rewrap --recipient a.pub reads.c4gh -o for-a.c4gh",
                     "histone rewrap --recipient a.pub --header reads.head reads.body > for-a.c4gh",
                     "histone rewrap --to-key archive --header-only upload.c4gh -o reads.head"});
@@ -112,7 +123,7 @@ class Rewrap : public ReplaceHeader<client::RewrapOptions, client::Rewrap, clien
 
   Status Run(Session& session) override {
     // With --header-only, a body that is stored apart is measured but never opened.
-    if (!input_.header_path().empty() && !IsStandardStream(input_.path())) {
+    if (!options_.body_size && !input_.header_path().empty() && !IsStandardStream(input_.path())) {
       options_.body_size = SizeOf(input_.path());
     }
     return ReplaceHeader::Run(session);

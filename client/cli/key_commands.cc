@@ -14,6 +14,8 @@ namespace {
 
 using client::KeyType;
 
+constexpr size_t kResourceIdSize = 16;
+
 template <typename Target>
 Parser TypeInto(Target& target) {
   std::vector<std::pair<std::string_view, KeyType>> choices;
@@ -53,6 +55,9 @@ class Import : public Command {
     flags.Option("--passphrase-file", "FILE",
                  "Unlocks the key on this machine (default: $C4GH_PASSPHRASE, or a prompt)",
                  Into(passphrase_path_));
+    flags.Option("--resource-id,--session-id", "HEX",
+                 "The 16-byte ID by which Tanker files name this symmetric key (default: random)",
+                 HexInto(options_.resource_id, kResourceIdSize));
     flags.Examples({"histone key import archive archive.sec",
                     "histone key import old id_ed25519 --passphrase-file passphrase.txt",
                     "histone key import raw - --type x25519 < secret.hex"});
@@ -114,7 +119,7 @@ class Public : public Command {
     flags.Positional("NAME", "The key", Into(name_));
     flags.Option("--key-version", "N", "Which version (default: the one new files are written to)",
                  Into(version_));
-    flags.Switch("--ssh", "Write an ssh-ed25519 line; for Ed25519 keys", ssh_);
+    flags.Switch("--ssh", "Write an ssh-ed25519 line, as BDAP needs; for Ed25519 keys", ssh_);
     output_.Declare(flags);
     flags.Examples({"histone key public archive -o archive.pub",
                     "histone key public archive --key-version 1"});
@@ -123,6 +128,12 @@ class Public : public Command {
   Status Run(Session& session) override {
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
     ASSIGN_OR_RETURN(const client::Key key, client::GetKey(server, name_));
+    if (key.type == KeyType::kSymmetric) {
+      return Error(Reason::kInvalidArgument,
+                   "the key {} is symmetric, so it has no public key; write to it with --to-key "
+                   "and a Tanker format",
+                   Quoted(name_));
+    }
     ASSIGN_OR_RETURN(const client::KeyVersion version, Choose(key));
     const Bytes& public_key = ssh_ ? version.ed25519_public_key : version.public_key;
     if (public_key.size() != crypto::kKeySize) {
@@ -140,6 +151,9 @@ class Public : public Command {
     ASSIGN_OR_RETURN(const client::Output output, output_.Open(session, Content::kPublicText));
     const ByteView bytes = AsBytes(file);
     RETURN_IF_ERROR(output.data().Write({&bytes, 1}, {}));
+    if (key.type == KeyType::kEd25519 && !ssh_) {
+      session.Note("this form serves Crypt4GH and saltpack; for BDAP, add --ssh");
+    }
     return session.Commit(report);
   }
 

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "client/cli/failures.h"
 
 namespace histone::cli {
 namespace {
@@ -130,6 +131,12 @@ void Session::Warn(std::string_view warning) {
   Print(STDERR_FILENO, fmt::format("histone: warning: {}\n", Printable(warning))).IgnoreError();
 }
 
+void Session::Note(std::string_view note) {
+  if (quiet_ || json_) return;
+  progress_bar_.Erase();
+  Print(STDERR_FILENO, fmt::format("histone: {}\n", Printable(note))).IgnoreError();
+}
+
 int Session::Fail(const Status& error, std::string_view command) {
   progress_bar_.Erase();
   const std::string reason = client::ReasonOf(error);
@@ -137,10 +144,7 @@ int Session::Fail(const Status& error, std::string_view command) {
   const std::string message = Printable(MessageOf(error));
   std::string text;
   if (json_) {
-    text = ToJson(Record{{"error", Record{{"code", absl::StatusCodeToString(error.code())},
-                                          {"reason", reason},
-                                          {"message", MessageOf(error)},
-                                          {"request_id", request_id}}}});
+    text = ToJson(DescribeFailure(error));
   } else if (IsUsageError(error)) {
     text = fmt::format("histone: {}\nSee `{} --help`.\n", message, command);
   } else {

@@ -37,6 +37,8 @@ class Session {
   Status Confirm(const Value& report);
 
   void Warn(std::string_view warning);
+  // For people only: --json and --quiet leave it out.
+  void Note(std::string_view note);
   // Shows the error and returns the exit status. `command` is where help is to be found.
   int Fail(const Status& error, std::string_view command);
 

@@ -52,14 +52,6 @@ Parser DigestInto(std::optional<std::vector<Digest>>& target) {
   };
 }
 
-Parser HexInto(Bytes& target, size_t size) {
-  return [&target, size](const std::string& text) -> Status {
-    target = FromHex(text).value_or(Bytes());
-    if (target.size() == size) return OkStatus();
-    return Error(Reason::kInvalidArgument, "must be {} hex digits", 2 * size);
-  };
-}
-
 // People have no use for headers in hex, so only JSON has them.
 Record DescribeVerified(const std::string& file, const client::VerifyResult& result, bool json) {
   Record record = Join({{"file", file}}, Describe(result.info));
@@ -147,15 +139,7 @@ class Verify : public Command {
   void Declare(Flags& flags) override {
     flags.Positional("FILE", "Encrypted files, or one body with --header (default: stdin)",
                      Into(files_), Count::kAny);
-    flags.Option("--header", "FILE", "The header, if it is stored apart", Into(header_path_));
-    flags.Option("--key", "NAME", "The stored key to open them with (default: any that fits)",
-                 Into(options_.open.key));
-    flags.Option("--key-version", "N", "Only this version of --key",
-                 Into(options_.open.key_version));
-    flags.Option("--sender,--sender_pk", "PUB", "Accept only what this public key wrote",
-                 Into(sender_));
-    flags.Option("--format", "F", "The files' format (default: detected)",
-                 Into(options_.open.format));
+    open_.Declare(flags);
     flags.Option("--digest", "NAME",
                  "file_sha256, body_sha256, plaintext_sha256, plaintext_md5 or none; may be "
                  "repeated (default: all)",
@@ -176,7 +160,7 @@ class Verify : public Command {
   Status Run(Session& session) override {
     if (files_.empty()) files_.emplace_back("-");
     RETURN_IF_ERROR(CheckUsage());
-    ASSIGN_OR_RETURN(options_.open.sender, LoadPublicKeyIfGiven(sender_));
+    ASSIGN_OR_RETURN(options_.open, open_.Options());
     if (!header_out_.empty()) {
       ASSIGN_OR_RETURN(options_.rewrap_to, readers_.Load());
     }
@@ -184,15 +168,12 @@ class Verify : public Command {
   }
 
   Status CheckUsage() const {
-    if (options_.open.key_version != 0 && options_.open.key.empty()) {
-      return UsageError("--key-version needs --key");
-    }
     if (header_out_.empty() && !IsUsageError(readers_.Load().status())) {
       return UsageError("--recipient and --to-key need --header-out");
     }
     const bool expects = std::ranges::any_of(
         kDigests, [&](const DigestKind& kind) { return !(options_.expected.*kind.field).empty(); });
-    if (files_.size() > 1 && (expects || !header_path_.empty() || !header_out_.empty())) {
+    if (files_.size() > 1 && (expects || !open_.header_path().empty() || !header_out_.empty())) {
       return UsageError("--header, --header-out and the --expect options are for one file only");
     }
     if (std::ranges::count(files_, "-") > 1) return UsageError("stdin can be read only once");
@@ -203,13 +184,7 @@ class Verify : public Command {
   }
 
   Outcome VerifyOne(Session& session, const std::string& file) const {
-    ASSIGN_OR_RETURN(client::Source* const data, session.OpenInput(file, Content::kEncrypted));
-    client::Input input(*data);
-    if (!header_path_.empty()) {
-      ASSIGN_OR_RETURN(client::Source* const header,
-                       session.OpenInput(header_path_, Content::kEncrypted));
-      input = {*header, *data};
-    }
+    ASSIGN_OR_RETURN(const client::Input input, open_.Open(session, file));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
     return client::Verify(server, input, options_);
   }
@@ -261,9 +236,8 @@ class Verify : public Command {
   }
 
   std::vector<std::string> files_;
-  std::string header_path_;
   std::string header_out_;
-  std::string sender_;
+  OpenFlags open_;
   ReaderFlags readers_;
   client::VerifyOptions options_;
 };

@@ -1,5 +1,6 @@
 #include "client/local/session_header.h"
 
+#include "client/file_start.h"
 #include "client/messages.h"
 #include "client/transport.h"
 #include "crypto/x25519.h"
@@ -16,8 +17,10 @@ StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, Input input, Rea
   request.set_header(ToString(header));
   *request.mutable_open() = ToProto(options);
   request.set_session_public_key(ToString(crypto::X25519Key(key.secret()).public_key()));
-  ASSIGN_OR_RETURN(const auto response, Call<v1::DecryptHeaderResponse>(
-                                            operation, "HeaderService/DecryptHeader", request));
+  const auto reply =
+      Call<v1::DecryptHeaderResponse>(operation, "HeaderService/DecryptHeader", request);
+  RETURN_IF_ERROR(ExplainShortStart(operation, header, reply.status()));
+  const v1::DecryptHeaderResponse& response = *reply;
   if (response.session_header().empty()) return BadReply("has no session header");
 
   formats::OneKey keys(key);

@@ -9,12 +9,24 @@
 // written before it is authenticated, but an operation can fail late: keep the output only on OK.
 namespace histone::client {
 
+inline constexpr uint64_t kPadme = 0;
+inline constexpr uint64_t kNoPadding = 1;
+
 struct EncryptOptions {
   Readers readers;
   // The format's name. `crypt4gh` if empty.
   std::string format;
   // A stored key to write as, so that readers can check the sender. If empty, a throwaway key.
   std::string sender_key;
+  // saltpack: write ASCII armor, and leave the readers' public keys out of the header.
+  bool armor = false;
+  bool hide_recipients = false;
+  // Tanker: pad the content to a multiple of this, or kPadme or kNoPadding.
+  uint64_t padding_step = kPadme;
+  // Tanker's stream versions: the size of an encrypted chunk. 1 MiB if 0.
+  uint32_t chunk_size = 0;
+  // Crypt4GH draft: the trailer, `sha256` (if empty), `md5` or `none`.
+  std::string checksum;
 };
 
 struct EncryptResult {
@@ -38,6 +50,21 @@ struct DecryptResult {
 
 absl::StatusOr<DecryptResult> Decrypt(const Client& client, Input input, Sink& content,
                                       const DecryptOptions& options = {});
+
+struct ConvertOptions {
+  OpenOptions open;
+  EncryptOptions output;
+};
+
+struct ConvertResult {
+  // What the old header says.
+  FileInfo info;
+  OutputInfo output;
+};
+
+// Encrypts a file's content afresh, in any format. No plaintext leaves the server.
+absl::StatusOr<ConvertResult> Convert(const Client& client, Input input, Output output,
+                                      const ConvertOptions& options);
 
 // What a splice does with segments that lie partly outside its ranges.
 enum class Edges : uint8_t {

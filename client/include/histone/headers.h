@@ -7,13 +7,16 @@
 
 // Operations that send only a file's header to the server. A body is copied on this machine, by
 // the kernel where it can, and is not authenticated. A source called `header` may be a whole file.
+// Of a file that is not Crypt4GH, the start is sent, up to ClientOptions::max_header_size.
 namespace histone::client {
 
 struct InspectOptions {
   OpenOptions open;
 };
 
-absl::StatusOr<FileInfo> Inspect(const Client& client, Source& header,
+// `input` may be a header alone. A Tanker file whose start does not show its key is streamed to the
+// server, which takes the permission to verify.
+absl::StatusOr<FileInfo> Inspect(const Client& client, Input input,
                                  const InspectOptions& options = {});
 
 struct NewHeader {
@@ -42,11 +45,13 @@ struct RewrapOptions {
   Readers readers;
   // Keep the packets that the matching key did not open, so that only its own access moves.
   bool keep_other_readers = false;
-  // Needed only for a Crypt4GH draft header with a checksum, when the source does not show it.
+  // Needed only for a Crypt4GH draft header with a checksum, when the body is not at hand.
   std::optional<uint64_t> body_size;
+  // Holds such a body if the input cannot seek; see SpliceOptions::spool_directory.
+  std::filesystem::path spool_directory;
 };
 
-// Makes a header for the new readers only.
+// Makes a header for the new readers only. A Crypt4GH draft header becomes one of version 1.
 absl::StatusOr<NewHeader> RewrapHeader(const Client& client, Source& header,
                                        const RewrapOptions& options);
 // The same, and writes that header and the body to `output`.

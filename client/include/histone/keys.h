@@ -33,6 +33,8 @@ struct KeyVersion {
   std::optional<Time> destroy_time;
   // The Tanker resource under which a symmetric key is found.
   Bytes resource_id;
+  // Made for one Tanker v3 or v6 file. Never the primary version.
+  bool single_use = false;
 };
 
 struct Key {

@@ -28,6 +28,7 @@ struct MigrateResult {
   uint64_t unchanged = 0;
   // Symbolic links, special files, and files that are not Crypt4GH.
   uint64_t skipped = 0;
+  // Includes Crypt4GH draft files, which Rewrap() upgrades.
   uint64_t failed = 0;
   // The unfinished copies of a run that was killed.
   uint64_t leftovers_removed = 0;

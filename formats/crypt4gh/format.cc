@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "formats/crypt4gh/body_writer.h"
+#include "formats/crypt4gh/draft.h"
 #include "formats/crypt4gh/header.h"
 
 namespace histone::formats::crypt4gh {
@@ -30,7 +31,8 @@ class FileWriter final : public Writer {
 class Crypt4gh final : public Format {
  public:
   bool HasName(std::string_view name) const override {
-    return name == FormatName(DataMethod::kPlain) || name == FormatName(DataMethod::kAead);
+    return name == FormatName(DataMethod::kPlain) || name == FormatName(DataMethod::kAead) ||
+           draft::HasName(name);
   }
 
   bool has_magic() const override { return true; }
@@ -42,24 +44,32 @@ class Crypt4gh final : public Format {
   bool OpensFromHeaderAlone(ByteView /*start*/) const override { return true; }
 
   StatusOr<size_t> MeasureHeader(ByteView start, const Limits& limits) const override {
+    if (draft::Recognizes(start)) return draft::HeaderSize(start);
+    // A draft must not be taken for a header of 104 packets before its 20th byte has come.
+    if (start.size() < draft::kBytesToRecognize) {
+      RETURN_IF_ERROR(WalkHeader(start, {}, nullptr).status());
+      return draft::kBytesToRecognize;
+    }
     return WalkHeader(start, limits, nullptr);
   }
 
   StatusOr<std::unique_ptr<OpenedHeader>> OpenHeader(ByteView header, KeySource& keys,
                                                      const OpenOptions& options) const override {
-    ASSIGN_OR_RETURN(std::unique_ptr<Header> opened, Header::Open(header, keys, options));
-    // Asking for method 1 by name is asking for its guarantees.
-    if (options.format == FormatName(DataMethod::kAead) &&
-        opened->contents().method != DataMethod::kAead) {
-      return Error(
-          Reason::kNotThisFormat,
-          "this is not a crypt4gh-aead file: it uses data method 0; use --format crypt4gh");
+    ASSIGN_OR_RETURN(std::unique_ptr<OpenedHeader> opened,
+                     draft::Recognizes(header) ? draft::OpenHeader(header, keys)
+                                               : StatusOr<std::unique_ptr<OpenedHeader>>(
+                                                     Header::Open(header, keys, options)));
+    // Asking for method 1 by name is asking for its guarantees. A name covers those that extend it.
+    if (!opened->facts().format.starts_with(options.format)) {
+      return Error(Reason::kNotThisFormat, "this is a {} file, not {}; use --format crypt4gh",
+                   opened->facts().format, options.format);
     }
     return opened;
   }
 
   StatusOr<std::unique_ptr<Writer>> NewWriter(const WriteOptions& options,
                                               Sink& out) const override {
+    if (draft::HasName(options.format)) return draft::NewWriter(options, out);
     const DataMethod method =
         options.format == FormatName(DataMethod::kAead) ? DataMethod::kAead : DataMethod::kPlain;
     const Contents contents{.method = method, .keys = {DataKey::Generate(method)}};

@@ -159,8 +159,9 @@ StatusOr<bool> Header::TryKey(const SecretKey& key, const OpenOptions& options,
 StatusOr<const Header*> Header::From(const OpenedHeader& header, std::string_view operation) {
   if (const auto* ours = dynamic_cast<const Header*>(&header)) return ours;
   return Error(Reason::kUnsupported,
-               "{} needs Crypt4GH version 1, and this is a {} file; use `histone convert` first",
-               operation, header.facts().format);
+               "{} needs Crypt4GH version 1, and this is a {} file; use `histone {}` first",
+               operation, header.facts().format,
+               header.facts().format.starts_with("crypt4gh") ? "rewrap" : "convert");
 }
 
 StatusOr<std::unique_ptr<Reader>> Header::ReadBody(const BodyOptions& options, Sink& out) const {

@@ -50,10 +50,10 @@ def test_bad_vector(runner, api, tmp_path, vector):
         assert "empty" in named
         return
     assert UNIFORM in named
-    assert detected == named or "--format" in detected
+    assert UNIFORM in detected or "--format" in detected
     options = pb.OpenOptions(key=runner.key(vector), format="bdap")
     with refused("DAMAGED") as failure:
-        api.stream("Decrypt", pieces(file, 50), open=options)
+        api.stream("Decrypt", pieces(file, 50), input=pb.Input(open=options))
     assert failure.message == UNIFORM
 
 

@@ -21,11 +21,15 @@ REASONS = {
 }
 
 
+def named(runner, vector):
+    return {"open": {"key": runner.key(vector)}}
+
+
 @pytest.mark.parametrize("vector", GOOD, ids=str)
 def test_good_vector(runner, api, vector):
     runner.decrypt(vector)
     chunks = pieces(vector.file.read_bytes(), 997)
-    vector.check(api.stream("Decrypt", chunks, open={"key": runner.key(vector)}).data)
+    vector.check(api.stream("Decrypt", chunks, input=named(runner, vector)).data)
 
 
 @pytest.mark.parametrize("vector", BAD, ids=str)
@@ -33,7 +37,7 @@ def test_bad_vector(runner, api, tmp_path, vector):
     fault = vector.file.stem.removeprefix("bad_")[len("v1_") :]
     [reason] = [reason for reason, faults in REASONS.items() if fault in faults.split()]
     with refused(reason) as error:
-        api.stream("Decrypt", pieces(vector.file.read_bytes()), open={"key": runner.key(vector)})
+        api.stream("Decrypt", pieces(vector.file.read_bytes()), input=named(runner, vector))
     assert error.message in runner.reject(vector, tmp_path)
 
 

@@ -1,6 +1,7 @@
 """Runs benchmarks and prints a Markdown table. Exits with 1 if a target is missed."""
 
 import argparse
+import itertools
 import os
 import platform
 import re
@@ -9,7 +10,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bench import streams
+from bench import formats, streams
 from bench.measure import Row, Setup
 from harness.cli import Cli
 from harness.oracle import KeyPair
@@ -18,7 +19,7 @@ from harness.server import Server
 # Each gets a fresh server and an empty folder.
 BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     "decrypt": streams.decrypt,
-    "memory": streams.memory,
+    "memory": lambda setup: itertools.chain(streams.memory(setup), formats.memory(setup)),
 }
 
 

@@ -46,3 +46,7 @@ class Row:
 
     def __str__(self) -> str:
         return f"| {self.what} | {self.result} | {self.target}{'' if self.met else ' (MISSED)'} |"
+
+
+def memory_row(what: str, peak: int) -> Row:
+    return Row(what, f"{peak / MIB:.1f} MiB", "under 64 MiB", 0 < peak < 64 * MIB)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from bench.measure import GIB, MIB, Row, Setup
+from bench.measure import GIB, MIB, Row, Setup, memory_row
 from harness import oracle
 from harness.cli import Cli
 from harness.paths import HISTONE
@@ -68,5 +68,4 @@ def memory(setup: Setup) -> Iterator[Row]:
 
     peaks = {"server": peak_memory(setup.server.pid), "client": client_peak.result()}
     for name, peak in peaks.items():
-        what = f"Peak memory of the {name}, 10 GiB piped"
-        yield Row(what, f"{peak / MIB:.1f} MiB", "under 64 MiB", 0 < peak < 64 * MIB)
+        yield memory_row(f"Peak memory of the {name}, 10 GiB piped", peak)

@@ -1,15 +1,11 @@
 """Runs the commands of docs/recipes/cram-splice.md as they are printed there."""
 
-import re
 import shutil
-import subprocess
 
 import pytest
 
-from harness import oracle
-from harness.paths import HISTONE, ROOT
+from harness import oracle, recipes
 
-RECIPE = ROOT / "docs/recipes/cram-splice.md"
 CHROMOSOMES = ["chr1", "chr2", "chr3"]
 LENGTH = 30_000
 READS = 12_000  # More than samtools puts in one container.
@@ -37,20 +33,14 @@ def test_recipe(server, archive, tmp_path, rng, chromosome):
     reads = write_alignments(tmp_path, rng)
     shutil.copy(archive.pub, tmp_path / "archive.pub")
     researcher = oracle.KeyPair().save(tmp_path / "researcher")
-    script = "".join(re.findall(r"^```sh\n(.*?)^```", RECIPE.read_text(), re.DOTALL | re.MULTILINE))
+    script = recipes.script_of("recipes/cram-splice.md")
     assert script.count("chromosome=chr2\n") == 1
     script = script.replace("chromosome=chr2\n", f"chromosome={chromosome}\n")
 
-    env = {
-        **server.isolated_env,
-        "PATH": f"{HISTONE.parent}:{server.isolated_env['PATH']}",
-        "REF_PATH": str(tmp_path),  # Otherwise samtools may look for references on the internet.
-    }
-    command = ["bash", "-euo", "pipefail", "-c", script]
-    result = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
+    # Without REF_PATH, samtools may look for references on the internet.
+    output = recipes.run(script, server, tmp_path, {"REF_PATH": str(tmp_path)})
 
-    shown = ["\t".join(line.split("\t")[:11]) for line in result.stdout.splitlines()]
+    shown = ["\t".join(line.split("\t")[:11]) for line in output.splitlines()]
     assert shown == reads[chromosome]
     part = (tmp_path / "part.cram.c4gh").read_bytes()
     assert len(part) < (tmp_path / "sample.cram.c4gh").stat().st_size * 0.6

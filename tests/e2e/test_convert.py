@@ -379,6 +379,7 @@ def test_roles_grants_and_audit(site, recipient, envelope):
     records = [r for r in map(json.loads, lines) if r["caller"] == "jwt:download"]
     assert [(r["action"], r["outcome"]) for r in records] == [
         ("Convert", "NO_GRANT"),
+        ("Convert", "STARTED"),
         ("Convert", "OK"),
     ]
     done = records[-1]

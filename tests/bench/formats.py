@@ -1,10 +1,10 @@
 """The server's memory while it writes and reads each format that can be of any size."""
 
 import functools
+import itertools
 import os
-import subprocess
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from bench.measure import GIB, MIB, Row, Setup, memory_row
 from harness import envelopes
@@ -19,41 +19,41 @@ SIZES = {
 }
 
 
-def _round_trip(cli: Cli, envelope: Envelope, size: int) -> None:
-    """Pipes numbered blocks through `encrypt` and on through `decrypt`, and checks each."""
-    noise = os.urandom(MIB - 8)
+_NOISE = os.urandom(MIB - 8)
 
-    def blocks() -> Iterator[bytes]:
-        return (number.to_bytes(8) + noise for number in range(size // MIB))
 
-    def feed(writer: subprocess.Popen[bytes]) -> None:
-        assert writer.stdin
-        with writer.stdin as pipe:
-            pipe.writelines(blocks())
+def _blocks(size: int) -> Iterator[bytes]:
+    """Numbered, so that one out of place shows."""
+    return (number.to_bytes(8) + _NOISE for number in range(size // MIB))
 
+
+def _write(cli: Cli, envelope: Envelope, size: int, file: Path) -> None:
     with (
-        ThreadPoolExecutor(1) as pool,
-        cli.popen("encrypt", *envelope.flags(), stderr=None) as writer,
-        cli.popen("decrypt", stdin=writer.stdout, stderr=None) as reader,
+        file.open("wb") as output,
+        cli.popen("encrypt", *envelope.flags(), stdout=output, stderr=None) as writer,
     ):
-        assert writer.stdout
+        assert writer.stdin
+        writer.stdin.writelines(_blocks(size))
+    if writer.returncode != 0:
+        raise RuntimeError(f"{envelope} could not be written")
+
+
+def _read(cli: Cli, envelope: Envelope, size: int, file: Path) -> None:
+    with cli.popen("decrypt", file, stderr=None) as reader:
         assert reader.stdout
-        writer.stdout.close()
-        fed = pool.submit(feed, writer)
-        wanted = blocks()
         read = iter(functools.partial(reader.stdout.read, MIB), b"")
-        matches = [block == next(wanted, None) for block in read]
-        fed.result()
-    if writer.returncode != 0 or reader.returncode != 0 or matches != [True] * (size // MIB):
+        matches = [got == wanted for got, wanted in itertools.zip_longest(read, _blocks(size))]
+    if reader.returncode != 0 or not all(matches):
         raise RuntimeError(f"{envelope} did not give its content back")
 
 
 def memory(setup: Setup) -> Iterator[Row]:
-    """Both directions run at once, on a server restarted for each format."""
+    """The server is restarted for each stream, so that each peak is that stream's own."""
     with Api(setup.server.address) as api:
         envelopes.create_keys(api)
     for envelope, size in SIZES.items():
-        setup.server.restart()
-        _round_trip(Cli(setup.server), envelope, size)
-        what = f"Peak memory of the server, writing and reading {size // GIB} GiB of {envelope}"
-        yield memory_row(what, peak_memory(setup.server.pid))
+        for doing, run in ("writing", _write), ("reading", _read):
+            setup.server.restart()
+            run(Cli(setup.server), envelope, size, setup.folder / "encrypted")
+            what = f"Peak memory of the server, {doing} {size // GIB} GiB of {envelope}"
+            yield memory_row(what, peak_memory(setup.server.pid))

@@ -22,6 +22,8 @@ endfunction()
 function(histone_library target)
   add_library(${target} STATIC ${ARGN})
   histone_configure(${target})
+  string(REPLACE histone_ "" short_name ${target})
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${short_name})
 endfunction()
 
 # A library of every .cc file in and below this folder, but for the programs' own.

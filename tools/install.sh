@@ -3,14 +3,16 @@
 
 # `a|b` means the first of the two that this Debian release has.
 BUILD_PACKAGES=(
-  g++ cmake ninja-build ccache mold pkg-config
+  g++ cmake ninja-build ccache mold pkg-config python3
   libgrpc++-dev libprotobuf-dev protobuf-compiler libabsl-dev
   'libbotan-3-dev|libbotan-2-dev' libssl-dev libsodium-dev libp11-kit-dev libsqlite3-dev libcjose-dev
   libfmt-dev libspdlog-dev libtomlplusplus-dev libcli11-dev libmsgpack-cxx-dev nlohmann-json3-dev libgtest-dev libgmock-dev
+  libpq-dev prometheus-cpp-dev
 )
+DEB_PACKAGES=(dpkg-dev file)
 PYTHON_PACKAGES=(python3-venv ca-certificates)
-TEST_PACKAGES=(softhsm2 openssh-client)
-INTEROP_PACKAGES=(samtools openssh-client jq)
+TEST_PACKAGES=(softhsm2 openssh-client postgresql jq)
+INTEROP_PACKAGES=(groff-base zsh "${DEB_PACKAGES[@]}" samtools openssh-client jq)
 LINT_PACKAGES=(git shellcheck)
 
 CACHE="${XDG_CACHE_HOME:-$HOME/.cache}/histone"

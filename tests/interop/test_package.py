@@ -1,0 +1,196 @@
+"""The .deb, unpacked away from the checkout, and other people's programs built on the client."""
+
+import os
+import re
+import shutil
+import subprocess
+import tomllib
+from pathlib import Path
+
+import pytest
+from nacl.signing import SigningKey
+
+from harness.paths import BUILD, ROOT
+
+# What a machine with only the client's dependencies would lack.
+NOT_FOR_THE_CLIENT = [
+    "CLI11",
+    "GTest",
+    "nlohmann_json",
+    "PostgreSQL",
+    "Python3",
+    "spdlog",
+    "SQLite3",
+    "tomlplusplus",
+]
+
+
+def run(*arguments, **options):
+    result = subprocess.run(arguments, capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout + result.stderr
+
+
+def files_below(folder):
+    return {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def deb(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("deb")
+    run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", folder)
+    (package,) = folder.glob("histone_*.deb")
+    return package
+
+
+@pytest.fixture(scope="module")
+def usr(deb, tmp_path_factory):
+    root = tmp_path_factory.mktemp("root")
+    run("dpkg-deb", "--raw-extract", deb, root)
+    return root / "usr"
+
+
+def test_the_package_depends_on_libraries_but_on_no_compiler_or_headers(deb):
+    depends = run("dpkg-deb", "--field", deb, "Depends")
+    assert all(name in depends for name in ["libbotan-", "libgrpc++", "libsqlite3-"])
+    assert not re.search(r"-dev\b|g\+\+|python", depends)
+
+
+def test_cmake_installs_the_same_files(usr, tmp_path):
+    run("cmake", "--install", BUILD, "--prefix", tmp_path)
+    assert files_below(tmp_path) == files_below(usr) - {"share/doc/histone/copyright"}
+
+
+def test_no_installed_cmake_file_names_the_checkout(usr):
+    files = list(usr.rglob("*.cmake"))
+    assert files
+    for file in files:
+        assert str(ROOT) not in file.read_text()
+        assert str(BUILD) not in file.read_text()
+
+
+def test_the_programs_do_the_main_job_with_the_packaged_settings(usr, new_server):
+    root, home = usr.parent, new_server.home
+    (config,) = (root / "DEBIAN/conffiles").read_text().split()
+    settings = (root / config.lstrip("/")).read_text()
+    moved = home / "histoned.toml"
+    moved.write_text(re.sub(r"(?=/(var|run)/)", str(home), settings))
+    env = {**new_server.isolated_env, "PATH": f"{usr}/bin:/usr/bin:/bin"}
+    output = run(ROOT / "tools/main_job.sh", "histoned", "serve", "--config", moved, env=env)
+    assert "read back" in output
+    assert (home / "var/lib/histone-master-key/master.key").is_file()
+
+
+def test_the_service_may_write_where_its_settings_point(usr):
+    unit = (usr / "lib/systemd/system/histoned.service").read_text()
+    values = dict(re.findall(r"^(\w+)=(.*)$", unit, re.MULTILINE))
+    settings = tomllib.loads((usr.parent / values["ExecStart"].split()[-1][1:]).read_text())
+    assert [settings["data-dir"], str(Path(settings["master-key-file"]).parent)] == [
+        f"/var/lib/{name}" for name in values["StateDirectory"].split()
+    ]
+    assert settings["listen"] == [f"unix:/run/{values['RuntimeDirectory']}/histone.sock"]
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+def test_systemd_accepts_the_unit_and_finds_it_confined(usr, tmp_path):
+    text = (usr / "lib/systemd/system/histoned.service").read_text()
+    unit = tmp_path / "histoned.service"
+    unit.write_text(text.replace("ExecStart=", f"ExecStart={usr}/bin/"))
+    assert unit.name not in run("systemd-analyze", "verify", "--man=no", unit)
+    run("systemd-analyze", "security", "--offline=true", "--threshold=15", unit)
+
+
+def test_every_man_page_renders_with_all_its_commands_options(usr):
+    pages = {page.name.removesuffix(".1.gz") for page in (usr / "share/man/man1").iterdir()}
+    pending = [["histone"], ["histoned"]]
+    for words in pending:
+        help_text = run(usr / "bin" / words[0], *words[1:], "--help")
+        for listing in re.findall(r"ommands:\n((?:  .*\n)+)", help_text):
+            pending += [[*words, name] for name in re.findall(r"^  (\S+)", listing, re.MULTILINE)]
+        page = usr / f"share/man/man1/{'-'.join(words)}.1.gz"
+        rendered = run("sh", "-c", 'zcat "$0" | groff -man -ww -Tascii -P-cbou', page)
+        assert "warning" not in rendered
+        assert set(re.findall(r"--[\w-]+", help_text)) <= set(re.findall(r"--[\w-]+", rendered))
+    assert pages == {"-".join(words) for words in pending}
+    assert {"histone-key-import", "histoned-serve"} <= pages
+
+
+COMPLETIONS = [
+    ("histone rew", ["rewrap"]),
+    ("histone key im", ["import"]),
+    ("histone --server key --json key im", ["import"]),
+    ("histone key import --pass", ["--passphrase-file"]),
+    ("histone decrypt --serv", ["--server"]),
+    ("histoned serve --data", ["--data-dir"]),
+]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [*COMPLETIONS, ("histone --tls-ca rew", []), ("histone decrypt rew", [])],
+)
+def test_bash_completes(usr, line, expected):
+    script = """source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1))
+        [[ $(complete -p "$1") =~ -F\\ ([^ ]+) ]] && "${BASH_REMATCH[1]}"; echo "${COMPREPLY[@]}"
+    """
+    words = line.split()
+    completion = usr / "share/bash-completion/completions" / words[0]
+    assert run("bash", "-c", script, completion, *words).split() == expected
+
+
+def test_zsh_completes(usr, tmp_path):
+    """Types each line and a tab at an interactive shell, in which the programs only echo."""
+    (tmp_path / ".zshrc").write_text(f"""fpath=({usr}/share/zsh/vendor-completions $fpath)
+        autoload compinit; compinit -u -D
+        histone histoned() {{ echo $@[-1] >>completed }}""")
+    script = """zmodload zsh/zpty; zpty shell zsh -d -i
+        for line; do zpty -w shell $line$'\\t'; done
+        zpty -w shell exit; zpty -r shell"""
+    lines = [line for line, _ in COMPLETIONS]
+    env = {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "TERM": "vt100"}
+    run("zsh", "-fc", script, "-", *lines, env=env, cwd=tmp_path, timeout=60)
+    assert (tmp_path / "completed").read_text().split() == [word for _, (word,) in COMPLETIONS]
+
+
+@pytest.fixture
+def build_outside(tmp_path, cli, archive, rng):
+    """Builds a copy of the outside project, checks its programs and returns its build folder."""
+
+    def build(*settings):
+        source = shutil.copytree(Path(__file__).parent / "outside", tmp_path / "outside")
+        folder = tmp_path / "build"
+        absent = [f"-DCMAKE_DISABLE_FIND_PACKAGE_{name}=ON" for name in NOT_FOR_THE_CLIENT]
+        run("cmake", "-G", "Ninja", "-S", source, "-B", folder, *absent, *settings)
+        run("ninja", "-C", folder, "-j", os.environ.get("HISTONE_JOBS", str(os.cpu_count())))
+
+        content = rng.randbytes(200_000)
+        cli("encrypt", "--to-key", "archive", "-o", tmp_path / "in.c4gh", data=content)
+        run(folder / "decrypt", tmp_path / "in.c4gh", tmp_path / "out", env=cli.env)
+        assert (tmp_path / "out").read_bytes() == content
+
+        seed = rng.randbytes(32)
+        public = bytes(SigningKey(seed).verify_key)
+        assert run(folder / "bdap_round_trip", public.hex(), seed.hex(), "ACGT") == "ACGT"
+        return folder
+
+    return build
+
+
+def test_a_project_finds_the_installed_libraries(usr, build_outside):
+    folder = build_outside(f"-DCMAKE_PREFIX_PATH={usr}")
+    assert f"histone_DIR:PATH={usr}/" in (folder / "CMakeCache.txt").read_text()
+
+
+@pytest.mark.skipif(
+    "HISTONE_GIT_URL" not in os.environ, reason="compiles the client again: ./dev fetch-content"
+)
+def test_a_project_fetches_the_client_alone(build_outside):
+    folder = build_outside(
+        f"-DHISTONE_GIT_URL={os.environ['HISTONE_GIT_URL']}",
+        f"-DHISTONE_GIT_TAG={os.environ['HISTONE_GIT_TAG']}",
+    )
+    commands = run("ninja", "-C", folder, "-t", "commands")
+    assert "-Werror" not in commands
+    compiled = set(re.findall(r"-c \S+/histone-src/(\w+)/", commands))
+    assert compiled == {"base", "bdap", "client", "crypto", "formats", "proto"}
+    assert "/client/cli/" not in commands

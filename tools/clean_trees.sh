@@ -100,7 +100,10 @@ run_dockerfile() {
       RUN) inside sh -c "$rest" ;;
       ENV) variables+=("${words[@]}") ;;
       USER) user=$rest ;;
-      ENTRYPOINT | CMD) command+=("${words[@]//[][\",]/}") ;;
+      ENTRYPOINT | CMD)
+        read -ra words < <(tr -d '[]",' <<<"$rest")
+        command+=("${words[@]}")
+        ;;
       LABEL) ;;
       *) die "tools/clean_trees.sh does not know the instruction $instruction" ;;
     esac
@@ -113,15 +116,14 @@ check_13() {
   main_job=$(<"$TREES/source/tools/main_job.sh")
 
   say "The image's command, as $user on a read-only root"
-  inside sh -ec 'ldd /usr/bin/histoned | grep libbotan-3; ! command -v g++'
+  inside sh -ec 'ldd /usr/bin/histoned | grep libbotan-3; test ! -e /usr/bin/g++'
   read_only=true inside bash -c "$main_job" - "${command[@]}"
 
   say "The service's command and settings, as its user; then a purge, which must keep the keys"
   user=0:0 variables=()
-  inside bash -ec 'folders=(/var/lib/histone /var/lib/histone-master-key /run/histone)
-    rm -rf "${folders[@]}"
-    install -d -o histone -g histone -m 0700 "${folders[@]}"'
-  local service
+  local service folders=(/var/lib/histone /var/lib/histone-master-key /run/histone)
+  inside rm -rf "${folders[@]}"
+  inside install -d -o histone -g histone -m 0700 "${folders[@]}"
   read -ra service < <(sed -n 's/^ExecStart=//p' "$tree/usr/lib/systemd/system/histoned.service")
   user=histone:histone inside env HISTONE_SERVER=unix:/run/histone/histone.sock \
     bash -c "$main_job" - "${service[@]}"

@@ -7,6 +7,9 @@
 namespace histone::storage {
 namespace {
 
+// Starts a statement that SQLite skips.
+constexpr std::string_view kPostgresOnly = "/* PostgreSQL */";
+
 // Text sorts by its bytes in both engines, as it does in the server's own maps.
 std::string InDialect(std::string_view sql, Dialect dialect) {
   const bool sqlite = dialect == Dialect::kSqlite;
@@ -43,6 +46,11 @@ const std::vector<Migration>& Migrations() {
            version {integer} NOT NULL,
            time {integer} NOT NULL,
            PRIMARY KEY (key_name, version)))",
+      // Has a row once the database has held a store.
+      "/* PostgreSQL */ CREATE TABLE store_presence (only_row {integer} PRIMARY KEY)",
+      // The planner's statistics would keep samples of sealed secrets, out of a scrub's reach.
+      "/* PostgreSQL */ ALTER TABLE records ALTER body SET STATISTICS 0",
+      "/* PostgreSQL */ ALTER TABLE store_header ALTER wrapped_key SET STATISTICS 0",
   }};
   return migrations;
 }
@@ -65,7 +73,11 @@ Status Migrate(Database& database, const std::vector<Migration>& migrations) {
                    version, migrations.size());
     }
     while (version < std::ssize(migrations)) {
-      for (const std::string_view statement : migrations[version]) RETURN_IF_ERROR(run(statement));
+      for (const std::string_view statement : migrations[version]) {
+        if (statement.starts_with(kPostgresOnly) && database.dialect() != Dialect::kPostgres)
+          continue;
+        RETURN_IF_ERROR(run(statement));
+      }
       RETURN_IF_ERROR(run("INSERT INTO schema_versions (version) VALUES ($1)", {++version}));
     }
     return OkStatus();

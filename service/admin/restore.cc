@@ -9,6 +9,7 @@
 #include "service/audit/log.h"
 #include "service/log.h"
 #include "service/state/record_set.h"
+#include "storage/postgres/postgres.h"
 
 namespace histone::service {
 namespace {
@@ -19,7 +20,7 @@ using storage::Transaction;
 Status RequireEmpty(Transaction& transaction) {
   Status occupied = Error(Reason::kAlreadyExists,
                           "there is already a store here, and restore never overwrites one; give a "
-                          "new --data-dir, or move the old one away");
+                          "new --data-dir or an empty --database");
   ASSIGN_OR_RETURN(const auto header, transaction.FindHeader());
   ASSIGN_OR_RETURN(const auto last_audit, transaction.LastAudit());
   if (header || last_audit) return occupied;
@@ -112,7 +113,9 @@ Status Restore(const File& backup, std::unique_ptr<storage::Database> database,
   RETURN_IF_ERROR(store->database().NotePresence(false));
 
   AuditRow head;
-  RETURN_IF_ERROR(store->Write([&](Transaction& transaction) -> Status {
+  RETURN_IF_ERROR(store->database().Write([&](storage::Connection& connection) -> Status {
+    RETURN_IF_ERROR(storage::AllowPauses(store->database().dialect(), connection));
+    Transaction transaction(connection);
     // In a shared database, a server may have made a store since.
     RETURN_IF_ERROR(RequireEmpty(transaction));
     Loader loader(transaction, master_keys);

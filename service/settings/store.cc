@@ -1,6 +1,12 @@
 #include "service/settings/store.h"
 
+#include <array>
+#include <csignal>
+#include <thread>
+
 #include "base/process.h"
+#include "crypto/secret_file.h"
+#include "service/log.h"
 #include "storage/sqlite/sqlite.h"
 
 namespace histone::service {
@@ -30,17 +36,98 @@ Status CheckTokenSettings(const MasterKeySources& keys) {
   return OkStatus();
 }
 
+Status LendPassword(const fs::path& file, storage::PostgresOptions::UsePassword use) {
+  ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(file));
+  std::string_view password = AsText(content.Expose());
+  while (password.ends_with('\n') || password.ends_with('\r')) password.remove_suffix(1);
+  const auto terminated = crypto::Secret::Join({AsBytes(password), std::array<uint8_t, 1>{}});
+  use(AsText(terminated.Expose()).data());
+  return OkStatus();
+}
+
+Status CompleteDatabase(StoreSettings& settings) {
+  storage::PostgresOptions& postgres = settings.postgres;
+  if (postgres.url.empty()) {
+    if (postgres.lend_password) {
+      return Error(Reason::kInvalidArgument, "--database-password-file needs --database");
+    }
+    if (settings.data_dir.empty()) settings.data_dir = DefaultDataDirectory();
+    return OkStatus();
+  }
+  if (!settings.data_dir.empty()) {
+    return Error(Reason::kInvalidArgument,
+                 "--database and --data-dir each say where the store is; give only one");
+  }
+  if (postgres.pool_size < 2) {
+    return Error(Reason::kInvalidArgument,
+                 "--database-pool-size must be at least 2, since a backup keeps one connection");
+  }
+  if (postgres.timeout > std::chrono::hours(1)) {
+    return Error(Reason::kInvalidArgument, "--database-timeout must be at most 1h");
+  }
+  postgres.warn = [](std::string_view message) { Log(LogLevel::kWarning, message); };
+  return storage::CheckPostgresOptions(postgres);
+}
+
+// The server keeps these signals blocked until it serves.
+bool AskedToStop() {
+  sigset_t pending;
+  sigpending(&pending);
+  return sigismember(&pending, SIGTERM) == 1 || sigismember(&pending, SIGINT) == 1;
+}
+
+StatusOr<std::unique_ptr<storage::Database>> AwaitPostgres(
+    const storage::PostgresOptions& options) {
+  constexpr int kTimeoutsToWait = 6;
+  constexpr auto kPause = std::chrono::milliseconds(250);
+  const auto deadline = std::chrono::steady_clock::now() + kTimeoutsToWait * options.timeout;
+  for (bool first = true;; first = false) {
+    auto database = storage::OpenPostgres(options);
+    if (database.ok() || storage::IsRefusal(database.status()) || AskedToStop() ||
+        std::chrono::steady_clock::now() >= deadline) {
+      return database;
+    }
+    if (first) {
+      Log(LogLevel::kWarning, "waiting for the database",
+          {{"error", MessageOf(database.status())}});
+    }
+    std::this_thread::sleep_for(kPause);
+  }
+}
+
 }  // namespace
 
 std::vector<Setting> SettingsOf(StoreSettings& settings) {
   using Kind = Setting::Kind;
   MasterKeySources& keys = settings.master_keys;
+  storage::PostgresOptions& postgres = settings.postgres;
+  constexpr uint64_t kLargestPool = 1000;
   return {
       {"Store", "data-dir", "DIR", "Where the SQLite store lives (default ~/.local/share/histone)",
        into::Text(settings.data_dir)},
+      {"Store", "database", "URL",
+       "postgresql://USER@HOST/NAME?sslmode=verify-full, for a store that replicas share",
+       [&postgres](const std::string& url) {
+         postgres.url = url;
+         // As from a variable that was never filled in, which must not give each replica a store of
+         // its own.
+         return url.empty() ? Error(Reason::kInvalidArgument,
+                                    "it is empty; give a URL, or leave it out for SQLite")
+                            : OkStatus();
+       }},
+      {"Store", "database-password-file", "FILE",
+       "A file that holds the database's password; read for each new connection",
+       [&postgres](const std::string& file) {
+         postgres.lend_password = std::bind_front(LendPassword, fs::path(file));
+         return OkStatus();
+       }},
+      {"Store", "database-pool-size", "N", "The most connections to PostgreSQL (default 10)",
+       into::Number(postgres.pool_size, kLargestPool)},
+      {"Store", "database-timeout", "TIME", "The longest wait for PostgreSQL (default 5s)",
+       into::Length(postgres.timeout, std::chrono::milliseconds(100))},
       {"Store", "master-key-file", "FILE",
-       "The master key, created along with a new store (default ~/.config/histone/master.key). "
-       "Repeat it to try several",
+       "The master key, created along with a new SQLite store (default "
+       "~/.config/histone/master.key). Repeat it to try several",
        into::Each(keys.key_files), Kind::kMany},
       {"Store", "master-passphrase-file", "FILE",
        "A file that holds the master key as a passphrase. Repeat it to try several",
@@ -61,7 +148,7 @@ std::vector<Setting> SettingsOf(StoreSettings& settings) {
 }
 
 Status Complete(StoreSettings& settings) {
-  if (settings.data_dir.empty()) settings.data_dir = DefaultDataDirectory();
+  RETURN_IF_ERROR(CompleteDatabase(settings));
   MasterKeySources& keys = settings.master_keys;
   RETURN_IF_ERROR(CheckTokenSettings(keys));
   if (keys.key_files.empty() && keys.passphrase_files.empty() && keys.token_labels.empty()) {
@@ -69,7 +156,7 @@ Status Complete(StoreSettings& settings) {
   }
   for (const auto& files : {keys.key_files, keys.passphrase_files, keys.pin_files}) {
     for (const fs::path& file : files) {
-      if (IsInside(file, settings.data_dir)) {
+      if (!settings.data_dir.empty() && IsInside(file, settings.data_dir)) {
         return Error(Reason::kInvalidArgument,
                      "the master key's file {} is inside the data directory, where one copy would "
                      "give away every key; keep it elsewhere",
@@ -81,7 +168,8 @@ Status Complete(StoreSettings& settings) {
 }
 
 StatusOr<std::unique_ptr<storage::Database>> OpenDatabase(const StoreSettings& settings) {
-  return storage::OpenSqlite(settings.data_dir);
+  return settings.postgres.url.empty() ? storage::OpenSqlite(settings.data_dir)
+                                       : AwaitPostgres(settings.postgres);
 }
 
 }  // namespace histone::service

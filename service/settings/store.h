@@ -8,12 +8,16 @@
 #include "service/settings/setting.h"
 #include "service/state/master_key.h"
 #include "storage/database.h"
+#include "storage/postgres/postgres.h"
 
 namespace histone::service {
 
 // Where the store is, and what unlocks it.
 struct StoreSettings {
+  // Empty with PostgreSQL.
   std::filesystem::path data_dir;
+  // Its URL is empty with SQLite.
+  storage::PostgresOptions postgres;
   MasterKeySources master_keys;
   bool accept_changes = false;
 };
@@ -21,6 +25,7 @@ struct StoreSettings {
 std::vector<Setting> SettingsOf(StoreSettings& settings);
 Status Complete(StoreSettings& settings);
 
+// Waits a bounded time for a PostgreSQL that is not there yet.
 StatusOr<std::unique_ptr<storage::Database>> OpenDatabase(const StoreSettings& settings);
 
 }  // namespace histone::service

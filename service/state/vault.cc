@@ -1,5 +1,6 @@
 #include "service/state/vault.h"
 
+#include "base/text.h"
 #include "crypto/random.h"
 #include "crypto/x25519.h"
 #include "service/log.h"
@@ -10,9 +11,26 @@ namespace {
 using storage::StoreHeader;
 using storage::Transaction;
 
+// Each replica would generate a key of its own, and only one of them would open the store.
+Status RequireGivenKey(const MasterKeySources& sources) {
+  if (!sources.token_labels.empty() || !sources.passphrase_files.empty() ||
+      sources.key_files.empty()) {
+    return OkStatus();
+  }
+  const std::filesystem::path& file = sources.key_files.front();
+  if (std::error_code unknown; std::filesystem::exists(file, unknown)) return OkStatus();
+  return Error(
+      Reason::kInvalidArgument,
+      "there is no master key at {}, and none is generated for a shared database; make one "
+      "with `(umask 077; openssl rand -hex 32 > master.key)` and give it to every replica "
+      "with --master-key-file",
+      Quoted(file.native()));
+}
+
 // Another replica may get there first, and then its store stands.
 StatusOr<StoreKeys> CreateStore(storage::Store& store, const MasterKeySources& master_keys) {
   RETURN_IF_ERROR(store.database().NotePresence(false));
+  if (store.database().shared()) RETURN_IF_ERROR(RequireGivenKey(master_keys));
   ASSIGN_OR_RETURN(const MasterKey master_key, master_keys.ForNewStore());
   StoreKeys keys(ToBytes(crypto::RandomArray<16>()), crypto::Secret::Random(crypto::kKeySize));
   StoreHeader header{.store_id = keys.store_id, .seal = RecordSet(keys).SealWith(0, {})};

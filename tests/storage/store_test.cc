@@ -6,6 +6,7 @@
 
 #include "storage/migrations.h"
 #include "storage/sqlite/sqlite.h"
+#include "tests/storage/throwaway_postgres.h"
 #include "tests/support/scratch.h"
 #include "tests/support/status.h"
 
@@ -15,11 +16,18 @@ namespace {
 
 Time At(int64_t seconds) { return Time(std::chrono::seconds(seconds)); }
 
-class StoreContract : public testing::Test {
+class StoreContract : public testing::TestWithParam<Dialect> {
  protected:
-  std::unique_ptr<Database> Connect() { return *OpenSqlite(scratch_ / "data"); }
+  std::unique_ptr<Database> Connect() {
+    return (GetParam() == Dialect::kSqlite ? OpenSqlite(scratch_ / "data")
+                                           : OpenPostgres(postgres_))
+        .value();
+  }
 
-  void SetUp() override { Reopen(); }
+  void SetUp() override {
+    if (GetParam() == Dialect::kPostgres) postgres_ = ThrowawayPostgres::Get().NewStore();
+    Reopen();
+  }
 
   void Reopen() {
     store_.reset();
@@ -51,10 +59,17 @@ class StoreContract : public testing::Test {
   }
 
   Scratch scratch_;
+  PostgresOptions postgres_;
   std::unique_ptr<Store> store_;
 };
 
-TEST_F(StoreContract, KeepsAnyTextAndBytesAcrossAReopening) {
+INSTANTIATE_TEST_SUITE_P(Engines, StoreContract,
+                         testing::Values(Dialect::kSqlite, Dialect::kPostgres),
+                         [](const auto& engine) {
+                           return engine.param == Dialect::kSqlite ? "Sqlite" : "Postgres";
+                         });
+
+TEST_P(StoreContract, KeepsAnyTextAndBytesAcrossAReopening) {
   const RecordRow row{"'); DROP TABLE records; --\n\"é", int64_t{1} << 62, {0, 255, 0, '\\'}, {}};
   ASSERT_TRUE(IsOk(Put(row)));
   Reopen();
@@ -66,7 +81,7 @@ TEST_F(StoreContract, KeepsAnyTextAndBytesAcrossAReopening) {
   EXPECT_EQ(rows[0].mac, row.mac);
 }
 
-TEST_F(StoreContract, ReplacesByIdAndFindsByGeneration) {
+TEST_P(StoreContract, ReplacesByIdAndFindsByGeneration) {
   for (const RecordRow& row : {RecordRow{"a", 1}, RecordRow{"b", 2}, RecordRow{"a", 3}}) {
     ASSERT_TRUE(IsOk(Put(row)));
   }
@@ -76,7 +91,7 @@ TEST_F(StoreContract, ReplacesByIdAndFindsByGeneration) {
   EXPECT_EQ(Records(2)[0].id, "a");
 }
 
-TEST_F(StoreContract, UndoesAFailedWrite) {
+TEST_P(StoreContract, UndoesAFailedWrite) {
   const Status status = store_->Write([](Transaction& transaction) -> Status {
     RETURN_IF_ERROR(transaction.PutRecord({"a", 1}));
     return Error(Reason::kNotFound, "changed my mind");
@@ -85,7 +100,22 @@ TEST_F(StoreContract, UndoesAFailedWrite) {
   EXPECT_TRUE(Records().empty());
 }
 
-TEST_F(StoreContract, AReadSeesOneSnapshot) {
+TEST_P(StoreContract, AHandlerCanStopAQueryAndTheTransactionGoesOn) {
+  for (const char* id : {"a", "b"}) ASSERT_TRUE(IsOk(Put({id, 1})));
+  ASSERT_TRUE(IsOk(store_->Read([&](Transaction& transaction) {
+    int seen = 0;
+    const Status stopped = transaction.ForEachRecord(-1, [&](const RecordRow& /*row*/) {
+      ++seen;
+      return Error(Reason::kCancelled, "enough");
+    });
+    EXPECT_TRUE(Fails(stopped, Reason::kCancelled));
+    EXPECT_EQ(seen, 1);
+    EXPECT_EQ(Records(transaction, -1).size(), 2);
+    return OkStatus();
+  })));
+}
+
+TEST_P(StoreContract, AReadSeesOneSnapshot) {
   ASSERT_TRUE(IsOk(store_->Read([&](Transaction& transaction) {
     EXPECT_TRUE(Records(transaction, -1).empty());
     EXPECT_TRUE(IsOk(Put({"a", 1})));
@@ -95,7 +125,7 @@ TEST_F(StoreContract, AReadSeesOneSnapshot) {
   EXPECT_EQ(Records().size(), 1);
 }
 
-TEST_F(StoreContract, WritersTakeTurns) {
+TEST_P(StoreContract, WritersTakeTurns) {
   const auto count_up = [&](Transaction& transaction) -> Status {
     ASSIGN_OR_RETURN(const auto found, transaction.FindHeader());
     return transaction.PutHeader({.generation = found.value_or(StoreHeader()).generation + 1});
@@ -111,7 +141,7 @@ TEST_F(StoreContract, WritersTakeTurns) {
   EXPECT_EQ(*store_->LatestGeneration(), 40);
 }
 
-TEST_F(StoreContract, AppendsSearchesAndPrunesTheAuditLog) {
+TEST_P(StoreContract, AppendsSearchesAndPrunesTheAuditLog) {
   std::vector<AuditRow> rows;
   for (int64_t i = 1; i <= 301; ++i) rows.push_back({i, At(i / 2), {static_cast<uint8_t>(i)}, {1}});
   ASSERT_TRUE(IsOk(store_->Write([&](Transaction& transaction) -> Status {
@@ -130,7 +160,7 @@ TEST_F(StoreContract, AppendsSearchesAndPrunesTheAuditLog) {
   })));
 }
 
-TEST_F(StoreContract, LastUseNeverGoesBackAndNamesSortByByte) {
+TEST_P(StoreContract, LastUseNeverGoesBackAndNamesSortByByte) {
   std::vector<Time> times;
   ASSERT_TRUE(IsOk(store_->Write([&](Transaction& transaction) -> Status {
     for (const KeyUseRow& use :
@@ -145,7 +175,7 @@ TEST_F(StoreContract, LastUseNeverGoesBackAndNamesSortByByte) {
   EXPECT_EQ(times, std::vector{At(5)});
 }
 
-TEST_F(StoreContract, MigratesAllOrNothingAndRefusesANewerSchema) {
+TEST_P(StoreContract, MigratesAllOrNothingAndRefusesANewerSchema) {
   ASSERT_TRUE(IsOk(Put({"a", 1})));
   std::vector<Migration> later = Migrations();
   later.push_back({"ALTER TABLE records ADD COLUMN note {text}", "not SQL"});

@@ -1,0 +1,236 @@
+#include "storage/postgres/link.h"
+
+#include <endian.h>
+#include <poll.h>
+
+#include <cerrno>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "base/text.h"
+
+namespace histone::storage::postgres {
+namespace {
+
+using std::chrono::steady_clock;
+
+constexpr int kBinary = 1;
+
+class BinaryRow final : public Row {
+ public:
+  BinaryRow(const PGresult* result, int row) : result_(result), row_(row) {}
+
+  // Big-endian and signed, of any width.
+  int64_t Integer(int column) const override {
+    const ByteView bytes = Data(column);
+    uint64_t value = !bytes.empty() && bytes[0] >= 0x80 ? ~uint64_t{0} : 0;
+    for (const uint8_t byte : bytes) value = value << 8 | byte;
+    return static_cast<int64_t>(value);
+  }
+
+  ByteView Data(int column) const override {
+    return AsBytes(std::string_view(PQgetvalue(result_, row_, column),
+                                    static_cast<size_t>(PQgetlength(result_, row_, column))));
+  }
+
+ private:
+  const PGresult* result_;
+  int row_;
+};
+
+// Values in the arrays that libpq takes.
+struct Parameters {
+  explicit Parameters(std::span<const Value> values) : formats(values.size(), kBinary) {
+    constexpr Oid kBytea = 17;
+    constexpr Oid kBigint = 20;
+    constexpr Oid kText = 25;
+    integers.reserve(values.size());  // So that they never move.
+    for (const Value& value : values) {
+      if (const auto* text = std::get_if<std::string_view>(&value)) {
+        Add(kText, text->data(), text->size());
+      } else if (const auto* blob = std::get_if<ByteView>(&value)) {
+        Add(kBytea, blob->data(), blob->size());
+      } else {
+        Add(kBigint, &integers.emplace_back(htobe64(std::get<int64_t>(value))), sizeof(uint64_t));
+      }
+    }
+  }
+
+  // A null pointer would mean NULL, so empty values get a pointer of their own.
+  void Add(Oid type, const void* start, size_t size) {
+    types.push_back(type);
+    starts.push_back(size == 0 ? "" : static_cast<const char*>(start));
+    sizes.push_back(static_cast<int>(size));
+  }
+
+  std::vector<uint64_t> integers;
+  std::vector<Oid> types;
+  std::vector<const char*> starts;
+  std::vector<int> sizes;
+  std::vector<int> formats;
+};
+
+std::string_view FieldOf(const PGresult& result, int field) {
+  const char* text = PQresultErrorField(&result, field);
+  return text == nullptr ? "" : text;
+}
+
+// Our SQL is fixed, so an error in it (class 42, but for a missing privilege), a bad value (22) or
+// a broken constraint (23) means that the tables were changed. XX001 and XX002 are corruption.
+bool MeansDamage(std::string_view sqlstate) {
+  return (sqlstate.starts_with("42") && sqlstate != "42501") || sqlstate.starts_with("22") ||
+         sqlstate.starts_with("23") || sqlstate == "XX001" || sqlstate == "XX002";
+}
+
+}  // namespace
+
+Status Unavailable(std::string_view cause) {
+  std::string line(cause);
+  absl::RemoveExtraAsciiWhitespace(&line);
+  for (char& letter : line) letter = letter == '\n' || letter == '\t' ? ' ' : letter;
+  return Error(Reason::kStoreUnavailable,
+               "the database cannot be used ({}); check PostgreSQL and the --database settings, "
+               "then try again",
+               Printable(line));
+}
+
+StatusOr<std::unique_ptr<Link>> Link::Adopt(Handle handle, Duration timeout) {
+  if (PQsetnonblocking(handle.get(), 1) != 0 || PQenterPipelineMode(handle.get()) != 1) {
+    return Unavailable(PQerrorMessage(handle.get()));
+  }
+  PQsetNoticeReceiver(handle.get(), [](void* /*unused*/, const PGresult* /*notice*/) {}, nullptr);
+  return std::unique_ptr<Link>(new Link(std::move(handle), timeout));
+}
+
+Status Link::Queue(std::string_view sql, std::span<const Value> parameters) {
+  RETURN_IF_ERROR(failure_);
+  const Parameters bound(parameters);
+  const int count = static_cast<int>(parameters.size());
+  auto known = statements_.find(sql);
+  if (known == statements_.end()) {
+    known = statements_.emplace(sql, Statement{fmt::format("s{}", statements_.size())}).first;
+    if (PQsendPrepare(handle_.get(), known->second.name.c_str(), known->first.c_str(), count,
+                      bound.types.data()) != 1) {
+      return Lost();
+    }
+    awaited_.push_back(Reply::kToPrepare);
+  }
+  if (PQsendQueryPrepared(handle_.get(), known->second.name.c_str(), count, bound.starts.data(),
+                          bound.sizes.data(), bound.formats.data(), kBinary) != 1) {
+    return Lost();
+  }
+  awaited_.push_back(Reply::kToStatement);
+  return OkStatus();
+}
+
+Status Link::Run(std::string_view sql, std::span<const Value> parameters, RowHandler each) {
+  RETURN_IF_ERROR(Queue(sql, parameters));
+  RETURN_IF_ERROR(Send());
+  return Receive(statements_.find(sql)->second, each);
+}
+
+Status Link::RunOrPost(std::string_view sql, std::span<const Value> parameters, RowHandler each) {
+  constexpr size_t kMostAwaited = 64;
+  const auto known = statements_.find(sql);
+  if (known == statements_.end() || !known->second.gives_no_rows ||
+      awaited_.size() >= kMostAwaited) {
+    return Run(sql, parameters, each);
+  }
+  RETURN_IF_ERROR(Queue(sql, parameters));
+  return Send();
+}
+
+// Always ends with a sync, since only that starts the server's clock for an idle transaction.
+Status Link::Send() {
+  if (PQpipelineSync(handle_.get()) != 1) return Lost();
+  awaited_.push_back(Reply::kToSync);
+  const Deadline deadline = steady_clock::now() + timeout_;
+  for (int left = PQflush(handle_.get()); left != 0; left = PQflush(handle_.get())) {
+    if (left < 0) return Lost();
+    RETURN_IF_ERROR(AwaitSocket(POLLIN | POLLOUT, deadline));
+  }
+  return OkStatus();
+}
+
+// If `each` fails, the remaining rows are still read, so that the transaction can go on.
+Status Link::Receive(Statement& last, RowHandler each) {
+  Status handled;
+  for (size_t i = 0; i < awaited_.size(); ++i) {
+    if (awaited_[i] == Reply::kToSync) {
+      ASSIGN_OR_RETURN(const Result sync, NextResult());
+      if (PQresultStatus(sync.get()) != PGRES_PIPELINE_SYNC) return Lost();
+      continue;
+    }
+    const bool is_last = i + 2 == awaited_.size();
+    if (is_last) PQsetSingleRowMode(handle_.get());
+    ASSIGN_OR_RETURN(Result result, NextResult());
+    if (!result) return Lost();
+    if (is_last) last.gives_no_rows = PQresultStatus(result.get()) == PGRES_COMMAND_OK;
+    while (result) {
+      for (int row = 0; is_last && handled.ok() && row < PQntuples(result.get()); ++row) {
+        handled = each(BinaryRow(result.get(), row));
+      }
+      ASSIGN_OR_RETURN(result, NextResult());
+    }
+  }
+  awaited_.clear();
+  return handled;
+}
+
+StatusOr<Link::Result> Link::NextResult() {
+  const Deadline deadline = steady_clock::now() + timeout_;
+  while (PQisBusy(handle_.get()) == 1) RETURN_IF_ERROR(AwaitSocket(POLLIN, deadline));
+  Result result(PQgetResult(handle_.get()));
+  if (!result) return result;
+  switch (PQresultStatus(result.get())) {
+    case PGRES_COMMAND_OK:
+    case PGRES_SINGLE_TUPLE:
+    case PGRES_TUPLES_OK:
+    case PGRES_PIPELINE_SYNC:
+      return result;
+    default:
+      return Refused(*result);
+  }
+}
+
+Status Link::AwaitSocket(int16_t events, Deadline deadline) {
+  pollfd socket{.fd = PQsocket(handle_.get()), .events = events};
+  if (socket.fd < 0) return Lost();
+  const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - steady_clock::now());
+  const int ready = left.count() > 0 ? poll(&socket, 1, static_cast<int>(left.count())) : 0;
+  if (ready == 0) {
+    return Fail(State::kSilent, Unavailable("no answer within " + FormatDuration(timeout_)));
+  }
+  if (ready < 0 && errno != EINTR) return Lost();
+  return PQconsumeInput(handle_.get()) == 1 ? OkStatus() : Lost();
+}
+
+Status Link::Fail(State state, Status status) {
+  if (failure_.ok()) {
+    state_ = state;
+    failure_ = std::move(status);
+  }
+  return failure_;
+}
+
+Status Link::Lost() {
+  return Fail(State::kClosedByPeer, Unavailable(PQerrorMessage(handle_.get())));
+}
+
+// Only the primary message is shown: the detail may quote a row.
+Status Link::Refused(const PGresult& result) {
+  const std::string_view sqlstate = FieldOf(result, PG_DIAG_SQLSTATE);
+  if (sqlstate.empty()) return Lost();
+  const std::string cause =
+      fmt::format("{}, SQLSTATE {}", FieldOf(result, PG_DIAG_MESSAGE_PRIMARY), sqlstate);
+  if (MeansDamage(sqlstate)) {
+    return Fail(State::kStatementFailed,
+                Error(Reason::kStoreDamaged,
+                      "the database is damaged ({}); keep it, and restore a backup into a new one",
+                      Printable(cause)));
+  }
+  const bool ends_session = FieldOf(result, PG_DIAG_SEVERITY_NONLOCALIZED) != "ERROR";
+  return Fail(ends_session ? State::kClosedByPeer : State::kStatementFailed, Unavailable(cause));
+}
+
+}  // namespace histone::storage::postgres

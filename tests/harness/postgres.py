@@ -1,0 +1,173 @@
+"""A throwaway PostgreSQL in a temporary folder. It never touches a cluster of the system's."""
+
+import contextlib
+import itertools
+import os
+import pwd
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from harness.pki import Authority, replace_file
+from harness.server import PATIENCE_SECONDS
+
+PASSWORD = "s3cret of the/database"
+
+# The superuser comes by the private socket. Owners come over loopback, with TLS and a password.
+ACCESS_RULES = "local all postgres trust\nhostssl all all 127.0.0.1/32 scram-sha-256\n"
+
+
+def _program(name: str) -> Path:
+    found = sorted(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"))
+    assert found, "install the package postgresql"
+    return found[-1]
+
+
+class Postgres:
+    """As a context manager it starts the cluster, and afterwards stops and removes it."""
+
+    def __init__(self) -> None:
+        self.home = Path(tempfile.mkdtemp(prefix="histone-pg-", dir="/tmp"))
+        self.data = self.home / "data"
+        self.authority = Authority("Database CA")
+        own = self.authority.issue("localhost")
+        self.ca_file = replace_file(self.home / "ca.pem", self.authority.pem)
+        self.password_file = replace_file(self.home / "password", f"{PASSWORD}\n".encode())
+        replace_file(self.home / "server.pem", own.pem)
+        replace_file(self.home / "server.key", own.key)
+        replace_file(self.home / "hba.conf", ACCESS_RULES.encode())
+        self._as_owner: dict[str, Any] = {"cwd": self.home, "env": {"LC_ALL": "C"}}
+        if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
+            user = pwd.getpwnam("nobody")
+            self._as_owner |= {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
+            for path in (self.home, *self.home.iterdir()):
+                os.chown(path, user.pw_uid, user.pw_gid)
+        # Bound but not listening, which keeps the port ours while the cluster is down.
+        self._reservation = socket.socket()
+        self._reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self._reservation.bind(("127.0.0.1", 0))
+        self.port: int = self._reservation.getsockname()[1]
+        self._numbers = itertools.count()
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def start(self) -> None:
+        settings = {
+            "listen_addresses": "127.0.0.1",
+            "port": self.port,
+            "unix_socket_directories": self.home,
+            "hba_file": self.home / "hba.conf",
+            "ssl": "on",
+            "ssl_cert_file": self.home / "server.pem",
+            "ssl_key_file": self.home / "server.key",
+            # Crashes here are of processes, so what was written survives without it.
+            "fsync": "off",
+        }
+        flags = [f"--{name}={value}" for name, value in settings.items()]
+        log = self.home / "postgres.log"
+        with log.open("ab") as output:
+            self._process = subprocess.Popen(
+                [_program("postgres"), "-D", self.data, *flags],
+                stdout=output,
+                stderr=output,
+                **self._as_owner,
+            )
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while self._client("pg_isready").returncode != 0:
+            assert self._process.poll() is None, log.read_text()
+            assert time.monotonic() < deadline, log.read_text()
+            time.sleep(0.02)
+
+    def crash(self) -> None:
+        """Stops at once with no checkpoint, so that the next start recovers from the log."""
+        process, self._process = self._process, None
+        if process:
+            process.send_signal(signal.SIGQUIT)
+            process.wait(PATIENCE_SECONDS)
+
+    @contextlib.contextmanager
+    def down(self) -> Iterator[None]:
+        self.crash()
+        try:
+            yield
+        finally:
+            self.start()
+
+    @contextlib.contextmanager
+    def frozen(self) -> Iterator[None]:
+        """Connections stay open and nothing answers, as in a network partition."""
+        assert self._process, "the cluster is not running"
+        stopped = [self._process.pid]
+        os.kill(stopped[0], signal.SIGSTOP)
+        try:
+            for stat in Path("/proc").glob("[0-9]*/stat"):
+                with contextlib.suppress(OSError):
+                    if int(stat.read_text().rpartition(")")[2].split()[1]) == stopped[0]:
+                        os.kill(int(stat.parent.name), signal.SIGSTOP)
+                        stopped.append(int(stat.parent.name))
+            yield
+        finally:
+            for pid in reversed(stopped):
+                os.kill(pid, signal.SIGCONT)
+
+    def sql(self, *statements: str, database: str = "postgres") -> str:
+        """Runs each as the superuser, and returns their rows."""
+        commands = [f"--command={statement}" for statement in statements]
+        done = self._client("psql", "-XAtq", "-vON_ERROR_STOP=1", "-d", database, *commands)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+    def new_database(self) -> str:
+        """The name of an empty database, and of the ordinary role that owns it."""
+        name = f"store{next(self._numbers)}"
+        self.sql(
+            f"CREATE ROLE {name} LOGIN PASSWORD '{PASSWORD}'",
+            f"CREATE DATABASE {name} OWNER {name}",
+        )
+        return name
+
+    def url(self, name: str, **changes: object) -> str:
+        """With verified TLS, and without the password."""
+        usual = {"hostaddr": "127.0.0.1", "sslmode": "verify-full", "sslrootcert": self.ca_file}
+        options = "&".join(f"{option}={value}" for option, value in (usual | changes).items())
+        return f"postgresql://{name}@localhost:{self.port}/{name}?{options}"
+
+    def flags(self, name: str, **changes: object) -> list[str | Path]:
+        url = self.url(name, **changes)
+        return ["--database", url, "--database-password-file", self.password_file]
+
+    def __enter__(self) -> Self:
+        try:
+            options = ["--no-sync", "--no-locale", "--encoding=UTF8", "--username=postgres"]
+            subprocess.run(
+                [_program("initdb"), *options, self.data],
+                check=True,
+                capture_output=True,
+                **self._as_owner,
+            )
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self.crash()
+        finally:
+            self._reservation.close()
+            shutil.rmtree(self.home)
+
+    def _client(self, name: str, *arguments: str) -> subprocess.CompletedProcess[str]:
+        return subprocess.run(
+            [_program(name), "-h", self.home, "-p", str(self.port), "-U", "postgres", *arguments],
+            env={"LC_ALL": "C"},
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE_SECONDS,
+        )

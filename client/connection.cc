@@ -1,11 +1,13 @@
 #include "client/connection.h"
 
+#include <arpa/inet.h>
 #include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
 #include <sys/un.h>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/str_split.h"
 #include "base/process.h"
 #include "base/text.h"
 #include "client/transport.h"
@@ -78,25 +80,55 @@ bool CanReadAgain(std::initializer_list<std::string_view> paths) {
   });
 }
 
+std::shared_ptr<grpc::Channel> TcpChannel(
+    const ClientOptions& options, const std::shared_ptr<grpc::ChannelCredentials>& credentials) {
+  const std::string& address = options.address;
+  const bool is_list = address.find(',') != std::string::npos;
+  grpc::ChannelArguments arguments = CommonArguments();
+  arguments.SetLoadBalancingPolicyName("round_robin");
+  // Whoever answers DNS must not be able to change how calls are made.
+  arguments.SetInt(GRPC_ARG_SERVICE_CONFIG_DISABLE_RESOLUTION, 1);
+  arguments.SetInt(GRPC_ARG_DNS_MIN_TIME_BETWEEN_RESOLUTIONS_MS, 1000);
+  // A node that dies sends no reset.
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 30'000);
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  if (!options.tls_server_name.empty()) {
+    arguments.SetSslTargetNameOverride(options.tls_server_name);
+  } else if (is_list) {
+    arguments.SetString(GRPC_ARG_DEFAULT_AUTHORITY, address.substr(0, address.find(',')));
+  }
+  return grpc::CreateCustomChannel((is_list ? "ipv4:" : "dns:///") + address, credentials,
+                                   arguments);
+}
+
+Status CheckTcpAddress(const std::string& address) {
+  const std::vector<std::string> parts = absl::StrSplit(address, ',');
+  for (const std::string& part : parts) {
+    const size_t colon = part.rfind(':');
+    const uint64_t port = ParseUnsigned(part.substr(colon + 1)).value_or(0);
+    in_addr parsed{};
+    if (colon == std::string::npos || colon == 0 || port == 0 || port > UINT16_MAX ||
+        part.find('/') != std::string::npos ||
+        (parts.size() > 1 && inet_pton(AF_INET, part.substr(0, colon).c_str(), &parsed) != 1)) {
+      return Error(Reason::kInvalidArgument,
+                   "{} is not a server address; write unix:PATH or HOST:PORT, or list several as "
+                   "IPV4:PORT,IPV4:PORT",
+                   Quoted(address));
+    }
+  }
+  return OkStatus();
+}
+
 std::shared_ptr<grpc::Channel> TlsChannel(const ClientOptions& options,
                                           const crypto::TlsFiles& files) {
-  grpc::ChannelArguments arguments = CommonArguments();
-  if (!options.tls_server_name.empty()) arguments.SetSslTargetNameOverride(options.tls_server_name);
   grpc::SslCredentialsOptions pem{files.authorities, ToString(files.key.Expose()), files.chain};
   const auto credentials = grpc::SslCredentials(pem);
   crypto::Wipe(pem.pem_private_key);
-  return grpc::CreateCustomChannel("dns:///" + options.address, credentials, arguments);
+  return TcpChannel(options, credentials);
 }
 
 StatusOr<std::shared_ptr<const Connection>> ConnectToHost(const ClientOptions& options) {
-  const std::string_view address = options.address;
-  const size_t colon = address.rfind(':');
-  const uint64_t port = ParseUnsigned(address.substr(colon + 1)).value_or(0);
-  if (colon == std::string_view::npos || colon == 0 || port == 0 || port > UINT16_MAX ||
-      address.find('/') != std::string_view::npos) {
-    return Error(Reason::kInvalidArgument,
-                 "{} is not a server address; write unix:PATH or HOST:PORT", Quoted(address));
-  }
+  RETURN_IF_ERROR(CheckTcpAddress(options.address));
   const bool has_token = !options.token.empty() || !options.token_file.empty();
   if (options.plaintext) {
     if (has_token || !options.tls_cert.empty()) {
@@ -104,8 +136,7 @@ StatusOr<std::shared_ptr<const Connection>> ConnectToHost(const ClientOptions& o
                    "a token or client certificate is never sent without TLS; drop --plaintext, or "
                    "the credentials and their HISTONE_ variables");
     }
-    return std::make_shared<Connection>(grpc::CreateCustomChannel(
-        "dns:///" + options.address, grpc::InsecureChannelCredentials(), CommonArguments()));
+    return std::make_shared<Connection>(TcpChannel(options, grpc::InsecureChannelCredentials()));
   }
   ASSIGN_OR_RETURN(crypto::TlsFiles files, ReadTlsFiles(options));
   ASSIGN_OR_RETURN(crypto::Secret token, has_token ? ReadToken(options) : crypto::Secret());

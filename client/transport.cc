@@ -7,6 +7,7 @@
 
 #include "base/text.h"
 #include "client/connection.h"
+#include "client/retry.h"
 #include "proto/wire.h"
 
 namespace histone::client {
@@ -134,11 +135,13 @@ Status Receive(const Stream& stream, Duplex& duplex, const std::stop_token& stop
 
 Status CallInto(const Operation& operation, std::string_view method, const Message& request,
                 Message& response) {
-  CallContext context(operation, method);
+  const ByteBuffer encoded = wire::Encode(request);
   ByteBuffer reply;
-  RETURN_IF_ERROR(context.Outcome(grpc::internal::BlockingUnaryCall<ByteBuffer, ByteBuffer>(
-      context.channel(), context.method(RpcMethod::NORMAL_RPC), context.get(),
-      wire::Encode(request), &reply)));
+  RETURN_IF_ERROR(WithRetries(operation, method, [&] {
+    CallContext context(operation, method);
+    return context.Outcome(grpc::internal::BlockingUnaryCall<ByteBuffer, ByteBuffer>(
+        context.channel(), context.method(RpcMethod::NORMAL_RPC), context.get(), encoded, &reply));
+  }));
   return wire::Decode(reply, response) ? OkStatus() : BadReply("cannot be decoded");
 }
 

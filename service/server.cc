@@ -3,13 +3,18 @@
 #include <thread>
 #include <utility>
 
+#include "base/periodic.h"
 #include "service/admin/routes.h"
 #include "service/housekeeper.h"
+#include "service/metrics.h"
 #include "service/rpc/listener.h"
 #include "service/sda/reencrypt.h"
+#include "service/vitals.h"
 
 namespace histone::service {
 namespace {
+
+constexpr Duration kTick = std::chrono::seconds(1);
 
 // Before the store is touched, so that a bad address or certificate creates nothing.
 StatusOr<std::vector<ListenerOptions>> PlanListeners(const Settings& settings) {
@@ -24,39 +29,94 @@ StatusOr<std::vector<ListenerOptions>> PlanListeners(const Settings& settings) {
   for (const std::string& address : settings.callers.listen) {
     ASSIGN_OR_RETURN(planned.emplace_back(), ListenerFor(address, settings.callers));
     planned.back().routes = routes;
+    planned.back().max_connection_age = settings.max_connection_age;
   }
   return planned;
 }
 
-void StopAll(const std::vector<std::unique_ptr<Listener>>& listeners, Time deadline) {
-  std::vector<std::jthread> stopping;
-  stopping.reserve(listeners.size());
-  for (const auto& listener : listeners) stopping.emplace_back([&] { listener->Stop(deadline); });
-}
+// All the addresses, as one.
+class Listeners {
+ public:
+  explicit Listeners(Dispatcher& dispatcher) : dispatcher_(dispatcher) {}
+
+  Status Add(ListenerOptions options) {
+    const bool health_only = options.health_only;
+    if (options.certificate_expiry) certificate_expiry_ = options.certificate_expiry;
+    ASSIGN_OR_RETURN(auto listener, Listener::Start(std::move(options), dispatcher_));
+    Log(LogLevel::kInfo, health_only ? "listening for health checks" : "listening",
+        {{"address", listener->address()}});
+    (health_only ? probed_ : serving_).push_back(std::move(listener));
+    return OkStatus();
+  }
+
+  void Report(bool ready) const {
+    for (const auto* group : {&serving_, &probed_}) {
+      for (const auto& listener : *group) listener->SetHealthy(ready);
+    }
+    metrics::SetReady(ready);
+    metrics::SetInProgress(dispatcher_.calls_in_progress(), dispatcher_.streams_in_progress());
+    if (certificate_expiry_) metrics::SetCertificateExpiry(certificate_expiry_());
+  }
+
+  // Probes are answered to the last, or a liveness check would cut the drain short.
+  void Drain(Time deadline) const {
+    std::vector<std::jthread> stopping;
+    stopping.reserve(serving_.size());
+    for (const auto& listener : serving_) stopping.emplace_back([&] { listener->Stop(deadline); });
+    stopping.clear();
+    for (const auto& listener : probed_) listener->Stop(Now());
+  }
+
+ private:
+  Dispatcher& dispatcher_;
+  std::vector<std::unique_ptr<Listener>> serving_;
+  std::vector<std::unique_ptr<Listener>> probed_;
+  std::function<Time()> certificate_expiry_;
+};
 
 }  // namespace
 
 Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait_for_stop) {
   ASSIGN_OR_RETURN(std::vector<ListenerOptions> planned, PlanListeners(settings));
+  std::unique_ptr<metrics::Endpoint> metrics_endpoint;
+  if (!settings.metrics_listen.empty()) {
+    ASSIGN_OR_RETURN(metrics_endpoint, metrics::Endpoint::Start(settings.metrics_listen));
+  }
   ASSIGN_OR_RETURN(auto database, OpenDatabase(settings.store));
   ASSIGN_OR_RETURN(const auto vault, Vault::Open(std::move(database), settings.store.master_keys,
                                                  settings.store.accept_changes));
+  for (const StartupImport& key : settings.imports) {
+    RETURN_IF_ERROR(InContext(key.Run(*vault, settings.limits), "--import-key " + key.name));
+  }
   Housekeeper housekeeper(*vault, settings.limits);
   housekeeper.Tick();
+  Vitals vitals(*vault);
+  vitals.MeasureKeys();
 
   Dispatcher dispatcher(*vault, settings.limits, settings.callers.bindings);
-  std::vector<std::unique_ptr<Listener>> listeners;
-  for (ListenerOptions& options : planned) {
-    const char* what = options.health_only ? "listening for health checks" : "listening";
-    ASSIGN_OR_RETURN(auto listener, Listener::Start(std::move(options), dispatcher));
-    Log(LogLevel::kInfo, what, {{"address", listener->address()}});
-    listeners.push_back(std::move(listener));
+  Listeners listeners(dispatcher);
+  for (ListenerOptions& options : planned) RETURN_IF_ERROR(listeners.Add(std::move(options)));
+  listeners.Report(true);
+  if (metrics_endpoint) {
+    Log(LogLevel::kInfo, "serving metrics", {{"address", metrics_endpoint->address()}});
   }
 
-  while (!wait_for_stop(std::chrono::seconds(1))) housekeeper.Tick();
+  {
+    // Each on its own thread, so that a store that hangs delays neither the other nor a signal.
+    std::atomic<bool> store_ready = true;
+    const Periodic housekeeping(kTick, [&] { housekeeper.Tick(); });
+    const Periodic checking(kTick, [&] {
+      store_ready = vitals.CheckReady();
+      vitals.MeasureKeys();
+    });
+    while (!wait_for_stop(kTick / 4)) listeners.Report(store_ready);
 
-  Log(LogLevel::kInfo, "stopping");
-  StopAll(listeners, Now() + settings.drain_timeout);
+    Log(LogLevel::kInfo, "stopping");
+    listeners.Report(false);
+    // Load balancers need a moment to notice. A second signal ends the wait.
+    wait_for_stop(settings.shutdown_delay);
+    listeners.Drain(Now() + settings.drain_timeout);
+  }
   housekeeper.LogAuditHead();
   return OkStatus();
 }

@@ -65,11 +65,12 @@ Status Opening::FindKey(ByteView id, uint64_t trial_size, Trial trial) {
 }
 
 StatusOr<Sink*> Opening::Announce() {
-  return options_.on_opened(
-      header_.emplace(HeaderFacts{.format = layout_.name(),
-                                  .header = ToBytes(prefix().first(layout_.header_size())),
-                                  .data_keys = {key_},
-                                  .proves_completeness = true}));
+  return options_.on_opened(header_.emplace(
+      HeaderFacts{.format = layout_.name(),
+                  .header = ToBytes(prefix().first(layout_.header_size())),
+                  .data_keys = {key_},
+                  // Raising v4's unauthenticated chunk size hides a cut after its first chunk.
+                  .proves_completeness = layout_.version != 4}));
 }
 
 }  // namespace histone::formats::tanker

@@ -6,6 +6,7 @@
 
 #include "base/text.h"
 #include "service/audit/chain.h"
+#include "service/metrics.h"
 
 namespace histone::service {
 namespace {
@@ -58,7 +59,9 @@ Status AuditLog::Record(std::span<const v1::AuditEvent> events) {
     open_ = std::make_shared<Group>();
   }
 
+  const auto start = std::chrono::steady_clock::now();
   Status status = InContext(CommitGroup(*group), "the audit record cannot be written");
+  metrics::CountAuditCommit(status.ok(), std::chrono::steady_clock::now() - start);
   {
     const MutexLock lock(mutex_);
     group->result = status;

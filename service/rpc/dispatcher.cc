@@ -55,7 +55,7 @@ Status Dispatcher::Serve(const Route& route, const Authenticator& authenticator,
                          const std::string& request_id) {
   Visit visit{route, authenticator, call};
   v1::AuditEvent& event = visit.audit.event;
-  event.set_action(route.method.substr(route.method.find('/') + 1));
+  event.set_action(std::string(route.name()));
   event.set_request_id(request_id);
 
   // Shedding load touches neither the caller's credentials nor the store, so it stays cheap.

@@ -37,6 +37,8 @@ class Dispatcher {
                const std::string& request_id);
 
   const Limits& limits() const { return limits_; }
+  uint64_t calls_in_progress() const { return calls_; }
+  uint64_t streams_in_progress() const { return streams_; }
 
  private:
   struct Visit;

@@ -68,7 +68,10 @@ Status GrpcCall::CheckAlive() const {
 }
 
 StatusOr<bool> GrpcCall::Read(grpc::ByteBuffer& message) {
-  if (idle_.Wait([&] { return stream_.Read(&message); })) return true;
+  if (idle_.Wait([&] { return stream_.Read(&message); })) {
+    traffic_.received += message.Length();
+    return true;
+  }
   // A broken call must not pass for the end of the input.
   RETURN_IF_ERROR(CheckAlive());
   return false;
@@ -147,6 +150,7 @@ Status GrpcCall::Enqueue(const grpc::ByteBuffer& message) {
     RETURN_IF_ERROR(gate_());
     sender_ = std::jthread([this] { SendQueued(); });
   }
+  traffic_.sent += message.Length();
   return outbox_.Push(message) ? OkStatus() : Interruption();
 }
 
@@ -169,6 +173,7 @@ Status GrpcCall::Drain() {
 
 void GrpcCall::Reply(const Message& response) {
   const grpc::ByteBuffer message = wire::Encode(response);
+  traffic_.sent += message.Length();
   // A small reply rides along with the status. A large one may have to wait for the caller, and
   // must do so while it is still watched.
   constexpr size_t kSmall = 16 * kKiB;

@@ -9,6 +9,7 @@
 
 #include "base/queue.h"
 #include "proto/wire.h"
+#include "service/metrics.h"
 #include "service/rpc/dispatcher.h"
 #include "service/rpc/idle_watch.h"
 
@@ -36,6 +37,8 @@ class GrpcCall final : public IncomingCall, private formats::Sink {
   Status Drain() override;
   void Reply(const google::protobuf::Message& response) override;
 
+  metrics::Traffic traffic() const { return traffic_; }
+
  private:
   Status Write(ByteView bytes) override;
   Status WriteInPlace(size_t size, Filler fill) override;
@@ -57,6 +60,7 @@ class GrpcCall final : public IncomingCall, private formats::Sink {
   std::function<Status()> gate_;
   std::optional<wire::Chunk> chunk_;
   size_t chunk_size_ = 0;
+  metrics::Traffic traffic_;
   BoundedQueue<grpc::ByteBuffer> outbox_{2};
   std::atomic<bool> send_failed_ = false;
   // Last, so that it is joined first.

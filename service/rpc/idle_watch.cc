@@ -16,24 +16,17 @@ IdleWatch::Entry::~Entry() {
   watch_.entries_.erase(place_);
 }
 
-IdleWatch::IdleWatch(Duration timeout) : timeout_(timeout), thread_([this] { Run(); }) {}
+IdleWatch::IdleWatch(Duration timeout)
+    : timeout_(timeout),
+      looking_(std::min<Duration>(timeout / 4, std::chrono::milliseconds(500)),
+               [this] { EndIdleCalls(); }) {}
 
-IdleWatch::~IdleWatch() {
+void IdleWatch::EndIdleCalls() {
   const MutexLock lock(mutex_);
-  stopping_ = true;
-  stop_signal_.notify_one();
-}
-
-void IdleWatch::Run() {
-  const Duration period = std::min<Duration>(timeout_ / 4, std::chrono::milliseconds(500));
-  MutexLock lock(mutex_);
-  while (!stopping_) {
-    const auto now = std::chrono::steady_clock::now();
-    for (Entry* entry : entries_) {
-      const bool idle = entry->waiting_ > 0 && now - entry->last_activity_.load() > timeout_;
-      if (idle && !entry->expired_.exchange(true)) entry->end_();
-    }
-    lock.WaitUntil(stop_signal_, now + period);
+  const auto now = std::chrono::steady_clock::now();
+  for (Entry* entry : entries_) {
+    const bool idle = entry->waiting_ > 0 && now - entry->last_activity_.load() > timeout_;
+    if (idle && !entry->expired_.exchange(true)) entry->end_();
   }
 }
 

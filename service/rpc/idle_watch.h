@@ -5,10 +5,10 @@
 #include <chrono>
 #include <functional>
 #include <list>
-#include <thread>
 
 #include "base/clock.h"
 #include "base/mutex.h"
+#include "base/periodic.h"
 
 namespace histone::service {
 
@@ -50,19 +50,16 @@ class IdleWatch {
   };
 
   explicit IdleWatch(Duration timeout);
-  ~IdleWatch();
 
   Duration timeout() const { return timeout_; }
 
  private:
-  void Run();
+  void EndIdleCalls();
 
   const Duration timeout_;
   Mutex mutex_;
-  std::condition_variable stop_signal_;
-  bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
   std::list<Entry*> entries_ ABSL_GUARDED_BY(mutex_);
-  std::jthread thread_;
+  Periodic looking_;
 };
 
 }  // namespace histone::service

@@ -2,6 +2,7 @@
 
 #include <google/protobuf/descriptor.h>
 #include <google/protobuf/stubs/logging.h>
+#include <grpc/grpc.h>
 #include <grpc/support/log.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
@@ -16,6 +17,7 @@
 #include <map>
 #include <utility>
 
+#include "base/periodic.h"
 #include "base/text.h"
 #include "crypto/random.h"
 #include "service/log.h"
@@ -102,6 +104,11 @@ class GrpcListener final : public Listener {
       ASSIGN_OR_RETURN(address, PrepareUnixSocket(address));
     } else {
       LimitReflectionStreams(builder);
+      if (const std::optional<Duration> age = options_.max_connection_age) {
+        const auto milliseconds = std::chrono::floor<std::chrono::milliseconds>(*age).count();
+        builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_AGE_MS,
+                                   static_cast<int>(std::min<int64_t>(milliseconds, INT_MAX)));
+      }
     }
     int port = 0;
     builder.AddListeningPort(
@@ -115,6 +122,7 @@ class GrpcListener final : public Listener {
     if (!is_unix && address.ends_with(":0")) {
       address.replace(address.size() - 1, 1, std::to_string(port));
     }
+    server_->GetHealthCheckService()->SetServingStatus("liveness", true);
     SetHealthy(true);
     return OkStatus();
   }
@@ -122,21 +130,30 @@ class GrpcListener final : public Listener {
   const std::string& address() const override { return options_.address; }
 
   void SetHealthy(bool healthy) override {
+    if (healthy_.exchange(healthy) == healthy) return;
     grpc::HealthCheckServiceInterface& health = *server_->GetHealthCheckService();
     health.SetServingStatus("", healthy);
     for (const auto& [name, service] : services_) health.SetServingStatus(name, healthy);
   }
 
   void Stop(Time deadline) override {
-    server_->GetHealthCheckService()->Shutdown();
+    // gRPC would also wait for health watchers, who never leave by themselves. The second look
+    // gives the last reply time to go out.
+    const Periodic watching(std::chrono::milliseconds(250), [this, was_idle = false]() mutable {
+      const bool idle = dispatcher_.calls_in_progress() == 0;
+      if (std::exchange(was_idle, idle) && idle) grpc_server_cancel_all_calls(server_->c_server());
+    });
     server_->Shutdown(std::chrono::system_clock::time_point(deadline));
   }
 
  private:
   grpc::Status Handle(const Route& route, grpc::ServerContext& context, GrpcCall::Stream& stream) {
     const std::string request_id = ToHex(crypto::RandomArray<12>());
+    const auto start = std::chrono::steady_clock::now();
     GrpcCall call(context, stream, idle_watch_);
     const Status status = dispatcher_.Serve(route, *options_.authenticator, call, request_id);
+    metrics::CountCall(route.name(), status, std::chrono::steady_clock::now() - start,
+                       call.traffic());
     context.AddTrailingMetadata(wire::kRequestIdTrailer, request_id);
     if (status.ok()) return grpc::Status::OK;
     context.AddTrailingMetadata(wire::kReasonTrailer, ReasonName(status));
@@ -148,6 +165,7 @@ class GrpcListener final : public Listener {
   Dispatcher& dispatcher_;
   IdleWatch idle_watch_;
   std::map<std::string, RawService> services_;
+  std::atomic<bool> healthy_ = false;
   std::unique_ptr<grpc::Server> server_;
 };
 

@@ -25,6 +25,8 @@ struct ListenerOptions {
   std::vector<Route> routes;
   // Report the health of the routes' services, but serve none of them.
   bool health_only = false;
+  // For TCP. Calls under way are never cut by it.
+  std::optional<Duration> max_connection_age;
 };
 
 // One address, serving its routes along with gRPC health and reflection. Thread-safe.
@@ -37,6 +39,7 @@ class Listener {
 
   // With the port that was chosen, if 0 was asked for.
   virtual const std::string& address() const = 0;
+  // Of every service but "liveness", which is always healthy.
   virtual void SetHealthy(bool healthy) = 0;
   // Refuses new calls, and ends those that are still under way at the deadline.
   virtual void Stop(Time deadline) = 0;

@@ -23,6 +23,8 @@ struct Route {
   // Any authenticated caller. The request is not waited for, so that a stranger holds no thread.
   static constexpr Permissions kAnyone = 0;
 
+  std::string_view name() const { return std::string_view(method).substr(method.find('/') + 1); }
+
   // As "package.Service/Method".
   std::string method;
   // The caller must hold one of these on some key before its request is even read. The operation

@@ -47,8 +47,23 @@ std::vector<Setting> LimitSettings(Limits& limits) {
 std::vector<Setting> ProcessSettings(Settings& settings) {
   using crypto::CipherLibrary;
   return {
+      {"Process", "import-key", "'NAME FILE [PASSPHRASE-FILE]'",
+       "Import this key at start, unless it is there already; may be repeated",
+       [&settings](const std::string& value) -> Status {
+         ASSIGN_OR_RETURN(settings.imports.emplace_back(), StartupImport::Parse(value));
+         return OkStatus();
+       },
+       Setting::Kind::kMany},
+      {"Process", "metrics-listen", "HOST:PORT",
+       "Serve Prometheus metrics at /metrics, without TLS", into::Text(settings.metrics_listen)},
+      {"Process", "max-connection-age", "TIME",
+       "After this, a TCP client is asked to reconnect, and so finds new replicas (default 5m)",
+       into::Length(settings.max_connection_age, std::chrono::seconds(1))},
+      {"Process", "shutdown-delay", "TIME",
+       "How long to go on serving, while not ready, after SIGTERM or SIGINT (default 0)",
+       into::Length(settings.shutdown_delay)},
       {"Process", "drain-timeout", "TIME",
-       "How long calls may go on after SIGTERM or SIGINT (default 25s)",
+       "How long calls under way may go on after that (default 25s)",
        into::Length(settings.drain_timeout)},
       {"Process", "cipher-library", "NAME", "openssl (default) or botan, for ChaCha20-Poly1305",
        into::OneOf(settings.cipher_library,

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "crypto/chacha20_poly1305.h"
+#include "service/keyring/startup_import.h"
 #include "service/limits.h"
 #include "service/log.h"
 #include "service/settings/callers.h"
@@ -16,6 +17,10 @@ struct Settings {
   StoreSettings store;
   CallerSettings callers;
   Limits limits;
+  std::vector<StartupImport> imports;
+  std::string metrics_listen;
+  Duration max_connection_age = std::chrono::minutes(5);
+  Duration shutdown_delay{};
   Duration drain_timeout = std::chrono::seconds(25);
   crypto::CipherLibrary cipher_library = crypto::CipherLibrary::kOpenSsl;
   LogLevel log_level = LogLevel::kInfo;

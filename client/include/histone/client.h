@@ -19,7 +19,8 @@ namespace histone::client {
 
 struct ClientOptions {
   // `unix:PATH` or `HOST:PORT`. If empty, the variable HISTONE_SERVER, or else the socket of a
-  // server that was started with no settings.
+  // server that was started with no settings. Calls take turns among all the addresses of HOST, or
+  // among several IPv4 addresses with ports, separated by commas.
   std::string address;
   // Use TCP without TLS. Keys and plaintext then cross the network unprotected.
   bool plaintext = false;
@@ -40,6 +41,10 @@ struct ClientOptions {
   // A bearer token: in a file, or itself. Never sent without TLS.
   std::string token_file;
   std::string token;
+
+  // How often to try a call that finds a server away or overloaded, within about three seconds.
+  // Streams, and changes that may have happened, are never tried again.
+  uint32_t max_attempts = 5;
 };
 
 // How much of its input an operation has taken.

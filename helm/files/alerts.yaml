@@ -1,0 +1,62 @@
+- alert: HistoneDown
+  expr: absent(histone_ready{SELECTOR} == 1)
+  for: 2m
+  labels: {severity: critical}
+  annotations:
+    summary: No Histone server is ready
+    description: Check the database or volume, then the pods' logs.
+- alert: HistoneReplicaNotReady
+  expr: histone_ready{SELECTOR} == 0 or up{SELECTOR} == 0
+  for: 10m
+  labels: {severity: warning}
+  annotations:
+    summary: A Histone server is not ready
+    description: Read the log of {{ $labels.pod }}.
+- alert: HistoneAuditFailing
+  expr: increase(histone_audit_failures_total{SELECTOR}[5m]) > 0
+  labels: {severity: critical}
+  annotations:
+    summary: Audit records cannot be written, so calls fail
+    description: Check the store's free space and the log of {{ $labels.pod }}.
+- alert: HistoneAuditSlow
+  expr: |
+    histogram_quantile(0.99,
+      sum by (namespace, job, le) (rate(histone_audit_commit_seconds_bucket{SELECTOR}[5m]))) > 0.5
+  for: 15m
+  labels: {severity: warning}
+  annotations:
+    summary: Audit commits take over half a second
+    description: Every use of a key waits for one. Check the store's disk.
+- alert: HistoneServerErrors
+  expr: |
+    sum by (namespace, job)
+      (rate(histone_rpc_requests_total{SELECTOR,code=~"INTERNAL|UNKNOWN|UNAVAILABLE"}[5m]))
+    / sum by (namespace, job) (rate(histone_rpc_requests_total{SELECTOR}[5m])) > 0.05
+  for: 10m
+  labels: {severity: warning}
+  annotations:
+    summary: Over 5% of calls fail through no fault of the caller
+    description: The pods' logs give the cause of each.
+- alert: HistoneOverloaded
+  expr: sum by (namespace, job) (rate(histone_refusals_total{SELECTOR,reason="OVERLOADED"}[5m])) > 0
+  for: 10m
+  labels: {severity: warning}
+  annotations:
+    summary: Calls are being shed
+    description: Add replicas, or raise max-streams, max-calls or max-buffer-memory.
+- alert: HistoneAccessRefused
+  expr: |
+    sum by (namespace, job, reason)
+      (rate(histone_refusals_total{SELECTOR,reason=~"UNAUTHENTICATED|NOT_ALLOWED|NO_GRANT"}[5m])) > 0.1
+  for: 15m
+  labels: {severity: warning}
+  annotations:
+    summary: Callers keep being refused with {{ $labels.reason }}
+    description: See who with `histone audit list`. If tokens fail, the JWKS may be out of date.
+- alert: HistoneCertificateExpiring
+  expr: histone_certificate_expiry_timestamp_seconds{SELECTOR} - time() < 7 * 86400
+  for: 15m
+  labels: {severity: warning}
+  annotations:
+    summary: The server's certificate ends within a week
+    description: Renew the TLS Secret. The server loads it without a restart.

@@ -1,0 +1,127 @@
+{{- define "histone.databaseUrl" -}}
+{{- with .Values.storage.postgresql }}
+{{- .url }}{{ ternary "&" "?" (contains "?" .url) }}sslmode={{ .sslMode }}
+{{- if .caSecret.name }}&sslrootcert=/etc/histone/database-ca/{{ .caSecret.key }}{{ end }}
+{{- if .clientCertSecret }}&sslcert=/etc/histone/database-client/tls.crt&sslkey=/etc/histone/database-client/tls.key{{ end }}
+{{- end }}
+{{- end }}
+
+{{/* The server's settings, as YAML. Each path under /etc/histone is in "histone.files". */}}
+{{- define "histone.settings" -}}
+{{- $v := .Values }}
+{{- $ports := include "histone.ports" . | fromYaml }}
+{{- if eq $v.storage.type "sqlite" }}
+# Below the volume's root, which belongs to root and may hold lost+found.
+data-dir: /var/lib/histone/store
+{{- else }}
+{{- with $v.storage.postgresql }}
+database: {{ include "histone.databaseUrl" $ | quote }}
+database-pool-size: {{ int .poolSize }}
+database-timeout: {{ .timeout }}
+{{- if .passwordSecret.name }}
+database-password-file: /etc/histone/database-password/{{ .passwordSecret.key }}
+{{- end }}
+{{- end }}
+{{- end }}
+master-key-file:
+{{- range $v.masterKey.keyFiles }}
+  - /etc/histone/master-key/{{ . }}
+{{- end }}
+master-passphrase-file:
+{{- range $v.masterKey.passphraseFiles }}
+  - /etc/histone/master-key/{{ . }}
+{{- end }}
+import-key:
+{{- range $index, $key := $v.importKeys }}
+  {{- $folder := printf "/etc/histone/import-%d" $index }}
+  - "{{ .name }} {{ $folder }}/{{ .key }}{{ with .passphraseKey }} {{ $folder }}/{{ . }}{{ end }}"
+{{- end }}
+listen:
+  - {{ include "histone.socket" . }}
+{{- range pick $ports "grpc" "grpc-sda" }}
+  - "{{ $v.listenAddress }}:{{ int . }}"
+{{- end }}
+health-listen:
+{{- range pick $ports "health" "sda-health" }}
+  - "{{ $v.listenAddress }}:{{ int . }}"
+{{- end }}
+{{- with $ports.metrics }}
+metrics-listen: "{{ $v.listenAddress }}:{{ int . }}"
+{{- end }}
+{{- if $v.sda.enabled }}
+sda: true
+{{- end }}
+{{- with $v.callers }}
+{{- if .insecurePlaintextRole }}
+insecure-plaintext-role: {{ .insecurePlaintextRole }}
+{{- else }}
+tls-cert: /etc/histone/tls/tls.crt
+tls-key: /etc/histone/tls/tls.key
+{{- end }}
+{{- if or .clientCA.secret .clientCA.configMap }}
+tls-client-ca: /etc/histone/client-ca/{{ .clientCA.key }}
+{{- end }}
+{{- if .jwt.configMap }}
+jwks-file: /etc/histone/jwks/{{ .jwt.key }}
+jwt-issuer: {{ quote .jwt.issuer }}
+jwt-audience: {{ quote .jwt.audience }}
+jwt-algorithm: {{ toJson .jwt.algorithms }}
+{{- end }}
+bind:
+{{- range .bindings }}
+  - {{ printf "%s %s %s" .caller .role (.scope | default "*") | quote }}
+{{- end }}
+{{- end }}
+spool-dir: /tmp
+shutdown-delay: {{ int $v.shutdown.delaySeconds }}s
+drain-timeout: {{ int $v.shutdown.drainSeconds }}s
+{{- end }}
+
+{{/* Values are written as JSON, which TOML reads alike; toToml would turn integers into floats. */}}
+{{- define "histone.config" -}}
+{{- range $name, $value := merge (include "histone.settings" . | fromYaml) .Values.settings }}
+{{- if not (has (toJson $value) (list "null" "[]")) }}
+{{ $name }} = {{ toRawJson $value }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{/*
+What is mounted at /etc/histone/NAME: these `keys` of a `secret` or a `configMap`. Naming the keys
+keeps a CA's private key out of the pod, and holds the pod back if one is missing.
+*/}}
+{{- define "histone.files" -}}
+{{- $v := .Values }}
+config: {configMap: {{ include "histone.fullname" . }}, keys: [histoned.toml]}
+master-key:
+  secret: {{ quote $v.masterKey.existingSecret }}
+  keys: {{ concat $v.masterKey.keyFiles $v.masterKey.passphraseFiles | toJson }}
+{{- if not $v.callers.insecurePlaintextRole }}
+tls: {secret: {{ include "histone.tlsSecret" . | quote }}, keys: [tls.crt, tls.key]}
+{{- end }}
+{{- with $v.callers.clientCA }}
+{{- if or .secret .configMap }}
+client-ca: {secret: {{ quote .secret }}, configMap: {{ quote .configMap }}, keys: [{{ quote .key }}]}
+{{- end }}
+{{- end }}
+{{- with $v.callers.jwt }}
+{{- if .configMap }}
+jwks: {configMap: {{ quote .configMap }}, keys: [{{ quote .key }}]}
+{{- end }}
+{{- end }}
+{{- range $index, $key := $v.importKeys }}
+import-{{ $index }}: {secret: {{ quote .secret }}, keys: {{ list .key .passphraseKey | compact | toJson }}}
+{{- end }}
+{{- if eq $v.storage.type "postgresql" }}
+{{- with $v.storage.postgresql }}
+{{- range $name, $source := dict "password" .passwordSecret "ca" .caSecret }}
+{{- if .name }}
+database-{{ $name }}: {secret: {{ quote .name }}, keys: [{{ quote .key }}]}
+{{- end }}
+{{- end }}
+{{- with .clientCertSecret }}
+database-client: {secret: {{ quote . }}, keys: [tls.crt, tls.key]}
+{{- end }}
+{{- end }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,161 @@
+# docs/deployment.md explains these. An install needs an image, masterKey.existingSecret, a source
+# of TLS, and callers.clientCA or callers.jwt.
+
+image:
+  repository: histone
+  tag: ""  # By default the chart's appVersion.
+  digest: ""  # sha256:...; wins over the tag.
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+nameOverride: ""
+fullnameOverride: ""
+clusterDomain: cluster.local
+
+# The chart never makes or changes this Secret. Without it the store cannot be opened.
+masterKey:
+  existingSecret: ""
+  # Entries of the Secret. The server uses the one that fits; name two during a rotation.
+  keyFiles: [master.key]
+  passphraseFiles: []
+
+storage:
+  type: sqlite  # Or postgresql, for several replicas.
+  sqlite:
+    # The chart's own claim outlives `helm uninstall`.
+    existingClaim: ""
+    storageClass: ""  # By default the cluster's.
+    accessMode: ReadWriteOnce  # Or ReadWriteOncePod, if the driver has it.
+    size: 10Gi
+  postgresql:
+    url: ""  # postgresql://USER@HOST:PORT/DATABASE, without a password.
+    passwordSecret: {name: "", key: password}
+    sslMode: verify-full
+    caSecret: {name: "", key: ca.crt}
+    clientCertSecret: ""  # A kubernetes.io/tls Secret.
+    poolSize: 10  # Connections for each replica.
+    timeout: 5s
+
+# The server's certificate, from one of the two. A renewal needs no restart.
+tls:
+  existingSecret: ""  # A kubernetes.io/tls Secret.
+  certManager:
+    enabled: false
+    issuerRef: {name: "", kind: Issuer, group: cert-manager.io}
+    duration: 2160h
+    renewBefore: 720h
+    extraDnsNames: []  # Besides those of the Services.
+
+callers:
+  # The CAs whose client certificates are accepted, in a Secret or a ConfigMap.
+  clientCA: {secret: "", configMap: "", key: ca.crt}
+  # Bearer tokens, such as those of service accounts.
+  jwt:
+    configMap: ""
+    key: jwks.json
+    issuer: ""
+    audience: histone
+    algorithms: []  # By default RS256 and ES256.
+  # - {caller: "jwt:system:serviceaccount:archive:download", role: download, scope: "ega/*"}
+  bindings: []
+  # For trials: no TLS, and this role for whoever can connect.
+  insecurePlaintextRole: ""
+
+# Imported at each start, unless already there.
+# - {name: sda/2024, secret: c4gh, key: c4gh.sec.pem, passphraseKey: passphrase}
+importKeys: []
+
+# Also serve the Sensitive Data Archive's reencrypt call, on the ports that it expects: 50443 and
+# 50444, or 50051 and 50052 in plaintext.
+sda:
+  enabled: false
+
+# Limits and logging, named as in docs/server.md. For example, max-streams: 64
+settings: {}
+
+shutdown:
+  delaySeconds: 5  # Serving but not ready, while the Services forget the pod.
+  drainSeconds: 25  # For calls under way. The pod's grace period follows from the two.
+
+# Stops the servers, and starts an idle pod in which to run `histoned restore`.
+restore:
+  enabled: false
+
+# More than one replica, the autoscaler and the disruption budget are for PostgreSQL.
+replicaCount: 1
+autoscaling:
+  enabled: false
+  minReplicas: 2
+  maxReplicas: 6
+  targetCPUUtilizationPercentage: 70
+podDisruptionBudget:
+  enabled: true
+  maxUnavailable: 1
+
+# The memory limit leaves room above the server's max-buffer-memory, which is 1 GiB by default.
+resources:
+  requests: {cpu: 500m, memory: 512Mi}
+  limits: {cpu: "2", memory: 1536Mi}
+
+# Scratch space for the ciphertext of long one-tag messages. A pod that exceeds it is evicted.
+spool:
+  sizeLimit: 16Gi
+
+listenAddress: 0.0.0.0  # "[::]" in an IPv6 cluster.
+ports: {grpc: 8443, health: 8081, metrics: 9090}
+
+service:
+  type: ClusterIP
+  annotations: {}
+
+networkPolicy:
+  enabled: true
+  # Each is a list of NetworkPolicy peers.
+  callersFrom:  # Empty admits nobody.
+    - podSelector: {}  # Every pod of this namespace.
+  metricsFrom: []  # Empty admits nobody.
+  databaseTo: []  # Empty allows any address, on the ports in the database's URL.
+  extraEgress: []  # Whole rules.
+
+metrics:
+  enabled: true
+  serviceMonitor:
+    enabled: false
+    labels: {}
+    interval: 30s
+  prometheusRule:
+    enabled: false
+    labels: {}
+    maxKeyAgeDays: 400  # 0 leaves that alert out.
+  dashboard:
+    enabled: false
+    labels: {grafana_dashboard: "1"}
+
+probes:
+  startupSeconds: 300  # For migrations, and for unlocking the keys to import.
+  periodSeconds: 5
+  timeoutSeconds: 3
+
+serviceAccount:
+  create: true
+  name: ""
+  annotations: {}
+
+# Secrets are mounted for the fsGroup. Set the ids to null where the cluster assigns them.
+podSecurityContext:
+  runAsUser: 65532
+  runAsGroup: 65532
+  fsGroup: 65532
+  fsGroupChangePolicy: OnRootMismatch
+  seccompProfile: {type: RuntimeDefault}
+
+podAnnotations: {}
+podLabels: {}
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
+topologySpreadConstraints: []  # By default replicas prefer different nodes and zones.
+extraEnv: []
+extraVolumes: []
+extraVolumeMounts: []

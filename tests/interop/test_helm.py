@@ -1,0 +1,433 @@
+"""Real Helm renders the chart, and the real server runs from what it rendered."""
+
+import base64
+import contextlib
+import functools
+import http.client
+import json
+import os
+import re
+import shutil
+import subprocess
+import tomllib
+
+import kubernetes_validate
+import pytest
+import yaml
+from crypt4gh.keys import c4gh
+
+from harness import helm, oracle
+from harness.helm import Release
+from harness.kubelet import Pod
+from harness.oracle import KeyPair
+from harness.paths import HISTONE, HISTONED, ROOT
+from harness.pki import Authority, Signer, jwks
+from harness.postgres import PASSWORD, Postgres
+from harness.server import ServerRefusedError
+
+MODES = ["sqlite", "postgresql", "trial"]
+CUSTOM_KINDS = {"Certificate", "ServiceMonitor", "PrometheusRule"}
+RESTORING = {"restore": {"enabled": True}}
+DOWNLOAD = "spiffe://archive.example/download"
+
+rendered = functools.cache(Release)
+
+
+@pytest.fixture(scope="module", params=[*MODES, "sqlite restore", "postgresql restore"])
+def release(request):
+    mode, _, restoring = request.param.partition(" ")
+    return Release(mode, **RESTORING) if restoring else rendered(mode)
+
+
+def nested(path, value):
+    return functools.reduce(lambda inner, key: {key: inner}, reversed(path.split(".")), value)
+
+
+def config_of(release):
+    return tomllib.loads(release.one("ConfigMap", name="histone")["data"]["histoned.toml"])
+
+
+def selects(selector, manifest):
+    return selector.items() <= manifest["metadata"]["labels"].items()
+
+
+def notes_of(mode, **values):
+    output = helm.run("install", "--dry-run=client", "histone", mode=mode, values=values)
+    return output.partition("\nNOTES:")[2]
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_lint(mode):
+    output = helm.run("lint", "--strict", mode=mode)
+    assert "0 chart(s) failed" in output
+
+
+def test_the_chart_has_the_servers_version():
+    chart = yaml.safe_load((helm.CHART / "Chart.yaml").read_text())
+    assert chart["appVersion"] in subprocess.check_output([HISTONED, "--version"], text=True)
+
+
+@pytest.mark.parametrize("version", ["1.27", kubernetes_validate.utils.latest_version()])
+def test_kubernetes_schemas(release, version):
+    for manifest in release.manifests:
+        if manifest["kind"] in CUSTOM_KINDS:  # No schema at hand; other tests check their specs.
+            manifest = {"apiVersion": "v1", "kind": "ConfigMap", "metadata": manifest["metadata"]}
+        kubernetes_validate.validate(manifest, version, strict=True)
+
+
+def test_the_schema_check_sees_a_misspelt_field():
+    workload = Release("sqlite", extraEnv=[{"name": "A", "valeu": "b"}]).workload
+    with pytest.raises(kubernetes_validate.ValidationError, match="valeu"):
+        kubernetes_validate.validate(workload, "1.27", strict=True)
+
+
+def test_restricted_pod_security_standard(release):
+    for pod in release.pods:
+        spec = pod["spec"]
+        assert not spec.keys() & {"hostNetwork", "hostPID", "hostIPC", "initContainers"}
+        assert spec["automountServiceAccountToken"] is spec["enableServiceLinks"] is False
+        assert spec["securityContext"] == {
+            "runAsNonRoot": True,
+            **dict.fromkeys(["runAsUser", "runAsGroup", "fsGroup"], 65532),
+            "fsGroupChangePolicy": "OnRootMismatch",
+            "seccompProfile": {"type": "RuntimeDefault"},
+        }
+        for volume in spec["volumes"]:
+            assert set(volume) < {
+                "name",
+                "configMap",
+                "secret",
+                "emptyDir",
+                "persistentVolumeClaim",
+            }
+        for container in spec["containers"]:
+            assert not any("hostPort" in port for port in container.get("ports", []))
+            assert container["securityContext"] == {
+                "allowPrivilegeEscalation": False,
+                "readOnlyRootFilesystem": True,
+                "capabilities": {"drop": ["ALL"]},
+            }
+
+
+def test_selectors_find_the_servers_alone(release):
+    server, *others = release.pods
+    ports = {port["name"] for port in server["spec"]["containers"][0]["ports"]}
+    selectors = [
+        manifest["spec"]["selector"]["matchLabels"]
+        for manifest in (release.workload, *release.all("PodDisruptionBudget"))
+    ]
+    for service in release.all("Service"):
+        selectors.append(service["spec"]["selector"])
+        assert {port["targetPort"] for port in service["spec"]["ports"]} <= ports
+    for selector in selectors:
+        assert selects(selector, server)
+        assert not any(selects(selector, pod) for pod in others)
+    for policy in release.all("NetworkPolicy"):
+        assert all(selects(policy["spec"]["podSelector"]["matchLabels"], p) for p in release.pods)
+
+
+def test_an_upgrade_or_uninstall_loses_nothing():
+    release = rendered("sqlite")
+    assert release.workload["kind"] == "StatefulSet"
+    assert not release.all("Secret")
+    claim = release.one("PersistentVolumeClaim")
+    assert claim["metadata"]["annotations"]["helm.sh/resource-policy"] == "keep"
+    upgrade = helm.run("template", "--is-upgrade", "histone", mode="sqlite")
+    assert list(yaml.safe_load_all(upgrade)) == release.manifests
+
+
+def test_a_changed_setting_replaces_the_pods():
+    before = rendered("sqlite").pods[0]
+    after = Release("sqlite", shutdown={"delaySeconds": 10, "drainSeconds": 600}).pods[0]
+    assert before["metadata"]["annotations"] != after["metadata"]["annotations"]
+    assert after["spec"]["terminationGracePeriodSeconds"] == 615
+
+
+def test_replicas():
+    release = rendered("postgresql")
+    assert "replicas" not in release.one("Deployment")["spec"]
+    target = release.one("HorizontalPodAutoscaler")["spec"]["scaleTargetRef"]
+    assert (target["kind"], target["name"]) == ("Deployment", release.workload["metadata"]["name"])
+    assert release.one("PodDisruptionBudget")["spec"]["maxUnavailable"] == 1
+    fixed = Release("postgresql", replicaCount=3, autoscaling={"enabled": False})
+    assert fixed.workload["spec"]["replicas"] == 3
+    restoring = Release("postgresql", **RESTORING)
+    assert restoring.workload["spec"]["replicas"] == 0
+    assert not restoring.all("HorizontalPodAutoscaler")
+
+
+def test_the_longest_release_name_gives_distinct_names():
+    manifests = Release("postgresql", name="n" * 53, **RESTORING).manifests
+    names = {(manifest["kind"], manifest["metadata"]["name"]) for manifest in manifests}
+    assert len(names) == len(manifests)
+    assert all(len(name) <= 63 for _, name in names)
+
+
+def test_network_policy():
+    def ports(rules):
+        return [sorted(port["port"] for port in rule["ports"]) for rule in rules]
+
+    policy = rendered("postgresql").one("NetworkPolicy")["spec"]
+    assert ports(policy["ingress"]) == [[8443, 50443, 50444], [9090]]
+    assert ports(policy["egress"]) == [[53, 53], [5432, 6432]]
+    assert policy["egress"][1]["to"] == [{"podSelector": {"matchLabels": {"app": "database"}}}]
+    closed = Release("sqlite", networkPolicy={"callersFrom": []}).one("NetworkPolicy")["spec"]
+    assert closed["policyTypes"] == ["Ingress", "Egress"]
+    assert closed["ingress"] == closed["egress"] == []
+
+
+def test_the_certificate_is_mounted_and_names_the_services():
+    release = rendered("postgresql")
+    spec = release.one("Certificate")["spec"]
+    (volume,) = (v for v in release.pods[0]["spec"]["volumes"] if v["name"] == "tls")
+    assert volume["secret"]["secretName"] == spec["secretName"]
+    wanted = {"histone.archive.svc", "histone-headless.archive.svc.cluster.local", "reencrypt"}
+    assert wanted <= set(spec["dnsNames"])
+
+
+def test_the_monitor_scrapes_the_job_that_the_alerts_name():
+    release = rendered("postgresql")
+    spec = release.one("ServiceMonitor")["spec"]
+    (service,) = (s for s in release.all("Service") if selects(spec["selector"]["matchLabels"], s))
+    assert spec["endpoints"][0]["port"] == service["spec"]["ports"][0]["name"]
+    for rule in release.one("PrometheusRule")["spec"]["groups"][0]["rules"]:
+        assert f'namespace="archive",job="{service["metadata"]["name"]}"' in rule["expr"]
+
+
+@pytest.mark.parametrize(
+    ("mode", "path", "value", "message"),
+    [
+        (None, "replicaCount", 1, "never generates a master key"),
+        ("sqlite", "masterKey.keyFiles", [], "name an entry"),
+        ("sqlite", "replicaCount", 2, "SQLite serves one replica"),
+        ("sqlite", "autoscaling.enabled", True, "SQLite serves one replica"),
+        ("sqlite", "storage.postgresql.url", "postgresql://db", "storage.type is sqlite"),
+        ("sqlite", "storage.type", "postgresql", "set storage.postgresql.url"),
+        ("sqlite", "tls.existingSecret", "", "needs one certificate"),
+        ("sqlite", "tls.certManager.enabled", True, "needs one certificate"),
+        ("sqlite", "callers.clientCA.secret", "", "no caller could be identified"),
+        ("sqlite", "callers.clientCA.configMap", "too", "not both"),
+        ("sqlite", "callers.jwt.issuer", "https://issuer.test", "tokens need both"),
+        ("sqlite", "callers.insecurePlaintextRole", "admin", "cannot be combined"),
+        (
+            "sqlite",
+            "callers.bindings",
+            [{"caller": "jwt:a", "role": "ingest"}],
+            "needs callers.jwt",
+        ),
+        ("sqlite", "importKeys", [{"name": "a", "secret": "b", "key": "c"}] * 2, "names a twice"),
+        ("sqlite", "ports.health", 8443, "two ports are the same"),
+        ("sqlite", "metrics.serviceMonitor.enabled", True, "keep Prometheus out"),
+        ("trial", "service.type", "LoadBalancer", "outside the cluster"),
+        ("trial", "metrics.dashboard.enabled", True, "need metrics.enabled"),
+        ("postgresql", "storage.postgresql.url", "postgres://a:b@db/c", "holds a password"),
+        ("postgresql", "storage.postgresql.url", "postgres://db?password=b", "holds a password"),
+        ("postgresql", "storage.postgresql.url", "postgres://db?sslmode=allow", "move sslmode"),
+        ("postgresql", "storage.postgresql.caSecret.name", "", "needs its CA"),
+        ("postgresql", "tls.certManager.issuerRef.name", "", "the issuer"),
+        ("postgresql", "callers.clientCA.configMap", "", "needs callers.clientCA"),
+        ("postgresql", "autoscaling.minReplicas", 7, "is above"),
+        ("postgresql", "resources.requests", None, "resources.requests.cpu"),
+        # These are values.schema.json's.
+        ("sqlite", "replicas", 1, "'replicas' not allowed"),
+        ("sqlite", "settings.data-dir", "/tmp", "'data-dir' not allowed"),
+        ("sqlite", "callers.bindings", [{"caller": "cert:a", "role": "root"}], "bindings/0/role"),
+        ("sqlite", "podSecurityContext.runAsUser", 0, "podSecurityContext/runAsUser"),
+    ],
+)
+def test_refusals(mode, path, value, message):
+    with pytest.raises(helm.RefusedError, match=re.escape(message)):
+        Release(mode, **nested(path, value))
+
+
+def test_the_schema_offers_only_real_settings():
+    schema = json.loads((helm.CHART / "values.schema.json").read_text())
+    flags = re.findall(
+        r"--([a-z-]+)", subprocess.check_output([HISTONED, "serve", "-h"], text=True)
+    )
+    offered = set(schema["properties"]["settings"]["properties"])
+    assert {flag for flag in flags if flag.startswith("max-")} <= offered <= set(flags)
+
+
+def test_the_values_in_the_manual_render():
+    manual = (ROOT / "docs/deployment.md").read_text()
+    first, *additions = map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL))
+    for addition in [{}, *additions]:
+        assert config_of(Release(None, **first | addition))["tls-cert"]
+
+
+def alert_rules():
+    return rendered("postgresql").one("PrometheusRule")["spec"]
+
+
+def dashboard_queries():
+    data = rendered("postgresql").one("ConfigMap", name="histone-dashboard")["data"]
+    panels = json.loads(data["histone.json"])["panels"]
+    return [target["expr"] for panel in panels for target in panel["targets"]]
+
+
+def test_alerts(tmp_path):
+    (tmp_path / "rules.yaml").write_text(yaml.safe_dump(alert_rules()))
+    helm.promtool("check", "rules", tmp_path / "rules.yaml")
+    cases = helm.VALUES / "alerts_test.yaml"
+    helm.promtool("test", "rules", shutil.copy(cases, tmp_path))
+    for rule in alert_rules()["groups"][0]["rules"]:
+        assert f'"{rule["alert"]}"' in cases.read_text()
+        assert f"`{rule['alert']}`" in (ROOT / "docs/deployment.md").read_text()
+
+
+def test_the_dashboards_queries_parse(tmp_path):
+    queries = [query.replace("$__rate_interval", "5m") for query in dashboard_queries()]
+    rules = [{"record": f"panel{n}", "expr": query} for n, query in enumerate(queries)]
+    (tmp_path / "rules.yaml").write_text(json.dumps({"groups": [{"name": "a", "rules": rules}]}))
+    assert f"{len(queries)} rules found" in helm.promtool("check", "rules", tmp_path / "rules.yaml")
+
+
+def new_master_key():
+    """As `openssl rand -base64 32` writes it."""
+    return base64.b64encode(os.urandom(32)) + b"\n"
+
+
+class Cluster:
+    """The Secrets and ConfigMaps that an operator makes, and pods on loopback addresses."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.authority = Authority()
+        self.signer = Signer()
+        self.reader = KeyPair().save(folder / "reader")
+        locked = c4gh.encode_private_key(os.urandom(32), b"the passphrase", None)
+        own, client = self.authority.issue("histone.archive.svc"), self.authority.issue("db")
+        self.sources = {
+            "histone-master-key": {
+                "master.key": new_master_key(),
+                "master-2.key": new_master_key(),
+                "passphrase": b"six random words or even more",
+            },
+            "histone-tls": {"tls.crt": own.pem, "tls.key": own.key},
+            "database-client": {"tls.crt": client.pem, "tls.key": client.key},
+            "clients": {"ca.crt": self.authority.pem},
+            "jwks": {"jwks.json": jwks(self.signer)},
+            "readers": {
+                "plain.sec": self.reader.sec.read_bytes(),
+                "locked.sec": oracle.armor("CRYPT4GH PRIVATE KEY", locked),
+                "passphrase": b"the passphrase",
+            },
+        }
+
+    @contextlib.contextmanager
+    def pod(self, mode, mount=True, **values):
+        # An address of its own lets each pod keep the chart's real ports.
+        address = "127." + ".".join(str(1 + byte % 254) for byte in os.urandom(3))
+        release = Release(mode, listenAddress=address, **values)
+        with Pod(release, self.sources, self.folder, mount=mount) as pod:
+            pod.start(address)
+            pod.wait_until_ready()
+            yield pod
+
+    def call(self, pod, *arguments, caller=DOWNLOAD, port="grpc", data=b""):
+        certificate = self.authority.issue(caller)
+        files = {"ca": self.authority.pem, "cert": certificate.pem, "key": certificate.key}
+        flags = [
+            f"--server={pod.address}:{pod.port(port)}",
+            "--tls-server-name=histone.archive.svc",
+        ]
+        for name, content in files.items():
+            (self.folder / name).write_bytes(content)
+            flags.append(f"--tls-{name}={self.folder / name}")
+        command = [HISTONE, *arguments, *flags]
+        return subprocess.run(command, input=data, capture_output=True, env={}, timeout=60)
+
+    def rewrap(self, pod, **options):
+        recipient, content = KeyPair().save(self.folder / "recipient"), os.urandom(100_000)
+        file = oracle.encrypt(content, self.reader.public)
+        done = self.call(pod, "rewrap", "--recipient", recipient.pub, data=file, **options)
+        assert done.returncode == 0, done.stderr.decode()
+        assert oracle.decrypt(done.stdout, recipient) == content
+
+    def restore(self, mode, backup, **values):
+        command = re.search(r"-- (histoned restore .*) <", notes_of(mode, **RESTORING))[1]
+        with Pod(Release(mode, **RESTORING, **values), self.sources, self.folder, index=1) as pod:
+            pod.exec(command, backup)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    return Cluster(tmp_path)
+
+
+@pytest.mark.parametrize("mount", [True, False], ids=["mounted where possible", "moved paths"])
+def test_the_rendered_pod_serves_and_stops(cluster, mount):
+    with cluster.pod("sqlite", mount, shutdown={"delaySeconds": 3}) as pod:
+        assert pod.uid == (os.geteuid() or 65532)
+        assert pod.passes("livenessProbe")
+        cluster.rewrap(pod)
+        assert b"ega/2025" in cluster.call(pod, "key", "list").stdout
+        assert b"role" in cluster.call(pod, "key", "list", caller="stranger").stderr
+        pod.terminate()
+        pod.wait_until_ready(False)
+        assert pod.passes("livenessProbe")
+        pod.wait()
+
+
+def test_every_metric_in_use_exists(cluster):
+    with cluster.pod("sqlite") as pod:
+        cluster.rewrap(pod)
+        connection = http.client.HTTPConnection(pod.address, pod.port("metrics"), timeout=30)
+        with contextlib.closing(connection):
+            connection.request("GET", "/metrics")
+            page = connection.getresponse().read().decode()
+    queries = [rule["expr"] for rule in alert_rules()["groups"][0]["rules"]] + dashboard_queries()
+    used = set(re.findall(r"histone_\w+", " ".join(queries)))
+    assert used <= set(re.findall(r"^histone_\w+", page, re.MULTILINE))
+    for reasons in re.findall(r'reason=~?"(.*?)"', " ".join(queries)):
+        assert all(f'reason="{reason}"' in page for reason in reasons.split("|"))
+
+
+def test_the_notes_then_a_new_master_key_then_a_restore(cluster):
+    with cluster.pod("sqlite", masterKey={"keyFiles": ["master.key", "master-2.key"]}) as pod:
+        commands = re.findall(r"-- (histone [^>\n]*)", notes_of("sqlite"))
+        _, public, backup = map(pod.exec, commands)
+        pod.exec("histone master-key rotate --new-key-file /etc/histone/master-key/master-2.key")
+    with pytest.raises(ServerRefusedError, match="master key is wrong"), cluster.pod("sqlite"):
+        pass
+    with cluster.pod("sqlite", masterKey={"keyFiles": ["master-2.key"]}) as pod:
+        assert pod.exec("histone key public inbox") == public
+    storage = {"sqlite": {"existingClaim": "new"}}
+    cluster.restore("sqlite", backup, storage=storage)
+    with cluster.pod("sqlite", storage=storage) as pod:
+        assert pod.exec("histone key public inbox") == public
+        cluster.rewrap(pod)
+
+
+def test_a_trial_on_the_plaintext_ports_of_sda(cluster):
+    with cluster.pod("trial") as pod:
+        assert (pod.port("grpc-sda"), pod.port("sda-health")) == (50051, 50052)
+        command = [HISTONE, "whoami", "--plaintext", "--server", f"{pod.address}:50051"]
+        assert b"rewrap-any" in subprocess.check_output(command, env={}, timeout=60)
+
+
+def test_replicas_on_postgresql_from_a_sqlite_backup(cluster):
+    with cluster.pod("sqlite") as pod:
+        backup = pod.exec("histone backup -o -")
+    with Postgres() as postgres:
+        name = postgres.new_database()
+        cluster.sources["database"] = {
+            "password": PASSWORD.encode(),
+            "ca.crt": postgres.authority.pem,
+        }
+        url = f"postgresql://{name}@localhost:{postgres.port}/{name}?hostaddr=127.0.0.1"
+        values = nested("storage.postgresql.url", url)
+        cluster.restore("postgresql", backup, **values)
+        with cluster.pod("postgresql", **values) as one, cluster.pod("postgresql", **values) as two:
+            cluster.rewrap(one)
+            cluster.rewrap(two, port="grpc-sda")
+            one.exec("histone key create inbox")
+            assert re.search(b"ega/2025.*inbox", two.exec("histone key list"), re.DOTALL)
+            token = cluster.folder / "token"
+            token.write_text(cluster.signer.token("system:serviceaccount:archive:ingest"))
+            assert b"inbox" in cluster.call(two, "key", "list", "--token-file", token).stdout
+            with postgres.down():
+                one.wait_until_ready(False)
+                assert one.passes("livenessProbe")
+            one.wait_until_ready()

@@ -76,7 +76,7 @@ Ranges Shifted(const Ranges& runs, const Ranges& segments) {
 // fit into the old file.
 void ChooseKeys(const Contents& source, bool needs_trailer, SplicePlan& plan) {
   std::vector<uint64_t> shifts = ShiftsOfCopies(plan.steps);
-  if (source.method == DataMethod::kPlain && !shifts.empty()) shifts = {0};
+  if (source.method == DataMethod::kPlain && !shifts.empty()) shifts.assign(1, 0);
   for (const uint64_t shift : shifts) {
     for (const DataKey& key : source.keys) {
       plan.contents.keys.push_back({key.key, key.sequence + shift});

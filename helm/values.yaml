@@ -101,7 +101,7 @@ resources:
 spool:
   sizeLimit: 16Gi
 
-listenAddress: 0.0.0.0  # "[::]" in an IPv6 cluster.
+listenAddress: 0.0.0.0  # Or "[::]" for IPv6, which the metrics port does not offer.
 ports: {grpc: 8443, health: 8081, metrics: 9090}
 
 service:

@@ -91,6 +91,9 @@
 {{- end }}
 
 {{- with $v.metrics }}
+  {{- if and .enabled (hasPrefix "[" $v.listenAddress) }}
+    {{- fail "metrics are served over IPv4 only: set listenAddress to 0.0.0.0, or turn metrics.enabled off" }}
+  {{- end }}
   {{- if and (not .enabled) (or .serviceMonitor.enabled .prometheusRule.enabled .dashboard.enabled) }}
     {{- fail "the ServiceMonitor, the alert rules and the dashboard need metrics.enabled" }}
   {{- end }}

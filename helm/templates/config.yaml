@@ -1,4 +1,3 @@
-{{- include "histone.check" . -}}
 apiVersion: v1
 kind: ConfigMap
 metadata:

@@ -216,6 +216,13 @@ def test_the_monitor_scrapes_the_job_that_the_alerts_name():
             "needs callers.jwt",
         ),
         ("sqlite", "importKeys", [{"name": "a", "secret": "b", "key": "c"}] * 2, "names a twice"),
+        (
+            "sqlite",
+            "callers.bindings",
+            [{"caller": "cert:a", "role": "admin", "scope": "ega/*"}],
+            "covers every key",
+        ),
+        ("sqlite", "listenAddress", "[::]", "IPv4 only"),
         ("sqlite", "ports.health", 8443, "two ports are the same"),
         ("sqlite", "metrics.serviceMonitor.enabled", True, "keep Prometheus out"),
         ("trial", "service.type", "LoadBalancer", "outside the cluster"),
@@ -363,7 +370,9 @@ def test_the_rendered_pod_serves_and_stops(cluster, mount):
         assert pod.passes("livenessProbe")
         cluster.rewrap(pod)
         assert b"ega/2025" in cluster.call(pod, "key", "list").stdout
-        assert b"role" in cluster.call(pod, "key", "list", caller="stranger").stderr
+        stranger = cluster.call(pod, "key", "list", caller="stranger")
+        assert stranger.returncode != 0
+        assert b"cert:stranger" in stranger.stderr
         pod.terminate()
         pod.wait_until_ready(False)
         assert pod.passes("livenessProbe")

@@ -5,15 +5,11 @@
 #include <utility>
 
 #include "crypto/require.h"
+#include "crypto/start_sodium.h"
 
 // Neither Botan nor OpenSSL converts or validates Ed25519 points, so libsodium does.
 namespace histone::crypto {
 namespace {
-
-void StartSodium() {
-  static const bool started = sodium_init() >= 0;
-  Require(started, "libsodium");
-}
 
 struct KeyPair {
   PublicKey public_key{};

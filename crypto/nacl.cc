@@ -3,15 +3,15 @@
 #include <sodium.h>
 
 #include "crypto/require.h"
+#include "crypto/start_sodium.h"
 
 // libsodium's secretbox is three times as fast as Botan's, and OpenSSL has none.
 namespace histone::crypto::nacl {
 namespace {
 
-// Starting libsodium is what selects its vector code.
 const uint8_t* KeyForSodium(const Secret& key) {
-  static const bool started = sodium_init() >= 0;
-  Require(started && key.size() == kKeySize, "NaCl key");
+  StartSodium();
+  Require(key.size() == kKeySize, "NaCl key");
   return key.Expose().data();
 }
 

@@ -1,26 +1,29 @@
 #include "crypto/x25519.h"
 
-#include <botan/sodium.h>
+#include <sodium.h>
 
 #include <string_view>
 #include <utility>
 
 #include "crypto/require.h"
+#include "crypto/start_sodium.h"
 
 namespace histone::crypto {
 
 X25519Key::X25519Key(Secret secret) : secret_(std::move(secret)) {
-  Require(secret_.size() == kKeySize, "X25519 key size");
-  Botan::Sodium::crypto_scalarmult_curve25519_base(public_key_.data(), secret_.Expose().data());
+  StartSodium();
+  Require(secret_.size() == kKeySize &&
+              crypto_scalarmult_curve25519_base(public_key_.data(), secret_.Expose().data()) == 0,
+          "X25519 key");
 }
 
 std::optional<Secret> X25519Key::Agree(const PublicKey& peer) const {
-  // Botan 3 throws for a low-order peer and Botan 2 returns zeros; neither is reached.
-  if (HasLowOrder(peer)) return std::nullopt;
   Secret shared(kKeySize);
-  Botan::Sodium::crypto_scalarmult_curve25519(shared.ExposeForWriting().data(),
-                                              secret_.Expose().data(), peer.data());
-  if (ConstantTimeEqual(shared.Expose(), PublicKey{})) return std::nullopt;
+  // It fails exactly when the result is all zeros.
+  if (crypto_scalarmult_curve25519(shared.ExposeForWriting().data(), secret_.Expose().data(),
+                                   peer.data()) != 0) {
+    return std::nullopt;
+  }
   return shared;
 }
 

@@ -162,10 +162,10 @@ StatusOr<std::unique_ptr<Endpoint>> Endpoint::Start(const std::string& address) 
   try {
     return std::make_unique<HttpEndpoint>(address);
   } catch (const std::exception&) {
-    return Error(
-        Reason::kIo,
-        "cannot serve metrics on {}; give --metrics-listen a free HOST:PORT of this machine",
-        Quoted(address));
+    return Error(Reason::kIo,
+                 "cannot serve metrics on {}; give --metrics-listen a free HOST:PORT of this "
+                 "machine, in IPv4",
+                 Quoted(address));
   }
 }
 

@@ -130,7 +130,12 @@ StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv) {
     app.exit(done);
     return invocation;
   } catch (const CLI::Error& error) {
-    return Error(Reason::kInvalidArgument, "{}; see `histoned --help`", Printable(error.what()));
+    // CLI11 repeats the arguments, and a database URL among them may hold a password.
+    std::string text = error.what();
+    for (size_t at = text.find("://"); at != std::string::npos; at = text.find("://", at + 1)) {
+      text.replace(at + 3, text.find(' ', at) - (at + 3), "...");
+    }
+    return Error(Reason::kInvalidArgument, "{}; see `histoned --help`", Printable(text));
   }
   GivenByName given;
   if (!config.empty()) RETURN_IF_ERROR(ReadConfigFile(config, given));

@@ -31,3 +31,7 @@ set_target_properties(bdap_c_test PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
 target_compile_options(bdap_c_test PRIVATE -Wall -Wextra -Wpedantic)
 target_link_libraries(bdap_c_test PRIVATE histone::bdap)
 add_test(NAME bdap_c_test COMMAND bdap_c_test)
+
+histone_program(load bench/load.cc)
+set_target_properties(load PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+target_link_libraries(load PRIVATE histone_proto)

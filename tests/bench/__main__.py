@@ -1,7 +1,6 @@
 """Runs benchmarks and prints a Markdown table. Exits with 1 if a target is missed."""
 
 import argparse
-import itertools
 import os
 import platform
 import re
@@ -10,7 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bench import formats, streams
+from bench import chart, headers, memory, streams
 from bench.measure import Row, Setup
 from harness.cli import Cli
 from harness.oracle import KeyPair
@@ -18,8 +17,16 @@ from harness.server import Server
 
 # Each gets a fresh server and an empty folder.
 BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
-    "decrypt": streams.decrypt,
-    "memory": lambda setup: itertools.chain(streams.memory(setup), formats.memory(setup)),
+    "crypt4gh": streams.crypt4gh,
+    "saltpack": streams.saltpack,
+    "tanker": streams.tanker,
+    "batch": headers.batch,
+    "rewrap": headers.single,
+    "ranges": streams.ranges,
+    "scale": headers.scale,
+    "memory": memory.one_stream,
+    "memory-64": memory.many_streams,
+    "memory-formats": memory.formats,
 }
 
 
@@ -35,21 +42,24 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; default: all")
     parser.add_argument("--runs", type=int, default=5, help="timed runs behind each median")
+    parser.add_argument("--chart", type=Path, metavar="SVG", help="also draw the ratios")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
 
     print(f"{machine()}. Times are medians of {arguments.runs} runs.\n")
-    print("| What | Result | Target |\n|---|---|---|")
-    all_met = True
+    print("| Work | Histone | Compared with | Ratio | Target |\n|---|---|---|---|---|")
+    rows = []
     for name in arguments.names or BENCHMARKS:
         with Server() as server, tempfile.TemporaryDirectory(prefix="histone-bench-") as folder:
             archive = KeyPair().save(server.home / "archive")
             Cli(server)("key", "import", "archive", archive.sec)
             for row in BENCHMARKS[name](Setup(server, archive, Path(folder), arguments.runs)):
                 print(row, flush=True)
-                all_met &= row.met
-    return 0 if all_met else 1
+                rows.append(row)
+    if arguments.chart:
+        arguments.chart.write_text(chart.draw(rows))
+    return 0 if all(row.met for row in rows) else 1
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """What benchmarks share: a prepared server, timing, and the rows of the report."""
 
+import hashlib
+import os
 import statistics
 import subprocess
 import time
@@ -12,6 +14,9 @@ from harness.server import Server
 
 MIB = 1 << 20
 GIB = 1 << 30
+NULL = Path(os.devnull)
+
+Command = Sequence[str | Path]
 
 
 @dataclass(frozen=True)
@@ -21,32 +26,66 @@ class Setup:
     folder: Path  # For large files.
     runs: int
 
-    def run(self, command: Sequence[str | Path], source: Path, sink: Path) -> None:
+    def run(self, command: Command, source: Path = NULL, sink: Path = NULL) -> None:
         with source.open("rb") as stdin, sink.open("wb") as stdout:
-            env = self.server.isolated_env
-            subprocess.run(command, stdin=stdin, stdout=stdout, env=env, check=True)
+            done = subprocess.run(
+                command,
+                stdin=stdin,
+                stdout=stdout,
+                stderr=subprocess.PIPE,
+                env=self.server.isolated_env,
+            )
+        check(done.returncode == 0, f"{command} failed: {done.stderr.decode(errors='replace')}")
 
-    def median_seconds(self, rivals: Mapping[str, Callable[[], None]]) -> dict[str, float]:
+    def medians(self, rivals: Mapping[str, Callable[[], float]], runs: int = 0) -> dict[str, float]:
         """The rivals take turns, so that a change in the machine's load falls on all of them."""
-        seconds: dict[str, list[float]] = {name: [] for name in rivals}
-        for _ in range(self.runs):
-            for name, action in rivals.items():
-                start = time.perf_counter()
-                action()
-                seconds[name].append(time.perf_counter() - start)
-        return {name: statistics.median(values) for name, values in seconds.items()}
+        os.sync()  # Or writing the inputs back to disk would disturb the runs.
+        rounds = [{name: run() for name, run in rivals.items()} for _ in range(runs or self.runs)]
+        return {name: statistics.median(each[name] for each in rounds) for name in rivals}
+
+    def timer(self, command: Command, source: Path = NULL) -> Callable[[], float]:
+        def seconds() -> float:
+            start = time.perf_counter()
+            self.run(command, source)
+            return time.perf_counter() - start
+
+        return seconds
 
 
 @dataclass(frozen=True)
 class Row:
     what: str
-    result: str
+    ours: str
+    theirs: str = ""
+    ratio: float | None = None
     target: str = ""
     met: bool = True
+    # The least ratio that meets the target, for a row that the chart shows.
+    least: float | None = None
 
     def __str__(self) -> str:
-        return f"| {self.what} | {self.result} | {self.target}{'' if self.met else ' (MISSED)'} |"
+        ratio = "" if self.ratio is None else f"{self.ratio:.2f}"
+        target = self.target + ("" if self.met else " (missed)")
+        return f"| {self.what} | {self.ours} | {self.theirs} | {ratio} | {target} |"
 
 
-def memory_row(what: str, peak: int) -> Row:
-    return Row(what, f"{peak / MIB:.1f} MiB", "under 64 MiB", 0 < peak < 64 * MIB)
+def at_least(what: str, ours: str, theirs: str, ratio: float, least: float) -> Row:
+    return Row(what, ours, theirs, ratio, f"at least {least:g}", ratio >= least, least)
+
+
+def at_most(what: str, ours: str, theirs: str, ratio: float, most: float) -> Row:
+    return Row(what, ours, theirs, ratio, f"at most {most:g}", ratio <= most)
+
+
+def memory_row(what: str, peak: int, most: int = 64) -> Row:
+    return Row(what, f"{peak / MIB:.0f} MiB", target=f"{most} MiB", met=0 < peak <= most * MIB)
+
+
+def check(holds: object, fault: str) -> None:
+    if not holds:
+        raise RuntimeError(fault)
+
+
+def digest_of(file: Path, name: str = "sha256") -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, name).hexdigest()

@@ -1,71 +1,139 @@
-"""Speed and memory of whole-file streams."""
+"""Whole files, from the page cache to /dev/null. Each command's output is first checked once."""
 
 import filecmp
-import functools
+import json
 import os
-import subprocess
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from bench.measure import GIB, MIB, Row, Setup, memory_row
-from harness import oracle
+from bench.measure import GIB, MIB, Command, Row, Setup, at_least, at_most, check, digest_of
+from harness import go, node, oracle
 from harness.cli import Cli
-from harness.paths import HISTONE
-from harness.server import peak_memory
+from harness.paths import HISTONE, ROOT
 
 
-def decrypt(setup: Setup) -> Iterator[Row]:
-    """Decrypts one file with Histone and with the reference tool."""
-    plain, encrypted, output = (setup.folder / name for name in ("plain", "encrypted", "output"))
+def _random_file(setup: Setup, size: int) -> Path:
+    plain = setup.folder / "plain"
     with plain.open("wb") as file:
-        for _ in range(GIB // MIB):
-            file.write(os.urandom(MIB))
-    setup.run(["crypt4gh", "encrypt", "--recipient_pk", setup.archive.pub], plain, encrypted)
+        file.writelines(os.urandom(MIB) for _ in range(size // MIB))
+    return plain
 
-    commands: dict[str, list[str | Path]] = {
-        "histone": [HISTONE, "decrypt"],
-        "crypt4gh": ["crypt4gh", "decrypt", "--sk", setup.archive.sec],
-    }
-    for name, command in commands.items():
-        setup.run(command, encrypted, output)
-        if not filecmp.cmp(plain, output, shallow=False):
-            raise RuntimeError(f"{name} decrypted the file wrongly")
-        output.unlink()
-    plain.unlink()  # So that writing it back to disk does not disturb the timed runs.
 
-    null = Path(os.devnull)
-    seconds = setup.median_seconds(
-        {name: functools.partial(setup.run, c, encrypted, null) for name, c in commands.items()}
+def _check_gives(setup: Setup, command: Command, source: Path, expected: Path) -> None:
+    output = setup.folder / "output"
+    setup.run(command, source, output)
+    check(filecmp.cmp(expected, output, shallow=False), f"{command} gave the wrong content")
+    output.unlink()
+
+
+def _race(
+    setup: Setup,
+    size: int,
+    source: Path,
+    peer: tuple[str, Command],
+    ours: Mapping[str, tuple[Command, float]],
+) -> Iterator[Row]:
+    """`ours` maps a row's name to its command and its target."""
+    commands = {peer[0]: peer[1]} | {what: command for what, (command, _) in ours.items()}
+    seconds = setup.medians({name: setup.timer(each, source) for name, each in commands.items()})
+    speed = {name: f"{size / MIB / taken:,.0f} MiB/s" for name, taken in seconds.items()}
+    for what, (_, least) in ours.items():
+        ratio = seconds[peer[0]] / seconds[what]
+        yield at_least(what, speed[what], f"{peer[0]}: {speed[peer[0]]}", ratio, least)
+
+
+def _both_ways(
+    setup: Setup,
+    name: str,
+    size: int,
+    least: float,
+    encrypt: Command,
+    peer: tuple[str, Command, Command],
+) -> Iterator[Row]:
+    """Each side's file is checked by the other side's reader."""
+    plain, encrypted = _random_file(setup, size), setup.folder / "encrypted"
+    peer_name, peer_encrypt, peer_decrypt = peer
+    for writer, reader in (encrypt, peer_decrypt), (peer_encrypt, [HISTONE, "decrypt"]):
+        setup.run(writer, plain, encrypted)
+        _check_gives(setup, reader, encrypted, plain)
+    reading: dict[str, tuple[Command, float]] = {f"`decrypt` {name}": ([HISTONE, "decrypt"], least)}
+    yield from _race(setup, size, encrypted, (peer_name, peer_decrypt), reading)
+    yield from _race(
+        setup, size, plain, (peer_name, peer_encrypt), {f"`encrypt` {name}": (encrypt, least)}
     )
-    for name, taken in seconds.items():
-        yield Row(f"`{name} decrypt`, 1 GiB", f"{taken:.2f} s, {GIB / MIB / taken:.0f} MiB/s")
-    ratio = seconds["crypt4gh"] / seconds["histone"]
-    yield Row("Speed relative to `crypt4gh`", f"{ratio:.2f}", "over 1", ratio > 1)
 
 
-def memory(setup: Setup) -> Iterator[Row]:
-    """Pipes 10 GiB through `histone decrypt`. Method 0 lets the same segments repeat."""
-    block = os.urandom(MIB)
-    header, body = oracle.split(oracle.encrypt(block, setup.archive.public))
-    blocks = 10 * GIB // MIB
+def crypt4gh(setup: Setup) -> Iterator[Row]:
+    plain, encrypted = _random_file(setup, GIB), setup.folder / "encrypted"
+    their_encrypt: Command = ["crypt4gh", "encrypt", "--recipient_pk", setup.archive.pub]
+    their_decrypt: Command = ["crypt4gh", "decrypt", "--sk", setup.archive.sec]
+    encrypt: Command = [HISTONE, "encrypt", "--to-key", "archive"]
+    reading: dict[str, tuple[Command, float]] = {
+        "`decrypt`": ([HISTONE, "decrypt"], 1.5),
+        "`decrypt --local`": ([HISTONE, "decrypt", "--local"], 6),
+    }
+    setup.run(encrypt, plain, encrypted)
+    _check_gives(setup, their_decrypt, encrypted, plain)
+    setup.run(their_encrypt, plain, encrypted)
+    for command, _ in reading.values():
+        _check_gives(setup, command, encrypted, plain)
+    yield from _race(setup, GIB, encrypted, ("crypt4gh", their_decrypt), reading)
+    yield from _race(setup, GIB, plain, ("crypt4gh", their_encrypt), {"`encrypt`": (encrypt, 1.3)})
 
-    def feed(client: subprocess.Popen[bytes]) -> int:
-        assert client.stdin
-        with client.stdin as pipe:
-            pipe.write(header)
-            for _ in range(blocks):
-                pipe.write(body)
-            # Read while it still runs: the peak that wait4 reports includes this process's own.
-            return peak_memory(client.pid)
+    verify: Command = [HISTONE, "verify", "--json", encrypted]
+    pipeline = """sha256sum "$1" & { crypt4gh decrypt --sk "$2" <"$1" |
+        tee >(md5sum >&3) | sha256sum; } 3>&1 | cat; wait"""
+    their_verify: Command = ["bash", "-c", pipeline, "-", encrypted, setup.archive.sec]
+    report = setup.folder / "report"
+    setup.run(verify, sink=report)
+    found = json.loads(report.read_text())
+    setup.run(their_verify, sink=report)
+    sums = {line.split()[0] for line in report.read_text().splitlines()}
+    ours = {found[name] for name in ("file_sha256", "plaintext_sha256", "plaintext_md5")}
+    check(ours == sums and digest_of(plain) in sums, "the checksums differ")
+    peer = ("crypt4gh, md5sum, sha256sum", their_verify)
+    yield from _race(setup, GIB, plain, peer, {"`verify`": (verify, 1.5)})
 
-    with ThreadPoolExecutor(1) as pool, Cli(setup.server).popen("decrypt", stderr=None) as client:
-        assert client.stdout
-        client_peak = pool.submit(feed, client)
-        matches = [got == block for got in iter(functools.partial(client.stdout.read, MIB), b"")]
-    if client.returncode != 0 or matches != [True] * blocks:
-        raise RuntimeError("the stream was decrypted wrongly")
 
-    peaks = {"server": peak_memory(setup.server.pid), "client": client_peak.result()}
-    for name, peak in peaks.items():
-        yield memory_row(f"Peak memory of the {name}, 10 GiB piped", peak)
+def saltpack(setup: Setup) -> Iterator[Row]:
+    keybase, key = go.build("tests/interop/saltpack"), setup.archive
+    write: Command = [keybase, "encrypt", key.public.hex()]
+    read: Command = [keybase, "decrypt", "-key", key.secret.hex()]
+    encrypt: Command = [HISTONE, "encrypt", "--format", "saltpack", "--to-key", "archive"]
+    yield from _both_ways(setup, "saltpack", GIB // 2, 1.5, encrypt, ("Keybase Go", write, read))
+
+
+def tanker(setup: Setup) -> Iterator[Row]:
+    key, session = os.urandom(32).hex(), os.urandom(16).hex()
+    flags = ["--type", "symmetric", "--resource-id", session]
+    Cli(setup.server)("key", "import", "session", "-", *flags, data=key.encode())
+    script = ROOT / "tests/interop/tanker/peer.cjs"
+    run: Command = ["env", f"NODE_PATH={node.install()}/node_modules", "node", script]
+    peer = ("@tanker/crypto", [*run, "encrypt", key, session], [*run, "decrypt", key])
+    encrypt: Command = [HISTONE, "encrypt", "--format", "tanker-v11", "--to-key", "session"]
+    yield from _both_ways(setup, "Tanker v11", GIB // 2, 4, encrypt, peer)
+
+
+def ranges(setup: Setup) -> Iterator[Row]:
+    """The files are sparse but for the segments in the middle that are read."""
+    content, reader = os.urandom(2 * MIB), oracle.KeyPair().save(setup.folder / "reader")
+    header, body = oracle.split(oracle.encrypt(content, setup.archive.public))
+    wanted, segment, output = content[1000 : 1000 + MIB], 65536, setup.folder / "output"
+    for verb, flags in ("decrypt", []), ("splice", ["--recipient", str(reader.pub)]):
+        commands: dict[str, Command] = {}
+        for name, size in ("small", 100 * MIB), ("large", 10 * GIB):
+            with (setup.folder / name).open("wb") as file:
+                file.write(header)
+                file.seek(size // 2 // segment * (segment + 28), os.SEEK_CUR)
+                file.write(body)
+                file.truncate(len(header) + size // segment * (segment + 28))
+            begin = size // 2 + 1000
+            commands[name] = [HISTONE, verb, file.name, "--range", f"{begin}-{begin + MIB}", *flags]
+            setup.run(commands[name], sink=output)
+            got = output.read_bytes()
+            check((oracle.decrypt(got, reader) if flags else got) == wanted, f"wrong {verb}")
+        timers = {name: setup.timer(command) for name, command in commands.items()}
+        taken = setup.medians(timers, 5 * setup.runs)
+        ours, theirs = f"{taken['large'] * 1000:.0f} ms", f"100 MiB: {taken['small'] * 1000:.0f} ms"
+        what = f"Time to `{verb}` 1 MiB of 10 GiB"
+        yield at_most(what, ours, theirs, taken["large"] / taken["small"], 1.5)

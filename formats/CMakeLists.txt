@@ -1,4 +1,2 @@
 histone_folder_library(histone_formats)
 target_link_libraries(histone_formats PUBLIC histone_crypto)
-target_include_directories(histone_formats SYSTEM PRIVATE ${MSGPACK_INCLUDE_DIR})
-target_compile_definitions(histone_formats PRIVATE MSGPACK_NO_BOOST)

@@ -6,7 +6,7 @@ BUILD_PACKAGES=(
   g++ cmake ninja-build ccache mold pkg-config python3
   libgrpc++-dev libprotobuf-dev protobuf-compiler libabsl-dev
   'libbotan-3-dev|libbotan-2-dev' libssl-dev libsodium-dev libp11-kit-dev libsqlite3-dev libcjose-dev
-  libfmt-dev libspdlog-dev libtomlplusplus-dev libcli11-dev libmsgpack-cxx-dev nlohmann-json3-dev libgtest-dev libgmock-dev
+  libfmt-dev libspdlog-dev libtomlplusplus-dev libcli11-dev nlohmann-json3-dev libgtest-dev libgmock-dev
   libpq-dev prometheus-cpp-dev
 )
 DEB_PACKAGES=(dpkg-dev file)

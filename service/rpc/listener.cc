@@ -69,7 +69,8 @@ void Tune(grpc::ServerBuilder& builder, const Limits& limits) {
   }
   for (const auto& [name, value] : std::map<std::string, int>{
            {GRPC_ARG_ALLOW_REUSEPORT, 0},
-           {GRPC_ARG_MAX_CONCURRENT_STREAMS, static_cast<int>(limits.max_calls)},
+           // Above max_calls, or a client would queue its calls and health checks in silence.
+           {GRPC_ARG_MAX_CONCURRENT_STREAMS, static_cast<int>(limits.max_calls) + kSpareThreads},
            {GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 20'000},
            {GRPC_ARG_KEEPALIVE_TIME_MS, 60'000},
            {GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1},

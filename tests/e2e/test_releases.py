@@ -1,0 +1,43 @@
+"""What earlier releases stored opens, whole, in this one."""
+
+import json
+import shutil
+import subprocess
+
+import pytest
+
+from harness.cli import Cli
+from harness.paths import DATA, HISTONED
+
+RELEASES = sorted(path for path in (DATA / "releases").iterdir() if path.is_dir())
+
+
+def holds(actual, expected):
+    """A later release may add fields, and the audit log may have grown."""
+    if isinstance(expected, dict):
+        return all(holds(actual[name], value) for name, value in expected.items())
+    if isinstance(expected, list):
+        return len(actual) >= len(expected) and all(map(holds, actual, expected))
+    return actual == expected
+
+
+@pytest.mark.parametrize("source", ["database", "backup"])
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_released_store_opens(new_server, release, source):
+    new_server.arguments = ["--master-key-file", release / "master.key"]
+    if source == "database":
+        new_server.data_dir.mkdir(parents=True)
+        shutil.copy(release / "histone.db", new_server.data_dir)
+    else:
+        restore = [HISTONED, "restore", release / "store.backup", *new_server.arguments]
+        subprocess.run(restore, env=new_server.env, check=True, timeout=60)
+    new_server.start()
+    cli = Cli(new_server)
+
+    for command, expected in json.loads((release / "expected.json").read_text()).items():
+        assert holds(cli.json(*command.split()), expected), command
+    files = sorted(release.glob("*-[0-9].*"))
+    assert len(files) >= 5
+    for file in files:
+        assert cli("decrypt", file).decode() == file.stem.replace("-", " version ")
+    cli("audit", "verify")

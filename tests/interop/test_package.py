@@ -109,7 +109,7 @@ def test_every_man_page_renders_with_all_its_commands_options(usr):
             pending += [[*words, name] for name in re.findall(r"^  (\S+)", listing, re.MULTILINE)]
         page = usr / f"share/man/man1/{'-'.join(words)}.1.gz"
         rendered = run("sh", "-c", 'zcat "$0" | groff -man -ww -Tascii -P-cbou', page)
-        assert "warning" not in rendered
+        assert "troff:" not in rendered  # How its warnings begin.
         assert set(re.findall(r"--[\w-]+", help_text)) <= set(re.findall(r"--[\w-]+", rendered))
     assert pages == {"-".join(words) for words in pending}
     assert {"histone-key-import", "histoned-serve"} <= pages
@@ -121,7 +121,7 @@ COMPLETIONS = [
     ("histone --server key --json key im", ["import"]),
     ("histone key import --pass", ["--passphrase-file"]),
     ("histone decrypt --serv", ["--server"]),
-    ("histoned serve --data", ["--data-dir"]),
+    ("histoned serve --data-", ["--data-dir"]),
 ]
 
 

@@ -121,7 +121,7 @@ COMPLETIONS = [
     ("histone --server key --json key im", ["import"]),
     ("histone key import --pass", ["--passphrase-file"]),
     ("histone decrypt --serv", ["--server"]),
-    ("histoned serve --data-", ["--data-dir"]),
+    ("histoned serve --data-d", ["--data-dir"]),
 ]
 
 

@@ -1,6 +1,7 @@
 #ifndef HISTONE_SERVICE_LOG_H_
 #define HISTONE_SERVICE_LOG_H_
 
+#include <cstdint>
 #include <initializer_list>
 #include <string_view>
 #include <utility>

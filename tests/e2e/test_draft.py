@@ -32,7 +32,9 @@ def read_draft(file, reader, layout):
     }.get(layout, crypto_box_beforenm(writer, reader.secret))
     payload = unseal(header_key, file[52 : 16 + length])
     step = SEGMENT + 28
-    plain = b"".join(unseal(payload[-32:], body[at : at + step]) for at in range(0, len(body), step))
+    plain = b"".join(
+        unseal(payload[-32:], body[at : at + step]) for at in range(0, len(body), step)
+    )
     if layout or payload[0] == 0:
         return plain
     digest = hashlib.new({1: "md5", 2: "sha256"}[payload[0]])
@@ -71,7 +73,9 @@ def test_bad_file_is_rejected(runner, tmp_path, vector):
 def test_what_is_written_is_read_independently(api, archive, rng, size, layout, checksum):
     content = rng.randbytes(size)
     output = {"format": f"crypt4gh-draft{layout}", "checksum": checksum}
-    file = api.stream("Encrypt", [content], output={**output, "readers": {"keys": ["archive"]}}).data
+    file = api.stream(
+        "Encrypt", [content], output={**output, "readers": {"keys": ["archive"]}}
+    ).data
     assert read_draft(file, archive, layout) == content
     reply = api.stream("Decrypt", [file])
     assert (reply.data, reply.summary.info.format) == (content, output["format"])

@@ -23,7 +23,7 @@ bool IsFailedHandshake(std::string_view message) {
   const auto has = [&](std::string_view words) {
     return message.find(words) != std::string_view::npos;
   };
-  return has("failed to connect to all addresses") &&
+  return has("connections to all backends failing") &&
          std::ranges::any_of(std::array{"andshake", "Peer name", "SSL", "TSI_", "Socket closed",
                                         "reset by peer", "Broken pipe"},
                              has);

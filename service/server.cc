@@ -23,6 +23,7 @@ StatusOr<std::vector<ListenerOptions>> PlanListeners(const Settings& settings) {
   if (settings.callers.sda) routes.push_back(SdaRoute());
 
   std::vector<ListenerOptions> planned;
+  planned.reserve(settings.callers.health_listen.size() + settings.callers.listen.size());
   for (const std::string& address : settings.callers.health_listen) {
     planned.push_back({.address = address, .routes = routes, .health_only = true});
   }

@@ -45,11 +45,13 @@ Header::Header(ByteView start) {
   if (!reader.ok()) return;
   ephemeral_ = ToArray<crypto::kKeySize>(ephemeral);
   slots_.resize(std::min(count, reader.rest().size() / kSlotSize));
-  for (Slot& slot : slots_) {
+  for (size_t position = 0; Slot& slot : slots_) {
+    slot.position = position++;
     Put(slot.fingerprint, reader.Take(sizeof(Fingerprint)));
     Put(slot.wrapped, reader.Take(sizeof(WrappedSecret)));
   }
-  std::ranges::stable_sort(slots_, {}, &Slot::fingerprint);
+  std::ranges::sort(slots_, {},
+                    [](const Slot& slot) { return std::pair(slot.fingerprint, slot.position); });
 }
 
 std::vector<WrappedSecret> Header::WrappedFor(const Fingerprint& fingerprint, size_t most) const {

@@ -23,6 +23,8 @@ using WrappedSecret = std::array<uint8_t, crypto::kKeySize>;
 struct Slot {
   Fingerprint fingerprint;
   WrappedSecret wrapped;
+  // Its place in the header that it was read from.
+  size_t position = 0;
 };
 
 inline constexpr size_t kMaxSlots = 65'535;

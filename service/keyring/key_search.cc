@@ -38,18 +38,21 @@ bool IsPointedTo(const v1::KeyVersion& version, const KeyQuery& query) {
   return query.points_to(recipient);
 }
 
-// Whatever matched last, then the newest. The ranks are read once, since other calls change them.
-std::vector<KeyVersion> LikeliestFirst(std::vector<KeyVersion> versions) {
+// The versions of `first_key`, then whatever matched last, then the newest. The ranks are read
+// once, since other calls change them.
+std::vector<KeyVersion> LikeliestFirst(std::vector<KeyVersion> versions,
+                                       std::string_view first_key) {
   if (versions.size() < 2) return versions;
-  std::vector<std::tuple<int64_t, int64_t, size_t>> ranks;
+  std::vector<std::tuple<bool, int64_t, int64_t, size_t>> ranks;
   ranks.reserve(versions.size());
   for (const KeyVersion& version : versions) {
-    ranks.emplace_back(version.last_match(), version.facts().create_time().seconds(), ranks.size());
+    ranks.emplace_back(version.name() == first_key, version.last_match(),
+                       version.facts().create_time().seconds(), ranks.size());
   }
   std::ranges::sort(ranks, std::greater<>());
   std::vector<KeyVersion> sorted;
   sorted.reserve(versions.size());
-  for (const auto& rank : ranks) sorted.push_back(std::move(versions[std::get<2>(rank)]));
+  for (const auto& rank : ranks) sorted.push_back(std::move(versions[std::get<3>(rank)]));
   return sorted;
 }
 
@@ -146,12 +149,7 @@ StatusOr<std::vector<KeyVersion>> KeySearch::Candidates(const KeyQuery& query,
   std::erase_if(versions, [&](const KeyVersion& each) {
     return IsPointedTo(each.facts(), query) != pointed_to;
   });
-  versions = LikeliestFirst(std::move(versions));
-  if (!first_key_.empty()) {
-    std::ranges::stable_partition(
-        versions, [&](const KeyVersion& each) { return each.name() == first_key_; });
-  }
-  return versions;
+  return LikeliestFirst(std::move(versions), first_key_);
 }
 
 bool KeySearch::Permits(std::string_view key) const {

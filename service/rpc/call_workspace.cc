@@ -79,7 +79,7 @@ Status CallWorkspace::Reserve(uint64_t size) {
     return LimitExceeded("the memory that this call needs", "max_buffer_memory", limit);
   }
   reserved_ += size;
-  if ((in_use_ += size) <= limit) return OkStatus();
+  if (in_use_.fetch_add(size) + size <= limit) return OkStatus();
   return Error(Reason::kOverloaded,
                "the server is at its limit max_buffer_memory = {}; try again shortly", limit);
 }

@@ -53,10 +53,11 @@ def _both_ways(
     """Each side's file is checked by the other side's reader."""
     plain, encrypted = _random_file(setup, size), setup.folder / "encrypted"
     peer_name, peer_encrypt, peer_decrypt = peer
-    for writer, reader in (encrypt, peer_decrypt), (peer_encrypt, [HISTONE, "decrypt"]):
+    decrypt: Command = [HISTONE, "decrypt"]
+    for writer, reader in (encrypt, peer_decrypt), (peer_encrypt, decrypt):
         setup.run(writer, plain, encrypted)
         _check_gives(setup, reader, encrypted, plain)
-    reading: dict[str, tuple[Command, float]] = {f"`decrypt` {name}": ([HISTONE, "decrypt"], least)}
+    reading: dict[str, tuple[Command, float]] = {f"`decrypt` {name}": (decrypt, least)}
     yield from _race(setup, size, encrypted, (peer_name, peer_decrypt), reading)
     yield from _race(
         setup, size, plain, (peer_name, peer_encrypt), {f"`encrypt` {name}": (encrypt, least)}

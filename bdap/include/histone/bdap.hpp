@@ -1,5 +1,5 @@
-#ifndef HISTONE_BDAP_HPP_
-#define HISTONE_BDAP_HPP_
+#ifndef HISTONE_BDAP_HPP
+#define HISTONE_BDAP_HPP
 
 #include <string>
 #include <vector>
@@ -25,4 +25,4 @@ bool DecryptBDAPData(const CharVector& vchPrivKeySeed, const CharVector& vchCiph
 
 // NOLINTEND(readability-identifier-naming)
 
-#endif  // HISTONE_BDAP_HPP_
+#endif  // HISTONE_BDAP_HPP

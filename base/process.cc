@@ -6,11 +6,13 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <csignal>
 #include <cstdlib>
 
 #include "base/bytes.h"
+#include "base/parallel.h"
 
 namespace histone {
 namespace {
@@ -40,7 +42,10 @@ void HardenProcess() {
 }
 
 void KeepFreedMemory() {
-  mallopt(M_MMAP_THRESHOLD, 4 * kMiB);   // NOLINT(concurrency-mt-unsafe)
+  mallopt(M_MMAP_THRESHOLD, 4 * kMiB);  // NOLINT(concurrency-mt-unsafe)
+  // Each arena keeps its own freed buffers, and by default there are eight for each core.
+  const int arenas = std::max(static_cast<int>(AvailableCores() / 2), 1);
+  mallopt(M_ARENA_MAX, arenas);          // NOLINT(concurrency-mt-unsafe)
   mallopt(M_TRIM_THRESHOLD, 16 * kMiB);  // NOLINT(concurrency-mt-unsafe)
 }
 

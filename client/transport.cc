@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "client/connection.h"
 #include "client/retry.h"
+#include "proto/socket_buffers.h"
 #include "proto/wire.h"
 
 namespace histone::client {
@@ -103,8 +104,10 @@ class CallContext {
 };
 
 // A write that fails means that the call is over; the receiving side learns why.
-Status Send(const Stream& stream, Duplex& duplex, const std::stop_token& stop) {
+Status Send(const Stream& stream, std::string_view address, Duplex& duplex,
+            const std::stop_token& stop) {
   if (!duplex.Write(wire::Encode(stream.request))) return OkStatus();
+  wire::WidenSocketBuffers(address);
   while (stream.produce) {
     wire::Chunk chunk;
     ASSIGN_OR_RETURN(const size_t size, stream.produce(chunk.space(), stop));
@@ -162,7 +165,9 @@ Status Run(const Operation& operation, const Stream& stream) {
   const std::stop_callback on_stop(operation.stop(), [&] { over.request_stop(); });
 
   std::thread sender([&] {
-    if (const Status sent = Send(stream, *duplex, over.get_token()); !sent.ok()) end_with(sent);
+    if (const Status sent = Send(stream, operation.options().address, *duplex, over.get_token());
+        !sent.ok())
+      end_with(sent);
   });
   const Status received = Receive(stream, *duplex, over.get_token());
   end_with(received);

@@ -32,7 +32,7 @@ class ChunkPool {
   }
 
   void Return(uint8_t* memory) {
-    constexpr size_t kMostIdle = 16;
+    constexpr size_t kMostIdle = 8;
     const MutexLock lock(mutex_);
     if (idle_.size() < kMostIdle) {
       idle_.push_back(memory);

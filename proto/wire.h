@@ -21,9 +21,9 @@ namespace histone::wire {
 inline constexpr const char* kReasonTrailer = "histone-reason";
 inline constexpr const char* kRequestIdTrailer = "histone-request-id";
 
-// What each end puts in one data message: eight Crypt4GH segments, small enough to stay in a
-// core's cache between the kernel and the cipher.
-inline constexpr size_t kChunkSize = size_t{8} * 65564;
+// What each end puts in one data message: as many Crypt4GH segments as fit in one HTTP/2 frame.
+// Each message costs several thread wake-ups, and each stream holds a few.
+inline constexpr size_t kChunkSize = size_t{15} * 65564;
 
 // Process-wide gRPC settings that both ends want. Call before any other use of gRPC.
 void PrepareGrpc();

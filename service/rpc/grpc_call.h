@@ -61,7 +61,7 @@ class GrpcCall final : public IncomingCall, private formats::Sink {
   std::optional<wire::Chunk> chunk_;
   size_t chunk_size_ = 0;
   metrics::Traffic traffic_;
-  BoundedQueue<grpc::ByteBuffer> outbox_{2};
+  BoundedQueue<grpc::ByteBuffer> outbox_{1};
   std::atomic<bool> send_failed_ = false;
   // Last, so that it is joined first.
   std::jthread sender_;

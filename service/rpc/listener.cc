@@ -20,6 +20,7 @@
 #include "base/periodic.h"
 #include "base/text.h"
 #include "crypto/random.h"
+#include "proto/socket_buffers.h"
 #include "service/log.h"
 #include "service/rpc/grpc_call.h"
 #include "service/rpc/reflection_limit.h"
@@ -151,6 +152,7 @@ class GrpcListener final : public Listener {
   grpc::Status Handle(const Route& route, grpc::ServerContext& context, GrpcCall::Stream& stream) {
     const std::string request_id = ToHex(crypto::RandomArray<12>());
     const auto start = std::chrono::steady_clock::now();
+    if (route.is_stream) wire::WidenSocketBuffers(options_.address);
     GrpcCall call(context, stream, idle_watch_);
     const Status status = dispatcher_.Serve(route, *options_.authenticator, call, request_id);
     metrics::CountCall(route.name(), status, std::chrono::steady_clock::now() - start,

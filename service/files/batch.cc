@@ -12,7 +12,7 @@
 namespace histone::service {
 namespace {
 
-constexpr int kItemsPerTask = 32;
+constexpr int kItemsPerTask = 64;
 // A batch may cost as much as this many headers that are each at the limit.
 constexpr uint64_t kHardHeadersPerBatch = 10;
 
@@ -41,40 +41,43 @@ class Batch {
     }
   }
 
-  // Thread-safe.
-  Status RewrapOne(const Context& context, ByteView header, v1::BatchRewrapResult& result) {
+  // Thread-safe. Each thread brings its own cache, so that none waits for another's.
+  Status RewrapOne(const Context& context, ByteView header, formats::AgreementCache& cache,
+                   v1::BatchRewrapResult& result) {
     if (room_ < 0) {
       return LimitExceeded("the batch's reply (send this header again)", "max_message_size",
                            context.limits.max_message_size);
     }
     if (const uint64_t limit = kHardHeadersPerBatch * context.limits.files.max_key_agreements;
-        agreements_.agreements_made() > limit) {
+        agreements_made_ > limit) {
       return LimitExceeded("the batch's work (name the key, or send this header again)",
                            fmt::format("{} x max_key_agreements", kHardHeadersPerBatch), limit);
     }
-    Status status = RewrapWith(context, request_.open(), header, result);
+    const uint64_t made_before = cache.agreements_made();
+    Status status = RewrapWith(context, request_.open(), header, cache, result);
     // A rerun that names the old key finds files that have already left it.
     const bool may_have_moved =
         destination_ != nullptr && !request_.open().key().empty() &&
         (HasReason(status, Reason::kNoKeyMatches) || HasReason(status, Reason::kWrongKeyState));
     if (may_have_moved) {
       AuditEntry second = context.audit;
-      if (RewrapWith(context.For(second), at_destination_, header, result).ok()) {
+      if (RewrapWith(context.For(second), at_destination_, header, cache, result).ok()) {
         context.audit = std::move(second);
         status = OkStatus();
       }
     }
+    agreements_made_ += cache.agreements_made() - made_before;
     room_ -= static_cast<int64_t>(result.ByteSizeLong() + context.audit.event.ByteSizeLong());
     return status;
   }
 
  private:
   Status RewrapWith(const Context& context, const v1::OpenOptions& open, ByteView header,
-                    v1::BatchRewrapResult& result) const {
+                    formats::AgreementCache& cache, v1::BatchRewrapResult& result) const {
     ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, open, readers_.needs()));
     // Otherwise a file that two stored keys can read might lose the wrong one.
     if (destination_ != nullptr) search.TryFirst(destination_->name());
-    search.ShareAgreements(agreements_);
+    search.ShareAgreements(cache);
     ASSIGN_OR_RETURN(const auto opened, search.Open(header));
 
     if (destination_ != nullptr && search.match().name() == destination_->name() &&
@@ -104,7 +107,7 @@ class Batch {
   // Set when the batch moves files to one stored key.
   const KeyVersion* destination_ = nullptr;
   v1::OpenOptions at_destination_;
-  mutable formats::AgreementCache agreements_;
+  std::atomic<uint64_t> agreements_made_ = 0;
   // What the reply and the audit records may still grow by, in bytes.
   std::atomic<int64_t> room_;
 };
@@ -129,13 +132,14 @@ StatusOr<v1::BatchRewrapResponse> BatchRewrap(const Context& context,
   Batch batch(request, readers, context.limits);
   ParallelFor((count + kItemsPerTask - 1) / kItemsPerTask, [&](size_t task) {
     const int first = static_cast<int>(task) * kItemsPerTask;
+    const Status alive = exchange.CheckAlive();
+    formats::AgreementCache cache;
     for (int i = first; i < std::min(first + kItemsPerTask, count); ++i) {
       v1::BatchRewrapResult& result = *response.mutable_results(i);
       AuditEntry item{.event = context.audit.event};
-      Status status = exchange.CheckAlive();
-      if (status.ok()) {
-        status = batch.RewrapOne(context.For(item), AsBytes(request.headers(i)), result);
-      }
+      const Status status = alive.ok() ? batch.RewrapOne(context.For(item),
+                                                         AsBytes(request.headers(i)), cache, result)
+                                       : alive;
       if (!status.ok()) *result.mutable_error() = proto::ToProto(status);
       item.Conclude(status);
       events[i] = std::move(item.event);

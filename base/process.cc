@@ -6,7 +6,6 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <array>
 #include <csignal>
 #include <cstdlib>
@@ -44,7 +43,7 @@ void HardenProcess() {
 void KeepFreedMemory() {
   mallopt(M_MMAP_THRESHOLD, 4 * kMiB);  // NOLINT(concurrency-mt-unsafe)
   // Each arena keeps its own freed buffers, and by default there are eight for each core.
-  const int arenas = std::max(static_cast<int>(AvailableCores() / 2), 1);
+  const int arenas = static_cast<int>(AvailableCores()) + 1;
   mallopt(M_ARENA_MAX, arenas);          // NOLINT(concurrency-mt-unsafe)
   mallopt(M_TRIM_THRESHOLD, 16 * kMiB);  // NOLINT(concurrency-mt-unsafe)
 }

@@ -22,7 +22,10 @@ constexpr std::string_view kUnixScheme = "unix:";
 grpc::ChannelArguments CommonArguments() {
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(256 * kMiB);
-  for (const auto& [name, value] : wire::TransportSettings()) arguments.SetInt(name, value);
+  for (const auto& [name, value] : wire::TransportSettings()) {
+    // A client has few streams, so it can afford a window that the server never waits on.
+    arguments.SetInt(name, name == GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES ? int{8 * kMiB} : value);
+  }
   // Retries would keep sent chunks in memory.
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
   // Despite its name, this is how long one attempt to connect may take.

@@ -59,7 +59,7 @@ void PrepareGrpc() {
 // fixed window keeps the memory of each stream constant.
 std::vector<std::pair<std::string, int>> TransportSettings() {
   return {{GRPC_ARG_HTTP2_BDP_PROBE, 0},
-          {GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 2 * kMiB},
+          {GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 3 * kMiB},
           {GRPC_ARG_HTTP2_MAX_FRAME_SIZE, kMiB},
           {GRPC_ARG_ENABLE_CHANNELZ, 0}};
 }

@@ -13,7 +13,7 @@ namespace histone::service {
 class CallWorkspace final : public formats::Workspace {
  public:
   // What any stream holds: its HTTP/2 window, a message coming in and a few going out.
-  static constexpr uint64_t kStreamBuffers = 6 * kMiB;
+  static constexpr uint64_t kStreamBuffers = 7 * kMiB;
 
   // `in_use` is shared by all calls. The arguments must outlive it.
   CallWorkspace(const Limits& limits, std::atomic<uint64_t>& in_use, const Exchange& exchange)

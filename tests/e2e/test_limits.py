@@ -102,7 +102,7 @@ def test_key_agreements_are_keys_times_writers():
 
 
 @pytest.mark.parametrize(
-    "limit", [("max-streams", "2"), ("max-calls", "2"), ("max-buffer-memory", "12MiB")]
+    "limit", [("max-streams", "2"), ("max-calls", "2"), ("max-buffer-memory", "14MiB")]
 )
 def test_streams_beyond_a_limit_are_turned_away_until_one_ends(limit):
     output = {"readers": {"recipients": [oracle.KeyPair().public]}}

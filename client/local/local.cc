@@ -17,39 +17,6 @@ StatusOr<std::optional<Ranges>> SelectionOf(const std::vector<ByteRange>& given)
   return Normalize(std::move(ranges));
 }
 
-class CountingWriter final : public formats::Sink {
- public:
-  CountingWriter(const Operation& operation, client::Sink& out)
-      : operation_(operation), out_(out) {}
-
-  Status Write(ByteView bytes) override {
-    size_ += bytes.size();
-    return WriteTo(out_, bytes, operation_);
-  }
-  uint64_t size() const { return size_; }
-
- private:
-  const Operation& operation_;
-  client::Sink& out_;
-  uint64_t size_ = 0;
-};
-
-// For a format whose body is not made of independent segments.
-StatusOr<uint64_t> DecryptInOrder(Operation& operation, const formats::OpenedHeader& header,
-                                  const std::optional<Ranges>& ranges, Reader& body, Sink& out) {
-  CountingWriter writer(operation, out);
-  ASSIGN_OR_RETURN(const auto reader, header.ReadBody({.ranges = ranges}, writer));
-  operation.StartProgress(body.remaining());
-  Bytes buffer(256 * kKiB);
-  while (!reader->satisfied()) {
-    ASSIGN_OR_RETURN(const size_t count, body.Read(buffer, operation.stop()));
-    if (count == 0) break;
-    RETURN_IF_ERROR(reader->Write(ByteView(buffer).first(count)));
-  }
-  RETURN_IF_ERROR(reader->Finish());
-  return writer.size();
-}
-
 }  // namespace
 
 StatusOr<DecryptResult> DecryptLocally(const Client& client, Input input, Sink& content,
@@ -58,11 +25,10 @@ StatusOr<DecryptResult> DecryptLocally(const Client& client, Input input, Sink& 
   Operation operation(client);
   Reader data(operation, input.data());
   ASSIGN_OR_RETURN(SessionHeader header, OpenSessionHeader(operation, input, data, options.open));
-  const auto segmented = crypt4gh::Header::From(*header.opened, "parallel decryption");
-  ASSIGN_OR_RETURN(
-      const uint64_t size,
-      segmented.ok() ? DecryptInParallel(operation, (*segmented)->contents(), ranges, data, content)
-                     : DecryptInOrder(operation, *header.opened, ranges, data, content));
+  ASSIGN_OR_RETURN(const crypt4gh::Header* const opened,
+                   crypt4gh::Header::From(*header.opened, "decrypting locally"));
+  ASSIGN_OR_RETURN(const uint64_t size,
+                   DecryptInParallel(operation, opened->contents(), ranges, data, content));
   return DecryptResult{std::move(header.info), size};
 }
 

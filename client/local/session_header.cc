@@ -3,7 +3,6 @@
 #include "client/file_start.h"
 #include "client/messages.h"
 #include "client/transport.h"
-#include "crypto/x25519.h"
 #include "formats/registry.h"
 #include "histone/v1/headers.pb.h"
 
@@ -16,7 +15,7 @@ StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, Input input, Rea
   v1::DecryptHeaderRequest request;
   request.set_header(ToString(header));
   *request.mutable_open() = ToProto(options);
-  request.set_session_public_key(ToString(crypto::X25519Key(key.secret()).public_key()));
+  request.set_session_public_key(ToString(key.x25519().public_key()));
   const auto reply =
       Call<v1::DecryptHeaderResponse>(operation, "HeaderService/DecryptHeader", request);
   RETURN_IF_ERROR(ExplainShortStart(operation, header, reply.status()));

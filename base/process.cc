@@ -2,6 +2,7 @@
 
 #include <malloc.h>
 #include <pwd.h>
+#include <sched.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -46,6 +47,11 @@ void KeepFreedMemory() {
   const int arenas = static_cast<int>(AvailableCores()) + 1;
   mallopt(M_ARENA_MAX, arenas);          // NOLINT(concurrency-mt-unsafe)
   mallopt(M_TRIM_THRESHOLD, 16 * kMiB);  // NOLINT(concurrency-mt-unsafe)
+}
+
+void PreferThroughput() {
+  const sched_param no_priority{};
+  if (sched_getscheduler(0) == SCHED_OTHER) sched_setscheduler(0, SCHED_BATCH, &no_priority);
 }
 
 std::string Environment(const char* name) {

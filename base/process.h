@@ -14,6 +14,12 @@ void HardenProcess();
 // speed. Call before any thread starts.
 void KeepFreedMemory();
 
+// Stops this thread, and those that it starts, from interrupting a running one each time they wake.
+// A socket wakes its reader for every few pages, so a stream would otherwise spend a fifth of its
+// time switching threads. The share of CPU time stays the same, and so does a policy that the
+// operator chose.
+void PreferThroughput();
+
 // The variable's value; empty when it is not set.
 std::string Environment(const char* name);
 

@@ -46,6 +46,7 @@ int Main(int argc, const char* const* argv) {
   HardenProcess();
   RequireTls13();
   KeepFreedMemory();
+  PreferThroughput();
   const StatusOr<Invocation> invocation = ParseCommandLine(argc, argv);
   if (!invocation.ok()) {
     fmt::print(stderr, "histoned: {}\n", MessageOf(invocation.status()));

@@ -48,6 +48,7 @@ int main(int argc, char** argv) {
   histone::HardenProcess();
   cli::ReserveStandardStreams();
   histone::KeepFreedMemory();
+  histone::PreferThroughput();
   cli::CleanUpOnSignals();
   histone::client::SilenceTransportLogs();
 

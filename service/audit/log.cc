@@ -22,6 +22,18 @@ AuditRow RowOf(const v1::AuditEvent& event) {
 
 }  // namespace
 
+void AuditRecords::Add(const v1::AuditEvent& event) {
+  rows.push_back(RowOf(event));
+  if (event.fingerprints_size() > 0) {
+    uses[{event.key(), event.key_version()}] = std::chrono::floor<std::chrono::seconds>(Now());
+  }
+}
+
+void AuditRecords::Add(AuditRecords more) {
+  std::ranges::move(more.rows, std::back_inserter(rows));
+  for (const auto& [version, time] : more.uses) uses[version] = std::max(uses[version], time);
+}
+
 AuditEntry AuditEntry::ByServer(std::string action) {
   AuditEntry entry;
   entry.event.set_caller("server");
@@ -35,20 +47,13 @@ void AuditEntry::Conclude(const Status& status) {
   if (!status.ok()) event.set_detail(Printable(MessageOf(status).substr(0, kLongestDetail)));
 }
 
-Status AuditLog::Record(std::span<const v1::AuditEvent> events) {
-  std::vector<AuditRow> rows;
-  rows.reserve(events.size());
-  for (const v1::AuditEvent& event : events) rows.push_back(RowOf(event));
-  const Time second = std::chrono::floor<std::chrono::seconds>(Now());
-
+Status AuditLog::Record(const v1::AuditEvent& event, AuditRecords items) {
+  items.Add(event);
   std::shared_ptr<Group> group;
   {
     MutexLock lock(mutex_);
     group = open_;
-    std::ranges::move(rows, std::back_inserter(group->rows));
-    for (const v1::AuditEvent& event : events) {
-      if (event.fingerprints_size() > 0) group->uses[{event.key(), event.key_version()}] = second;
-    }
+    group->records.Add(std::move(items));
     // The first to join a group commits it for all.
     if (std::exchange(group->has_leader, true)) {
       while (!group->result) lock.Wait(group->done);
@@ -60,7 +65,7 @@ Status AuditLog::Record(std::span<const v1::AuditEvent> events) {
   }
 
   const auto start = std::chrono::steady_clock::now();
-  Status status = InContext(CommitGroup(*group), "the audit record cannot be written");
+  Status status = InContext(Commit(group->records), "the audit record cannot be written");
   metrics::CountAuditCommit(status.ok(), std::chrono::steady_clock::now() - start);
   {
     const MutexLock lock(mutex_);
@@ -72,15 +77,16 @@ Status AuditLog::Record(std::span<const v1::AuditEvent> events) {
   return status;
 }
 
-Status AuditLog::CommitGroup(Group& group) {
-  std::erase_if(group.uses, [&](const auto& use) { return stored_uses_[use.first] >= use.second; });
-  RETURN_IF_ERROR(Append(group.rows, [&](Transaction& transaction) -> Status {
-    for (const auto& [version, time] : group.uses) {
+Status AuditLog::Commit(AuditRecords& records) {
+  std::erase_if(records.uses,
+                [&](const auto& use) { return stored_uses_[use.first] >= use.second; });
+  RETURN_IF_ERROR(Append(records.rows, [&](Transaction& transaction) -> Status {
+    for (const auto& [version, time] : records.uses) {
       RETURN_IF_ERROR(transaction.PutKeyUse({version.first, version.second, time}));
     }
     return OkStatus();
   }));
-  for (const auto& [version, time] : group.uses) stored_uses_[version] = time;
+  for (const auto& [version, time] : records.uses) stored_uses_[version] = time;
   return OkStatus();
 }
 

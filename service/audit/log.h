@@ -4,7 +4,6 @@
 #include <atomic>
 #include <map>
 #include <memory>
-#include <span>
 #include <string>
 #include <vector>
 
@@ -14,6 +13,18 @@
 #include "storage/store.h"
 
 namespace histone::service {
+
+// Events in their stored form, ready to be chained.
+struct AuditRecords {
+  using KeyUses = std::map<std::pair<std::string, int64_t>, Time>;
+
+  void Add(const v1::AuditEvent& event);
+  void Add(AuditRecords more);
+
+  std::vector<storage::AuditRow> rows;
+  // When each key version last opened a file, to the second.
+  KeyUses uses;
+};
 
 // An event while it is being filled in.
 struct AuditEntry {
@@ -25,7 +36,7 @@ struct AuditEntry {
 
   v1::AuditEvent event;
   // For a batch: one event for each item, recorded just before the call's own.
-  std::vector<v1::AuditEvent> items;
+  AuditRecords items;
   // It went in along with the change that it describes.
   bool recorded = false;
 };
@@ -36,9 +47,9 @@ class AuditLog {
   // The arguments must outlive it.
   AuditLog(storage::Store& store, const StoreKeys& keys) : store_(store), keys_(keys) {}
 
-  // The events are durable when it returns OK. Calls that arrive while one commit is under way
-  // share the next. Also notes when each key version last opened a file.
-  Status Record(std::span<const v1::AuditEvent> events);
+  // Appends `items`, then `event`; all are durable when it returns OK. Calls that arrive while one
+  // commit is under way share the next.
+  Status Record(const v1::AuditEvent& event, AuditRecords items = {});
 
   // Runs `work`, and if it succeeds records `entry` as OK in the same transaction.
   Status RecordWith(AuditEntry& entry, storage::Store::Work work);
@@ -51,18 +62,15 @@ class AuditLog {
   v1::AuditHead head() const;
 
  private:
-  using KeyUses = std::map<std::pair<std::string, int64_t>, Time>;
-
   struct Group {
-    std::vector<storage::AuditRow> rows;
-    KeyUses uses;
+    AuditRecords records;
     bool has_leader = false;
     std::optional<Status> result;
     std::condition_variable turn;
     std::condition_variable done;
   };
 
-  Status CommitGroup(Group& group);
+  Status Commit(AuditRecords& records);
   // Runs `before`, which may add to `rows`, then chains and appends them.
   Status Append(std::vector<storage::AuditRow>& rows, storage::Store::Work before);
 
@@ -77,7 +85,7 @@ class AuditLog {
   bool committing_ ABSL_GUARDED_BY(mutex_) = false;
   storage::AuditRow last_ ABSL_GUARDED_BY(mutex_);
   // Only the committing leader touches it.
-  KeyUses stored_uses_;
+  AuditRecords::KeyUses stored_uses_;
 };
 
 }  // namespace histone::service

@@ -128,24 +128,25 @@ StatusOr<v1::BatchRewrapResponse> BatchRewrap(const Context& context,
 
   v1::BatchRewrapResponse response;
   for (int i = 0; i < count; ++i) response.add_results();
-  std::vector<v1::AuditEvent> events(count);
+  std::vector<AuditRecords> records((count + kItemsPerTask - 1) / kItemsPerTask);
   Batch batch(request, readers, context.limits);
-  ParallelFor((count + kItemsPerTask - 1) / kItemsPerTask, [&](size_t task) {
+  ParallelFor(records.size(), [&](size_t task) {
     const int first = static_cast<int>(task) * kItemsPerTask;
     const Status alive = exchange.CheckAlive();
     formats::AgreementCache cache;
+    AuditEntry item;
     for (int i = first; i < std::min(first + kItemsPerTask, count); ++i) {
       v1::BatchRewrapResult& result = *response.mutable_results(i);
-      AuditEntry item{.event = context.audit.event};
+      item.event = context.audit.event;
       const Status status = alive.ok() ? batch.RewrapOne(context.For(item),
                                                          AsBytes(request.headers(i)), cache, result)
                                        : alive;
       if (!status.ok()) *result.mutable_error() = proto::ToProto(status);
       item.Conclude(status);
-      events[i] = std::move(item.event);
+      records[task].Add(item.event);
     }
   });
-  context.audit.items = std::move(events);
+  for (AuditRecords& of_task : records) context.audit.items.Add(std::move(of_task));
   context.audit.event.set_detail(fmt::format("{} headers", count));
   RETURN_IF_ERROR(exchange.CheckAlive());
   return response;

@@ -74,7 +74,7 @@ Status Dispatcher::Serve(const Route& route, const Authenticator& authenticator,
 
   call.GateSending([&] {
     event.set_outcome("STARTED");
-    return vault_.audit.Record({&event, 1});
+    return vault_.audit.Record(event);
   });
   const Route::Reply reply = Perform(visit);
   if (!reply.ok() && visit.rights.bindings().empty() && event.outcome().empty()) {
@@ -132,8 +132,7 @@ Status Dispatcher::Record(Visit& visit, const Status& outcome) {
   const bool refused = absl::IsPermissionDenied(outcome) || absl::IsUnauthenticated(outcome);
   if (!audit.recorded && (visit.route.audit == Route::Audit::kAlways || refused)) {
     audit.Conclude(outcome);
-    audit.items.push_back(audit.event);
-    RETURN_IF_ERROR(vault_.audit.Record(audit.items));
+    RETURN_IF_ERROR(vault_.audit.Record(audit.event, std::move(audit.items)));
   }
   return outcome;
 }
@@ -145,7 +144,7 @@ Status Dispatcher::RefuseSparingly(Throttle& throttle, const Status& refusal, Au
       audit.event.mutable_detail()->append(
           fmt::format(" ({} earlier calls of this kind were not recorded)", *left_out));
     }
-    const Status recorded = vault_.audit.Record({&audit.event, 1});
+    const Status recorded = vault_.audit.Record(audit.event);
     LogCall(audit.event, recorded.ok() ? refusal : recorded);
   }
   return refusal;

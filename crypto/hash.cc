@@ -1,12 +1,11 @@
 #include "crypto/hash.h"
 
-#include <botan/hash.h>
 #include <botan/mac.h>
 #include <openssl/evp.h>
-
-#include <string>
+#include <sodium.h>
 
 #include "crypto/require.h"
+#include "crypto/start_sodium.h"
 
 namespace histone::crypto {
 namespace {
@@ -62,11 +61,15 @@ Bytes Hasher::Finish() {
 }
 
 Secret Blake2b(size_t size, std::initializer_list<ByteView> parts) {
-  const auto hash = Botan::HashFunction::create("BLAKE2b(" + std::to_string(size * 8) + ")");
-  Require(hash != nullptr, "BLAKE2b");
-  for (const ByteView part : parts) hash->update(part.data(), part.size());
+  StartSodium();
+  crypto_generichash_blake2b_state state;
+  Require(crypto_generichash_blake2b_init(&state, nullptr, 0, size) == 0, "BLAKE2b");
+  for (const ByteView part : parts) {
+    crypto_generichash_blake2b_update(&state, part.data(), part.size());
+  }
   Secret digest(size);
-  hash->final(digest.ExposeForWriting().data());
+  crypto_generichash_blake2b_final(&state, digest.ExposeForWriting().data(), size);
+  sodium_memzero(&state, sizeof(state));
   return digest;
 }
 

@@ -26,6 +26,8 @@ class X25519Key {
   const PublicKey& public_key() const { return public_key_; }
 
  private:
+  friend class X25519Series;
+
   Secret secret_;
   PublicKey public_key_{};
 };

@@ -41,7 +41,7 @@ class Batch {
     }
   }
 
-  // Thread-safe. Each thread brings its own cache, so that none waits for another's.
+  // Thread-safe, if each thread brings its own cache.
   Status RewrapOne(const Context& context, ByteView header, formats::AgreementCache& cache,
                    v1::BatchRewrapResult& result) {
     if (room_ < 0) {

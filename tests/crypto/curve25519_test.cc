@@ -1,7 +1,9 @@
 #include <gtest/gtest.h>
 
 #include "crypto/ed25519.h"
+#include "crypto/hash.h"
 #include "crypto/x25519.h"
+#include "crypto/x25519_series.h"
 #include "tests/crypto/hex.h"
 
 namespace histone::crypto {
@@ -23,6 +25,19 @@ TEST(X25519, MatchesRfc7748) {
   EXPECT_TRUE(alice.Agree(top_bit_set) == alice.Agree(bob.public_key()));
 }
 
+TEST(X25519, ASeriesAgreesAsSingleCallsDo) {
+  const X25519Key key = X25519Key::Generate();
+  X25519Series series(key);
+  // Arbitrary bytes: points on the curve and on its twist, with and without the top bit.
+  for (uint8_t seed = 0; seed < 200; ++seed) {
+    const PublicKey peer = ToArray<kKeySize>(Blake2b(kKeySize, {Bytes{seed}}).Expose());
+    EXPECT_TRUE(series.Agree(peer).value() == key.Agree(peer).value()) << ToHex(peer);
+  }
+  PublicKey above_the_modulus{};
+  above_the_modulus.fill(0xff);
+  EXPECT_TRUE(series.Agree(above_the_modulus).value() == key.Agree(above_the_modulus).value());
+}
+
 TEST(X25519, RefusesEveryLowOrderPoint) {
   const X25519Key key = X25519Key::Generate();
   EXPECT_FALSE(HasLowOrder(key.public_key()));
@@ -38,6 +53,7 @@ TEST(X25519, RefusesEveryLowOrderPoint) {
       point.back() |= static_cast<uint8_t>(top_bit);
       EXPECT_TRUE(HasLowOrder(point)) << ToHex(point);
       EXPECT_FALSE(key.Agree(point)) << ToHex(point);
+      EXPECT_FALSE(X25519Series(key).Agree(point)) << ToHex(point);
     }
   }
 }

@@ -15,7 +15,7 @@ inline constexpr size_t kFullBoxSize = crypto::nacl::kTagSize + kChunkSize;
 // A payload packet, sealed and opened in place.
 //
 // The SHA-512 under its authenticators costs twice what the cipher does. So readers and writers
-// take turns with two packets, and fill one while another thread hashes the other.
+// fill one packet while other threads hash those before it.
 class Packet {
  public:
   uint64_t number = 0;

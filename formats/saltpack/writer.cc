@@ -42,32 +42,38 @@ class MessageWriter final : public Writer {
     // Version 1 ends with an empty packet.
     if (!has_final_flag() && filled_ > 0) RETURN_IF_ERROR(Seal(false));
     RETURN_IF_ERROR(Seal(true));
-    RETURN_IF_ERROR(Emit(*waiting_));
+    for (size_t i = 1; i < packets_.size(); ++i) {
+      RETURN_IF_ERROR(EmitIfPending(PacketFor(next_number_ + i)));
+    }
     return armor_ ? armor_->Finish() : OkStatus();
   }
 
  private:
   bool has_final_flag() const { return header_.session.version == Version::k2; }
 
+  Packet& PacketFor(uint64_t number) { return packets_[number % packets_.size()]; }
+
   // Gives the packet that is being filled a chunk of `size` bytes, and returns that chunk.
   MutableByteView Grow(size_t size) {
-    if (filling_->buffer.empty()) filling_->buffer = crypto::Secret(kFullBoxSize);
-    filling_->box_size = nacl::kTagSize + size;
-    return filling_->chunk();
+    Packet& packet = PacketFor(next_number_);
+    if (packet.buffer.empty()) packet.buffer = crypto::Secret(kFullBoxSize);
+    packet.box_size = nacl::kTagSize + size;
+    return packet.chunk();
   }
 
-  // Leaves the sealed packet waiting for its digest, and emits the one before.
+  // Leaves the sealed packet waiting for its digest, and emits the oldest to make room.
   Status Seal(bool is_final) {
     const ByteView chunk = Grow(std::exchange(filled_, 0));
-    filling_->number = next_number_++;
-    filling_->is_final = is_final;
-    nacl::Seal(data_key(), filling_->nonce(), chunk, filling_->box());
-    filling_->StartDigest(header_.session);
-    std::swap(filling_, waiting_);
-    return filling_->is_pending() ? Emit(*filling_) : OkStatus();
+    Packet& packet = PacketFor(next_number_);
+    packet.number = next_number_++;
+    packet.is_final = is_final;
+    nacl::Seal(data_key(), packet.nonce(), chunk, packet.box());
+    packet.StartDigest(header_.session);
+    return EmitIfPending(PacketFor(next_number_));
   }
 
-  Status Emit(Packet& packet) {
+  Status EmitIfPending(Packet& packet) {
+    if (!packet.is_pending()) return OkStatus();
     const Bytes digest = packet.TakeDigest();
     msgpack::PutArrayHead(framing_, has_final_flag() ? 3 : 2);
     if (has_final_flag()) msgpack::PutBool(framing_, packet.is_final);
@@ -86,9 +92,8 @@ class MessageWriter final : public Writer {
   Sink* out_;
   Bytes framing_;  // What goes out before the next box.
 
-  std::array<Packet, 2> packets_;
-  Packet* filling_ = &packets_.front();
-  Packet* waiting_ = &packets_.back();
+  // A ring: one is filled while the others are hashed.
+  std::array<Packet, 3> packets_;
   size_t filled_ = 0;
   uint64_t next_number_ = 0;
 };

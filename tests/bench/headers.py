@@ -18,7 +18,7 @@ from typing import Any
 
 from crypt4gh import header as reference
 
-from bench.measure import MIB, Row, Setup, at_least, at_most, check
+from bench.measure import CALLER, MIB, Row, Setup, at_least, at_most, check
 from harness import oracle
 from harness.api import Api, pb
 from harness.paths import BUILD, HISTONE
@@ -96,8 +96,7 @@ def _grant(address: str) -> None:
 
 @contextlib.contextmanager
 def _second_server(setup: Setup) -> Iterator[TlsServer]:
-    flags = ["--import-key", f"archive {setup.archive.sec}", "--bind", "cert:bench.test download"]
-    with TlsServer(*flags, tokens=False) as server:
+    with setup.second_server("download") as server:
         _grant(server.address)
         yield server
 
@@ -160,7 +159,7 @@ def single(setup: Setup) -> Iterator[Row]:
     _grant(local.address)
     yield measure(f"`Rewrap`, {CALLERS} callers", local, 0.5)
     with _second_server(setup) as server:
-        flags = server.flags("cert:bench.test")
+        flags = server.flags(CALLER)
         files = [flags[flags.index(f"--tls-{name}") + 1] for name in ("ca", "key", "cert")]
         yield measure("The same under mTLS", Load(setup.folder, server.tcp_address, files))
     with _two_streams(setup):

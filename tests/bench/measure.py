@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.oracle import KeyPair
+from harness.pki import TlsServer
 from harness.server import Server
 
 MIB = 1 << 20
 GIB = 1 << 30
 NULL = Path(os.devnull)
+CALLER = "cert:bench.test"
 
 Command = Sequence[str | Path]
 
@@ -25,6 +27,11 @@ class Setup:
     archive: KeyPair  # Imported under the name `archive`.
     folder: Path  # For large files.
     runs: int
+
+    def second_server(self, role: str) -> TlsServer:
+        """An empty store but for the same key, where CALLER has `role`."""
+        key = f"archive {self.archive.sec}"
+        return TlsServer("--import-key", key, "--bind", f"{CALLER} {role}", tokens=False)
 
     def run(self, command: Command, source: Path = NULL, sink: Path = NULL) -> None:
         with source.open("rb") as stdin, sink.open("wb") as stdout:

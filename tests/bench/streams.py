@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from bench.measure import GIB, MIB, Command, Row, Setup, at_least, at_most, check, digest_of
+from bench.measure import CALLER, GIB, MIB, Command, Row, Setup, at_least, at_most, check, digest_of
 from harness import go, node, oracle
 from harness.cli import Cli
 from harness.paths import HISTONE, ROOT
@@ -31,15 +31,16 @@ def _race(
     size: int,
     source: Path,
     peer: tuple[str, Command],
-    ours: Mapping[str, tuple[Command, float]],
+    ours: Mapping[str, tuple[Command, float | None]],
 ) -> Iterator[Row]:
-    """`ours` maps a row's name to its command and its target."""
+    """`ours` maps a row's name to its command and its target, if it has one."""
     commands = {peer[0]: peer[1]} | {what: command for what, (command, _) in ours.items()}
     seconds = setup.medians({name: setup.timer(each, source) for name, each in commands.items()})
     speed = {name: f"{size / MIB / taken:,.0f} MiB/s" for name, taken in seconds.items()}
     for what, (_, least) in ours.items():
         ratio = seconds[peer[0]] / seconds[what]
-        yield at_least(what, speed[what], f"{peer[0]}: {speed[peer[0]]}", ratio, least)
+        cells = (what, speed[what], f"{peer[0]}: {speed[peer[0]]}", ratio)
+        yield at_least(*cells, least) if least else Row(*cells)
 
 
 def _both_ways(
@@ -69,16 +70,18 @@ def crypt4gh(setup: Setup) -> Iterator[Row]:
     their_encrypt: Command = ["crypt4gh", "encrypt", "--recipient_pk", setup.archive.pub]
     their_decrypt: Command = ["crypt4gh", "decrypt", "--sk", setup.archive.sec]
     encrypt: Command = [HISTONE, "encrypt", "--to-key", "archive"]
-    reading: dict[str, tuple[Command, float]] = {
-        "`decrypt`": ([HISTONE, "decrypt"], 1.5),
-        "`decrypt --local`": ([HISTONE, "decrypt", "--local"], 6),
-    }
     setup.run(encrypt, plain, encrypted)
     _check_gives(setup, their_decrypt, encrypted, plain)
     setup.run(their_encrypt, plain, encrypted)
-    for command, _ in reading.values():
-        _check_gives(setup, command, encrypted, plain)
-    yield from _race(setup, GIB, encrypted, ("crypt4gh", their_decrypt), reading)
+    with setup.second_server("plaintext-reader") as remote:
+        reading: dict[str, tuple[Command, float | None]] = {
+            "`decrypt`": ([HISTONE, "decrypt"], 1.5),
+            "The same over TCP with mTLS": ([HISTONE, *remote.flags(CALLER), "decrypt"], None),
+            "`decrypt --local`": ([HISTONE, "decrypt", "--local"], 6),
+        }
+        for command, _ in reading.values():
+            _check_gives(setup, command, encrypted, plain)
+        yield from _race(setup, GIB, encrypted, ("crypt4gh", their_decrypt), reading)
     yield from _race(setup, GIB, plain, ("crypt4gh", their_encrypt), {"`encrypt`": (encrypt, 1.3)})
 
     verify: Command = [HISTONE, "verify", "--json", encrypted]

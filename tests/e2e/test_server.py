@@ -4,6 +4,7 @@ import base64
 import os
 import signal
 import stat
+from pathlib import Path
 
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
@@ -35,6 +36,11 @@ def stopped_store(new_server):
     file = Cli(new_server)("encrypt", "--to-key", "archive", data=b"kept")
     new_server.stop()
     return new_server, file
+
+
+def test_every_thread_is_scheduled_for_throughput(server):
+    threads = [int(task.name) for task in Path(f"/proc/{server.pid}/task").iterdir()]
+    assert {os.sched_getscheduler(thread) for thread in threads} == {os.SCHED_BATCH}
 
 
 def test_start_with_no_settings_keeps_everything_private(server, cli, archive):

@@ -8,3 +8,6 @@ BUILD = Path(os.environ.get("HISTONE_BUILD_DIR") or ROOT / "build").resolve()
 HISTONE = BUILD / "bin" / "histone"
 HISTONED = BUILD / "bin" / "histoned"
 DATA = ROOT / "tests" / "data"
+
+# Set for the sanitizers' builds, whose use of memory says nothing about the product's.
+SANITIZED = bool(os.environ.get("HISTONE_SANITIZED"))

@@ -20,18 +20,14 @@ class AgreementCache {
     if (!last_reader_ || last_reader_->public_key() != reader.public_key()) {
       last_reader_.emplace(reader);
     }
-    ++agreements_made_;
     // Small, so that it stays within locked memory.
     if (shared_.size() == kMostEntries) shared_.clear();
     return shared_[parties] = last_reader_->Agree(writer);
   }
 
-  uint64_t agreements_made() const { return agreements_made_; }
-
  private:
   static constexpr size_t kMostEntries = 256;
 
-  uint64_t agreements_made_ = 0;
   std::optional<crypto::X25519Series> last_reader_;
   std::map<std::pair<crypto::PublicKey, crypto::PublicKey>, std::optional<crypto::Secret>> shared_;
 };

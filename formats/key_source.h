@@ -43,8 +43,10 @@ class KeySource {
   // with kNoKeyMatches if none does.
   virtual Status Find(const KeyQuery& query, Trial trial) = 0;
 
-  // Whether `query` points to any of the keys. It uses none of them.
+  // Whether `query` points to any of the keys, and whether any can serve as a key of `type`.
+  // Neither uses a key.
   virtual StatusOr<bool> PointsToAny(const KeyQuery& query) = 0;
+  virtual StatusOr<bool> HasAny(KeyType type) = 0;
 };
 
 // One key, as if the caller had named it. It must outlive the source.
@@ -61,6 +63,7 @@ class OneKey final : public KeySource {
   }
 
   StatusOr<bool> PointsToAny(const KeyQuery& query) override { return IsPointedTo(query); }
+  StatusOr<bool> HasAny(KeyType type) override { return KeyQuery{type}.Admits(key_.type()); }
 
  private:
   bool IsPointedTo(const KeyQuery& query) const {

@@ -16,10 +16,7 @@ class Bdap final : public Format {
   StatusOr<Verdict> Claims(ByteView start, bool is_whole, KeySource& keys) const override {
     if (!is_whole && start.size() < HeaderSize(ByteReader(start).TakeLittleEndian<uint16_t>())) {
       // Any two bytes are a count, so other files wait here too: not for a caller with no such key.
-      ASSIGN_OR_RETURN(const bool has_keys,
-                       keys.PointsToAny({.type = KeyType::kEd25519,
-                                         .points_to = [](const Recipient& /*key*/) { return true; },
-                                         .only_pointed_to = true}));
+      ASSIGN_OR_RETURN(const bool has_keys, keys.HasAny(KeyType::kEd25519));
       return has_keys ? Verdict::kNeedMore : Verdict::kNo;
     }
     const Header header(start);

@@ -20,12 +20,13 @@ Status Malformed(std::string_view fault) {
 
 Status ParseKey(ByteReader& fields, Contents& contents) {
   const auto number = fields.TakeLittleEndian<uint32_t>();
-  if (number > static_cast<uint32_t>(DataMethod::kAead)) {
+  DataKey key{.key = Secret(fields.Take(crypto::kKeySize))};
+  // A draft's sealed payload opens as a short key packet, with part of its key in `number`.
+  if (fields.ok() && number > static_cast<uint32_t>(DataMethod::kAead)) {
     return Error(Reason::kUnsupported, "the header names data method {}; only 0 and 1 exist",
                  number);
   }
   const auto method = static_cast<DataMethod>(number);
-  DataKey key{.key = Secret(fields.Take(crypto::kKeySize))};
   if (method == DataMethod::kAead) key.sequence = fields.TakeLittleEndian<uint64_t>();
   if (!fields.ok()) return Malformed("a key packet is too short for its fields");
   if (!contents.keys.empty() && method != contents.method) {

@@ -68,8 +68,9 @@ class SegmentSplicer final : public Stream {
     while (run_ != plan_.runs.end() && run_->end <= start) ++run_;
     uint64_t position = start;
     for (auto run = run_; run != plan_.runs.end() && run->begin < end; ++run) {
-      if (run->begin > position)
+      if (run->begin > position) {
         crypto::Wipe(plain.subspan(position - start, run->begin - position));
+      }
       position = std::min(run->end, end);
     }
     crypto::Wipe(plain.subspan(position - start));

@@ -142,8 +142,9 @@ bool ParseRecipient(ByteReader& in, ParsedHeader& header) {
   if (!extras || !has_name || !box || !msgpack::Skip(in, *extras)) return false;
   // A name of any other length is some application's own, and none of our keys.
   if (name.empty()) header.hidden.push_back(header.key_boxes.size());
-  if (name.size() == kKeySize)
+  if (name.size() == kKeySize) {
     header.named.emplace(ToArray<kKeySize>(name), header.key_boxes.size());
+  }
   header.key_boxes.push_back(*box);
   return true;
 }

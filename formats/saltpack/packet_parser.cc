@@ -1,11 +1,30 @@
 #include "formats/saltpack/packet_parser.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace histone::formats::saltpack {
 
 using crypto::nacl::kTagSize;
 using msgpack::Kind;
+
+namespace {
+
+// The buffer grows as the bytes come, so a size that is only claimed costs nothing. It does so in
+// long strides that end on the box's size, so little is copied or held twice.
+void AddToBox(ByteView piece, size_t filled, Packet& packet) {
+  constexpr size_t kStride = 16;
+  if (const size_t needed = filled + piece.size(); needed > packet.buffer.size()) {
+    size_t size = packet.box_size;
+    while (size / kStride >= needed) size /= kStride;
+    crypto::Secret larger(size);
+    Put(larger.ExposeForWriting(), packet.buffer.Expose().first(filled));
+    packet.buffer = std::move(larger);
+  }
+  Put(packet.buffer.ExposeForWriting().subspan(filled), piece);
+}
+
+}  // namespace
 
 Status DamagedPacket(uint64_t number) {
   return Error(Reason::kDamaged,
@@ -18,7 +37,11 @@ StatusOr<bool> PacketParser::Parse(ByteView& bytes, Packet& packet) {
   while (!bytes.empty()) {
     if (body_left_ > 0) {
       const ByteView piece = bytes.first(std::min<uint64_t>(bytes.size(), body_left_));
-      if (!destination_.empty()) destination_ = Put(destination_, piece);
+      if (in_box_) {
+        AddToBox(piece, packet.box_size - body_left_, packet);
+      } else if (!destination_.empty()) {
+        destination_ = Put(destination_, piece);
+      }
       body_left_ -= piece.size();
       bytes = bytes.subspan(piece.size());
     } else {
@@ -27,6 +50,7 @@ StatusOr<bool> PacketParser::Parse(ByteView& bytes, Packet& packet) {
       ByteReader in(head_);
       const msgpack::Head head = msgpack::TakeHead(in);
       if (!in.ok()) continue;
+      in_box_ = next_ == Field::kBox;
       RETURN_IF_ERROR(TakeValue(head, packet));
       body_left_ = head.body_size;
       head_.clear();
@@ -72,9 +96,8 @@ Status PacketParser::TakeValue(const msgpack::Head& head, Packet& packet) {
       return OkStatus();
     case Field::kBox:
       if (head.kind != Kind::kBinary || head.body_size < kTagSize) break;
-      RETURN_IF_ERROR(MakeRoom(head.body_size, packet));
-      if (!has_flag) packet.is_final = packet.chunk().empty();
-      destination_ = packet.box();
+      RETURN_IF_ERROR(ExpectBox(head.body_size, packet));
+      if (!has_flag) packet.is_final = head.body_size == kTagSize;
       next_ = Field::kExtras;
       return OkStatus();
     case Field::kExtras:
@@ -88,7 +111,7 @@ Status PacketParser::TakeValue(const msgpack::Head& head, Packet& packet) {
   return DamagedPacket(number_);
 }
 
-Status PacketParser::MakeRoom(uint64_t box_size, Packet& packet) {
+Status PacketParser::ExpectBox(uint64_t box_size, Packet& packet) {
   if (box_size - kTagSize > limits_.max_chunk_size) {
     return LimitExceeded(
         fmt::format("a chunk of {} bytes in packet {}", box_size - kTagSize, number_),
@@ -97,9 +120,7 @@ Status PacketParser::MakeRoom(uint64_t box_size, Packet& packet) {
   if (box_size > packet.buffer.size()) {
     const uint64_t granted = std::max(packet.buffer.size(), kFullBoxSize);
     if (box_size > granted) RETURN_IF_ERROR(workspace_.Reserve(box_size - granted));
-    // Freed first, so that the two are never held together.
     packet.buffer = {};
-    packet.buffer = crypto::Secret(box_size);
   }
   packet.box_size = box_size;
   return OkStatus();

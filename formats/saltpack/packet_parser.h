@@ -32,7 +32,7 @@ class PacketParser {
   };
 
   Status TakeValue(const msgpack::Head& head, Packet& packet);
-  Status MakeRoom(uint64_t box_size, Packet& packet);
+  Status ExpectBox(uint64_t box_size, Packet& packet);
 
   const UnsealedHeader& header_;
   const Limits& limits_;
@@ -49,6 +49,7 @@ class PacketParser {
   // The value that is being read: its head so far, then the rest of its body and where that goes.
   Bytes head_;
   uint64_t body_left_ = 0;
+  bool in_box_ = false;
   MutableByteView destination_;
 };
 

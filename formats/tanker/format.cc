@@ -19,8 +19,11 @@ class TankerFormat final : public Format {
   StatusOr<Verdict> Claims(ByteView start, bool is_whole, KeySource& keys) const override {
     const Layout* layout = start.empty() ? nullptr : Layout::Of(start[0]);
     if (layout == nullptr) return Verdict::kNo;
-    // The reader gives these up at their end, if the ID there points to no key.
-    if (layout->id == Id::kAtEnd) return Verdict::kYes;
+    if (layout->id == Id::kAtEnd) {
+      // The reader gives these up at their end, if the ID there points to no key.
+      ASSIGN_OR_RETURN(const bool has_keys, keys.HasAny(KeyType::kSymmetric));
+      return has_keys ? Verdict::kYes : Verdict::kNo;
+    }
     const bool has_prefix = start.size() >= layout->prefix_size();
     if (!has_prefix && !is_whole) return Verdict::kNeedMore;
     ASSIGN_OR_RETURN(const bool pointed_to,

@@ -31,6 +31,13 @@ Status Opening::CheckIsTanker(ByteView id) const {
   return pointed_to ? OkStatus() : UnknownFormat(start_);
 }
 
+Status Opening::CheckHasKeys() const {
+  ASSIGN_OR_RETURN(const bool has_keys, options_.keys.HasAny(KeyType::kSymmetric));
+  if (has_keys) return OkStatus();
+  // A search with nothing to try, for the source's own account of what is missing.
+  return options_.keys.Find(QueryFor({}), [](const SecretKey& /*key*/) { return false; });
+}
+
 Status Opening::FindKey(ByteView id, uint64_t trial_size, Trial trial) {
   KeyQuery query = QueryFor(id);
   query.agreements_per_key = CostOfTrial(trial_size, options_.open.limits);

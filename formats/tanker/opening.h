@@ -27,6 +27,8 @@ class Opening {
 
   // Refuses a file whose format was not stated, unless it points to a key or the caller named one.
   Status CheckIsTanker(ByteView id) const;
+  // Refuses if there is no symmetric key at all, so that no body is spooled in vain.
+  Status CheckHasKeys() const;
   // Each trial reads `trial_size` bytes.
   Status FindKey(ByteView id, uint64_t trial_size, Trial trial);
 

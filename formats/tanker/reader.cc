@@ -177,7 +177,8 @@ class AnyVersionReader final : public Reader {
 
   std::optional<size_t> header_size() const override {
     const Layout* layout = start_.empty() ? nullptr : Layout::Of(start_[0]);
-    return layout != nullptr ? std::optional(layout->header_size()) : std::nullopt;
+    if (layout == nullptr || start_.size() < layout->header_size()) return std::nullopt;
+    return layout->header_size();
   }
 
  private:
@@ -199,6 +200,7 @@ class AnyVersionReader final : public Reader {
       RETURN_IF_ERROR(layout->CheckChunkSize(chunk_size, options_.open.limits, Reason::kMalformed));
       body_ = std::make_unique<ChunkReader>(opening, chunk_size);
     } else {
+      RETURN_IF_ERROR(opening.CheckHasKeys());
       body_ = std::make_unique<OnePieceReader>(opening);
     }
     return body_->Write(ByteView(start_).subspan(layout->header_size()));

@@ -22,6 +22,10 @@ std::string_view RiskOfMove(const Rights& rights, const KeyVersion& source,
   if (extent == Extent::kChosenPart) {
     return "checksums of a part that you choose would reveal its content";
   }
+  if (extent == Extent::kAnyPartLater) {
+    return "this format can be cut at any byte, and checksums of the parts would reveal the "
+           "content";
+  }
   const bool same_key = target.name() == source.name();
   if (same_key && target.facts().version() == source.facts().version()) return {};
   if (target.known_to_importer()) {
@@ -80,8 +84,9 @@ StatusOr<Addressees> Addressees::ResolveAny(const Context& context, const v1::Re
   };
   for (const std::string& name : std::set(readers.keys().begin(), readers.keys().end())) {
     RETURN_IF_ERROR(CheckKeyName(name));
-    if (!context.rights.On(name, may::kWriteTo))
+    if (!context.rights.On(name, may::kWriteTo)) {
       context.audit.event.add_recipients()->set_key(name);
+    }
     RETURN_IF_ERROR(context.rights.Require(name, may::kWriteTo));
     ASSIGN_OR_RETURN(const KeyVersion key, PrimaryVersion(*context.vault.ledger.Read(), name));
     ASSIGN_OR_RETURN(auto secret, key.Unseal());
@@ -167,9 +172,10 @@ Status Addressees::Authorize(const Context& context, const KeyVersion& source,
     if (next_is_granted()) continue;
     if (const std::string_view risk = RiskOfMove(rights, source, target, extent); !risk.empty()) {
       return Error(
-          Reason::kNoGrant,
-          "files of key {} can go to key {} only with a grant to its public key, because {}",
-          Quoted(source.name()), Quoted(target.name()), risk);
+          Reason::kNoGrant, "files of key {} can go to key {} only with {}, because {}",
+          Quoted(source.name()), Quoted(target.name()),
+          target.facts().public_key().empty() ? "the role rewrap-any" : "a grant to its public key",
+          risk);
     }
   }
   return OkStatus();

@@ -9,8 +9,8 @@
 
 namespace histone::service {
 
-// How much of a file is passed on.
-enum class Extent : uint8_t { kWhole, kChosenPart };
+// How much of a file is passed on. kAnyPartLater is all of it, in a form that the caller can cut.
+enum class Extent : uint8_t { kWhole, kChosenPart, kAnyPartLater };
 
 // The readers that a request names, and the rules for what may reach them. Passing a file on to a
 // key is as good as decrypting it for that key's holder. Thread-safe.

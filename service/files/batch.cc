@@ -49,11 +49,10 @@ class Batch {
                            context.limits.max_message_size);
     }
     if (const uint64_t limit = kHardHeadersPerBatch * context.limits.files.max_key_agreements;
-        agreements_made_ > limit) {
+        work_ > limit) {
       return LimitExceeded("the batch's work (name the key, or send this header again)",
                            fmt::format("{} x max_key_agreements", kHardHeadersPerBatch), limit);
     }
-    const uint64_t made_before = cache.agreements_made();
     Status status = RewrapWith(context, request_.open(), header, cache, result);
     // A rerun that names the old key finds files that have already left it.
     const bool may_have_moved =
@@ -66,25 +65,29 @@ class Batch {
         status = OkStatus();
       }
     }
-    agreements_made_ += cache.agreements_made() - made_before;
     room_ -= static_cast<int64_t>(result.ByteSizeLong() + context.audit.event.ByteSizeLong());
     return status;
   }
 
  private:
   Status RewrapWith(const Context& context, const v1::OpenOptions& open, ByteView header,
-                    formats::AgreementCache& cache, v1::BatchRewrapResult& result) const {
+                    formats::AgreementCache& cache, v1::BatchRewrapResult& result) {
     ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, open, readers_.needs()));
     // Otherwise a file that two stored keys can read might lose the wrong one.
     if (destination_ != nullptr) search.TryFirst(destination_->name());
     search.ShareAgreements(cache);
-    ASSIGN_OR_RETURN(const auto opened, search.Open(header));
+    auto found = search.Open(header);
+    work_ += search.cost();
+    ASSIGN_OR_RETURN(const auto opened, std::move(found));
 
     if (destination_ != nullptr && search.match().name() == destination_->name() &&
         search.match().facts().version() == destination_->facts().version()) {
       context.audit.event.set_detail("already on this version");
       result.set_unchanged(true);
     } else {
+      // Each stored reader is looked for among the packets that stay, and again by the check.
+      const uint64_t passes = request_.keep_other_readers() ? 1 + request_.check() : 0;
+      work_ += passes * opened->facts().packet_count * readers_.audience().held.size();
       ASSIGN_OR_RETURN(const formats::Rewrapped rewrapped,
                        RewrapFor(context, readers_, search.match(), *opened,
                                  {request_.keep_other_readers() ? Keep::kOthers : Keep::kNone}));
@@ -107,7 +110,8 @@ class Batch {
   // Set when the batch moves files to one stored key.
   const KeyVersion* destination_ = nullptr;
   v1::OpenOptions at_destination_;
-  std::atomic<uint64_t> agreements_made_ = 0;
+  // In key agreements, as if none were shared between headers.
+  std::atomic<uint64_t> work_ = 0;
   // What the reply and the audit records may still grow by, in bytes.
   std::atomic<int64_t> room_;
 };

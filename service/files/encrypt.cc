@@ -2,7 +2,9 @@
 
 #include <utility>
 
+#include "formats/detect.h"
 #include "formats/registry.h"
+#include "formats/traits.h"
 #include "service/access/addressees.h"
 #include "service/files/common.h"
 #include "service/keyring/keys.h"
@@ -32,6 +34,10 @@ class OutputFile final : public formats::Stream {
       return Error(Reason::kUnsupported,
                    "this output has no header that can be stored apart; for Tanker, name a version "
                    "other than 4 and 8, and for saltpack, leave out the armor");
+    }
+    if (formats::NeedsStoredKeyForEachFile(output.format())) {
+      RETURN_IF_ERROR(CheckRoomForSingleUseVersion(*context.vault.ledger.Read(),
+                                                   readers.keys().front().name()));
     }
     file->info_.set_fingerprint(context.vault.keys.Fingerprint(file->writer_->data_key()));
     for (const KeyVersion& key : readers.keys()) *file->info_.add_keys() = key.Reference();
@@ -67,6 +73,13 @@ class OutputFile final : public formats::Stream {
   v1::OutputInfo info_;
 };
 
+// Whoever can cut the new file where they like has in effect chosen a part of the old one.
+StatusOr<Extent> ExtentOf(const v1::Output& output) {
+  if (!formats::MayBeCutAnywhere(output.format())) return Extent::kWhole;
+  RETURN_IF_ERROR(formats::FormatNamed(output.format()).status());
+  return Extent::kAnyPartLater;
+}
+
 }  // namespace
 
 // The caller already has the content, so its recipients need no grant.
@@ -93,10 +106,11 @@ StatusOr<v1::ConvertResponse> Convert(const Context& context, Exchange& exchange
   ASSIGN_OR_RETURN(const Addressees readers,
                    Addressees::ResolveAny(context, output.readers(), output.sender_key()));
   ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, input.open(), readers.needs()));
+  ASSIGN_OR_RETURN(const Extent extent, ExtentOf(output));
 
   std::unique_ptr<OutputFile> file;
   const auto on_opened = [&](const formats::OpenedHeader& header) -> StatusOr<formats::Sink*> {
-    RETURN_IF_ERROR(readers.Authorize(context, search.match(), header.facts(), Extent::kWhole));
+    RETURN_IF_ERROR(readers.Authorize(context, search.match(), header.facts(), extent));
     ASSIGN_OR_RETURN(file,
                      OutputFile::Start<v1::ConvertResponse>(context, exchange, output, readers));
     return file.get();

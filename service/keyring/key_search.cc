@@ -104,6 +104,7 @@ Status KeySearch::Find(const KeyQuery& query, Trial trial) {
     const size_t affordable = Affordable(versions.size(), query.agreements_per_key, limit);
     for (const KeyVersion& version : std::span(versions).first(affordable)) {
       ASSIGN_OR_RETURN(const auto secret, tried_.emplace_back(version).Unseal());
+      cost_ += query.agreements_per_key;
       ASSIGN_OR_RETURN(const bool opened, trial(*secret));
       if (opened) {
         version.NoteMatch();
@@ -128,6 +129,13 @@ StatusOr<bool> KeySearch::PointsToAny(const KeyQuery& query) {
   }
   ASSIGN_OR_RETURN(const std::vector<KeyVersion> versions, Candidates(query, true));
   return !versions.empty();
+}
+
+StatusOr<bool> KeySearch::HasAny(formats::KeyType type) {
+  const KeyQuery query{.type = type};
+  if (open_.key().empty()) return !PermittedVersions(query).empty();
+  ASSIGN_OR_RETURN(const auto key, ExistingKey(*context_.vault.ledger.Read(), open_.key()));
+  return Fits(*key, query);
 }
 
 StatusOr<std::vector<KeyVersion>> KeySearch::Candidates(const KeyQuery& query,

@@ -19,6 +19,7 @@ class KeySearch final : public formats::KeySource {
 
   Status Find(const formats::KeyQuery& query, Trial trial) override;
   StatusOr<bool> PointsToAny(const formats::KeyQuery& query) override;
+  StatusOr<bool> HasAny(formats::KeyType type) override;
 
   const Context& context() const { return context_; }
 
@@ -35,6 +36,9 @@ class KeySearch final : public formats::KeySource {
 
   // Puts the key and the file's fingerprints in the audit entry and in info().
   void Note(const formats::HeaderFacts& facts);
+
+  // What the keys tried so far have cost, in key agreements.
+  uint64_t cost() const { return cost_; }
 
   // Both only after a key has matched.
   const KeyVersion& match() const { return tried_.back(); }
@@ -60,6 +64,7 @@ class KeySearch final : public formats::KeySource {
   bool comes_late_ = false;
   std::string_view first_key_;
   std::vector<KeyVersion> tried_;
+  uint64_t cost_ = 0;
   v1::FileInfo info_;
 };
 

@@ -17,6 +17,8 @@ using formats::SecretKey;
 using store::v1::KeyRecord;
 
 constexpr size_t kResourceIdSize = 16;
+// A key's versions are one record, which each change rewrites and each listing carries.
+constexpr ptrdiff_t kMostSingleUseVersions = 1000;
 
 KeyRecord NewRecord(const std::string& name, formats::KeyType type) {
   KeyRecord record;
@@ -156,6 +158,16 @@ StatusOr<std::shared_ptr<const StoredKey>> ExistingKey(const Catalog& catalog,
                Quoted(name));
 }
 
+Status CheckRoomForSingleUseVersion(const Catalog& catalog, std::string_view name) {
+  ASSIGN_OR_RETURN(const auto key, ExistingKey(catalog, name));
+  const auto count = std::ranges::count_if(key->facts().versions(), &v1::KeyVersion::single_use);
+  if (count < kMostSingleUseVersions) return OkStatus();
+  return Error(Reason::kLimitExceeded,
+               "key {} holds the keys of {} tanker-v3 and v6 files, which is the limit; write to "
+               "another key, or use --format tanker",
+               Quoted(name), kMostSingleUseVersions);
+}
+
 StatusOr<KeyVersion> PrimaryVersion(const Catalog& catalog, std::string_view name) {
   ASSIGN_OR_RETURN(auto key, ExistingKey(catalog, name));
   if (const uint32_t primary = key->facts().primary_version(); primary != 0) {
@@ -186,6 +198,7 @@ StatusOr<v1::KeyVersionRef> AddSingleUseVersion(const Context& context, const st
   const Context own = context.For(entry);
   RETURN_IF_ERROR(own.Authorize(name, may::kWriteTo));
   RETURN_IF_ERROR(own.Commit([&](Change& change) -> Status {
+    RETURN_IF_ERROR(CheckRoomForSingleUseVersion(change.catalog, name));
     ASSIGN_OR_RETURN(const auto key, ExistingKey(change.catalog, name));
     KeyRecord record = key->record();
     v1::KeyVersion& version =

@@ -24,6 +24,9 @@ StatusOr<v1::KeyVersionRef> AddSingleUseVersion(const Context& context, const st
 StatusOr<std::shared_ptr<const StoredKey>> ExistingKey(const Catalog& catalog,
                                                        std::string_view name);
 
+// Refuses a key that has all the single-use versions that it may have.
+Status CheckRoomForSingleUseVersion(const Catalog& catalog, std::string_view name);
+
 // The version that new files are written to.
 StatusOr<KeyVersion> PrimaryVersion(const Catalog& catalog, std::string_view name);
 

@@ -135,8 +135,9 @@ StatusOr<v1::Key> DestroyKeyVersion(const Context& context,
 StatusOr<v1::Key> RestoreKeyVersion(const Context& context,
                                     const v1::RestoreKeyVersionRequest& request) {
   return EditVersion(context, request, [](v1::KeyVersion& version) {
-    if (version.state() == v1::KEY_STATE_DESTROY_SCHEDULED)
+    if (version.state() == v1::KEY_STATE_DESTROY_SCHEDULED) {
       version.set_state(v1::KEY_STATE_DISABLED);
+    }
     version.clear_destroy_time();
     return OkStatus();
   });

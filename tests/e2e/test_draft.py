@@ -97,3 +97,15 @@ def test_a_draft_has_one_reader(api, archive, recipient):
     with refused("INVALID_ARGUMENT") as failure:
         api.stream("Encrypt", [], output={"format": "crypt4gh-draft", "readers": readers})
     assert "exactly one reader" in failure.message
+
+
+def test_a_drafts_payload_passed_off_as_a_packet_shows_nothing_of_its_key(api, archive):
+    output = {"format": "crypt4gh-draft-blake2b", "readers": {"keys": ["archive"]}}
+    messages = set()
+    for _ in range(2):
+        header = api.stream("Encrypt", [], output=output).data
+        packet = struct.pack("<I", len(header) - 12) + header[16:]
+        with refused("MALFORMED") as failure:
+            api.stream("Decrypt", [oracle.join_packets([packet])])
+        messages.add(failure.message)
+    assert len(messages) == 1

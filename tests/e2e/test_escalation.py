@@ -1,6 +1,7 @@
 """Chains of permitted calls, and writes to the database, that must not add to anyone's access."""
 
 import contextlib
+import hashlib
 import queue
 import sqlite3
 import threading
@@ -9,8 +10,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from harness import oracle
-from harness.api import Api, pb, refused
+from harness import envelopes, oracle
+from harness.api import Api, pb, refused, requests
 from harness.pki import TlsServer
 from harness.server import ServerRefusedError
 
@@ -112,6 +113,60 @@ def test_a_planted_edit_list_yields_no_checksum_of_one_byte(site):
     with refused("NOT_ALLOWED"):  # It would come back with one writer.
         site.rewrap(ingest, file, keys=["inbox"])
     assert site.admin.files.Verify(iter(messages)).plaintext_size == 1
+
+
+def verify(api, file, **options):
+    return api.files.Verify(requests("Verify", options, [file]))
+
+
+def first_byte_through_a_draft(api, site):
+    """Pads a segment with the caller's own, so that the upgraded draft's edit list ends in it."""
+    header, victim = oracle.split(oracle.encrypt(b"G" * oracle.SEGMENT, site.inbox.public))
+    own, known = oracle.new_data_key(0), bytes(oracle.SEGMENT)
+    planted = oracle.seal_packet(own.payload(), site.inbox.public, oracle.KeyPair())
+    body = oracle.seal_body(known, [own]) + victim + oracle.seal_body(b"1", [own])
+    readers = {"keys": ["inbox"]}
+    draft = api.stream(
+        "Convert",
+        [oracle.join_packets([*oracle.packets_of(header), planted]) + body],
+        output={"format": "crypt4gh-draft", "readers": readers, "separate_header": True},
+    )
+    upgraded = verify(api, draft.header + draft.data, rewrap_to=readers).rewrapped_header
+    first, second = (
+        draft.data[n * oracle.SEALED_SEGMENT :][: oracle.SEALED_SEGMENT] for n in (0, 1)
+    )
+    digest = verify(api, upgraded + first + first + second).checksums.plaintext_sha256
+    return digest == hashlib.sha256(known + known + b"G").digest()
+
+
+def first_byte_through_tanker_v4(api, site):
+    """A chunk of one byte is, behind another prefix, a whole v2 file."""
+    output = {"format": "tanker-v4", "chunk_size": 62, "readers": {"keys": ["shared"]}}
+    chunk = api.stream("Convert", [site.file], output=output).data[:62]
+    file = b"\2" + hashlib.blake2b(chunk[21:45] + bytes(8), digest_size=24).digest() + chunk[45:]
+    digest = verify(api, file, input={"open": {"key": "shared"}}).checksums.plaintext_sha256
+    return digest == hashlib.sha256(b"g").digest()
+
+
+@pytest.mark.parametrize("learns", [first_byte_through_a_draft, first_byte_through_tanker_v4])
+def test_converting_to_what_can_be_cut_yields_no_checksum_of_one_byte(site, learns):
+    envelopes.create_keys(site.admin)
+    assert learns(site.admin, site)
+    with refused("NO_GRANT") as failure:
+        learns(site.caller("ingest *"), site)
+    assert "can be cut at any byte" in failure.message
+
+
+def test_the_formats_that_ingest_alone_may_convert_to(site):
+    envelopes.create_keys(site.admin)
+    ingest = site.caller("ingest *")
+    for envelope in envelopes.ALL:
+        can_be_cut = envelope.format in ("crypt4gh-draft", "tanker-v4", "tanker-v8")
+        with refused("NO_GRANT") if can_be_cut else contextlib.nullcontext():
+            ingest.stream("Convert", [site.file], output=envelope.output)
+        assert ingest.stream("Encrypt", [b"its own"], output=envelope.output).data
+    with refused("INVALID_ARGUMENT"):
+        ingest.stream("Convert", [site.file], output=envelopes.Envelope("crypt5gh").output)
 
 
 def test_a_grant_holds_for_its_own_key_and_until_it_ends(site):

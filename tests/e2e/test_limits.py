@@ -9,6 +9,7 @@ import pytest
 
 from harness import oracle
 from harness.api import Api, pb, refused
+from harness.paths import SANITIZED
 from harness.server import Server, peak_memory
 
 MIB = 1 << 20
@@ -85,7 +86,21 @@ def test_at_the_limit_and_above(server, api, archive, attempt, limit):
     with refused("LIMIT_EXCEEDED", grpc.StatusCode.RESOURCE_EXHAUSTED) as failure:
         attempt(api, archive, limit + 1)
     assert f"max_{attempt.__name__} = {limit}" in failure.message
-    assert peak_memory(server.pid) < 256 * MIB
+    if not SANITIZED:
+        assert peak_memory(server.pid) < 256 * MIB
+
+
+def test_a_chunk_that_is_only_claimed_takes_no_memory():
+    with Server() as server, Api(server.address) as api:
+        api.keys.CreateKey(pb.CreateKeyRequest(name="key"))
+        output = {"format": "saltpack", "readers": {"keys": ["key"]}, "separate_header": True}
+        header = api.stream("Encrypt", [], output=output).header
+        packet = b"\x93\xc2\x91\xc4\x20" + bytes(32) + struct.pack(">BI", 0xC6, 64 * MIB + 16)
+        before = peak_memory(server.pid)
+        with refused("CUT_SHORT"):
+            api.headers.DecryptHeader(pb.DecryptHeaderRequest(header=header + packet + bytes(99)))
+        if not SANITIZED:
+            assert peak_memory(server.pid) - before < 16 * MIB
 
 
 def test_key_agreements_are_keys_times_writers():

@@ -1,12 +1,15 @@
 """Tanker v1 to v11: other implementations' files, finding keys by ID, and single-use keys."""
 
 import hashlib
+import queue
 
 import pytest
 
 from harness import vectors
-from harness.api import pb, pieces, refused
+from harness.api import Api, pb, pieces, refused, requests
 from harness.cli import Cli
+from harness.server import Server
+from harness.slow import slow
 
 GOOD = vectors.load("tanker", expect="ok")
 BAD = vectors.load("tanker", expect="reject")
@@ -156,3 +159,49 @@ def test_command_line_options(cli, store, rng):
         assert cli("decrypt", "--range", "95-405", data=file) == content[95:405]
     assert "no padding" in cli.fails(*command, "tanker-v5", "--padding", "300")
     assert "no chunks" in cli.fails(*command, "tanker-v7", "--chunk-size", "300")
+
+
+@pytest.mark.parametrize("version", [2, 5, 9, 11])
+def test_verify_takes_a_header_that_comes_in_pieces(api, store, version):
+    key = store()
+    file = encrypt(api, key, b"content", f"tanker-v{version}").data
+    options = {"input": {"open": {"key": key, "format": "tanker"}}}
+    report = api.files.Verify(requests("Verify", options, pieces(file, 20)))
+    assert report.checksums.file_sha256 == hashlib.sha256(file).digest()
+    with refused("CUT_SHORT"):
+        api.files.Verify(requests("Verify", options, [file[:20]]))
+
+
+@pytest.mark.parametrize(
+    ("stated", "reason"), [("", "NOT_THIS_FORMAT"), ("tanker", "NO_KEY_MATCHES")]
+)
+def test_with_no_symmetric_key_the_refusal_does_not_wait_for_the_end(stated, reason):
+    with Server() as server, Api(server.address) as api:
+        chunks = queue.SimpleQueue()
+        chunks.put(b"\2" + bytes(1000))
+        source = {"open": {"format": stated}}
+        try:
+            with refused(reason):
+                api.stream("Decrypt", iter(chunks.get, None), input=source, timeout=20)
+        finally:
+            chunks.put(None)
+
+
+@slow
+def test_a_key_holds_a_thousand_single_use_versions(api, store):
+    key = store()
+    for _ in range(999):
+        encrypt(api, key, b"", "tanker-v3")
+    chunks = queue.SimpleQueue()
+    output = {"format": "tanker-v6", "readers": {"keys": [key]}, "separate_header": True}
+    under_way = api.open_stream("Encrypt", iter(chunks.get, None), output=output)
+    try:
+        next(under_way)
+        encrypt(api, key, b"", "tanker-v3")
+        with refused("LIMIT_EXCEEDED"):
+            next(api.open_stream("Encrypt", [], output=output))
+    finally:
+        chunks.put(None)
+    with refused("LIMIT_EXCEEDED"):
+        list(under_way)
+    assert len(api.keys.RotateKey(pb.RotateKeyRequest(name=key)).key.versions) == 1002

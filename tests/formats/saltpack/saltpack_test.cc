@@ -139,6 +139,7 @@ TEST_F(Saltpack, TellsTheKeySourceWhomItNamesAndWhatHiddenEntriesCost) {
       seen = {query.points_to(key), query.only_pointed_to, query.agreements_per_key};
       return Error(Reason::kNoKeyMatches, "none");
     }
+    StatusOr<bool> HasAny(KeyType /*type*/) override { return true; }
     StatusOr<bool> PointsToAny(const KeyQuery& /*query*/) override { return false; }
     Recipient key;
     std::tuple<bool, bool, uint64_t> seen;

@@ -3,12 +3,10 @@
 #include <botan/aead.h>
 #include <botan/exceptn.h>
 #include <botan/version.h>
-#include <openssl/evp.h>
 
 #include <atomic>
-#include <climits>
-#include <memory>
 
+#include "crypto/openssl.h"
 #include "crypto/random.h"
 #include "crypto/require.h"
 #include "crypto/x25519.h"
@@ -26,49 +24,21 @@ struct Parameters {
 
 void Check(const Parameters& parameters, size_t plain_size, size_t sealed_size) {
   Require(parameters.key.size() == kKeySize && parameters.nonce.size() == kNonceSize &&
-              sealed_size == plain_size + kTagSize && sealed_size <= INT_MAX,
+              sealed_size == plain_size + kTagSize,
           "ChaCha20-Poly1305 sizes");
 }
 
-// A context per message, so that freeing it wipes the key schedule and no thread keeps a key.
-using OpenSslContext = std::unique_ptr<EVP_CIPHER_CTX, decltype(&EVP_CIPHER_CTX_free)>;
-
-OpenSslContext RunOpenSsl(const Parameters& parameters, bool seal, ByteView in, uint8_t* out) {
-  static const EVP_CIPHER* const cipher = EVP_CIPHER_fetch(nullptr, "ChaCha20-Poly1305", nullptr);
-  OpenSslContext context(EVP_CIPHER_CTX_new(), &EVP_CIPHER_CTX_free);
-  const auto update = [&](ByteView bytes, uint8_t* to) {
-    int written = 0;
-    return bytes.empty() || EVP_CipherUpdate(context.get(), to, &written, bytes.data(),
-                                             static_cast<int>(bytes.size())) == 1;
-  };
-  Require(cipher != nullptr && context != nullptr &&
-              EVP_CipherInit_ex2(context.get(), cipher, parameters.key.Expose().data(),
-                                 parameters.nonce.data(), seal ? 1 : 0, nullptr) == 1 &&
-              update(parameters.associated, nullptr) && update(in, out),
-          "OpenSSL ChaCha20-Poly1305");
-  return context;
-}
-
-bool FinishOpenSsl(const OpenSslContext& context) {
-  uint8_t no_output = 0;
-  int written = 0;
-  return EVP_CipherFinal_ex(context.get(), &no_output, &written) == 1;
-}
-
-void SealWithOpenSsl(const Parameters& parameters, ByteView plain, MutableByteView sealed) {
-  const OpenSslContext context = RunOpenSsl(parameters, true, plain, sealed.data());
-  Require(
-      FinishOpenSsl(context) && EVP_CIPHER_CTX_ctrl(context.get(), EVP_CTRL_AEAD_GET_TAG, kTagSize,
-                                                    sealed.last(kTagSize).data()) == 1,
-      "OpenSSL Poly1305 tag");
+OpenSslCipher RunOpenSsl(const Parameters& parameters, bool seal, ByteView in, uint8_t* out) {
+  static const EVP_CIPHER* const kind = FetchCipher("ChaCha20-Poly1305").release();
+  OpenSslCipher cipher(kind, parameters.key.Expose(), parameters.nonce, seal);
+  cipher.Associate(parameters.associated);
+  cipher.Update(in, out);
+  return cipher;
 }
 
 bool OpenWithOpenSsl(const Parameters& parameters, ByteView sealed, MutableByteView plain) {
-  auto tag = ToArray<kTagSize>(sealed.last(kTagSize));
-  const OpenSslContext context =
-      RunOpenSsl(parameters, false, sealed.first(plain.size()), plain.data());
-  return EVP_CIPHER_CTX_ctrl(context.get(), EVP_CTRL_AEAD_SET_TAG, kTagSize, tag.data()) == 1 &&
-         FinishOpenSsl(context);
+  return RunOpenSsl(parameters, false, sealed.first(plain.size()), plain.data())
+      .CheckTag(sealed.last(kTagSize));
 }
 
 bool RunBotan(const Parameters& parameters, bool seal, ByteView in, MutableByteView out) {
@@ -101,7 +71,7 @@ void Seal(const Secret& key, ByteView nonce, ByteView associated, ByteView plain
   const Parameters parameters{key, nonce, associated};
   Check(parameters, plain.size(), sealed.size());
   if (library_in_use == CipherLibrary::kOpenSsl) {
-    SealWithOpenSsl(parameters, plain, sealed);
+    RunOpenSsl(parameters, true, plain, sealed.data()).MakeTag(sealed.last(kTagSize));
   } else {
     Require(RunBotan(parameters, true, plain, sealed), "Botan seal");
   }

@@ -4,6 +4,7 @@
 #include <openssl/evp.h>
 #include <sodium.h>
 
+#include "crypto/openssl.h"
 #include "crypto/require.h"
 #include "crypto/start_sodium.h"
 
@@ -11,9 +12,8 @@ namespace histone::crypto {
 namespace {
 
 const EVP_MD* AlgorithmOf(HashKind kind) {
-  static const std::array<const EVP_MD*, 3> algorithms = {EVP_MD_fetch(nullptr, "MD5", nullptr),
-                                                          EVP_MD_fetch(nullptr, "SHA256", nullptr),
-                                                          EVP_MD_fetch(nullptr, "SHA512", nullptr)};
+  static const std::array<const EVP_MD*, 3> algorithms = {
+      FetchDigestForGood("MD5"), FetchDigestForGood("SHA256"), FetchDigestForGood("SHA512")};
   return algorithms[static_cast<size_t>(kind)];
 }
 

@@ -40,7 +40,7 @@ struct KdfCost {
 };
 
 // What deriving `size` bytes would take. Does none of the work.
-KdfCost EstimateCost(const Kdf& kdf, size_t size);
+KdfCost EstimateCost(const Kdf& kdf, size_t salt_size, size_t size);
 
 // Nothing for parameters that the algorithm does not allow. Spends whatever they ask for: check
 // EstimateCost first.

@@ -1,13 +1,13 @@
 #include "crypto/key_file_cipher.h"
 
-#include <botan/sodium.h>
-#include <openssl/evp.h>
+#include <sodium.h>
 
+#include <algorithm>
 #include <array>
-#include <climits>
-#include <memory>
 
+#include "crypto/openssl.h"
 #include "crypto/require.h"
+#include "crypto/start_sodium.h"
 
 namespace histone::crypto {
 namespace {
@@ -27,32 +27,24 @@ constexpr std::array<KeyFileCipher, 10> kCiphers = {{
 
 // A key file is packet number 0 with no length field, so the second half of the key goes unused.
 bool RunOpenSshChaCha(ByteView key, ByteView ciphertext, ByteView tag, MutableByteView plain) {
-  namespace sodium = Botan::Sodium;
+  StartSodium();
   constexpr std::array<uint8_t, 8> kNonce{};
   Secret tag_key(size_t{32});
-  sodium::crypto_stream_chacha20(tag_key.ExposeForWriting().data(), tag_key.size(), kNonce.data(),
-                                 key.data());
-  return sodium::crypto_onetimeauth_poly1305_verify(
-             tag.data(), ciphertext.data(), ciphertext.size(), tag_key.Expose().data()) == 0 &&
-         sodium::crypto_stream_chacha20_xor_ic(plain.data(), ciphertext.data(), ciphertext.size(),
-                                               kNonce.data(), /*ic=*/1, key.data()) == 0;
+  crypto_stream_chacha20(tag_key.ExposeForWriting().data(), tag_key.size(), kNonce.data(),
+                         key.data());
+  return crypto_onetimeauth_poly1305_verify(tag.data(), ciphertext.data(), ciphertext.size(),
+                                            tag_key.Expose().data()) == 0 &&
+         crypto_stream_chacha20_xor_ic(plain.data(), ciphertext.data(), ciphertext.size(),
+                                       kNonce.data(), /*ic=*/1, key.data()) == 0;
 }
 
-bool RunOpenSsl(const char* name, ByteView key, ByteView iv, ByteView ciphertext, Bytes tag,
+bool RunOpenSsl(const char* name, ByteView key, ByteView iv, ByteView ciphertext, ByteView tag,
                 MutableByteView plain) {
-  const std::unique_ptr<EVP_CIPHER_CTX, decltype(&EVP_CIPHER_CTX_free)> context(
-      EVP_CIPHER_CTX_new(), &EVP_CIPHER_CTX_free);
-  int written = 0;
-  uint8_t no_output = 0;
-  return context != nullptr &&
-         EVP_DecryptInit_ex2(context.get(), EVP_get_cipherbyname(name), key.data(), iv.data(),
-                             nullptr) == 1 &&
-         EVP_CIPHER_CTX_set_padding(context.get(), 0) == 1 &&
-         EVP_DecryptUpdate(context.get(), plain.data(), &written, ciphertext.data(),
-                           static_cast<int>(ciphertext.size())) == 1 &&
-         (tag.empty() || EVP_CIPHER_CTX_ctrl(context.get(), EVP_CTRL_AEAD_SET_TAG,
-                                             static_cast<int>(tag.size()), tag.data()) == 1) &&
-         EVP_DecryptFinal_ex(context.get(), &no_output, &written) == 1;
+  const CipherKind kind = FetchCipher(name);
+  OpenSslCipher cipher(kind.get(), key, iv, /*seal=*/false);
+  cipher.DisablePadding();
+  cipher.Update(ciphertext, plain.data());
+  return cipher.CheckTag(tag);
 }
 
 }  // namespace
@@ -67,15 +59,12 @@ std::optional<Secret> DecryptKeyFile(const KeyFileCipher& cipher, ByteView key, 
   Require(
       key.size() == cipher.key_size && iv.size() == cipher.iv_size && tag.size() == cipher.tag_size,
       "key file cipher sizes");
-  if (ciphertext.empty() || ciphertext.size() % cipher.block_size != 0 ||
-      ciphertext.size() > INT_MAX) {
-    return std::nullopt;
-  }
+  if (ciphertext.empty() || ciphertext.size() % cipher.block_size != 0) return std::nullopt;
   Secret plain(ciphertext.size());
-  const bool opened = cipher.openssl_name == nullptr
-                          ? RunOpenSshChaCha(key, ciphertext, tag, plain.ExposeForWriting())
-                          : RunOpenSsl(cipher.openssl_name, key, iv, ciphertext, ToBytes(tag),
-                                       plain.ExposeForWriting());
+  const bool opened =
+      cipher.openssl_name == nullptr
+          ? RunOpenSshChaCha(key, ciphertext, tag, plain.ExposeForWriting())
+          : RunOpenSsl(cipher.openssl_name, key, iv, ciphertext, tag, plain.ExposeForWriting());
   if (!opened) return std::nullopt;
   return plain;
 }

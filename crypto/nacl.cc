@@ -47,6 +47,7 @@ Mac Auth(const Secret& key, ByteView message) {
 }
 
 Secret Hash(ByteView message) {
+  StartSodium();
   Secret digest(size_t{crypto_hash_sha512_BYTES});
   crypto_hash_sha512(digest.ExposeForWriting().data(), message.data(), message.size());
   return digest;

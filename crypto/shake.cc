@@ -4,12 +4,13 @@
 
 #include <memory>
 
+#include "crypto/openssl.h"
 #include "crypto/require.h"
 
 namespace histone::crypto {
 
 Secret Shake256(size_t size, std::initializer_list<ByteView> parts) {
-  static const EVP_MD* const algorithm = EVP_MD_fetch(nullptr, "SHAKE256", nullptr);
+  static const EVP_MD* const algorithm = FetchDigestForGood("SHAKE256");
   const std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> context(EVP_MD_CTX_new(),
                                                                         &EVP_MD_CTX_free);
   Require(context != nullptr && EVP_DigestInit_ex2(context.get(), algorithm, nullptr) == 1,

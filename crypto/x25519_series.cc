@@ -3,6 +3,7 @@
 #include <openssl/core_names.h>
 #include <openssl/evp.h>
 
+#include "crypto/openssl.h"
 #include "crypto/require.h"
 
 namespace histone::crypto {
@@ -20,7 +21,8 @@ Key Import(PublicKey public_key, Secret secret) {
     parts[1] = OSSL_PARAM_construct_octet_string(OSSL_PKEY_PARAM_PRIV_KEY,
                                                  secret.ExposeForWriting().data(), kKeySize);
   }
-  const Context context(EVP_PKEY_CTX_new_from_name(nullptr, "X25519", nullptr), EVP_PKEY_CTX_free);
+  const Context context(EVP_PKEY_CTX_new_from_name(OwnLibrary(), "X25519", nullptr),
+                        EVP_PKEY_CTX_free);
   EVP_PKEY* key = nullptr;
   Require(context != nullptr && EVP_PKEY_fromdata_init(context.get()) == 1 &&
               EVP_PKEY_fromdata(context.get(), &key, EVP_PKEY_KEYPAIR, parts.data()) == 1,
@@ -33,7 +35,7 @@ Key Import(PublicKey public_key, Secret secret) {
 struct X25519Series::State {
   Key own;
   Key peer;
-  Context context{EVP_PKEY_CTX_new_from_pkey(nullptr, own.get(), nullptr), EVP_PKEY_CTX_free};
+  Context context{EVP_PKEY_CTX_new_from_pkey(OwnLibrary(), own.get(), nullptr), EVP_PKEY_CTX_free};
 };
 
 X25519Series::X25519Series(const X25519Key& key)

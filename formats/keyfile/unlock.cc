@@ -15,7 +15,7 @@ constexpr size_t kMebibytesPerSecond = 32;
 
 StatusOr<crypto::Secret> Unlocker::DeriveKey(const crypto::Kdf& kdf, ByteView salt,
                                              size_t size) const {
-  const crypto::KdfCost cost = crypto::EstimateCost(kdf, size);
+  const crypto::KdfCost cost = crypto::EstimateCost(kdf, salt.size(), size);
   const auto seconds = static_cast<double>(limits.max_kdf_seconds);
   if (cost.seconds > seconds) {
     return LimitExceeded(

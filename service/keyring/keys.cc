@@ -1,6 +1,7 @@
 #include "service/keyring/keys.h"
 
 #include <algorithm>
+#include <mutex>
 #include <utility>
 
 #include "base/text.h"
@@ -44,7 +45,15 @@ StatusOr<SecretKey> ReadSecret(v1::ImportKeyRequest& request, const Limits& limi
   }
   if (is_file) {
     formats::PassphraseSource unlock;
-    if (!passphrase.empty()) unlock = [&]() -> StatusOr<Secret> { return passphrase; };
+    // A KDF may take hundreds of MiB that no limit counts, so only one runs at a time.
+    static std::mutex one_kdf;
+    std::unique_lock turn(one_kdf, std::defer_lock);
+    if (!passphrase.empty()) {
+      unlock = [&]() -> StatusOr<Secret> {
+        turn.lock();
+        return passphrase;
+      };
+    }
     return formats::ParseSecretKey(source.Expose(), type, unlock, limits.files);
   }
   if (source.size() != crypto::kKeySize || !type) {

@@ -48,11 +48,11 @@ TEST(Kdf, RefusesInvalidParameters) {
 }
 
 TEST(Kdf, CostDoesNotOverflow) {
-  EXPECT_NEAR(EstimateCost(Scrypt{16384, 8, 1}, 32).memory_bytes, 16 * kMiB, 4 * kKiB);
+  EXPECT_NEAR(EstimateCost(Scrypt{16384, 8, 1}, 16, 32).memory_bytes, 16 * kMiB, 4 * kKiB);
   for (const Kdf& kdf : std::initializer_list<Kdf>{
            Scrypt{uint64_t{1} << 57, 1, 1}, Scrypt{2, UINT64_MAX, UINT64_MAX},
            BcryptPbkdf{UINT32_MAX}, Pbkdf2{.rounds = UINT64_MAX}}) {
-    EXPECT_GT(EstimateCost(kdf, 64).seconds, 1e6);
+    EXPECT_GT(EstimateCost(kdf, 16, 64).seconds, 1e6);
   }
 }
 

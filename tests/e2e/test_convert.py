@@ -10,10 +10,11 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from harness import envelopes, oracle
-from harness.api import Api, pb, refused
+from harness.api import Api, pb, refused, requests
 from harness.cli import Cli, range_flags
 from harness.envelopes import ALL, ANY_TANKER, BDAP, CRYPT4GH, SALTPACK, TANKER
 from harness.pki import TlsServer
+from harness.server import Server
 
 MIB = 1 << 20
 DRAFT, ARMORED = CRYPT4GH[2], SALTPACK[2]
@@ -386,3 +387,18 @@ def test_roles_grants_and_audit(site, recipient, envelope):
     assert (done["key"], done["recipients"][0]["grant_id"]) == (envelope.key, grant.id)
     assert done["fingerprints"] == [old.summary.output.fingerprint.hex()]
     assert done["output_fingerprint"] == new.summary.output.fingerprint.hex()
+
+
+def test_a_host_that_asks_openssl_for_fips_takes_no_format_away(tmp_path):
+    settings = tmp_path / "openssl.cnf"
+    settings.write_text(
+        "openssl_conf = start\n[start]\nalg_section = algorithms\n"
+        "[algorithms]\ndefault_properties = fips=yes\n"
+    )
+    with Server(env={"OPENSSL_CONF": str(settings)}) as server, Api(server.address) as api:
+        envelopes.create_keys(api)
+        for envelope in envelopes.ALL:
+            file = api.stream("Encrypt", [b"genome"], output=envelope.output).data
+            options = {"input": {"open": envelope.open}}
+            report = api.files.Verify(requests("Verify", options, [file]))
+            assert report.checksums.plaintext_md5 == hashlib.md5(b"genome").digest()

@@ -13,6 +13,8 @@ function(histone_configure target)
     -Wall -Wextra -Wshadow -Wconversion -Wno-sign-conversion -Wno-missing-field-initializers
     -Wformat=2 -Wimplicit-fallthrough -fstack-protector-strong -fstack-clash-protection
     $<$<CXX_COMPILER_ID:Clang>:-Wthread-safety>
+    # From version 18, Clang names some templates differently from the GCC that built Abseil.
+    $<$<AND:$<CXX_COMPILER_ID:Clang>,$<VERSION_GREATER_EQUAL:$<CXX_COMPILER_VERSION>,18>>:-fclang-abi-compat=17>
     # GCC 12 reports overlaps inside std::string's own operator+ (GCC bug 105329).
     $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>
     $<$<BOOL:${HISTONE_WARNINGS_AS_ERRORS}>:-Werror>)

@@ -13,6 +13,7 @@ DEB_PACKAGES=(dpkg-dev file)
 PYTHON_PACKAGES=(python3-venv ca-certificates)
 TEST_PACKAGES=(softhsm2 openssh-client postgresql jq)
 INTEROP_PACKAGES=(groff-base zsh "${DEB_PACKAGES[@]}" samtools openssh-client jq)
+SANITIZER_PACKAGES=(clang-19 libclang-rt-19-dev llvm-19)
 LINT_PACKAGES=(git shellcheck)
 
 CACHE="${XDG_CACHE_HOME:-$HOME/.cache}/histone"

@@ -15,6 +15,7 @@ from typing import Self
 from harness.paths import HISTONED
 
 PATIENCE_SECONDS = 30
+SANITIZER_SETTINGS = ("ASAN_OPTIONS", "UBSAN_OPTIONS", "TSAN_OPTIONS", "LLVM_PROFILE_FILE")
 
 
 class ServerRefusedError(Exception):
@@ -49,6 +50,7 @@ class Server:
             "XDG_DATA_HOME": str(self.home / "data"),
             "XDG_RUNTIME_DIR": str(self.home / "run"),
             "XDG_STATE_HOME": str(self.home / "state"),
+            **{name: os.environ[name] for name in SANITIZER_SETTINGS if name in os.environ},
         }
         self.env = {**self.isolated_env, **(env or {})}
         self._process: subprocess.Popen[bytes] | None = None

@@ -37,6 +37,17 @@ StatusOr<File> CreateUnique(std::string& prefix, const std::filesystem::path& sh
   return File(descriptor, std::move(name));
 }
 
+Status SyncFileSystemOf(const std::filesystem::path& path) {
+  const File file(open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC), Quoted(path.native()));
+  if (file.descriptor() < 0) {
+    sync();  // Its mode may forbid reading too.
+  } else if (syncfs(file.descriptor()) != 0) {
+    const int error = errno;
+    return IoError("cannot sync " + file.name(), error);
+  }
+  return OkStatus();
+}
+
 }  // namespace
 
 StatusOr<File> File::Open(const std::filesystem::path& path, int flags, mode_t mode) {
@@ -95,10 +106,12 @@ Status File::Sync() const {
 }
 
 Status SyncParentDirectory(const std::filesystem::path& path) {
-  ASSIGN_OR_RETURN(
-      const File directory,
-      File::Open(path.has_parent_path() ? path.parent_path() : ".", O_RDONLY | O_DIRECTORY));
-  return directory.Sync();
+  const std::filesystem::path parent = path.has_parent_path() ? path.parent_path() : ".";
+  const StatusOr<File> directory = File::Open(parent, O_RDONLY | O_DIRECTORY);
+  if (directory.ok()) return directory->Sync();
+  // A drop box may be written but not opened.
+  const bool is_drop_box = faccessat(AT_FDCWD, parent.c_str(), W_OK | X_OK, AT_EACCESS) == 0;
+  return is_drop_box ? SyncFileSystemOf(path) : directory.status();
 }
 
 Status CreatePrivateDirectories(const std::filesystem::path& directory) {

@@ -63,6 +63,20 @@ Status CopyExtendedAttributes(const File& from, const File& to) {
   return OkStatus();
 }
 
+// Empty if the file has none.
+StatusOr<std::string> AclOf(const std::filesystem::path& path) {
+  return Fetch([&](char* into, size_t room) {
+    const ssize_t size = getxattr(path.c_str(), kAcl, into, room);
+    return size < 0 && errno == ENODATA ? 0 : size;
+  });
+}
+
+// An empty `acl` removes the one that a new file inherits from its directory.
+bool SetAcl(const File& file, const std::string& acl) {
+  if (!acl.empty()) return fsetxattr(file.descriptor(), kAcl, acl.data(), acl.size(), 0) == 0;
+  return fremovexattr(file.descriptor(), kAcl) == 0 || errno == ENODATA || errno == ENOTSUP;
+}
+
 }  // namespace
 
 Status CopyAttributes(const File& from, const struct stat& facts, const File& to) {
@@ -76,6 +90,19 @@ Status CopyAttributes(const File& from, const struct stat& facts, const File& to
   const std::array times = {facts.st_atim, facts.st_mtim};
   if (futimens(to.descriptor(), times.data()) != 0) return IoError("cannot keep its times", errno);
   return OkStatus();
+}
+
+void PassOnAccess(const std::filesystem::path& path, const struct stat& facts, const File& to) {
+  const bool same_group = fchown(to.descriptor(), facts.st_uid, facts.st_gid) == 0 ||
+                          fchown(to.descriptor(), static_cast<uid_t>(-1), facts.st_gid) == 0;
+  const StatusOr<std::string> acl = AclOf(path);
+  mode_t mode = facts.st_mode & ACCESSPERMS;
+  if (!same_group || !acl.ok() || !SetAcl(to, *acl)) {
+    // The old group's members now count as others, and so does anyone whom an ACL kept out.
+    const mode_t others = acl.ok() && acl->empty() ? (mode & S_IRWXG) >> 3 : 0;
+    mode &= S_IRWXU | others;
+  }
+  fchmod(to.descriptor(), mode);
 }
 
 }  // namespace histone::client

@@ -12,6 +12,10 @@ namespace histone::client {
 // Fails if any cannot be kept. Call it after the last write, which would undo some.
 Status CopyAttributes(const File& from, const struct stat& facts, const File& to);
 
+// Lets those who may use the file at `path`, whose status is `facts`, use `to`, which has mode
+// 0600. Where that cannot be done exactly, fewer may use it, never more.
+void PassOnAccess(const std::filesystem::path& path, const struct stat& facts, const File& to);
+
 }  // namespace histone::client
 
 #endif  // HISTONE_CLIENT_ATTRIBUTES_H_

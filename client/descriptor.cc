@@ -9,11 +9,28 @@
 #include <cerrno>
 
 namespace histone::client {
+namespace {
+
+std::string ProcPath(const File& file) {
+  return fmt::format("/proc/self/fd/{}", file.descriptor());
+}
+
+}  // namespace
 
 StatusOr<File> Duplicate(int descriptor, std::string name) {
   const int copy = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
   if (const int error = errno; copy < 0) return IoError("cannot use " + name, error);
   return File(copy, std::move(name));
+}
+
+File OpenUnnamed(int directory, const char* path, int flags, mode_t mode, std::string name) {
+  File file(openat(directory, path, O_TMPFILE | O_CLOEXEC | flags, mode), std::move(name));
+  if (file.descriptor() >= 0 && access(ProcPath(file).c_str(), F_OK) == 0) return file;
+  return {-1, file.name()};
+}
+
+bool GiveName(const File& unnamed, int directory, const char* path) {
+  return linkat(AT_FDCWD, ProcPath(unnamed).c_str(), directory, path, AT_SYMLINK_FOLLOW) == 0;
 }
 
 void WidenPipe(const File& file) {

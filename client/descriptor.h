@@ -8,10 +8,17 @@
 #include "base/error.h"
 #include "base/file.h"
 
-// What FileSource and FileSink share.
+// What the code for reading and writing files shares.
 namespace histone::client {
 
 StatusOr<File> Duplicate(int descriptor, std::string name);
+
+// Creates a file with no name in `path`, relative to `directory`. Its descriptor is negative where
+// that cannot be done, or where GiveName() would not work.
+File OpenUnnamed(int directory, const char* path, int flags, mode_t mode, std::string name);
+
+// Links such a file at `path`, relative to `directory`; or fails and sets errno.
+bool GiveName(const File& unnamed, int directory, const char* path);
 
 // If `file` is a pipe, lets it hold more, so that both its ends wake less often.
 void WidenPipe(const File& file);

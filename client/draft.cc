@@ -8,6 +8,8 @@
 #include <cerrno>
 #include <cstdio>
 
+#include "client/attributes.h"
+#include "client/descriptor.h"
 #include "crypto/random.h"
 
 namespace histone::client {
@@ -24,13 +26,7 @@ StatusOr<std::unique_ptr<Draft>> Draft::Create(std::filesystem::path target, mod
   const bool replaces = stat(target.c_str(), &old) == 0;
   std::unique_ptr<Draft> draft(new Draft(std::move(target)));
   RETURN_IF_ERROR(draft->Open(replaces ? 0600 : mode, name));
-  if (replaces) {
-    const int descriptor = draft->file_.descriptor();
-    const bool same_group = fchown(descriptor, old.st_uid, old.st_gid) == 0 ||
-                            fchown(descriptor, static_cast<uid_t>(-1), old.st_gid) == 0;
-    // One group's rights must not pass to another. If this fails, the mode stays 0600.
-    fchmod(descriptor, old.st_mode & (same_group ? 0777 : 0707));
-  }
+  if (replaces) PassOnAccess(draft->target_, old, draft->file_);
   return draft;
 }
 
@@ -40,8 +36,8 @@ Draft::~Draft() {
 }
 
 Status Draft::Open(mode_t mode, const std::string& name) {
-  file_ = File(open(target_.parent_path().c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, mode), name);
-  if (file_.descriptor() >= 0 && access(ProcPath().c_str(), F_OK) == 0) return OkStatus();
+  file_ = OpenUnnamed(AT_FDCWD, target_.parent_path().c_str(), O_WRONLY, mode, name);
+  if (file_.descriptor() >= 0) return OkStatus();
 
   ChooseName();
   const int descriptor =
@@ -62,19 +58,13 @@ void Draft::ChooseName() {
   }
 }
 
-std::string Draft::ProcPath() const { return fmt::format("/proc/self/fd/{}", file_.descriptor()); }
-
-bool Draft::LinkAs(const std::string& path) const {
-  return linkat(AT_FDCWD, ProcPath().c_str(), AT_FDCWD, path.c_str(), AT_SYMLINK_FOLLOW) == 0;
-}
-
 Status Draft::Publish() {
   const std::string action = "cannot create " + file_.name();
   if (temporary_name_.empty()) {
-    if (LinkAs(target_)) return SyncParentDirectory(target_);
+    if (GiveName(file_, AT_FDCWD, target_.c_str())) return SyncParentDirectory(target_);
     // Only rename() replaces a file, and it needs a name to start from.
     ChooseName();
-    if (!LinkAs(temporary_name_)) return IoError(action, errno);
+    if (!GiveName(file_, AT_FDCWD, temporary_name_.c_str())) return IoError(action, errno);
   }
   if (std::rename(temporary_name_.c_str(), target_.c_str()) != 0) return IoError(action, errno);
   return SyncParentDirectory(target_);

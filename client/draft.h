@@ -17,7 +17,8 @@ namespace histone::client {
 // name until then where the file system allows, so that even SIGKILL leaves nothing behind.
 class Draft {
  public:
-  // `mode` is for a new file; one that is replaced passes on its own. Errors call the file `name`.
+  // `mode` is for a new file; one that is replaced passes on its own, and its ACL. Errors call the
+  // file `name`.
   static StatusOr<std::unique_ptr<Draft>> Create(std::filesystem::path target, mode_t mode,
                                                  const std::string& name);
   Draft(const Draft&) = delete;
@@ -37,8 +38,6 @@ class Draft {
 
   Status Open(mode_t mode, const std::string& name);
   void ChooseName();
-  std::string ProcPath() const;
-  bool LinkAs(const std::string& path) const;
 
   const std::filesystem::path target_;
   File file_{-1, ""};

@@ -11,6 +11,7 @@
 #include <tuple>
 
 #include "client/attributes.h"
+#include "client/descriptor.h"
 #include "client/file_start.h"
 #include "histone/file_io.h"
 
@@ -112,17 +113,13 @@ StatusOr<std::unique_ptr<Replacement>> Replacement::Write(Operation& operation,
   return copy;
 }
 
-std::string Replacement::ProcPath() const {
-  return fmt::format("/proc/self/fd/{}", file_.descriptor());
-}
-
 Status Replacement::Create() {
   const int directory = directory_.descriptor();
-  file_ = File(openat(directory, ".", O_TMPFILE | O_RDWR | O_CLOEXEC, 0600), kCopyName);
-  if (file_.descriptor() >= 0 && access(ProcPath().c_str(), F_OK) == 0 &&
-      flock(file_.descriptor(), LOCK_EX | LOCK_NB) == 0) {
+  file_ = OpenUnnamed(directory, ".", O_RDWR, 0600, kCopyName);
+  if (file_.descriptor() >= 0 && flock(file_.descriptor(), LOCK_EX | LOCK_NB) == 0) {
     return OkStatus();
   }
+
   int descriptor = -1;
   RETURN_IF_ERROR(TakeName([&] {
     descriptor =
@@ -179,10 +176,7 @@ Status Replacement::Sync() const {
 Status Replacement::Publish() {
   const int directory = directory_.descriptor();
   if (!has_name_) {
-    RETURN_IF_ERROR(TakeName([&, from = ProcPath()] {
-      return linkat(AT_FDCWD, from.c_str(), directory, temporary_name_.c_str(),
-                    AT_SYMLINK_FOLLOW) == 0;
-    }));
+    RETURN_IF_ERROR(TakeName([&] { return GiveName(file_, directory, temporary_name_.c_str()); }));
   }
   const fs::path name = original_.path.filename();
   struct stat now{};

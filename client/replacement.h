@@ -58,7 +58,6 @@ class Replacement {
   Status Fill(Operation& operation, const File& source) const;
   // `make` creates the temporary name, or fails and sets errno.
   Status TakeName(const std::function<bool()>& make);
-  std::string ProcPath() const;
 
   const Original original_;
   const Bytes header_;

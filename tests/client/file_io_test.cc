@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include <fstream>
@@ -14,6 +15,41 @@ namespace histone::client {
 namespace {
 
 namespace fs = std::filesystem;
+
+constexpr const char* kAcl = "system.posix_acl_access";
+constexpr uid_t kNobody = 65534;
+
+// As the kernel stores it: the owner may read and write, `user` may read, and nobody else anything.
+std::string AclLettingRead(uint32_t user) {
+  struct Entry {
+    uint16_t tag, rights;
+    uint32_t id = ~0U;
+  };
+  Bytes acl = ToBytes(LittleEndian(uint32_t{2}));
+  for (const Entry& entry : {Entry{1, 6}, {2, 4, user}, {4, 0}, {0x10, 4}, {0x20, 0}}) {
+    Append(acl, LittleEndian(entry.tag));
+    Append(acl, LittleEndian(entry.rights));
+    Append(acl, LittleEndian(entry.id));
+  }
+  return ToString(acl);
+}
+
+bool SetAttribute(const fs::path& path, const char* name, const std::string& value) {
+  return setxattr(path.c_str(), name, value.data(), value.size(), 0) == 0;
+}
+
+std::string AclOf(const fs::path& path) {
+  std::string acl(kKiB, '\0');
+  acl.resize(std::max<ssize_t>(getxattr(path.c_str(), kAcl, acl.data(), acl.size()), 0));
+  return acl;
+}
+
+// Makes modes apply to a test that runs as root.
+class Unprivileged {
+ public:
+  Unprivileged() { EXPECT_TRUE(getuid() != 0 || seteuid(kNobody) == 0); }
+  ~Unprivileged() { EXPECT_EQ(seteuid(getuid()), 0); }
+};
 
 class FileIoTest : public testing::Test {
  protected:
@@ -54,6 +90,48 @@ TEST_F(FileIoTest, ReplacesOnlyAtCommitAndKeepsTheMode) {
   ASSERT_TRUE(IsOk(sink.Commit()));
   EXPECT_EQ(ContentOf(path_), "new");
   EXPECT_EQ(fs::status(path_).permissions(), fs::perms(0640));
+  EXPECT_EQ(FileCount(), 1);
+}
+
+TEST_F(FileIoTest, ReplacingKeepsTheAcl) {
+  std::ofstream(path_) << "old";
+  if (!SetAttribute(path_, kAcl, AclLettingRead(1234))) GTEST_SKIP() << "no ACLs here";
+  ASSERT_TRUE(IsOk(SinkWith(path_, "new").Commit()));
+  EXPECT_EQ(AclOf(path_), AclLettingRead(1234));
+}
+
+TEST_F(FileIoTest, ReplacingInheritsNoAcl) {
+  std::ofstream(path_) << "old";
+  fs::permissions(path_, fs::perms(0640));
+  if (!SetAttribute(directory_, "system.posix_acl_default", AclLettingRead(1234))) {
+    GTEST_SKIP() << "no ACLs here";
+  }
+  ASSERT_TRUE(IsOk(SinkWith(path_, "new").Commit()));
+  EXPECT_EQ(AclOf(path_), "");
+  EXPECT_EQ(fs::status(path_).permissions(), fs::perms(0640));
+}
+
+TEST_F(FileIoTest, ReplacingLetsNobodyNewInWhenTheGroupCannotBeKept) {
+  if (getuid() != 0) GTEST_SKIP() << "only root can make a file of a foreign group";
+  fs::permissions(directory_, fs::perms::all);
+  for (const auto& [before, after] : {std::pair(0664, 0604), {0640, 0600}, {0604, 0600}}) {
+    std::ofstream(path_) << "old";
+    ASSERT_EQ(chown(path_.c_str(), 0, 1234), 0);
+    fs::permissions(path_, fs::perms(before));
+    const Unprivileged unprivileged;
+    ASSERT_TRUE(IsOk(SinkWith(path_, "new").Commit()));
+    EXPECT_EQ(fs::status(path_).permissions(), fs::perms(after));
+  }
+}
+
+TEST_F(FileIoTest, CreatesAndReplacesInADirectoryThatCannotBeListed) {
+  fs::permissions(directory_, fs::perms(0333));
+  for (const char* text : {"created", "replaced"}) {
+    const Unprivileged unprivileged;
+    EXPECT_TRUE(IsOk(SinkWith(path_, text).Commit()));
+    EXPECT_EQ(ContentOf(path_), text);
+  }
+  fs::permissions(directory_, fs::perms::owner_all);
   EXPECT_EQ(FileCount(), 1);
 }
 

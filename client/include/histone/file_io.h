@@ -42,8 +42,8 @@ struct FileSinkOptions {
 class FileSink final : public Sink {
  public:
   // Nothing changes at `path` until Commit(), so it may name the input. Symbolic links are
-  // followed, and a file that is replaced passes on its mode. Devices and pipes are written at
-  // once.
+  // followed, and a file that is replaced passes on its mode and ACL. Devices and pipes are
+  // written at once.
   static absl::StatusOr<FileSink> Create(const std::filesystem::path& path,
                                          const FileSinkOptions& options = {});
   // Writes at once to a duplicate of `descriptor`. Errors call it `name`.

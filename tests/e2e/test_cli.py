@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import oracle
+from harness import oracle, recipes
 from harness.cli import Cli
 from harness.oracle import SEGMENT
 
@@ -226,3 +226,14 @@ def test_progress_on_a_terminal(cli, archive, tmp_path):
     assert process.returncode == 0
     assert shown.startswith(b"\r")
     assert b"%" in shown
+
+
+def test_the_commands_in_the_readme(server, archive, file, tmp_path):
+    researcher = oracle.KeyPair().save(tmp_path / "researcher")
+    (tmp_path / "archive.sec").write_bytes(archive.sec.read_bytes())
+    file.rename(tmp_path / "sample.cram.c4gh")
+    lines = recipes.script_of("../README.md").splitlines()
+    recipes.run("\n".join(line for line in lines if line.startswith("histone ")), server, tmp_path)
+    assert (tmp_path / "sample.cram").read_bytes() == CONTENT
+    assert oracle.decrypt((tmp_path / "theirs.c4gh").read_bytes(), researcher) == CONTENT
+    assert oracle.decrypt((tmp_path / "part.c4gh").read_bytes(), researcher) == CONTENT[:1000000]

@@ -311,3 +311,17 @@ def test_key_rotation_recipe(new_server, tmp_path):
     assert cli.json("verify", path)["key_version"] == 2
     states = {v["version"]: v["state"] for v in cli.json("key", "show", "archive")["versions"]}
     assert states == {1: "disabled", 2: "enabled"}
+
+
+def test_key_rotation_recipe_keeps_a_version_that_a_file_still_needs(new_server, tmp_path):
+    new_server.start()
+    cli = Cli(new_server)
+    cli("key", "create", "archive")
+    (tmp_path / "archive").mkdir()
+    cli("encrypt", "--to-key", "archive", "-o", tmp_path / "archive/late.c4gh", data=b"ACGT")
+    cli("key", "rotate", "archive")
+    script = recipes.script_of("recipes/key-rotation.md")
+    last_step = script[script.rindex("histone migrate") :]
+    # As pasted into a terminal, where a failure does not stop the next line.
+    recipes.run(f"set +e +o pipefail\n{last_step}true", new_server, tmp_path)
+    assert cli("decrypt", tmp_path / "archive/late.c4gh") == b"ACGT"

@@ -42,8 +42,9 @@ StatusOr<Duration> ParseDuration(std::string_view text) {
 std::string FormatDuration(Duration duration) {
   if (duration == Duration::zero()) return "0s";
   for (const auto& [suffix, length] : kUnits) {
-    if (duration % length == Duration::zero())
+    if (duration % length == Duration::zero()) {
       return fmt::format("{}{}", duration / length, suffix);
+    }
   }
   return fmt::format("{}us", duration.count());
 }

@@ -1,18 +1,11 @@
 #include "histone/access.h"
 
-#include "base/text.h"
 #include "client/messages.h"
 #include "client/pages.h"
 #include "histone/v1/access.pb.h"
 
 namespace histone::client {
 namespace {
-
-// Protobuf cannot carry other text, and the server could not say which field was at fault.
-Status CheckUtf8(std::string_view what, std::string_view text) {
-  if (IsUtf8(text)) return OkStatus();
-  return Error(Reason::kInvalidArgument, "the {} {} is not UTF-8; convert it", what, Quoted(text));
-}
 
 template <typename Request>
 Request BindingRequest(const RoleBinding& binding) {
@@ -51,8 +44,6 @@ RoleBinding FromProto(const v1::RoleBinding& binding) {
 
 StatusOr<Grant> CreateGrant(const Client& client, std::string_view key, const PublicKey& recipient,
                             Time expire_time, const CreateGrantOptions& options) {
-  RETURN_IF_ERROR(CheckUtf8("label", options.label));
-  RETURN_IF_ERROR(CheckUtf8("reference", options.reference));
   v1::CreateGrantRequest request;
   request.set_key(std::string(key));
   request.set_recipient(recipient.encoded());
@@ -66,7 +57,6 @@ StatusOr<Grant> CreateGrant(const Client& client, std::string_view key, const Pu
 }
 
 StatusOr<std::vector<Grant>> ListGrants(const Client& client, const ListGrantsOptions& options) {
-  RETURN_IF_ERROR(CheckUtf8("reference", options.reference));
   v1::ListGrantsRequest request;
   request.set_key(options.key);
   if (options.recipient) request.set_recipient(options.recipient->encoded());

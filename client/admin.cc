@@ -1,5 +1,6 @@
 #include "histone/admin.h"
 
+#include "client/reader.h"
 #include "client/transport.h"
 #include "crypto/secret.h"
 #include "histone/v1/admin.pb.h"
@@ -41,10 +42,7 @@ Status Backup(const Client& client, Sink& sink) {
   const v1::BackupRequest request;
   v1::BackupResponse response;
   // Data comes this way only when a newer server has put other fields beside it.
-  const auto on_response = [&] {
-    const ByteView data = AsBytes(response.data());
-    return sink.Write({&data, 1}, operation.stop());
-  };
+  const auto on_response = [&] { return WriteTo(sink, AsBytes(response.data()), operation); };
   return Run(operation, {.method = "AdminService/Backup",
                          .request = request,
                          .sink = &sink,

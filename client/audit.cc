@@ -68,8 +68,9 @@ StatusOr<AuditHead> ParseAuditHead(std::string_view text) {
   if (const size_t colon = text.find(':'); colon != std::string_view::npos) {
     const std::optional<uint64_t> sequence = ParseUnsigned(text.substr(0, colon));
     const std::optional<Bytes> mac = FromHex(text.substr(colon + 1));
-    if (sequence && *sequence > 0 && mac && mac->size() == kMacSize)
+    if (sequence && *sequence > 0 && mac && mac->size() == kMacSize) {
       return AuditHead{*sequence, *mac};
+    }
   }
   return Error(Reason::kInvalidArgument,
                "{} is not an audit head; write a record's number, a colon and 64 hex digits, as "

@@ -1,6 +1,7 @@
 #include "client/connection.h"
 
 #include <arpa/inet.h>
+#include <google/protobuf/stubs/logging.h>
 #include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
@@ -12,6 +13,7 @@
 #include "base/text.h"
 #include "client/transport.h"
 #include "crypto/secret_file.h"
+#include "formats/text_file.h"
 #include "proto/wire.h"
 
 namespace histone::client {
@@ -63,9 +65,10 @@ StatusOr<crypto::Secret> ReadToken(const ClientOptions& options) {
   if (!options.token.empty() && !options.token_file.empty()) {
     return Error(Reason::kInvalidArgument, "give a token or a token file, not both");
   }
-  ASSIGN_OR_RETURN(const crypto::Secret text, options.token_file.empty()
-                                                  ? crypto::Secret(AsBytes(options.token))
-                                                  : crypto::ReadSecretFile(options.token_file));
+  ASSIGN_OR_RETURN(const crypto::Secret saved, options.token_file.empty()
+                                                   ? crypto::Secret(AsBytes(options.token))
+                                                   : crypto::ReadSecretFile(options.token_file));
+  const crypto::Secret text = formats::DecodeText(saved.Expose());
   const std::string_view token = Trim(AsText(text.Expose()));
   if (token.empty() || !std::ranges::all_of(token, absl::ascii_isgraph)) {
     return Error(
@@ -180,7 +183,9 @@ StatusOr<std::shared_ptr<const Connection>> Connect(const ClientOptions& options
 }
 
 void SilenceTransportLogs() {
-  if (Environment("GRPC_VERBOSITY").empty()) gpr_set_log_function([](gpr_log_func_args*) {});
+  if (!Environment("GRPC_VERBOSITY").empty()) return;
+  gpr_set_log_function([](gpr_log_func_args*) {});
+  google::protobuf::SetLogHandler(nullptr);
 }
 
 }  // namespace histone::client

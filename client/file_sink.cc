@@ -151,8 +151,7 @@ Status FileSink::Write(std::span<const ByteView> pieces, std::stop_token stop) {
     } else if (error == EAGAIN) {
       state_->can_stall = true;
     } else if (error != EINTR && std::exchange(state_->write_flags, 0) == 0) {
-      // A first failure with RWF_NOWAIT is tried again without, as not every kernel and pipe has
-      // it.
+      // Not every kernel and pipe has RWF_NOWAIT, so a failure counts only without it.
       return IoError("cannot write " + state_->file.name(), error);
     }
   }

@@ -6,14 +6,8 @@
 
 #include "client/reader.h"
 
-// What the client makes of an encrypted file's first bytes, before it sends any.
+// Takes the header off the start of an encrypted file, once that has passed ScreenFile().
 namespace histone::client {
-
-// Refuses what is plainly not an encrypted file, so that a key file given by mistake stays on this
-// machine. `format` is the one that the caller stated, if any. Neither moves the reader.
-Status ScreenFile(Reader& file, std::string_view format, const std::stop_token& stop);
-// The same for a body stored apart, which may start with any few bytes.
-Status ScreenBody(Reader& body, const std::stop_token& stop);
 
 // A Crypt4GH header, which leaves `file` at the body. The header of another format cannot be
 // measured here: the result is then the file's start, up to max_header_size, and `file` stays.

@@ -1,6 +1,7 @@
 #include "histone/files.h"
 
 #include "client/file_start.h"
+#include "client/screen.h"
 #include "client/transfer.h"
 #include "formats/framing.h"
 

@@ -1,6 +1,7 @@
 #include "histone/headers.h"
 
 #include "client/file_start.h"
+#include "client/screen.h"
 #include "client/transfer.h"
 #include "formats/crypt4gh/draft.h"
 #include "formats/framing.h"
@@ -66,8 +67,9 @@ class HeaderChange {
                      RequestFor<v1::RewrapRequest>(operation_, input_, data_, options.open));
     *request.mutable_readers() = ToProto(options.readers);
     request.set_keep_other_readers(options.keep_other_readers);
-    if (!formats::crypt4gh::draft::Recognizes(AsBytes(request.header())))
+    if (!formats::crypt4gh::draft::Recognizes(AsBytes(request.header()))) {
       return Rewrap(request, data_);
+    }
     if (!output_ || data_.remaining()) return UpgradeDraft(request, options.body_size, data_);
     ASSIGN_OR_RETURN(FileSource spool, Spool(data_, options.spool_directory));
     Reader spooled(operation_, spool);
@@ -106,8 +108,9 @@ class HeaderChange {
                      {response.warnings().begin(), response.warnings().end()}};
     if (!output_) return result;
     if (input_.header() == nullptr && !formats::IsSeekableFormat(sent)) {
-      if (result.info.header_size > sent.size())
+      if (result.info.header_size > sent.size()) {
         return BadReply("has a header longer than was sent");
+      }
       body.Pass(result.info.header_size);
     }
     Sink& header_sink = output_->header() != nullptr ? *output_->header() : output_->data();

@@ -2,6 +2,7 @@
 
 #include "client/descriptor.h"
 #include "client/file_start.h"
+#include "client/screen.h"
 #include "formats/framing.h"
 
 namespace histone::client {
@@ -20,9 +21,8 @@ StatusOr<v1::Input> Upload::Describe(Input input, const OpenOptions& open, bool 
   };
   if (reader_.remaining()) RETURN_IF_ERROR(std::exchange(screen_, nullptr)(operation_.stop()));
   if (input.header() == nullptr) {
-    constexpr size_t kEnoughToTell = 16;
     if (!may_seek) return InputMessage({}, open);
-    ASSIGN_OR_RETURN(const ByteView start, reader_.Peek(kEnoughToTell));
+    ASSIGN_OR_RETURN(const ByteView start, reader_.Peek(kSignatureSize));
     if (!formats::IsSeekableFormat(start)) return InputMessage({}, open);
   }
   ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation_, input, reader_, open.format));

@@ -7,6 +7,7 @@
 
 #include "base/text.h"
 #include "client/connection.h"
+#include "client/request_text.h"
 #include "client/retry.h"
 #include "proto/socket_buffers.h"
 #include "proto/wire.h"
@@ -140,11 +141,12 @@ Status CallInto(const Operation& operation, std::string_view method, const Messa
                 Message& response) {
   const ByteBuffer encoded = wire::Encode(request);
   ByteBuffer reply;
-  RETURN_IF_ERROR(WithRetries(operation, method, [&] {
+  const Status status = WithRetries(operation, method, [&] {
     CallContext context(operation, method);
     return context.Outcome(grpc::internal::BlockingUnaryCall<ByteBuffer, ByteBuffer>(
         context.channel(), context.method(RpcMethod::NORMAL_RPC), context.get(), encoded, &reply));
-  }));
+  });
+  RETURN_IF_ERROR(ExplainBadText(request, status));
   return wire::Decode(reply, response) ? OkStatus() : BadReply("cannot be decoded");
 }
 
@@ -165,9 +167,8 @@ Status Run(const Operation& operation, const Stream& stream) {
   const std::stop_callback on_stop(operation.stop(), [&] { over.request_stop(); });
 
   std::thread sender([&] {
-    if (const Status sent = Send(stream, operation.options().address, *duplex, over.get_token());
-        !sent.ok())
-      end_with(sent);
+    const Status sent = Send(stream, operation.options().address, *duplex, over.get_token());
+    if (!sent.ok()) end_with(sent);
   });
   const Status received = Receive(stream, *duplex, over.get_token());
   end_with(received);
@@ -175,7 +176,7 @@ Status Run(const Operation& operation, const Stream& stream) {
   const Status outcome = context.Outcome(duplex->Finish());
   RETURN_IF_ERROR(operation.Explain(failure));
   RETURN_IF_ERROR(operation.Explain(received));
-  return outcome;
+  return ExplainBadText(stream.request, outcome);
 }
 
 Status BadReply(std::string_view fault) {

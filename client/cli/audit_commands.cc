@@ -69,11 +69,7 @@ class TextWriter {
     return pending_.size() < 64 * kKiB ? OkStatus() : Flush();
   }
 
-  Status Flush() {
-    const std::string text = std::exchange(pending_, {});
-    const ByteView bytes = AsBytes(text);
-    return sink_.Write({&bytes, 1}, {});
-  }
+  Status Flush() { return cli::Write(sink_, AsBytes(std::exchange(pending_, {}))); }
 
  private:
   client::Sink& sink_;

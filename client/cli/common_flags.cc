@@ -51,12 +51,14 @@ StatusOr<Time> ParseTimeOrOffset(std::string_view text, int direction) {
 StatusOr<Time> ParseFutureTime(std::string_view text) { return ParseTimeOrOffset(text, 1); }
 StatusOr<Time> ParsePastTime(std::string_view text) { return ParseTimeOrOffset(text, -1); }
 
-StatusOr<client::PublicKey> LoadPublicKey(const std::string& argument) {
+bool IsKeyItself(const std::string& argument) {
   std::error_code ignored;
-  if (LooksLikeKey(Trim(argument)) && !std::filesystem::exists(argument, ignored)) {
-    return client::PublicKey::Parse(argument);
-  }
-  return client::PublicKey::Load(argument);
+  return LooksLikeKey(Trim(argument)) && !std::filesystem::exists(argument, ignored);
+}
+
+StatusOr<client::PublicKey> LoadPublicKey(const std::string& argument) {
+  return IsKeyItself(argument) ? client::PublicKey::Parse(argument)
+                               : client::PublicKey::Load(argument);
 }
 
 StatusOr<std::optional<client::PublicKey>> LoadPublicKeyIfGiven(const std::string& argument) {
@@ -134,7 +136,7 @@ void ReaderFlags::Declare(Flags& flags) {
 }
 
 StatusOr<client::Readers> ReaderFlags::Load() const {
-  if (recipients_.empty() && keys_.empty()) {
+  if (empty()) {
     return UsageError("say who can read the result, with --recipient or --to-key");
   }
   client::Readers readers{.keys = keys_};

@@ -12,6 +12,9 @@
 // Arguments that several commands share, so that they read and behave alike everywhere.
 namespace histone::cli {
 
+// Whether an argument that should name a key file names none, and looks like a key.
+bool IsKeyItself(const std::string& argument);
+
 // A public key file or, if there is no such file, the key itself.
 StatusOr<client::PublicKey> LoadPublicKey(const std::string& argument);
 
@@ -80,7 +83,8 @@ class ReaderFlags {
  public:
   void Declare(Flags& flags);
 
-  // Refuses none.
+  bool empty() const { return recipients_.empty() && keys_.empty(); }
+  // Having no reader is wrong usage.
   StatusOr<client::Readers> Load() const;
 
  private:

@@ -167,8 +167,9 @@ class Splice : public Command {
 
   Status Run(Session& session) override {
     ASSIGN_OR_RETURN(options_.ranges, ranges_.Load(session));
-    if (options_.ranges.empty())
+    if (options_.ranges.empty()) {
       return UsageError("say what to keep, with --range or --ranges-file");
+    }
     ASSIGN_OR_RETURN(options_.readers, readers_.Load());
     ASSIGN_OR_RETURN(options_.open, input_.Options());
     ASSIGN_OR_RETURN(const client::Input input, input_.Open(session));

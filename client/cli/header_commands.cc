@@ -80,8 +80,7 @@ class ReplaceHeader : public Command {
       return UsageError(
           "--header-only would replace the input's body with a header; write to another file");
     }
-    const ByteView bytes = result.header;
-    RETURN_IF_ERROR(output.data().Write({&bytes, 1}, {}));
+    RETURN_IF_ERROR(Write(output.data(), result.header));
     return result;
   }
 

@@ -64,6 +64,10 @@ class Import : public Command {
   }
 
   Status Run(Session& session) override {
+    if (IsKeyItself(path_)) {
+      return UsageError(
+          "FILE is a key, not a file's name; put it in a file, or pipe it in and give -");
+    }
     ASSIGN_OR_RETURN(const crypto::Secret file,
                      IsStandardStream(path_)
                          ? crypto::ReadSecretFile(File(dup(STDIN_FILENO), "stdin"))
@@ -149,8 +153,7 @@ class Public : public Command {
     if (session.json() && output_.path().empty()) return session.Report(report);
 
     ASSIGN_OR_RETURN(const client::Output output, output_.Open(session, Content::kPublicText));
-    const ByteView bytes = AsBytes(file);
-    RETURN_IF_ERROR(output.data().Write({&bytes, 1}, {}));
+    RETURN_IF_ERROR(Write(output.data(), AsBytes(file)));
     if (key.type == KeyType::kEd25519 && !ssh_) {
       session.Note("this form serves Crypt4GH and saltpack; for BDAP, add --ssh");
     }

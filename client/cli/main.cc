@@ -17,6 +17,17 @@ void ReserveStandardStreams() {
   }
 }
 
+// Taken for a name, it would go to the server and its log; taken for a file, into an error message.
+Status RefuseSecretKeys(std::span<const char* const> arguments) {
+  for (const std::string_view argument : arguments) {
+    if (argument.find("PRIVATE KEY-----") == std::string_view::npos) continue;
+    return UsageError(
+        "an argument holds a secret key, which must not be shared; name a file instead, and for a "
+        "recipient or sender, that of the public key");
+  }
+  return OkStatus();
+}
+
 Status Run(CommandLine& line, Session& session, int argc, const char* const* argv) {
   Group root = line.root();
   session.Declare(root.flags());
@@ -36,7 +47,9 @@ Status Run(CommandLine& line, Session& session, int argc, const char* const* arg
   AddAdminCommands(root);
 
   std::string help;
-  ASSIGN_OR_RETURN(Command* const command, line.Parse(argc, argv, help));
+  const StatusOr<Command*> parsed = line.Parse(argc, argv, help);
+  RETURN_IF_ERROR(RefuseSecretKeys({argv, argv + argc}));
+  ASSIGN_OR_RETURN(Command* const command, parsed);
   return command != nullptr ? command->Run(session) : Print(STDOUT_FILENO, help);
 }
 

@@ -80,9 +80,7 @@ StatusOr<client::Source*> Session::OpenInput(const std::string& path, Content co
   if (standard && content == Content::kEncrypted && isatty(STDIN_FILENO) == 1) {
     return UsageError("name an encrypted file, or redirect one to stdin");
   }
-  ASSIGN_OR_RETURN(client::FileSource source,
-                   standard ? client::FileSource::FromDescriptor(STDIN_FILENO, "stdin")
-                            : client::FileSource::Open(path));
+  ASSIGN_OR_RETURN(client::FileSource source, OpenFileOrStdin(path));
   return &inputs_.emplace_back(std::move(source));
 }
 
@@ -166,12 +164,18 @@ bool IsSameFile(const std::string& a, const std::string& b) {
   return resolved(a) == resolved(b) && !error;
 }
 
+StatusOr<client::FileSource> OpenFileOrStdin(const std::string& path) {
+  return IsStandardStream(path) ? client::FileSource::FromDescriptor(STDIN_FILENO, "stdin")
+                                : client::FileSource::Open(path);
+}
+
+Status Write(client::Sink& sink, ByteView bytes) { return sink.Write({&bytes, 1}, {}); }
+
 Status Print(int descriptor, std::string_view text) {
   ASSIGN_OR_RETURN(client::FileSink sink,
                    client::FileSink::FromDescriptor(
                        descriptor, descriptor == STDOUT_FILENO ? "stdout" : "stderr"));
-  const ByteView bytes = AsBytes(text);
-  return sink.Write({&bytes, 1}, {});
+  return Write(sink, AsBytes(text));
 }
 
 }  // namespace histone::cli

@@ -65,6 +65,9 @@ inline bool IsStandardStream(std::string_view path) { return path.empty() || pat
 // Whether two paths, which need not exist, lead to one regular file.
 bool IsSameFile(const std::string& a, const std::string& b);
 
+StatusOr<client::FileSource> OpenFileOrStdin(const std::string& path);
+
+Status Write(client::Sink& sink, ByteView bytes);
 Status Print(int descriptor, std::string_view text);
 
 }  // namespace histone::cli

@@ -168,7 +168,7 @@ class Verify : public Command {
   }
 
   Status CheckUsage() const {
-    if (header_out_.empty() && !IsUsageError(readers_.Load().status())) {
+    if (header_out_.empty() && !readers_.empty()) {
       return UsageError("--recipient and --to-key need --header-out");
     }
     const bool expects = std::ranges::any_of(
@@ -201,10 +201,7 @@ class Verify : public Command {
       }
       return outcome.status();
     }
-    if (header_sink != nullptr) {
-      const ByteView header = outcome->rewrapped_header;
-      RETURN_IF_ERROR(header_sink->Write({&header, 1}, {}));
-    }
+    if (header_sink != nullptr) RETURN_IF_ERROR(Write(*header_sink, outcome->rewrapped_header));
     const Record report = DescribeVerified(file, *outcome, session.json());
     RETURN_IF_ERROR(session.Commit(report));
     return session.json() ? OkStatus() : session.Report(report);
@@ -212,10 +209,7 @@ class Verify : public Command {
 
   // Opens the file itself, since the session would keep every one open to the end.
   Outcome VerifyOneOfMany(const client::Client& server, const std::string& file) const {
-    ASSIGN_OR_RETURN(client::FileSource source,
-                     IsStandardStream(file)
-                         ? client::FileSource::FromDescriptor(STDIN_FILENO, "stdin")
-                         : client::FileSource::Open(file));
+    ASSIGN_OR_RETURN(client::FileSource source, OpenFileOrStdin(file));
     return client::Verify(server, source, options_);
   }
 

@@ -85,7 +85,7 @@ std::string ReasonOf(const absl::Status& status);
 // The id under which the server logged and audited a failed call. Empty if it never got the call.
 std::string RequestIdOf(const absl::Status& status);
 
-// Stops gRPC writing to stderr, in the whole process, unless GRPC_VERBOSITY is set.
+// Stops gRPC and protobuf writing to stderr, in the whole process, unless GRPC_VERBOSITY is set.
 void SilenceTransportLogs();
 
 }  // namespace histone::client

@@ -92,12 +92,13 @@ podDisruptionBudget:
   enabled: true
   maxUnavailable: 1
 
-# The memory limit leaves room above the server's max-buffer-memory, which is 1 GiB by default.
+# The memory limit is 512 MiB above twice the server's max-buffer-memory, which is 1 GiB by default.
 resources:
   requests: {cpu: 500m, memory: 512Mi}
-  limits: {cpu: "2", memory: 1536Mi}
+  limits: {cpu: "2", memory: 2560Mi}
 
-# Scratch space for the ciphertext of long one-tag messages. A pod that exceeds it is evicted.
+# Scratch space for the ciphertext of long one-tag messages. Its size is also the server's
+# max-spool-size, unless `settings` has that.
 spool:
   sizeLimit: 16Gi
 

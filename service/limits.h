@@ -18,6 +18,7 @@ struct Limits {
   uint64_t max_streams = 128;
   uint64_t max_calls = 512;
   uint64_t max_buffer_memory = kGiB;
+  uint64_t max_spool_size = 12 * kGiB;
   // Empty for TMPDIR, or else /tmp.
   std::filesystem::path spool_dir;
   Duration idle_timeout = std::chrono::minutes(5);

@@ -7,8 +7,8 @@
 #include "base/process.h"
 #include "proto/wire.h"
 #include "service/admin/restore.h"
-#include "service/rpc/listener.h"
 #include "service/rpc/tls.h"
+#include "service/rpc/transport.h"
 #include "service/server.h"
 #include "service/settings/command_line.h"
 
@@ -28,6 +28,7 @@ Status ServeUntilSignalled(const Settings& settings) {
 
   wire::PrepareGrpc();
   CaptureGrpcLog();
+  RaiseDescriptorLimit();
   return Serve(settings, [&](Duration wait) {
     const auto seconds = std::chrono::floor<std::chrono::seconds>(wait);
     const timespec timeout{seconds.count(), std::chrono::nanoseconds(wait - seconds).count()};

@@ -55,6 +55,9 @@ class Metrics {
       NewGauge("ready", "1 while the store answers and the server is not stopping").Add({});
   Gauge& calls = NewGauge("calls_in_progress", "Calls under way").Add({});
   Gauge& streams = NewGauge("streams_in_progress", "Streams under way").Add({});
+  Gauge& buffer_memory =
+      NewGauge("buffer_memory_bytes", "What calls hold of max-buffer-memory").Add({});
+  Gauge& spool_size = NewGauge("spool_bytes", "What calls hold of max-spool-size").Add({});
   Gauge& oldest_key =
       NewGauge("oldest_key_age_seconds", "The age of the oldest primary key version").Add({});
   prometheus::Family<Gauge>& key_versions = NewGauge("key_versions", "Key versions, by state");
@@ -143,9 +146,12 @@ void CountAuditCommit(bool succeeded, Elapsed elapsed) {
 
 void SetReady(bool ready) { Metrics::Get().ready.Set(ready ? 1 : 0); }
 
-void SetInProgress(uint64_t calls, uint64_t streams) {
-  Metrics::Get().calls.Set(static_cast<double>(calls));
-  Metrics::Get().streams.Set(static_cast<double>(streams));
+void SetLoad(const Load& load) {
+  const Metrics& metrics = Metrics::Get();
+  metrics.calls.Set(static_cast<double>(load.calls));
+  metrics.streams.Set(static_cast<double>(load.streams));
+  metrics.buffer_memory.Set(static_cast<double>(load.buffer_memory));
+  metrics.spool_size.Set(static_cast<double>(load.spool_size));
 }
 
 void SetCertificateExpiry(Time expiry) {

@@ -21,12 +21,20 @@ struct Traffic {
   uint64_t sent = 0;
 };
 
+// What the calls under way hold.
+struct Load {
+  uint64_t calls = 0;
+  uint64_t streams = 0;
+  uint64_t buffer_memory = 0;
+  uint64_t spool_size = 0;
+};
+
 // `rpc` is a route's name.
 void CountCall(std::string_view rpc, const Status& outcome, Elapsed elapsed, Traffic traffic);
 void CountAuditCommit(bool succeeded, Elapsed elapsed);
 
 void SetReady(bool ready);
-void SetInProgress(uint64_t calls, uint64_t streams);
+void SetLoad(const Load& load);
 void SetCertificateExpiry(Time expiry);
 void SetOldestKeyAge(Duration age);
 // `state` is one of a fixed few.

@@ -8,6 +8,7 @@
 #include "service/housekeeper.h"
 #include "service/metrics.h"
 #include "service/rpc/listener.h"
+#include "service/rpc/transport.h"
 #include "service/sda/reencrypt.h"
 #include "service/vitals.h"
 
@@ -27,9 +28,11 @@ StatusOr<std::vector<ListenerOptions>> PlanListeners(const Settings& settings) {
   for (const std::string& address : settings.callers.health_listen) {
     planned.push_back({.address = address, .routes = routes, .health_only = true});
   }
+  const auto quota = ApiQuota(settings.limits, settings.callers.listen.size());
   for (const std::string& address : settings.callers.listen) {
     ASSIGN_OR_RETURN(planned.emplace_back(), ListenerFor(address, settings.callers));
     planned.back().routes = routes;
+    planned.back().quota = quota;
     planned.back().max_connection_age = settings.max_connection_age;
   }
   return planned;
@@ -55,7 +58,7 @@ class Listeners {
       for (const auto& listener : *group) listener->SetHealthy(ready);
     }
     metrics::SetReady(ready);
-    metrics::SetInProgress(dispatcher_.calls_in_progress(), dispatcher_.streams_in_progress());
+    metrics::SetLoad(dispatcher_.load());
     if (certificate_expiry_) metrics::SetCertificateExpiry(certificate_expiry_());
   }
 
@@ -110,7 +113,7 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
       store_ready = vitals.CheckReady();
       vitals.MeasureKeys();
     });
-    while (!wait_for_stop(kTick / 4)) listeners.Report(store_ready);
+    while (!wait_for_stop(kTick / 4) && CheckStillAccepting().ok()) listeners.Report(store_ready);
 
     Log(LogLevel::kInfo, "stopping");
     listeners.Report(false);
@@ -119,7 +122,7 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
     listeners.Drain(Now() + settings.drain_timeout);
   }
   housekeeper.LogAuditHead();
-  return OkStatus();
+  return CheckStillAccepting();
 }
 
 }  // namespace histone::service

@@ -43,7 +43,7 @@
   labels: {severity: warning}
   annotations:
     summary: Calls are being shed
-    description: Add replicas, or raise max-streams, max-calls or max-buffer-memory.
+    description: Add replicas, or raise max-streams, max-calls, max-buffer-memory or max-spool-size.
 - alert: HistoneAccessRefused
   expr: |
     sum by (namespace, job, reason)

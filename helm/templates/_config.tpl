@@ -6,6 +6,12 @@
 {{- end }}
 {{- end }}
 
+{{/* A quantity, such as 1.5Gi, in bytes. */}}
+{{- define "histone.bytes" -}}
+{{- $units := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 }}
+{{- mulf (regexFind "^[0-9.]+" .) (get $units (regexFind "[A-Za-z]*$" .)) | int64 }}
+{{- end }}
+
 {{/* The server's settings, as YAML. Each path under /etc/histone is in "histone.files". */}}
 {{- define "histone.settings" -}}
 {{- $v := .Values }}
@@ -73,6 +79,10 @@ bind:
 {{- end }}
 {{- end }}
 spool-dir: /tmp
+{{- if not (hasKey $v.settings "max-spool-size") }}
+# Spool files have no names, so the kubelet does not see them and cannot enforce the sizeLimit.
+max-spool-size: {{ include "histone.bytes" $v.spool.sizeLimit | quote }}
+{{- end }}
 shutdown-delay: {{ int $v.shutdown.delaySeconds }}s
 drain-timeout: {{ int $v.shutdown.drainSeconds }}s
 {{- end }}

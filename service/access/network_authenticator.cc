@@ -1,11 +1,13 @@
 #include "service/access/network_authenticator.h"
 
+#include <optional>
 #include <utility>
 
 #include "absl/strings/match.h"
 #include "base/text.h"
 #include "crypto/certificate.h"
 #include "crypto/secret_file.h"
+#include "formats/text_file.h"
 #include "service/access/credential_cache.h"
 #include "service/access/reloading.h"
 
@@ -81,12 +83,34 @@ class CertificatesAndTokens final : public Authenticator {
   mutable CredentialCache certificates_;
 };
 
-StatusOr<TokenVerifier> ReadJwks(const std::string& path, const TokenPolicy& policy) {
-  ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(path, kMiB));
-  StatusOr<TokenVerifier> verifier = TokenVerifier::Create(AsText(content.Expose()), policy);
-  RETURN_IF_ERROR(InContext(verifier.status(), "the JWKS file " + Quoted(path)));
-  return verifier;
-}
+// A set with no usable key is a mistake at start. Later it is how a leaked key is withdrawn, so it
+// must replace the set in use.
+class JwksReader {
+ public:
+  JwksReader(std::string path, TokenPolicy policy)
+      : path_(std::move(path)), policy_(std::move(policy)) {}
+
+  StatusOr<TokenVerifier> operator()() {
+    const std::string context = "the JWKS file " + Quoted(path_);
+    ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(path_, kMiB));
+    StatusOr<TokenVerifier> verifier =
+        TokenVerifier::Create(AsText(formats::DecodeText(content.Expose()).Expose()), policy_);
+    RETURN_IF_ERROR(InContext(verifier.status(), context));
+
+    const Status usable = InContext(verifier->CheckHasKeys(), context);
+    if (!had_keys_.has_value()) RETURN_IF_ERROR(usable);
+    if (std::exchange(had_keys_, usable.ok()) == true && !usable.ok()) {
+      Log(LogLevel::kWarning, "refusing all tokens", {{"error", MessageOf(usable)}});
+    }
+    return verifier;
+  }
+
+ private:
+  std::string path_;
+  TokenPolicy policy_;
+  // At the last reading, if there was one.
+  std::optional<bool> had_keys_;
+};
 
 }  // namespace
 
@@ -95,8 +119,8 @@ StatusOr<std::shared_ptr<const Authenticator>> NetworkAuthenticator(bool takes_c
                                                                     const TokenPolicy& policy) {
   Tokens tokens;
   if (!jwks_file.empty()) {
-    ASSIGN_OR_RETURN(tokens, Reloading<TokenVerifier>::Start(
-                                 "JWKS", std::bind_front(ReadJwks, jwks_file, policy)));
+    ASSIGN_OR_RETURN(tokens,
+                     Reloading<TokenVerifier>::Start("JWKS", JwksReader(jwks_file, policy)));
   }
   return std::make_shared<CertificatesAndTokens>(takes_certificates, std::move(tokens));
 }

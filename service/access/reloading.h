@@ -2,15 +2,14 @@
 #define HISTONE_SERVICE_ACCESS_RELOADING_H_
 
 #include <chrono>
-#include <condition_variable>
 #include <functional>
 #include <memory>
 #include <string>
-#include <thread>
 #include <utility>
 
 #include "base/error.h"
 #include "base/mutex.h"
+#include "base/periodic.h"
 #include "service/log.h"
 
 namespace histone::service {
@@ -32,7 +31,7 @@ class Reloading {
       : what_(std::move(what)),
         load_(std::move(load)),
         value_(std::make_shared<const T>(std::move(first))),
-        thread_([this](const std::stop_token& stop) { Run(stop); }) {}
+        looking_(std::chrono::seconds(1), [this] { Look(); }) {}
 
   // The same pointer until the value changes.
   std::shared_ptr<const T> Get() const {
@@ -41,19 +40,11 @@ class Reloading {
   }
 
  private:
-  void Run(const std::stop_token& stop) {
-    std::mutex sleep_mutex;
-    std::unique_lock sleeping(sleep_mutex);
-    std::condition_variable_any alarm;
-    Status last;
-    while (!alarm.wait_for(sleeping, stop, std::chrono::seconds(1),
-                           [&] { return stop.stop_requested(); })) {
-      const Status status = Reload();
-      if (!status.ok() && status != last) {
-        Log(LogLevel::kError, "cannot reload; keeping what was loaded before",
-            {{"what", what_}, {"error", MessageOf(status)}});
-      }
-      last = status;
+  void Look() {
+    const Status status = Reload();
+    if (std::exchange(last_status_, status) != status && !status.ok()) {
+      Log(LogLevel::kError, "cannot reload; keeping what was loaded before",
+          {{"what", what_}, {"error", MessageOf(status)}});
     }
   }
 
@@ -72,7 +63,8 @@ class Reloading {
   const Load load_;
   mutable Mutex mutex_;
   std::shared_ptr<const T> value_ ABSL_GUARDED_BY(mutex_);
-  std::jthread thread_;
+  Status last_status_;
+  Periodic looking_;
 };
 
 }  // namespace histone::service

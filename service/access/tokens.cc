@@ -100,7 +100,16 @@ std::shared_ptr<cjose_jwk_t> Import(const Json& jwk) {
   return weak ? nullptr : key;
 }
 
+// In base64url without padding. ECDSA's is two numbers of the key's size.
+size_t SignatureLength(const cjose_jwk_t& jwk) {
+  const size_t numbers = cjose_jwk_get_kty(&jwk, nullptr) == CJOSE_JWK_KTY_EC ? 2 : 1;
+  const size_t bytes = numbers * ((cjose_jwk_get_keysize(&jwk, nullptr) + 7) / 8);
+  return (4 * bytes + 2) / 3;
+}
+
 bool IsSignedBy(std::string_view token, const Key& key) {
+  // RFC 7518 fixes the length, but cjose takes whatever it is given.
+  if (token.substr(token.rfind('.') + 1).size() != SignatureLength(*key.jwk)) return false;
   const crypto::OpenSslErrorScope scope;
   cjose_err error{};
   const std::unique_ptr<cjose_jws_t, decltype(&cjose_jws_release)> jws(
@@ -193,15 +202,17 @@ StatusOr<TokenVerifier> TokenVerifier::Create(std::string_view jwks, TokenPolicy
       if (key.jwk) state->keys.push_back(std::move(key));
     }
   }
-  if (state->keys.empty()) {
-    return Error(Reason::kInvalidArgument,
-                 "it has no valid signing key for an algorithm that --jwt-algorithm allows; RSA "
-                 "keys need {} bits",
-                 kLeastRsaBits);
-  }
   state->jwks = jwks;
   state->policy = std::move(policy);
   return TokenVerifier(std::move(state));
+}
+
+Status TokenVerifier::CheckHasKeys() const {
+  if (!state_->keys.empty()) return OkStatus();
+  return Error(Reason::kInvalidArgument,
+               "it has no valid signing key for an algorithm that --jwt-algorithm allows; RSA keys "
+               "need {} bits",
+               kLeastRsaBits);
 }
 
 StatusOr<std::string> TokenVerifier::SubjectOf(std::string_view token, Time now) const {

@@ -25,8 +25,11 @@ Status CheckTokenAlgorithm(std::string_view name);
 // at every use. Thread-safe.
 class TokenVerifier {
  public:
-  // Passes over keys that no allowed algorithm can use, and fails if none is left.
+  // Passes over keys that no allowed algorithm can use.
   static StatusOr<TokenVerifier> Create(std::string_view jwks, TokenPolicy policy);
+
+  // Fails if no key was left, so that every token is refused.
+  Status CheckHasKeys() const;
 
   // Fails with kUnauthenticated.
   StatusOr<std::string> SubjectOf(std::string_view token, Time now) const;

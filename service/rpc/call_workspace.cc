@@ -40,6 +40,7 @@ class CallWorkspace::Spool final : public formats::Spool {
       bytes = bytes.subspan(piece.size());
     }
     if (bytes.empty()) return OkStatus();
+    RETURN_IF_ERROR(workspace_.disk_.Take(bytes.size()));
     size_ += bytes.size();
     return InContext(WriteToFile(bytes), "the server cannot spool the message (see --spool-dir)");
   }
@@ -72,17 +73,6 @@ class CallWorkspace::Spool final : public formats::Spool {
   std::optional<File> file_;
   uint64_t size_ = 0;
 };
-
-Status CallWorkspace::Reserve(uint64_t size) {
-  const uint64_t limit = limits_.max_buffer_memory;
-  if (reserved_ + size > limit) {
-    return LimitExceeded("the memory that this call needs", "max_buffer_memory", limit);
-  }
-  reserved_ += size;
-  if (in_use_.fetch_add(size) + size <= limit) return OkStatus();
-  return Error(Reason::kOverloaded,
-               "the server is at its limit max_buffer_memory = {}; try again shortly", limit);
-}
 
 std::unique_ptr<formats::Spool> CallWorkspace::NewSpool() { return std::make_unique<Spool>(*this); }
 

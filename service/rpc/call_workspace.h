@@ -1,28 +1,25 @@
 #ifndef HISTONE_SERVICE_RPC_CALL_WORKSPACE_H_
 #define HISTONE_SERVICE_RPC_CALL_WORKSPACE_H_
 
-#include <atomic>
-
 #include "formats/workspace.h"
 #include "service/exchange.h"
 #include "service/limits.h"
+#include "service/rpc/budget.h"
 
 namespace histone::service {
 
-// One call's share of max_buffer_memory, given back when it ends, and its spools. Not thread-safe.
+// One call's spools, and its shares of max_buffer_memory and max_spool_size, given back when it
+// ends. Not thread-safe.
 class CallWorkspace final : public formats::Workspace {
  public:
   // What any stream holds: its HTTP/2 window, a message coming in and a few going out.
   static constexpr uint64_t kStreamBuffers = 7 * kMiB;
 
-  // `in_use` is shared by all calls. The arguments must outlive it.
-  CallWorkspace(const Limits& limits, std::atomic<uint64_t>& in_use, const Exchange& exchange)
-      : limits_(limits), in_use_(in_use), exchange_(exchange) {}
-  CallWorkspace(const CallWorkspace&) = delete;
-  CallWorkspace& operator=(const CallWorkspace&) = delete;
-  ~CallWorkspace() override { in_use_ -= reserved_; }
+  // The arguments must outlive it.
+  CallWorkspace(const Limits& limits, Budget& memory, Budget& disk, const Exchange& exchange)
+      : limits_(limits), memory_(memory), disk_(disk), exchange_(exchange) {}
 
-  Status Reserve(uint64_t size) override;
+  Status Reserve(uint64_t size) override { return memory_.Take(size); }
   // In memory up to 16 MiB, and beyond that in a file with no name. It must not outlive the call.
   std::unique_ptr<formats::Spool> NewSpool() override;
 
@@ -30,9 +27,9 @@ class CallWorkspace final : public formats::Workspace {
   class Spool;
 
   const Limits& limits_;
-  std::atomic<uint64_t>& in_use_;
+  Budget::Share memory_;
+  Budget::Share disk_;
   const Exchange& exchange_;
-  uint64_t reserved_ = 0;
 };
 
 }  // namespace histone::service

@@ -7,29 +7,20 @@
 namespace histone::service {
 namespace {
 
-// Counts as one of those under way for as long as it lives.
-class Slot {
- public:
-  explicit Slot(std::atomic<uint64_t>& count) : count_(count), number_(++count) {}
-  Slot(const Slot&) = delete;
-  Slot& operator=(const Slot&) = delete;
-  ~Slot() { --count_; }
+bool IsStoreFault(const Status& status) {
+  return HasReason(status, Reason::kStoreUnavailable) || HasReason(status, Reason::kStoreDamaged);
+}
 
-  Status Within(std::string_view name, uint64_t limit) const {
-    if (number_ <= limit) return OkStatus();
-    return Error(Reason::kOverloaded, "the server is at its limit {} = {}; try again shortly", name,
-                 limit);
-  }
-
- private:
-  std::atomic<uint64_t>& count_;
-  const uint64_t number_;
-};
+// A store's own words can name its host, its user and files of the server.
+Status WithoutDetail(const Status& fault, std::string_view request_id) {
+  const bool damaged = HasReason(fault, Reason::kStoreDamaged);
+  return Error(damaged ? Reason::kStoreDamaged : Reason::kStoreUnavailable,
+               "the server's store is {}; its log has the cause, under request {}",
+               damaged ? "damaged" : "unavailable, so try again shortly", request_id);
+}
 
 void LogCall(const v1::AuditEvent& event, const Status& status) {
-  const bool our_fault = HasReason(status, Reason::kStoreUnavailable) ||
-                         HasReason(status, Reason::kStoreDamaged) ||
-                         status.code() == absl::StatusCode::kInternal;
+  const bool our_fault = IsStoreFault(status) || absl::IsInternal(status);
   Log(our_fault ? LogLevel::kError : LogLevel::kInfo, "call",
       {{"rpc", event.action()},
        {"request_id", event.request_id()},
@@ -59,12 +50,21 @@ Status Dispatcher::Serve(const Route& route, const Authenticator& authenticator,
   event.set_request_id(request_id);
 
   // Shedding load touches neither the caller's credentials nor the store, so it stays cheap.
-  const Slot slot(calls_);
-  if (Status room = slot.Within("max_calls", limits_.max_calls); !room.ok()) {
+  Budget::Share slot(calls_);
+  if (Status room = slot.Take(1); !room.ok()) {
     if (overloads_.Admit()) LogCall(event, room);
     return room;
   }
 
+  const Status status = Attend(visit);
+  // Administrators and auditors look after the store.
+  const bool may_know = visit.rights.OnEveryKey(may::kAdminister | may::kVerifyAudit);
+  return IsStoreFault(status) && !may_know ? WithoutDetail(status, request_id) : status;
+}
+
+Status Dispatcher::Attend(Visit& visit) {
+  IncomingCall& call = visit.call;
+  v1::AuditEvent& event = visit.audit.event;
   visit.credentials = call.credentials();
   if (Status known = Authenticate(visit); !known.ok()) {
     event.set_caller("unauthenticated:" + Printable(visit.credentials.peer));
@@ -82,7 +82,7 @@ Status Dispatcher::Serve(const Route& route, const Authenticator& authenticator,
   }
   Status status = Record(visit, reply.ok() ? call.Drain() : reply.status());
   if (status.ok() && *reply != nullptr) call.Reply(**reply);
-  if (route.needs != Route::kAnyone) LogCall(event, status);
+  if (visit.route.needs != Route::kAnyone || !status.ok()) LogCall(event, status);
   return status;
 }
 
@@ -115,10 +115,11 @@ Route::Reply Dispatcher::Perform(Visit& visit) {
   const std::function<Status()> authorize = [&] { return Authorize(visit); };
   RETURN_IF_ERROR(authorize());
 
-  CallWorkspace workspace(limits_, buffer_memory_, visit.call);
-  std::optional<Slot> stream;
+  CallWorkspace workspace(limits_, buffer_memory_, spool_size_, visit.call);
+  visit.call.DecodeWithin(workspace);
+  Budget::Share stream(streams_);
   if (route.is_stream) {
-    RETURN_IF_ERROR(stream.emplace(streams_).Within("max_streams", limits_.max_streams));
+    RETURN_IF_ERROR(stream.Take(1));
     RETURN_IF_ERROR(workspace.Reserve(CallWorkspace::kStreamBuffers));
   }
   return route.handler(

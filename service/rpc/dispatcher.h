@@ -1,12 +1,13 @@
 #ifndef HISTONE_SERVICE_RPC_DISPATCHER_H_
 #define HISTONE_SERVICE_RPC_DISPATCHER_H_
 
-#include <atomic>
 #include <functional>
 #include <utility>
 #include <vector>
 
 #include "service/access/authenticator.h"
+#include "service/metrics.h"
+#include "service/rpc/budget.h"
 #include "service/rpc/route.h"
 #include "service/throttle.h"
 
@@ -18,6 +19,8 @@ class IncomingCall : public Exchange {
   virtual Credentials credentials() const = 0;
   // Waits for the first message, which Receive() then decodes.
   virtual Status AwaitRequest() = 0;
+  // Large messages reserve from `workspace` what they take once decoded. Call before Receive().
+  virtual void DecodeWithin(formats::Workspace& workspace) = 0;
   // `gate` runs once, before the first message or data is sent, and stops it by failing.
   virtual void GateSending(std::function<Status()> gate) = 0;
   // Waits until all that was sent has been handed to the network.
@@ -37,12 +40,15 @@ class Dispatcher {
                const std::string& request_id);
 
   const Limits& limits() const { return limits_; }
-  uint64_t calls_in_progress() const { return calls_; }
-  uint64_t streams_in_progress() const { return streams_; }
+  metrics::Load load() const {
+    return {calls_.used(), streams_.used(), buffer_memory_.used(), spool_size_.used()};
+  }
 
  private:
   struct Visit;
 
+  // Everything after the call has been let in.
+  Status Attend(Visit& visit);
   // Sets the visit's rights from its credentials and the bindings in memory.
   Status Authenticate(Visit& visit) const;
   // The same with the latest bindings of all replicas, then checks what the route needs.
@@ -55,9 +61,10 @@ class Dispatcher {
   Vault& vault_;
   const Limits limits_;
   const std::vector<v1::RoleBinding> settings_bindings_;
-  std::atomic<uint64_t> calls_ = 0;
-  std::atomic<uint64_t> streams_ = 0;
-  std::atomic<uint64_t> buffer_memory_ = 0;
+  Budget calls_{"max_calls", limits_.max_calls};
+  Budget streams_{"max_streams", limits_.max_streams};
+  Budget buffer_memory_{"max_buffer_memory", limits_.max_buffer_memory};
+  Budget spool_size_{"max_spool_size", limits_.max_spool_size};
   Throttle unauthenticated_{20, std::chrono::minutes(1)};
   Throttle strangers_{1000, std::chrono::seconds(10)};
   Throttle overloads_{20, std::chrono::seconds(10)};

@@ -1,22 +1,16 @@
 #include "service/rpc/grpc_call.h"
 
-#include <grpc/grpc.h>
 #include <grpc/grpc_security_constants.h>
 
 #include <algorithm>
 #include <utility>
 
+#include "service/rpc/decoded_size.h"
+
 namespace histone::service {
 namespace {
 
 using google::protobuf::Message;
-
-Status IdleError(Duration timeout) {
-  return Error(Reason::kIdle,
-               "the call neither sent nor read anything for the limit idle_timeout = {}; send and "
-               "receive at the same time",
-               FormatDuration(timeout));
-}
 
 Status Undecodable(const Message& message) {
   return Error(Reason::kInvalidArgument, "the request is not a valid {}", message.GetTypeName());
@@ -31,14 +25,6 @@ std::vector<std::string> Property(const grpc::AuthContext& context, const char* 
 }
 
 }  // namespace
-
-// ServerContext::TryCancel() could only say CANCELLED.
-GrpcCall::GrpcCall(grpc::ServerContext& context, Stream& stream, IdleWatch& watch)
-    : context_(context), stream_(stream), idle_timeout_(watch.timeout()), idle_(watch, [this] {
-        grpc_call_cancel_with_status(context_.c_call(), GRPC_STATUS_DEADLINE_EXCEEDED,
-                                     std::string(MessageOf(IdleError(idle_timeout_))).c_str(),
-                                     nullptr);
-      }) {}
 
 Credentials GrpcCall::credentials() const {
   Credentials credentials{.peer = context_.peer()};
@@ -57,14 +43,14 @@ Credentials GrpcCall::credentials() const {
 }
 
 Status GrpcCall::Interruption() const {
-  if (idle_.expired()) return IdleError(idle_timeout_);
+  RETURN_IF_ERROR(idle_.Check());
   return Error(Reason::kCancelled,
-               "the call was cancelled, passed its deadline, or sent a message over the limit "
-               "max_message_size");
+               "the call was cancelled, passed its deadline, sent a message over the limit "
+               "max_message_size, or was reset because unread messages filled max_buffer_memory");
 }
 
 Status GrpcCall::CheckAlive() const {
-  return idle_.expired() || context_.IsCancelled() ? Interruption() : OkStatus();
+  return context_.IsCancelled() ? Interruption() : idle_.Check();
 }
 
 StatusOr<bool> GrpcCall::Read(grpc::ByteBuffer& message) {
@@ -83,9 +69,21 @@ Status GrpcCall::AwaitRequest() {
                   : Error(Reason::kInvalidArgument, "the call ended without a request");
 }
 
+Status GrpcCall::Decode(grpc::ByteBuffer& bytes, Message& message, uint64_t& reserved) {
+  // Ordinary requests are bounded by max_calls alone, and so are served while streams hold all.
+  constexpr uint64_t kFree = 64 * kKiB;
+  const std::optional<uint64_t> size = DecodedSize(bytes, *message.GetDescriptor());
+  if (!size) return Undecodable(message);
+  if (*size > std::max(kFree, reserved)) {
+    RETURN_IF_ERROR(workspace_->Reserve(*size - reserved));
+    reserved = *size;
+  }
+  return wire::Decode(bytes, message) ? OkStatus() : Undecodable(message);
+}
+
 Status GrpcCall::Receive(Message& request) {
-  if (!request_.Valid()) return OkStatus();
-  return wire::Decode(request_, request) ? OkStatus() : Undecodable(request);
+  uint64_t reserved = 0;
+  return request_.Valid() ? Decode(request_, request, reserved) : OkStatus();
 }
 
 StatusOr<bool> GrpcCall::ReceiveData(Message& scratch, formats::Sink& sink) {
@@ -99,7 +97,7 @@ StatusOr<bool> GrpcCall::ReceiveData(Message& scratch, formats::Sink& sink) {
     for (const grpc::Slice& slice : *slices) RETURN_IF_ERROR(sink.Write(wire::View(slice)));
     return true;
   }
-  if (!wire::Decode(message, scratch)) return Undecodable(scratch);
+  RETURN_IF_ERROR(Decode(message, scratch, reserved_for_scratch_));
   const google::protobuf::FieldDescriptor* data = scratch.GetDescriptor()->FindFieldByName("data");
   if (!scratch.GetReflection()->HasField(scratch, data)) {
     return Error(Reason::kInvalidArgument, "every message after a stream's first must be data");
@@ -175,7 +173,7 @@ void GrpcCall::Reply(const Message& response) {
   const grpc::ByteBuffer message = wire::Encode(response);
   traffic_.sent += message.Length();
   // A small reply rides along with the status. A large one may have to wait for the caller, and
-  // must do so while it is still watched.
+  // must do so while it still counts against max_calls.
   constexpr size_t kSmall = 16 * kKiB;
   if (message.Length() <= kSmall) {
     stream_.WriteLast(message, {});

@@ -1,9 +1,6 @@
 #ifndef HISTONE_SERVICE_RPC_GRPC_CALL_H_
 #define HISTONE_SERVICE_RPC_GRPC_CALL_H_
 
-#include <grpcpp/server_context.h>
-#include <grpcpp/support/sync_stream.h>
-
 #include <optional>
 #include <thread>
 
@@ -11,7 +8,7 @@
 #include "proto/wire.h"
 #include "service/metrics.h"
 #include "service/rpc/dispatcher.h"
-#include "service/rpc/idle_watch.h"
+#include "service/rpc/raw_service.h"
 
 namespace histone::service {
 
@@ -20,9 +17,8 @@ namespace histone::service {
 // is short, which is what holds the input back when the caller reads slowly.
 class GrpcCall final : public IncomingCall, private formats::Sink {
  public:
-  using Stream = grpc::ServerReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer>;
-
-  GrpcCall(grpc::ServerContext& context, Stream& stream, IdleWatch& watch);
+  explicit GrpcCall(const RawCall& call)
+      : context_(call.context), stream_(call.stream), idle_(call.idle) {}
   ~GrpcCall() override { outbox_.Close(); }
 
   Status Receive(google::protobuf::Message& request) override;
@@ -33,6 +29,7 @@ class GrpcCall final : public IncomingCall, private formats::Sink {
 
   Credentials credentials() const override;
   Status AwaitRequest() override;
+  void DecodeWithin(formats::Workspace& workspace) override { workspace_ = &workspace; }
   void GateSending(std::function<Status()> gate) override { gate_ = std::move(gate); }
   Status Drain() override;
   void Reply(const google::protobuf::Message& response) override;
@@ -45,6 +42,8 @@ class GrpcCall final : public IncomingCall, private formats::Sink {
 
   // False once the caller has sent all.
   StatusOr<bool> Read(grpc::ByteBuffer& message);
+  // `reserved` is what earlier uses of `message` have reserved, and is raised if this needs more.
+  Status Decode(grpc::ByteBuffer& bytes, google::protobuf::Message& message, uint64_t& reserved);
   // The unused part of the chunk being filled, after sending it if it has less than `size` left.
   StatusOr<MutableByteView> Room(size_t size);
   Status SendChunk();
@@ -53,10 +52,11 @@ class GrpcCall final : public IncomingCall, private formats::Sink {
   Status Interruption() const;
 
   grpc::ServerContext& context_;
-  Stream& stream_;
-  const Duration idle_timeout_;
-  IdleWatch::Entry idle_;
+  RawCall::Stream& stream_;
+  IdleWatch::Entry& idle_;
   grpc::ByteBuffer request_;
+  formats::Workspace* workspace_ = nullptr;
+  uint64_t reserved_for_scratch_ = 0;
   std::function<Status()> gate_;
   std::optional<wire::Chunk> chunk_;
   size_t chunk_size_ = 0;

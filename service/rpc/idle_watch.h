@@ -7,6 +7,7 @@
 #include <list>
 
 #include "base/clock.h"
+#include "base/error.h"
 #include "base/mutex.h"
 #include "base/periodic.h"
 
@@ -19,7 +20,7 @@ class IdleWatch {
   class Entry {
    public:
     // `end` is called at most once, from another thread, and must not block.
-    Entry(IdleWatch& watch, std::function<void()> end);
+    Entry(IdleWatch& watch, std::function<void(const Status&)> end);
     Entry(const Entry&) = delete;
     Entry& operator=(const Entry&) = delete;
     ~Entry();
@@ -27,22 +28,28 @@ class IdleWatch {
     // Runs a network operation. The call is idle while one is under way and none starts or ends.
     template <typename Operation>
     bool Wait(Operation operation) {
-      Touch();
-      ++waiting_;
+      BeginWait();
       const bool result = operation();
       Touch();
       --waiting_;
       return result;
     }
 
-    bool expired() const { return expired_; }
+    // For a wait that lasts until the call ends.
+    void BeginWait() {
+      Touch();
+      ++waiting_;
+    }
+
+    // Fails with kIdle once the call has been ended.
+    Status Check() const;
 
    private:
     friend class IdleWatch;
     void Touch() { last_activity_ = std::chrono::steady_clock::now(); }
 
     IdleWatch& watch_;
-    const std::function<void()> end_;
+    const std::function<void(const Status&)> end_;
     std::list<Entry*>::iterator place_;
     std::atomic<int> waiting_ = 0;
     std::atomic<std::chrono::steady_clock::time_point> last_activity_;
@@ -50,8 +57,6 @@ class IdleWatch {
   };
 
   explicit IdleWatch(Duration timeout);
-
-  Duration timeout() const { return timeout_; }
 
  private:
   void EndIdleCalls();

@@ -1,19 +1,11 @@
 #include "service/rpc/listener.h"
 
-#include <google/protobuf/descriptor.h>
-#include <google/protobuf/stubs/logging.h>
 #include <grpc/grpc.h>
-#include <grpc/support/log.h>
-#include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
-#include <grpcpp/impl/service_type.h>
-#include <grpcpp/resource_quota.h>
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
-#include <grpcpp/support/method_handler.h>
 
-#include <list>
 #include <map>
 #include <utility>
 
@@ -21,9 +13,9 @@
 #include "base/text.h"
 #include "crypto/random.h"
 #include "proto/socket_buffers.h"
-#include "service/log.h"
 #include "service/rpc/grpc_call.h"
-#include "service/rpc/reflection_limit.h"
+#include "service/rpc/reflection.h"
+#include "service/rpc/transport.h"
 #include "service/rpc/unix_socket.h"
 
 namespace histone::service {
@@ -31,54 +23,6 @@ namespace {
 
 // Error text travels in a trailer, percent-encoded, and clients refuse trailers over 8 KiB.
 constexpr size_t kLongestErrorText = 2000;
-
-// Registers methods as generated code does, but every one as a stream of raw messages. Its request
-// is then read only after its caller has been authorized.
-class RawService final : public grpc::Service {
- public:
-  using Handler = std::function<grpc::Status(grpc::ServerContext&, GrpcCall::Stream&)>;
-
-  void Add(const std::string& method, Handler handler) {
-    using grpc::ByteBuffer;
-    AddMethod(new grpc::internal::RpcServiceMethod(
-        paths_.emplace_back("/" + method).c_str(), grpc::internal::RpcMethod::BIDI_STREAMING,
-        new grpc::internal::BidiStreamingHandler<RawService, ByteBuffer, ByteBuffer>(
-            [handler = std::move(handler)](RawService* /*service*/, grpc::ServerContext* context,
-                                           GrpcCall::Stream* stream) {
-              return handler(*context, *stream);
-            },
-            this)));
-  }
-
- private:
-  std::list<std::string> paths_;
-};
-
-void Tune(grpc::ServerBuilder& builder, const Limits& limits) {
-  // Threads beyond max_calls are there to say that the server is full.
-  constexpr int kSpareThreads = 64;
-  grpc::ResourceQuota quota;
-  quota.SetMaxThreads(static_cast<int>(limits.max_calls) + kSpareThreads);
-  builder.SetResourceQuota(quota);
-  // gRPC ends any thread beyond this many once it is idle, and starting one costs more than a call.
-  builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, kSpareThreads);
-  builder.SetMaxReceiveMessageSize(static_cast<int>(limits.max_message_size));
-  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
-  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
-  for (const auto& [name, value] : wire::TransportSettings()) {
-    builder.AddChannelArgument(name, value);
-  }
-  for (const auto& [name, value] : std::map<std::string, int>{
-           {GRPC_ARG_ALLOW_REUSEPORT, 0},
-           // Above max_calls, or a client would queue its calls and health checks in silence.
-           {GRPC_ARG_MAX_CONCURRENT_STREAMS, static_cast<int>(limits.max_calls) + kSpareThreads},
-           {GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 20'000},
-           {GRPC_ARG_KEEPALIVE_TIME_MS, 60'000},
-           {GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1},
-           {GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 10'000}}) {
-    builder.AddChannelArgument(name, value);
-  }
-}
 
 class GrpcListener final : public Listener {
  public:
@@ -89,28 +33,21 @@ class GrpcListener final : public Listener {
 
   Status Start() {
     grpc::ServerBuilder builder;
-    Tune(builder, dispatcher_.limits());
-    for (const Route& route : options_.routes) {
-      services_[route.method.substr(0, route.method.find('/'))].Add(
-          route.method, [this, &route](grpc::ServerContext& context, GrpcCall::Stream& stream) {
-            return Handle(route, context, stream);
-          });
+    if (options_.health_only) {
+      TuneForHealth(builder);
+    } else {
+      TuneForApi(builder, dispatcher_.limits(), *options_.quota);
     }
-    for (auto& [name, service] : services_) {
-      if (!options_.health_only) builder.RegisterService(&service);
-    }
+    AddServices(builder);
 
     std::string& address = options_.address;
     const bool is_unix = address.starts_with(kUnixPrefix);
     if (is_unix) {
       ASSIGN_OR_RETURN(address, PrepareUnixSocket(address));
-    } else {
-      LimitReflectionStreams(builder);
-      if (const std::optional<Duration> age = options_.max_connection_age) {
-        const auto milliseconds = std::chrono::floor<std::chrono::milliseconds>(*age).count();
-        builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_AGE_MS,
-                                   static_cast<int>(std::min<int64_t>(milliseconds, INT_MAX)));
-      }
+    } else if (const std::optional<Duration> age = options_.max_connection_age) {
+      const auto milliseconds = std::chrono::floor<std::chrono::milliseconds>(*age).count();
+      builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_AGE_MS,
+                                 static_cast<int>(std::min<int64_t>(milliseconds, INT_MAX)));
     }
     int port = 0;
     builder.AddListeningPort(
@@ -142,24 +79,42 @@ class GrpcListener final : public Listener {
     // gRPC would also wait for health watchers, who never leave by themselves. The second look
     // gives the last reply time to go out.
     const Periodic watching(std::chrono::milliseconds(250), [this, was_idle = false]() mutable {
-      const bool idle = dispatcher_.calls_in_progress() == 0;
+      const bool idle = dispatcher_.load().calls == 0;
       if (std::exchange(was_idle, idle) && idle) grpc_server_cancel_all_calls(server_->c_server());
     });
     server_->Shutdown(std::chrono::system_clock::time_point(deadline));
   }
 
  private:
-  grpc::Status Handle(const Route& route, grpc::ServerContext& context, GrpcCall::Stream& stream) {
+  void AddServices(grpc::ServerBuilder& builder) {
+    for (const Route& route : options_.routes) {
+      services_[route.method.substr(0, route.method.find('/'))].Add(
+          route.method, idle_watch_,
+          std::bind_front(&GrpcListener::Handle, this, std::cref(route)));
+    }
+    for (const std::string_view method : Reflection::kMethods) {
+      reflection_service_.Add(method, idle_watch_,
+                              std::bind_front(&Reflection::Serve, &reflection_));
+    }
+    builder.RegisterService(&reflection_service_);
+    if (options_.health_only) return;
+    for (auto& [name, service] : services_) {
+      builder.RegisterService(&service);
+      reflection_.List(name);
+    }
+  }
+
+  grpc::Status Handle(const Route& route, const RawCall& raw) {
     const std::string request_id = ToHex(crypto::RandomArray<12>());
     const auto start = std::chrono::steady_clock::now();
     if (route.is_stream) wire::WidenSocketBuffers(options_.address);
-    GrpcCall call(context, stream, idle_watch_);
+    GrpcCall call(raw);
     const Status status = dispatcher_.Serve(route, *options_.authenticator, call, request_id);
     metrics::CountCall(route.name(), status, std::chrono::steady_clock::now() - start,
                        call.traffic());
-    context.AddTrailingMetadata(wire::kRequestIdTrailer, request_id);
+    raw.context.AddTrailingMetadata(wire::kRequestIdTrailer, request_id);
     if (status.ok()) return grpc::Status::OK;
-    context.AddTrailingMetadata(wire::kReasonTrailer, ReasonName(status));
+    raw.context.AddTrailingMetadata(wire::kReasonTrailer, ReasonName(status));
     return {static_cast<grpc::StatusCode>(status.raw_code()),
             Printable(MessageOf(status).substr(0, kLongestErrorText))};
   }
@@ -168,15 +123,11 @@ class GrpcListener final : public Listener {
   Dispatcher& dispatcher_;
   IdleWatch idle_watch_;
   std::map<std::string, RawService> services_;
+  Reflection reflection_;
+  RawService reflection_service_;
   std::atomic<bool> healthy_ = false;
   std::unique_ptr<grpc::Server> server_;
 };
-
-// Any stranger's failed handshake makes gRPC log an error.
-void LogFromLibrary(std::string_view library, std::string_view message) {
-  static auto* const throttle = new Throttle(50, std::chrono::minutes(1));
-  if (throttle->Admit()) Log(LogLevel::kWarning, message, {{"from", library}});
-}
 
 }  // namespace
 
@@ -184,19 +135,11 @@ StatusOr<std::unique_ptr<Listener>> Listener::Start(ListenerOptions options,
                                                     Dispatcher& dispatcher) {
   [[maybe_unused]] static const bool prepared = [] {
     grpc::EnableDefaultHealthCheckService(true);
-    grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     return true;
   }();
   auto listener = std::make_unique<GrpcListener>(std::move(options), dispatcher);
   RETURN_IF_ERROR(listener->Start());
   return listener;
-}
-
-void CaptureGrpcLog() {
-  gpr_set_log_function([](gpr_log_func_args* event) { LogFromLibrary("grpc", event->message); });
-  google::protobuf::SetLogHandler(
-      [](google::protobuf::LogLevel /*level*/, const char* /*file*/, int /*line*/,
-         const std::string& message) { LogFromLibrary("protobuf", message); });
 }
 
 }  // namespace histone::service

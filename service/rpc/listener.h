@@ -9,8 +9,9 @@
 #include "service/rpc/dispatcher.h"
 
 namespace grpc {
+class ResourceQuota;
 class ServerCredentials;
-}
+}  // namespace grpc
 
 namespace histone::service {
 
@@ -25,6 +26,8 @@ struct ListenerOptions {
   std::vector<Route> routes;
   // Report the health of the routes' services, but serve none of them.
   bool health_only = false;
+  // From ApiQuota(). Not needed with `health_only`.
+  std::shared_ptr<const grpc::ResourceQuota> quota;
   // For TCP. Calls under way are never cut by it.
   std::optional<Duration> max_connection_age;
 };
@@ -44,9 +47,6 @@ class Listener {
   // Refuses new calls, and ends those that are still under way at the deadline.
   virtual void Stop(Time deadline) = 0;
 };
-
-// Sends gRPC's and protobuf's own messages to our log, at a bounded rate.
-void CaptureGrpcLog();
 
 }  // namespace histone::service
 

@@ -35,7 +35,11 @@ Status ReadConfigFile(const std::string& path, GivenByName& given) {
   const auto settings = ParseConfigFile(raw.Expose());
   RETURN_IF_ERROR(InContext(settings.status(), Quoted(path)));
   for (const auto& [key, values] : *settings) {
-    given[SettingName(key)] = {fmt::format("{} in {}", Quoted(key), Quoted(path)), values};
+    const Given entry{fmt::format("{} in {}", Quoted(key), Quoted(path)), values};
+    if (const auto [other, is_new] = given.emplace(SettingName(key), entry); !is_new) {
+      return Error(Reason::kInvalidArgument, "{} and {} are the same setting; keep one",
+                   Quoted(key), other->second.origin);
+    }
   }
   return OkStatus();
 }

@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives import serialization
 
 from harness.api import Api, pb, refused
 from harness.cli import Cli
+from harness.observe import eventually
 from harness.pki import (
     AUDIENCE,
     DAY,
@@ -26,6 +27,7 @@ from harness.pki import (
     replace_file,
     token_part,
 )
+from harness.postgres import Postgres
 from harness.server import Server, ServerRefusedError
 
 SPIFFE = "spiffe://archive.test/ns/ega/sa/ingest"
@@ -52,13 +54,6 @@ def outcome(server, certificate=None, token=None):
             return ask(api).caller
         except grpc.RpcError as error:
             return error.code().name
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 20
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
 
 
 def refusal_at_start(server):
@@ -106,6 +101,19 @@ def test_good_tokens(server):
         RSA.token(ACCOUNT, {"kid": None}, aud=["other", AUDIENCE], nbf=time.time() + 5),
     ):
         assert outcome(server, token=token) == f"jwt:{ACCOUNT}"
+
+
+@pytest.mark.parametrize("bits", [256, 384, 512])
+@pytest.mark.parametrize("family", ["RS", "PS", "ES"])
+def test_each_algorithm_takes_its_signature_and_no_other(family, bits):
+    signer = Signer(f"{family}{bits}")
+    server = TlsServer("--jwt-algorithm", signer.algorithm)
+    replace_file(server.jwks_file, jwks(signer))
+    token = signer.token("a")
+    with server:
+        assert outcome(server, token=token) == "jwt:a"
+        for bad in (token + "A", token + "==", token[:-4], with_payload(token, signer.token("b"))):
+            assert outcome(server, token=bad) == "UNAUTHENTICATED"
 
 
 def with_payload(token, other):
@@ -223,6 +231,60 @@ def test_files_reload_and_broken_ones_are_passed_over():
             handshake(server, ssl.TLSVersion.TLSv1_2)
 
 
+@pytest.mark.parametrize("keys", [[], [Signer("RS256", bits=1024)]], ids=["none", "too weak"])
+def test_a_jwks_with_no_usable_key_withdraws_the_old_ones(keys):
+    with TlsServer() as server:
+        token = server.signer.token("a")
+        assert outcome(server, token=token) == "jwt:a"
+        replace_file(server.jwks_file, jwks(*keys))
+        eventually(lambda: outcome(server, token=token) == "UNAUTHENTICATED")
+        assert outcome(server, server.authority.issue("a.test")) == "cert:a.test"
+        replace_file(server.jwks_file, jwks(server.signer))
+        eventually(lambda: outcome(server, token=token) == "jwt:a")
+        assert server.log.count("refusing all tokens") == 1
+
+
+def test_a_jwks_as_powershell_saves_it():
+    made = TlsServer()
+    replace_file(made.jwks_file, (jwks(made.signer).decode() + "\r\n").encode("utf-16"))
+    with made:
+        assert outcome(made, token=made.signer.token("a")) == "jwt:a"
+
+
+def test_only_those_who_look_after_the_store_are_told_why_it_is_away(tmp_path):
+    master = replace_file(tmp_path / "master", bytes(range(32)).hex().encode())
+    with Postgres() as postgres:
+        flags = [*postgres.flags(postgres.new_database()), "--master-key-file", master]
+        flags += ["--bind", "jwt:a admin", "--bind", "jwt:d download"]
+        with TlsServer(*flags) as server, postgres.down():
+            told = {}
+            for caller in ("jwt:stranger", "jwt:d", "jwt:a"):
+                with server.api(caller) as api, refused("STORE_UNAVAILABLE") as failure:
+                    ask(api)
+                told[caller] = failure.message
+            assert "connection" in told.pop("jwt:a")
+            for message in told.values():
+                words, request_id = message.rsplit(" ", 1)
+                assert words.endswith("try again shortly; its log has the cause, under request")
+                assert words.startswith("the server's store is unavailable")
+                (line,) = (line for line in server.log.splitlines() if request_id in line)
+                assert "connection" in line
+
+
+def test_many_calls_with_no_role_leave_a_bounded_number_of_records():
+    with TlsServer() as server, server.api("jwt:a") as stranger, Api(server.address) as admin:
+        for _ in range(15):
+            calls = [stranger.keys.ListKeys.future(pb.ListKeysRequest(), 60) for _ in range(100)]
+            assert {call.code() for call in calls} == {grpc.StatusCode.PERMISSION_DENIED}
+        request, count = pb.ListAuditRecordsRequest(page_size=1000), 0
+        for _ in range(2):
+            page = admin.admin.ListAuditRecords(request)
+            count += sum(record.event.caller == "jwt:a" for record in page.records)
+            request.page_token = page.next_page_token
+        assert 1000 <= count < 1050
+        assert server.log.count("NOT_ALLOWED") == count
+
+
 def test_many_unauthenticated_calls_leave_few_records():
     with TlsServer() as server, server.api(None) as stranger, Api(server.address) as admin:
         for _ in range(1000):
@@ -246,8 +308,6 @@ def test_idle_reflection_streams_do_not_crowd_out_calls():
             stream = stranger.channel.stream_stream(method)(iter(requests.get, None), timeout=20)
             assert b"histone.v1.KeyService" in next(stream)
             streams.append((requests, stream))
-            if len(streams) % 3 == 0:  # A connection carries only max_calls streams at once.
-                stranger = server.api(None)
         assert outcome(server, token=server.signer.token("a")) == "jwt:a"
         assert streams[0][1].code() == grpc.StatusCode.RESOURCE_EXHAUSTED
         for requests, _ in streams:

@@ -3,9 +3,9 @@
 import contextlib
 import json
 import queue
+import re
 import signal
 import time
-import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 
 import grpc
@@ -15,40 +15,20 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from harness import oracle
 from harness.api import Api, pb, refused
 from harness.cli import Cli
+from harness.observe import (
+    METRICS,
+    NOT_SERVING,
+    PROBES,
+    SERVING,
+    eventually,
+    health,
+    probe_address,
+    scrape,
+    scrape_at,
+)
 from harness.paths import DATA
 from harness.pki import TlsServer
 from harness.server import Server, ServerRefusedError
-
-PROBES = ("--health-listen", "127.0.0.1:0", "--metrics-listen", "127.0.0.1:0")
-SERVING, NOT_SERVING = 1, 2
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 15
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return result
-
-
-def logged(server, message):
-    def find():
-        lines = (json.loads(line) for line in server.log.split("\n")[:-1])
-        return [line for line in lines if line["message"] == message]
-
-    return eventually(find)
-
-
-def scrape(server):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    address = logged(server, "serving metrics")[0]["address"]
-    lines = opener.open(f"http://{address}/metrics", timeout=10).read().decode().splitlines()
-    return {line.rsplit(" ", 1)[0]: float(line.split()[-1]) for line in lines if line[0] != "#"}
-
-
-def health(api, service=""):
-    request = health_pb2.HealthCheckRequest(service=service)
-    return health_pb2_grpc.HealthStub(api.channel).Check(request, timeout=10).status
 
 
 def test_a_flag_beats_a_variable_which_beats_the_file(tmp_path):
@@ -75,6 +55,7 @@ def test_a_flag_beats_a_variable_which_beats_the_file(tmp_path):
         ("\nlog-level = debug\n", {}, "line 2"),
         ("[limits]\nmax-calls = 1\n", {}, "no sections"),
         ('max-calls = "0"\n', {}, '"max-calls" in'),
+        ("max-calls = 1\nmax_calls = 2\n", {}, "are the same setting"),
     ],
 )
 def test_a_bad_setting_is_named(tmp_path, config, env, named):
@@ -85,6 +66,67 @@ def test_a_bad_setting_is_named(tmp_path, config, env, named):
     ):
         pass
     assert (refusal.value.status, named in refusal.value.log) == (2, True)
+
+
+CONFIG = """\
+# Limits, für die Probe.
+max-recipients = 2
+log-format = "text"
+bind = [
+"jwt:zoë auditor",
+]
+"""
+SAVED = {
+    "clean": CONFIG.encode(),
+    "byte-order mark": CONFIG.encode("utf-8-sig"),
+    "UTF-16": CONFIG.replace("\n", "\r\n").encode("utf-16"),
+    "UTF-16, big-endian": ("\ufeff" + CONFIG).encode("utf-16-be"),
+    "CRLF": CONFIG.replace("\n", "\r\n").encode(),
+    "CR": CONFIG.replace("\n", "\r").encode(),
+    "indented, with blank lines": ("\n \t" + CONFIG.replace("\n", "  \n\n\t ")).encode(),
+    "no final newline": CONFIG.rstrip().encode(),
+    "as variables are spelt": CONFIG.replace("max-recipients", "MAX_RECIPIENTS").encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_config_file_as_people_save_it(tmp_path, form):
+    (tmp_path / "histoned.toml").write_bytes(SAVED[form])
+    readers = {"recipients": [oracle.KeyPair().public for _ in range(3)]}
+    with Server("--config", tmp_path / "histoned.toml") as server, Api(server.address) as api:
+        with refused("LIMIT_EXCEEDED") as failure:
+            api.headers.Rewrap(pb.RewrapRequest(readers=readers))
+        bindings = api.access.ListRoleBindings(pb.ListRoleBindingsRequest()).bindings
+        assert not server.log.startswith("{")
+    assert failure.message.endswith("max_recipients = 2")
+    assert [(binding.caller, binding.role) for binding in bindings] == [("jwt:zoë", "auditor")]
+
+
+@pytest.mark.parametrize("log_format", ["json", "text"])
+def test_names_stay_text_in_the_log_and_out_of_the_metrics(log_format):
+    quoted, controls = 'x","level":"forged\\" y=\\', "x\nforged\x1b[2J\u202e"
+    with TlsServer("--log-format", log_format, *METRICS) as server:
+        address = eventually(
+            lambda: re.search(r"serving metrics\W+address\W+([\d.:]+)", server.log)
+        )
+        for subject, reason in (quoted, "NOT_ALLOWED"), (controls, "UNAUTHENTICATED"):
+            with server.api(f"jwt:{subject}") as api, refused(reason):
+                api.keys.ListKeys(pb.ListKeysRequest())
+        with Api(server.address) as admin, refused("INVALID_ARGUMENT"):
+            admin.keys.GetKey(pb.GetKeyRequest(name=quoted + controls))
+        assert not [name for name in scrape_at(address[1]) if "forged" in name]
+        lines = server.log.split("\n")[:-1]
+    assert all(line.isprintable() for line in lines)
+    if log_format == "json":
+        calls = [fields for fields in map(json.loads, lines) if fields["message"] == "call"]
+        assert {fields["level"] for fields in calls} == {"info"}
+    else:
+        pair = r' (\w+)=("(?:[^"\\]|\\.)*")'
+        lines = [line.split(" call", 1)[1] for line in lines if " call rpc=" in line]
+        assert all(re.fullmatch(f"({pair})+", line) for line in lines)
+        calls = [{k: json.loads(v) for k, v in re.findall(pair, line)} for line in lines]
+    assert len(calls) == 3
+    assert calls[0]["caller"] == f"jwt:{quoted}"
 
 
 def test_keys_from_the_settings_are_imported_once(tmp_path):
@@ -124,7 +166,7 @@ def test_metrics_count_calls_and_name_no_key_or_caller():
 
 def test_the_probe_port_answers_health_and_nothing_else():
     with TlsServer(*PROBES, tokens=False) as server:
-        probe = Api(logged(server, "listening for health checks")[0]["address"])
+        probe = Api(probe_address(server))
         assert [health(probe, name) for name in ("", "liveness")] == [SERVING, SERVING]
         with refused(None, grpc.StatusCode.UNIMPLEMENTED):
             probe.keys.ListKeys(pb.ListKeysRequest())
@@ -135,7 +177,7 @@ def test_sigterm_drains_a_stream_within_the_deadline(finishes):
     drain = "25s" if finishes else "300ms"
     with Server(*PROBES, "--drain-timeout", drain) as server, ThreadPoolExecutor() as pool:
         api, chunks = Api(server.address), queue.SimpleQueue()
-        probe = Api(logged(server, "listening for health checks")[0]["address"])
+        probe = Api(probe_address(server))
         watcher = health_pb2_grpc.HealthStub(api.channel).Watch(health_pb2.HealthCheckRequest())
         assert next(watcher).status == SERVING
         key = oracle.KeyPair()

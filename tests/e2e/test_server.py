@@ -7,13 +7,15 @@ import stat
 from pathlib import Path
 
 import pytest
-from grpc_health.v1 import health_pb2, health_pb2_grpc
+from google.protobuf import descriptor_pool
+from grpc_reflection.v1alpha import reflection_pb2 as messages
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 
 from harness import oracle
 from harness.cli import Cli
+from harness.observe import SERVING, health
 from harness.server import Server, ServerRefusedError
 
 
@@ -165,8 +167,7 @@ def test_no_secret_reaches_the_data_directory_or_the_log(new_server, recipient):
 
 
 def test_health(api):
-    reply = health_pb2_grpc.HealthStub(api.channel).Check(health_pb2.HealthCheckRequest())
-    assert reply.status == health_pb2.HealthCheckResponse.SERVING
+    assert health(api) == SERVING
 
 
 @pytest.mark.parametrize(
@@ -178,3 +179,35 @@ def test_reflection(api, service, method):
     assert f"histone.v1.{service}" in reflection.get_services()
     file = reflection.FindFileContainingSymbol(f"histone.v1.{service}")
     assert method in [m.name for s in file.service for m in s.method]
+
+
+def test_reflection_gives_all_that_a_client_needs_to_build_a_request(api):
+    pool = descriptor_pool.DescriptorPool(ProtoReflectionDescriptorDatabase(api.channel))
+    request = pool.FindMessageTypeByName("histone.v1.CreateGrantRequest")
+    assert request.fields_by_name["expire_time"].message_type.name == "Timestamp"
+
+
+@pytest.mark.parametrize("version", ["v1", "v1alpha"])
+def test_reflection_answers_each_kind_of_question(api, version):
+    questions = [
+        {"file_by_filename": "histone/v1/keys.proto", "host": "here"},
+        {"file_containing_symbol": "histone.v1.KeyService.GetKey"},
+        {"all_extension_numbers_of_type": "histone.v1.Key"},
+        {"file_containing_extension": {"containing_type": "histone.v1.Key"}},
+        {"file_containing_symbol": "histone.v1.Nothing"},
+        {},
+    ]
+    requests = [messages.ServerReflectionRequest(**question) for question in questions]
+    replies = list(
+        api.channel.stream_stream(
+            f"/grpc.reflection.{version}.ServerReflection/ServerReflectionInfo",
+            messages.ServerReflectionRequest.SerializeToString,
+            messages.ServerReflectionResponse.FromString,
+        )(iter(requests), timeout=30)
+    )
+    assert [reply.original_request for reply in replies] == requests
+    assert [reply.error_response.error_code for reply in replies] == [0, 0, 0, 5, 5, 12]
+    assert replies[0].valid_host == "here"
+    assert b"KeyService" in replies[0].file_descriptor_response.file_descriptor_proto[0]
+    assert replies[0].file_descriptor_response == replies[1].file_descriptor_response
+    assert replies[2].all_extension_numbers_response.base_type_name == "histone.v1.Key"

@@ -95,15 +95,19 @@ def token_part(fields: Mapping[str, Any]) -> str:
     return base64url(json.dumps({k: v for k, v in fields.items() if v is not None}).encode())
 
 
+CURVES = {"ES256": ec.SECP256R1(), "ES384": ec.SECP384R1(), "ES512": ec.SECP521R1()}
+HASHES = {"256": hashes.SHA256(), "384": hashes.SHA384(), "512": hashes.SHA512()}
+
+
 class Signer:
-    """Signs tokens with ES256 or RS256."""
+    """Signs tokens with any of RSnnn, PSnnn and ESnnn."""
 
     def __init__(self, algorithm: str = "ES256", kid: str = "first", bits: int = 2048) -> None:
         self.algorithm = algorithm
         self.kid = kid
         self.key: ec.EllipticCurvePrivateKey | rsa.RSAPrivateKey = (
-            ec.generate_private_key(ec.SECP256R1())
-            if algorithm == "ES256"
+            ec.generate_private_key(CURVES[algorithm])
+            if algorithm in CURVES
             else rsa.generate_private_key(65537, bits)
         )
 
@@ -114,8 +118,8 @@ class Signer:
             modulus = public.n.to_bytes((public.n.bit_length() + 7) // 8)
             fields = {"kty": "RSA", "n": base64url(modulus), "e": base64url(public.e.to_bytes(3))}
         else:
-            x, y = (base64url(number.to_bytes(32)) for number in (public.x, public.y))
-            fields = {"kty": "EC", "crv": "P-256", "x": x, "y": y}
+            x, y = (base64url(self._padded(number)) for number in (public.x, public.y))
+            fields = {"kty": "EC", "crv": f"P-{self.key.key_size}", "x": x, "y": y}
         return {"kid": self.kid, "use": "sig", "alg": self.algorithm, **fields}
 
     def token(self, subject: Any, header: Mapping[str, Any] | None = None, **claims: Any) -> str:
@@ -123,12 +127,18 @@ class Signer:
         usual = {"iss": ISSUER, "aud": [AUDIENCE], "sub": subject, "exp": int(time.time()) + 3600}
         head = token_part({"alg": self.algorithm, "kid": self.kid, **(header or {})})
         signed = f"{head}.{token_part(usual | claims)}"
+        digest = HASHES[self.algorithm[2:]]
         if isinstance(self.key, rsa.RSAPrivateKey):
-            signature = self.key.sign(signed.encode(), padding.PKCS1v15(), hashes.SHA256())
+            pss = padding.PSS(padding.MGF1(digest), digest.digest_size)
+            scheme = pss if self.algorithm.startswith("PS") else padding.PKCS1v15()
+            signature = self.key.sign(signed.encode(), scheme, digest)
         else:
-            der = self.key.sign(signed.encode(), ec.ECDSA(hashes.SHA256()))
-            signature = b"".join(half.to_bytes(32) for half in utils.decode_dss_signature(der))
+            der = self.key.sign(signed.encode(), ec.ECDSA(digest))
+            signature = b"".join(map(self._padded, utils.decode_dss_signature(der)))
         return f"{signed}.{base64url(signature)}"
+
+    def _padded(self, number: int) -> bytes:
+        return number.to_bytes((self.key.key_size + 7) // 8)
 
 
 def jwks(*signers: Signer) -> bytes:

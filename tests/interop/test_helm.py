@@ -143,6 +143,19 @@ def test_a_changed_setting_replaces_the_pods():
     assert after["spec"]["terminationGracePeriodSeconds"] == 615
 
 
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ({}, str(16 << 30)),
+        ({"spool": {"sizeLimit": "1.5Gi"}}, str(3 << 29)),
+        ({"spool": {"sizeLimit": "2T"}}, "2000000000000"),
+        ({"settings": {"max-spool-size": "1GiB"}}, "1GiB"),
+    ],
+)
+def test_the_server_keeps_its_spools_within_their_volume(values, expected):
+    assert config_of(Release("sqlite", **values))["max-spool-size"] == expected
+
+
 def test_replicas():
     release = rendered("postgresql")
     assert "replicas" not in release.one("Deployment")["spec"]

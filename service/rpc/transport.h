@@ -1,0 +1,38 @@
+#ifndef HISTONE_SERVICE_RPC_TRANSPORT_H_
+#define HISTONE_SERVICE_RPC_TRANSPORT_H_
+
+#include <memory>
+
+#include "service/limits.h"
+
+namespace grpc {
+class ResourceQuota;
+class ServerBuilder;
+}  // namespace grpc
+
+// What gRPC may spend before a call reaches our code, and so before its caller is known.
+namespace histone::service {
+
+// The threads and receive buffers that `listeners` API listeners share. gRPC gathers a whole
+// message before it looks at its size, so only this bounds what a stranger can make it hold. At the
+// bound it resets calls, whosever they are, until there is room.
+std::shared_ptr<const grpc::ResourceQuota> ApiQuota(const Limits& limits, size_t listeners);
+
+void TuneForApi(grpc::ServerBuilder& builder, const Limits& limits,
+                const grpc::ResourceQuota& quota);
+// With a small quota of its own, so that probes are answered whatever happens on other ports.
+void TuneForHealth(grpc::ServerBuilder& builder);
+
+// Sends gRPC's and protobuf's own messages to our log, at a bounded rate.
+void CaptureGrpcLog();
+
+// Each connection takes a descriptor, and the usual soft limit is only 1,024.
+void RaiseDescriptorLimit();
+
+// Fails once gRPC has given up a listening socket, which it does for good at the first accept()
+// that finds no free descriptor. It says so only in its log, so this needs CaptureGrpcLog().
+Status CheckStillAccepting();
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_RPC_TRANSPORT_H_

@@ -1,7 +1,6 @@
 #include "service/rpc/listener.h"
 
 #include <grpc/grpc.h>
-#include <grpcpp/health_check_service_interface.h>
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
@@ -14,6 +13,7 @@
 #include "crypto/random.h"
 #include "proto/socket_buffers.h"
 #include "service/rpc/grpc_call.h"
+#include "service/rpc/health.h"
 #include "service/rpc/reflection.h"
 #include "service/rpc/transport.h"
 #include "service/rpc/unix_socket.h"
@@ -61,19 +61,12 @@ class GrpcListener final : public Listener {
     if (!is_unix && address.ends_with(":0")) {
       address.replace(address.size() - 1, 1, std::to_string(port));
     }
-    server_->GetHealthCheckService()->SetServingStatus("liveness", true);
-    SetHealthy(true);
     return OkStatus();
   }
 
   const std::string& address() const override { return options_.address; }
 
-  void SetHealthy(bool healthy) override {
-    if (healthy_.exchange(healthy) == healthy) return;
-    grpc::HealthCheckServiceInterface& health = *server_->GetHealthCheckService();
-    health.SetServingStatus("", healthy);
-    for (const auto& [name, service] : services_) health.SetServingStatus(name, healthy);
-  }
+  void SetHealthy(bool healthy) override { health_.Set(healthy); }
 
   void Stop(Time deadline) override {
     // gRPC would also wait for health watchers, who never leave by themselves. The second look
@@ -97,8 +90,10 @@ class GrpcListener final : public Listener {
                               std::bind_front(&Reflection::Serve, &reflection_));
     }
     builder.RegisterService(&reflection_service_);
-    if (options_.health_only) return;
+    builder.RegisterService(&health_);
     for (auto& [name, service] : services_) {
+      health_.List(name);
+      if (options_.health_only) continue;
       builder.RegisterService(&service);
       reflection_.List(name);
     }
@@ -125,7 +120,7 @@ class GrpcListener final : public Listener {
   std::map<std::string, RawService> services_;
   Reflection reflection_;
   RawService reflection_service_;
-  std::atomic<bool> healthy_ = false;
+  Health health_;
   std::unique_ptr<grpc::Server> server_;
 };
 
@@ -133,10 +128,6 @@ class GrpcListener final : public Listener {
 
 StatusOr<std::unique_ptr<Listener>> Listener::Start(ListenerOptions options,
                                                     Dispatcher& dispatcher) {
-  [[maybe_unused]] static const bool prepared = [] {
-    grpc::EnableDefaultHealthCheckService(true);
-    return true;
-  }();
   auto listener = std::make_unique<GrpcListener>(std::move(options), dispatcher);
   RETURN_IF_ERROR(listener->Start());
   return listener;

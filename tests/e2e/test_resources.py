@@ -108,6 +108,23 @@ def test_filling_the_probe_port_costs_little_and_harms_no_call(stall):
         stream.cancel()
 
 
+@pytest.mark.parametrize("method", ["Check", "Watch"])
+def test_only_the_newest_health_calls_stay_open(small, method):
+    with grows_less_than(small, 110), contextlib.ExitStack() as stack:
+        connections = []
+        for _ in range(24):
+            raw = stack.enter_context(Connection(small.tcp_address, small.authority.pem))
+            connections.append(raw)
+            for _ in range(500):
+                stream = raw.open(f"/grpc.health.v1.Health/{method}")
+                if method == "Watch":
+                    raw.send_message(stream, b"")
+            if len(connections) > 6:  # 2,048 stay.
+                connections[-7].wait_for_end(stream)
+        with small.api(None) as api:
+            assert health(api) == SERVING
+
+
 def test_a_compressed_message_is_not_unpacked(small):
     packed = gzip.compress(bytes(64 * MIB), 1)
     with grows_less_than(small, 32), Connection(small.tcp_address, small.authority.pem) as raw:

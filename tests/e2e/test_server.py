@@ -6,16 +6,19 @@ import signal
 import stat
 from pathlib import Path
 
+import grpc
 import pytest
 from google.protobuf import descriptor_pool
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2 as messages
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 
 from harness import oracle
+from harness.api import Api, refused
 from harness.cli import Cli
-from harness.observe import SERVING, health
+from harness.observe import NOT_SERVING, SERVING, health
 from harness.server import Server, ServerRefusedError
 
 
@@ -24,10 +27,10 @@ def mode(path):
 
 
 def refusal(server):
-    with pytest.raises(ServerRefusedError) as refused:
+    with pytest.raises(ServerRefusedError) as caught:
         server.start()
-    assert refused.value.status == 1
-    return refused.value.log.lower()
+    assert caught.value.status == 1
+    return caught.value.log.lower()
 
 
 @pytest.fixture
@@ -167,7 +170,30 @@ def test_no_secret_reaches_the_data_directory_or_the_log(new_server, recipient):
 
 
 def test_health(api):
-    assert health(api) == SERVING
+    assert [health(api, name) for name in ("", "liveness", "histone.v1.KeyService")] == [
+        SERVING
+    ] * 3
+    with refused(None, grpc.StatusCode.NOT_FOUND):
+        health(api, "other")
+    with refused(None, grpc.StatusCode.INVALID_ARGUMENT):
+        health(api, "a" * 2000)
+
+
+def test_a_health_watch_follows_its_service(new_server):
+    new_server.arguments = ["--shutdown-delay", "1h"]
+    new_server.start()
+    with Api(new_server.address) as api:
+        watch = health_pb2_grpc.HealthStub(api.channel).Watch
+        names = ("", "liveness", "other")
+        watches = [watch(health_pb2.HealthCheckRequest(service=name), 60) for name in names]
+        unknown = health_pb2.HealthCheckResponse.SERVICE_UNKNOWN
+        assert [next(each).status for each in watches] == [SERVING, SERVING, unknown]
+        os.kill(new_server.pid, signal.SIGTERM)
+        assert next(watches[0]).status == NOT_SERVING
+        new_server.stop()
+        for each in watches:
+            with pytest.raises(grpc.RpcError):
+                next(each)
 
 
 @pytest.mark.parametrize(

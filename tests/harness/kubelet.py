@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import grpc
-from grpc_health.v1 import health_pb2, health_pb2_grpc  # type: ignore[import-untyped]
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from harness.helm import Manifest, Release
 from harness.paths import HISTONE, HISTONED

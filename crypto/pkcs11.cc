@@ -34,6 +34,14 @@ CK_GCM_PARAMS GcmParameters(ByteView nonce, ByteView associated) {
           Input(associated), associated.size(), 8 * kGcmTagSize};
 }
 
+// Modules do not agree on a code for a wrong tag, but none of these is one.
+bool IsOutage(CK_RV result) {
+  return result == CKR_DEVICE_REMOVED || result == CKR_TOKEN_NOT_PRESENT ||
+         result == CKR_SESSION_CLOSED || result == CKR_SESSION_HANDLE_INVALID ||
+         result == CKR_USER_NOT_LOGGED_IN || result == CKR_DEVICE_MEMORY ||
+         result == CKR_HOST_MEMORY;
+}
+
 // A module is initialised for the whole process, so sessions take turns.
 std::mutex& ModuleMutex() {
   static std::mutex mutex;
@@ -52,8 +60,8 @@ class Session {
     if (module_ != nullptr) module_->C_Finalize(nullptr);
   }
 
-  // Logs in and finds the key.
-  Status Start(const Secret& pin, bool may_generate) {
+  // Logs in, and returns the keys that have the label: PKCS#11 does not make labels unique.
+  StatusOr<std::vector<CK_OBJECT_HANDLE>> Start(const Secret& pin, bool writable) {
     if (key_.key_label.empty() || key_.key_label.size() > kLongestKeyLabel ||
         !IsUtf8(key_.key_label) || !IsUtf8(key_.token_label) || pin.empty()) {
       return Error(Reason::kInvalidArgument,
@@ -62,23 +70,36 @@ class Session {
     }
     RETURN_IF_ERROR(LoadModule());
     ASSIGN_OR_RETURN(const CK_SLOT_ID slot, FindToken());
-    RETURN_IF_ERROR(LogIn(slot, pin, may_generate));
-    ASSIGN_OR_RETURN(const bool found, FindKey());
-    if (!found && !may_generate) {
-      return Error(Reason::kNotFound, "token {} has no AES key {}", Quoted(key_.token_label),
-                   Quoted(key_.key_label));
-    }
-    if (!found) RETURN_IF_ERROR(GenerateKey());
-    return CheckKey();
+    RETURN_IF_ERROR(LogIn(slot, pin, writable));
+    return FindKeys();
   }
 
-  StatusOr<Bytes> Seal(ByteView associated, const Secret& secret) {
+  StatusOr<CK_OBJECT_HANDLE> GenerateKey() {
+    CK_BBOOL yes = CK_TRUE;
+    CK_BBOOL no = CK_FALSE;
+    CK_ULONG size = kAesKeySize;
+    std::array attributes{
+        Label(key_.key_label),       Attribute(CKA_VALUE_LEN, size), Attribute(CKA_TOKEN, yes),
+        Attribute(CKA_PRIVATE, yes), Attribute(CKA_SENSITIVE, yes),  Attribute(CKA_EXTRACTABLE, no),
+        Attribute(CKA_ENCRYPT, yes), Attribute(CKA_DECRYPT, yes),    Attribute(CKA_WRAP, no),
+        Attribute(CKA_UNWRAP, no),   Attribute(CKA_SIGN, no),        Attribute(CKA_VERIFY, no),
+        Attribute(CKA_DERIVE, no)};
+    CK_MECHANISM mechanism{CKM_AES_KEY_GEN, nullptr, 0};
+    CK_OBJECT_HANDLE object = CK_INVALID_HANDLE;
+    RETURN_IF_ERROR(
+        Check("generate a key", module_->C_GenerateKey(session_, &mechanism, attributes.data(),
+                                                       attributes.size(), &object)));
+    return object;
+  }
+
+  StatusOr<Bytes> Seal(CK_OBJECT_HANDLE object, ByteView associated, const Secret& secret) {
+    RETURN_IF_ERROR(CheckKey(object));
     Bytes box(kGcmNonceSize + secret.size() + kGcmTagSize);
     const MutableByteView nonce = MutableByteView(box).first(kGcmNonceSize);
     FillRandom(nonce);
     CK_GCM_PARAMS parameters = GcmParameters(nonce, associated);
     CK_MECHANISM gcm{CKM_AES_GCM, &parameters, sizeof(parameters)};
-    RETURN_IF_ERROR(Check("use AES-GCM", module_->C_EncryptInit(session_, &gcm, object_)));
+    RETURN_IF_ERROR(Check("use AES-GCM", module_->C_EncryptInit(session_, &gcm, object)));
     CK_ULONG size = box.size() - kGcmNonceSize;
     RETURN_IF_ERROR(
         Check("encrypt", module_->C_Encrypt(session_, Input(secret.Expose()), secret.size(),
@@ -86,19 +107,20 @@ class Session {
     return box;
   }
 
-  StatusOr<std::optional<Secret>> Open(ByteView associated, ByteView box) {
+  StatusOr<std::optional<Secret>> Open(CK_OBJECT_HANDLE object, ByteView associated, ByteView box) {
     if (box.size() <= kGcmNonceSize + kGcmTagSize) return std::nullopt;
     CK_GCM_PARAMS parameters = GcmParameters(box.first(kGcmNonceSize), associated);
     CK_MECHANISM gcm{CKM_AES_GCM, &parameters, sizeof(parameters)};
-    RETURN_IF_ERROR(Check("use AES-GCM", module_->C_DecryptInit(session_, &gcm, object_)));
+    RETURN_IF_ERROR(Check("use AES-GCM", module_->C_DecryptInit(session_, &gcm, object)));
     const ByteView sealed = box.subspan(kGcmNonceSize);
     // Some modules want room for the tag too.
     Secret plain(sealed.size());
     CK_ULONG size = plain.size();
     const CK_RV result = module_->C_Decrypt(session_, Input(sealed), sealed.size(),
                                             plain.ExposeForWriting().data(), &size);
-    // Modules do not agree on a code for a wrong tag.
+    if (IsOutage(result)) return Check("decrypt", result);
     if (result != CKR_OK || size != sealed.size() - kGcmTagSize) return std::nullopt;
+    RETURN_IF_ERROR(CheckKey(object));
     return Secret(plain.Expose().first(size));
   }
 
@@ -152,45 +174,35 @@ class Session {
                    "wrong ones)",
                    Quoted(key_.token_label));
     }
+    if (result == CKR_PIN_LOCKED || result == CKR_PIN_EXPIRED) {
+      return Error(Reason::kWrongPassphrase,
+                   "token {} refused the PIN as locked or expired; have its security officer set a "
+                   "new one",
+                   Quoted(key_.token_label));
+    }
     return Check("log in", result);
   }
 
-  StatusOr<bool> FindKey() {
+  StatusOr<std::vector<CK_OBJECT_HANDLE>> FindKeys() {
     CK_OBJECT_CLASS object_class = CKO_SECRET_KEY;
     CK_KEY_TYPE type = CKK_AES;
     std::array wanted{Attribute(CKA_CLASS, object_class), Attribute(CKA_KEY_TYPE, type),
                       Label(key_.key_label)};
     RETURN_IF_ERROR(
         Check("find the key", module_->C_FindObjectsInit(session_, wanted.data(), wanted.size())));
-    std::array<CK_OBJECT_HANDLE, 2> objects{};
-    CK_ULONG found = 0;
-    RETURN_IF_ERROR(Check(
-        "find the key", module_->C_FindObjects(session_, objects.data(), objects.size(), &found)));
-    RETURN_IF_ERROR(Check("find the key", module_->C_FindObjectsFinal(session_)));
-    if (found > 1) {
-      return Error(Reason::kInvalidArgument, "token {} has more than one AES key labelled {}",
-                   Quoted(key_.token_label), Quoted(key_.key_label));
+    std::vector<CK_OBJECT_HANDLE> objects;
+    for (;;) {
+      CK_OBJECT_HANDLE object = CK_INVALID_HANDLE;
+      CK_ULONG found = 0;
+      RETURN_IF_ERROR(Check("find the key", module_->C_FindObjects(session_, &object, 1, &found)));
+      if (found == 0) break;
+      objects.push_back(object);
     }
-    object_ = objects.front();
-    return found == 1;
+    RETURN_IF_ERROR(Check("find the key", module_->C_FindObjectsFinal(session_)));
+    return objects;
   }
 
-  Status GenerateKey() {
-    CK_BBOOL yes = CK_TRUE;
-    CK_BBOOL no = CK_FALSE;
-    CK_ULONG size = kAesKeySize;
-    std::array attributes{
-        Label(key_.key_label),       Attribute(CKA_VALUE_LEN, size), Attribute(CKA_TOKEN, yes),
-        Attribute(CKA_PRIVATE, yes), Attribute(CKA_SENSITIVE, yes),  Attribute(CKA_EXTRACTABLE, no),
-        Attribute(CKA_ENCRYPT, yes), Attribute(CKA_DECRYPT, yes),    Attribute(CKA_WRAP, no),
-        Attribute(CKA_UNWRAP, no),   Attribute(CKA_SIGN, no),        Attribute(CKA_VERIFY, no),
-        Attribute(CKA_DERIVE, no)};
-    CK_MECHANISM mechanism{CKM_AES_KEY_GEN, nullptr, 0};
-    return Check("generate a key", module_->C_GenerateKey(session_, &mechanism, attributes.data(),
-                                                          attributes.size(), &object_));
-  }
-
-  Status CheckKey() const {
+  Status CheckKey(CK_OBJECT_HANDLE object) const {
     CK_BBOOL sensitive = CK_FALSE;
     CK_BBOOL extractable = CK_TRUE;
     CK_ULONG size = 0;
@@ -198,7 +210,7 @@ class Session {
                           Attribute(CKA_EXTRACTABLE, extractable), Attribute(CKA_VALUE_LEN, size)};
     RETURN_IF_ERROR(Check(
         "examine the key",
-        module_->C_GetAttributeValue(session_, object_, attributes.data(), attributes.size())));
+        module_->C_GetAttributeValue(session_, object, attributes.data(), attributes.size())));
     if (sensitive != CK_FALSE && extractable == CK_FALSE && size == kAesKeySize) return OkStatus();
     return Error(Reason::kInvalidArgument,
                  "key {} in token {} is not a sensitive, non-extractable AES-256 key; name a new "
@@ -210,7 +222,6 @@ class Session {
   const TokenKey& key_;
   CK_FUNCTION_LIST* module_ = nullptr;
   CK_SESSION_HANDLE session_ = CK_INVALID_HANDLE;
-  CK_OBJECT_HANDLE object_ = CK_INVALID_HANDLE;
 };
 
 }  // namespace
@@ -218,15 +229,30 @@ class Session {
 StatusOr<Bytes> SealInToken(const TokenKey& key, const Secret& pin, ByteView associated,
                             const Secret& secret) {
   Session session(key);
-  RETURN_IF_ERROR(session.Start(pin, /*may_generate=*/true));
-  return session.Seal(associated, secret);
+  ASSIGN_OR_RETURN(const auto objects, session.Start(pin, /*writable=*/true));
+  if (objects.size() > 1) {
+    return Error(Reason::kInvalidArgument,
+                 "token {} has more than one AES key labelled {}; name a new label",
+                 Quoted(key.token_label), Quoted(key.key_label));
+  }
+  ASSIGN_OR_RETURN(const CK_OBJECT_HANDLE object,
+                   objects.empty() ? session.GenerateKey() : objects.front());
+  return session.Seal(object, associated, secret);
 }
 
 StatusOr<std::optional<Secret>> OpenInToken(const TokenKey& key, const Secret& pin,
                                             ByteView associated, ByteView box) {
   Session session(key);
-  RETURN_IF_ERROR(session.Start(pin, /*may_generate=*/false));
-  return session.Open(associated, box);
+  ASSIGN_OR_RETURN(const auto objects, session.Start(pin, /*writable=*/false));
+  if (objects.empty()) {
+    return Error(Reason::kNotFound, "token {} has no AES key {}", Quoted(key.token_label),
+                 Quoted(key.key_label));
+  }
+  for (const CK_OBJECT_HANDLE object : objects) {
+    ASSIGN_OR_RETURN(std::optional<Secret> secret, session.Open(object, associated, box));
+    if (secret) return secret;
+  }
+  return std::nullopt;
 }
 
 }  // namespace histone::crypto

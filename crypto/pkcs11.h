@@ -21,11 +21,12 @@ struct TokenKey {
   bool operator==(const TokenKey&) const = default;
 };
 
-// Returns nonce, ciphertext and tag. Generates the key if the token has none of that label.
+// Returns nonce, ciphertext and tag. Generates the key if the token has none of that label, and
+// refuses if it has several. A refused PIN is kWrongPassphrase.
 StatusOr<Bytes> SealInToken(const TokenKey& key, const Secret& pin, ByteView associated,
                             const Secret& secret);
 
-// Nothing if the box was not sealed under this key. Never changes the token.
+// Nothing if no key with that label sealed the box. Never changes the token.
 StatusOr<std::optional<Secret>> OpenInToken(const TokenKey& key, const Secret& pin,
                                             ByteView associated, ByteView box);
 

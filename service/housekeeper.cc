@@ -32,7 +32,7 @@ Housekeeper::Housekeeper(Vault& vault, const Limits& limits)
 
 void Housekeeper::Tick() {
   if (const Status status = DoDueWork(); !status.ok() && failure_logs_.Admit()) {
-    Log(LogLevel::kError, "cannot rotate or erase keys now", {{"error", MessageOf(status)}});
+    Log(LogLevel::kError, "housekeeping failed", {{"error", MessageOf(status)}});
   }
   if (vault_.audit.head().sequence() != logged_sequence_ && head_logs_.Admit()) LogAuditHead();
 }
@@ -40,7 +40,7 @@ void Housekeeper::Tick() {
 void Housekeeper::LogAuditHead() {
   const v1::AuditHead head = vault_.audit.head();
   if (std::exchange(logged_sequence_, head.sequence()) == head.sequence()) return;
-  Log(LogLevel::kInfo, "audit head", {{"head", FormatHead(head)}});
+  LogAtAnyLevel("audit head", {{"head", FormatHead(head)}});
 }
 
 Status Housekeeper::DoDueWork() {
@@ -55,7 +55,24 @@ Status Housekeeper::DoDueWork() {
       return EraseIfDue(context, version.first, version.second);
     }));
   }
-  return vault_.store->ScrubIfOwed();
+  const Status scrubbed = Scrub();
+  // Only a running server can mend the wrapped key, so its damage must not wait for a restart.
+  RETURN_IF_ERROR(vault_.store->Read([&](storage::Transaction& transaction) {
+    return vault_.ledger.CheckedHeader(transaction).status();
+  }));
+  return InContext(scrubbed, "erased secrets are still in the database's files");
+}
+
+// Calls may wait for an attempt, so one that fails is followed by a pause several times as long.
+Status Housekeeper::Scrub() {
+  constexpr int kPauseFactor = 4;
+  const auto start = std::chrono::steady_clock::now();
+  if (start < next_scrub_) return OkStatus();
+  Status status = vault_.store->ScrubIfOwed();
+  if (status.ok() || HasReason(status, Reason::kOverloaded)) return OkStatus();
+  const auto end = std::chrono::steady_clock::now();
+  next_scrub_ = end + kPauseFactor * (end - start);
+  return status;
 }
 
 Status Housekeeper::AsServer(std::string action, absl::FunctionRef<Status(const Context&)> work) {

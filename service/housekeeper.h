@@ -6,8 +6,8 @@
 
 namespace histone::service {
 
-// The server's own work: rotating and erasing keys when their time comes, and logging the audit
-// head. Every replica may run it. Not thread-safe.
+// The server's own work: rotating and erasing keys when their time comes, watching the wrapped key,
+// and logging the audit head. Every replica may run it. Not thread-safe.
 class Housekeeper {
  public:
   // The arguments must outlive it.
@@ -22,12 +22,14 @@ class Housekeeper {
 
  private:
   Status DoDueWork();
+  Status Scrub();
   Status AsServer(std::string action, absl::FunctionRef<Status(const Context&)> work);
 
   Vault& vault_;
   const Limits& limits_;
   const Rights rights_;
   uint64_t logged_sequence_ = 0;
+  std::chrono::steady_clock::time_point next_scrub_;
   Throttle head_logs_{1, std::chrono::minutes(1)};
   Throttle failure_logs_{1, std::chrono::minutes(1)};
 };

@@ -11,6 +11,7 @@
 namespace histone::service {
 namespace {
 
+std::atomic<LogLevel> level_in_use = LogLevel::kInfo;
 std::atomic<LogFormat> format_in_use = LogFormat::kText;
 
 // Never destroyed, since gRPC's threads may log while the process exits.
@@ -36,19 +37,7 @@ void AppendString(std::string& line, std::string_view text) {
   line += '"';
 }
 
-}  // namespace
-
-void ConfigureLog(LogLevel level, LogFormat format) {
-  format_in_use = format;
-  Logger().set_level(ToSpdlog(level));
-  Logger().set_pattern(format == LogFormat::kJson
-                           ? R"({"time":"%Y-%m-%dT%H:%M:%S.%fZ","level":"%l","message":%v})"
-                           : "%Y-%m-%dT%H:%M:%SZ %-7l %v",
-                       spdlog::pattern_time_type::utc);
-}
-
-void Log(LogLevel level, std::string_view message, std::initializer_list<LogField> fields) {
-  if (!Logger().should_log(ToSpdlog(level))) return;
+void Write(LogLevel level, std::string_view message, std::initializer_list<LogField> fields) {
   const bool json = format_in_use == LogFormat::kJson;
   std::string line = json ? "" : Printable(message);
   if (json) AppendString(line, message);
@@ -58,6 +47,26 @@ void Log(LogLevel level, std::string_view message, std::initializer_list<LogFiel
     AppendString(line, value);
   }
   Logger().log(ToSpdlog(level), spdlog::string_view_t(line));
+}
+
+}  // namespace
+
+void ConfigureLog(LogLevel level, LogFormat format) {
+  format_in_use = format;
+  level_in_use = level;
+  Logger().set_level(spdlog::level::debug);
+  Logger().set_pattern(format == LogFormat::kJson
+                           ? R"({"time":"%Y-%m-%dT%H:%M:%S.%fZ","level":"%l","message":%v})"
+                           : "%Y-%m-%dT%H:%M:%SZ %-7l %v",
+                       spdlog::pattern_time_type::utc);
+}
+
+void Log(LogLevel level, std::string_view message, std::initializer_list<LogField> fields) {
+  if (level >= level_in_use) Write(level, message, fields);
+}
+
+void LogAtAnyLevel(std::string_view message, std::initializer_list<LogField> fields) {
+  Write(LogLevel::kInfo, message, fields);
 }
 
 }  // namespace histone::service

@@ -19,6 +19,9 @@ using LogField = std::pair<std::string_view, std::string_view>;
 // Any text is safe in the message and the values. Fields with an empty value are left out.
 void Log(LogLevel level, std::string_view message, std::initializer_list<LogField> fields = {});
 
+// Logs as kInfo, whatever level is configured. For evidence that must leave the server.
+void LogAtAnyLevel(std::string_view message, std::initializer_list<LogField> fields);
+
 }  // namespace histone::service
 
 #endif  // HISTONE_SERVICE_LOG_H_

@@ -63,7 +63,8 @@ int Main(int argc, const char* const* argv) {
                             : ServeUntilSignalled(settings);
   if (status.ok()) return 0;
   Log(LogLevel::kError, MessageOf(status), {{"reason", ReasonName(status)}});
-  return kFailed;
+  // A supervisor must not start us again with a refused PIN, or the token would lock.
+  return HasReason(status, Reason::kWrongPassphrase) ? kWrongUsage : kFailed;
 }
 
 }  // namespace

@@ -12,8 +12,9 @@ namespace histone::service {
 
 bool Vitals::CheckReady() {
   constexpr int kTooMany = 2;
-  Status status = vault_.store->LatestGeneration().status();
+  Status status = vault_.store->LatestRevision().status();
   if (status.ok()) status = vault_.ledger.Refresh();
+  if (status.ok()) status = vault_.audit.CheckWritable();
   const int before = failures_in_a_row_;
   failures_in_a_row_ = status.ok() ? 0 : std::min(before + 1, kTooMany);
   if (before < kTooMany && failures_in_a_row_ == kTooMany) {

@@ -10,7 +10,8 @@ class Vitals {
  public:
   explicit Vitals(Vault& vault) : vault_(vault) {}
 
-  // Asks the store. One failure is forgiven, so that a busy moment does not take a replica away.
+  // Whether the store can be read and the audit log written. One failure is forgiven, so that a
+  // busy moment does not take a replica away.
   bool CheckReady();
   void MeasureKeys() const;
 

@@ -27,6 +27,8 @@ class Row {
 
 using RowHandler = absl::FunctionRef<Status(const Row&)>;
 
+inline Status IgnoreRows(const Row& /*row*/) { return OkStatus(); }
+
 // One open transaction. Not thread-safe.
 class Connection {
  public:
@@ -35,6 +37,9 @@ class Connection {
   // connection.
   virtual Status Query(std::string_view sql, std::span<const Value> parameters,
                        RowHandler each) = 0;
+  // A shared database ends a write that pauses for long, because it keeps every server waiting.
+  // This exempts the one that is under way.
+  virtual Status AllowPauses() { return OkStatus(); }
 };
 
 enum class Dialect : uint8_t { kSqlite, kPostgres };
@@ -62,6 +67,7 @@ class Database {
   virtual Status Write(Work work) = 0;
 
   // Removes from the database's files what the records and the header held before they changed.
+  // Fails with kOverloaded if that is being done already.
   virtual Status Scrub() = 0;
 
   // Told, once the database is open, whether it holds a store. Fails if it once did and no longer

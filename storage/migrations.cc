@@ -74,8 +74,9 @@ Status Migrate(Database& database, const std::vector<Migration>& migrations) {
     }
     while (version < std::ssize(migrations)) {
       for (const std::string_view statement : migrations[version]) {
-        if (statement.starts_with(kPostgresOnly) && database.dialect() != Dialect::kPostgres)
+        if (statement.starts_with(kPostgresOnly) && database.dialect() != Dialect::kPostgres) {
           continue;
+        }
         RETURN_IF_ERROR(run(statement));
       }
       RETURN_IF_ERROR(run("INSERT INTO schema_versions (version) VALUES ($1)", {++version}));

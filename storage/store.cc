@@ -1,6 +1,7 @@
 #include "storage/store.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 
 #include "storage/migrations.h"
@@ -14,8 +15,6 @@ Time TimeIn(const Row& row, int column) { return Time(Duration(row.Integer(colum
 AuditRow AuditIn(const Row& row) {
   return {row.Integer(0), TimeIn(row, 1), ToBytes(row.Data(2)), ToBytes(row.Data(3))};
 }
-
-Status NoRows(const Row& /*row*/) { return OkStatus(); }
 
 // Rows go in by powers of two up to this, so that few statements are ever prepared.
 constexpr size_t kMostRowsPerInsert = 128;
@@ -37,7 +36,7 @@ const std::string& AuditInsert(size_t rows) {
 }  // namespace
 
 Status Transaction::Run(std::string_view sql, std::initializer_list<Value> parameters) {
-  return connection_.Query(sql, parameters, NoRows);
+  return connection_.Query(sql, parameters, IgnoreRows);
 }
 
 Status Transaction::Query(std::string_view sql, std::initializer_list<Value> parameters,
@@ -125,7 +124,7 @@ Status Transaction::AppendAudit(std::span<const AuditRow> rows) {
     for (const AuditRow& row : rows.first(count)) {
       parameters.insert(parameters.end(), {row.sequence, Micros(row.time), row.event, row.mac});
     }
-    RETURN_IF_ERROR(connection_.Query(AuditInsert(count), parameters, NoRows));
+    RETURN_IF_ERROR(connection_.Query(AuditInsert(count), parameters, IgnoreRows));
     rows = rows.subspan(count);
   }
   return OkStatus();
@@ -163,6 +162,23 @@ Status Store::Read(Work work) {
   });
 }
 
+Status Store::Write(Work work) {
+  return database_->Write([&](Connection& connection) {
+    Transaction transaction(connection);
+    return work(transaction);
+  });
+}
+
+StatusOr<Revision> Store::LatestRevision() {
+  Revision latest;
+  RETURN_IF_ERROR(
+      database_->QueryAlone("SELECT generation, seal FROM store_header", [&](const Row& row) {
+        latest = {row.Integer(0), ToBytes(row.Data(1))};
+        return OkStatus();
+      }));
+  return latest;
+}
+
 Status Store::ScrubIfOwed() {
   int64_t owed = 0;
   RETURN_IF_ERROR(database_->QueryAlone("SELECT scrub_owed FROM store_header", [&](const Row& row) {
@@ -173,23 +189,7 @@ Status Store::ScrubIfOwed() {
   RETURN_IF_ERROR(database_->Scrub());
   return database_->Write([&](Connection& connection) {
     return connection.Query("UPDATE store_header SET scrub_owed = 0 WHERE scrub_owed = $1",
-                            std::array{Value(owed)}, NoRows);
-  });
-}
-
-StatusOr<int64_t> Store::LatestGeneration() {
-  int64_t generation = -1;
-  RETURN_IF_ERROR(database_->QueryAlone("SELECT generation FROM store_header", [&](const Row& row) {
-    generation = row.Integer(0);
-    return OkStatus();
-  }));
-  return generation;
-}
-
-Status Store::Write(Work work) {
-  return database_->Write([&](Connection& connection) {
-    Transaction transaction(connection);
-    return work(transaction);
+                            std::array{Value(owed)}, IgnoreRows);
   });
 }
 

@@ -26,6 +26,16 @@ struct StoreHeader {
   int64_t scrub_owed = 0;
 };
 
+// Names one state of the records. The generation alone does not: a database that has gone back
+// reaches the same number again by other changes.
+struct Revision {
+  // -1 if there is no store.
+  int64_t generation = -1;
+  Bytes seal;
+
+  bool operator==(const Revision&) const = default;
+};
+
 struct RecordRow {
   std::string id;
   int64_t generation = 0;
@@ -52,6 +62,8 @@ class Transaction {
   using Each = absl::FunctionRef<Status(const T&)>;
 
   explicit Transaction(Connection& connection) : connection_(connection) {}
+
+  Status AllowPauses() { return connection_.AllowPauses(); }
 
   // Nothing if the database holds no store yet.
   StatusOr<std::optional<StoreHeader>> FindHeader();
@@ -92,8 +104,8 @@ class Store {
   Status Read(Work work);
   Status Write(Work work);
 
-  // The header's generation, in one round trip. -1 if there is no store.
-  StatusOr<int64_t> LatestGeneration();
+  // In one round trip.
+  StatusOr<Revision> LatestRevision();
 
   // Removes from the files what changes have erased. Fails while a long read still needs them; the
   // debt is stored, so it outlives a crash.

@@ -24,14 +24,24 @@ Status AddAuditLog(storage::Transaction& transaction, BackupWriter& writer) {
 
 }  // namespace
 
-Status WriteBackup(storage::Store& store, const StoreKeys& keys, formats::Sink& out) {
-  return store.Read([&](storage::Transaction& transaction) -> Status {
-    ASSIGN_OR_RETURN(const storage::StoreHeader header, transaction.GetHeader());
-    ASSIGN_OR_RETURN(BackupWriter writer, BackupWriter::Start(keys, header, out));
-    const auto add = [&](const auto& row) { return writer.Add(row); };
-    RETURN_IF_ERROR(transaction.ForEachRecord(-1, add));
+Status WriteBackup(Vault& vault, formats::Sink& out) {
+  return vault.store->Read([&](storage::Transaction& transaction) -> Status {
+    ASSIGN_OR_RETURN(const storage::StoreHeader header, vault.ledger.CheckedHeader(transaction));
+    ASSIGN_OR_RETURN(BackupWriter writer, BackupWriter::Start(vault.keys, header, out));
+    RecordSet records(vault.keys);
+    RETURN_IF_ERROR(transaction.ForEachRecord(-1, [&](const storage::RecordRow& row) {
+      records.PutIfAuthentic(row);
+      return writer.Add(row);
+    }));
+    if (!records.Matches(header)) {
+      return Error(Reason::kStoreDamaged,
+                   "keys, grants or roles in the database were edited, removed or put back from "
+                   "outside; this server still has the true ones, so do not stop it before you "
+                   "have compared the database with an earlier backup");
+    }
     // Key names are printable ASCII.
-    RETURN_IF_ERROR(transaction.ForEachKeyUse("", "\x7f", add));
+    RETURN_IF_ERROR(transaction.ForEachKeyUse(
+        "", "\x7f", [&](const storage::KeyUseRow& row) { return writer.Add(row); }));
     RETURN_IF_ERROR(AddAuditLog(transaction, writer));
     return writer.Finish();
   });

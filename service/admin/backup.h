@@ -2,13 +2,13 @@
 #define HISTONE_SERVICE_ADMIN_BACKUP_H_
 
 #include "formats/stream.h"
-#include "service/state/store_keys.h"
-#include "storage/store.h"
+#include "service/state/vault.h"
 
 namespace histone::service {
 
-// Writes one snapshot of every table. Writers carry on meanwhile.
-Status WriteBackup(storage::Store& store, const StoreKeys& keys, formats::Sink& out);
+// Writes one snapshot of every table. Writers carry on meanwhile. Fails with kStoreDamaged rather
+// than finish a backup that could not be restored.
+Status WriteBackup(Vault& vault, formats::Sink& out);
 
 }  // namespace histone::service
 

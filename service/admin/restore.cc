@@ -1,7 +1,5 @@
 #include "service/admin/restore.h"
 
-#include <algorithm>
-#include <limits>
 #include <utility>
 
 #include "service/admin/backup_file.h"
@@ -9,7 +7,6 @@
 #include "service/audit/log.h"
 #include "service/log.h"
 #include "service/state/record_set.h"
-#include "storage/postgres/postgres.h"
 
 namespace histone::service {
 namespace {
@@ -47,23 +44,15 @@ class Loader {
   }
 
   // The two below are for after Load().
-  bool SealHolds() const {
-    return crypto::ConstantTimeEqual(header_.seal, records_->SealWith(header_.generation, {}));
-  }
+  bool SealHolds() const { return records_->Matches(header_); }
 
   // Marks the place in the audit log from which the restored store has a history of its own.
   StatusOr<AuditRow> RecordRestore() {
     ASSIGN_OR_RETURN(const std::optional<AuditRow> found, transaction_.LastAudit());
-    const AuditRow last = found.value_or(AuditRow{});
-    if (last.sequence == std::numeric_limits<int64_t>::max()) {
-      return Error(Reason::kStoreDamaged, "the audit log has a record with an impossible number");
-    }
     AuditEntry entry = AuditEntry::ByServer("RestoreBackup");
     entry.Conclude(OkStatus());
-    AuditRow row{.sequence = last.sequence + 1,
-                 .time = std::max(Now(), last.time),
-                 .event = ToBytes(AsBytes(entry.event.SerializeAsString()))};
-    row.mac = ChainMac(keys_->audit, last.mac, row);
+    AuditRow row{.event = ToBytes(AsBytes(entry.event.SerializeAsString()))};
+    RETURN_IF_ERROR(ExtendChain(keys_->audit, found.value_or(AuditRow{}), {&row, 1}));
     RETURN_IF_ERROR(transaction_.AppendAudit({&row, 1}));
     return row;
   }
@@ -82,7 +71,7 @@ class Loader {
   }
 
   Status Put(const storage::RecordRow& row) {
-    if (records_->IsAuthentic(row)) records_->Put({row});
+    records_->PutIfAuthentic(row);
     return transaction_.PutRecord(row);
   }
 
@@ -113,9 +102,8 @@ Status Restore(const File& backup, std::unique_ptr<storage::Database> database,
   RETURN_IF_ERROR(store->database().NotePresence(false));
 
   AuditRow head;
-  RETURN_IF_ERROR(store->database().Write([&](storage::Connection& connection) -> Status {
-    RETURN_IF_ERROR(storage::AllowPauses(store->database().dialect(), connection));
-    Transaction transaction(connection);
+  RETURN_IF_ERROR(store->Write([&](Transaction& transaction) -> Status {
+    RETURN_IF_ERROR(transaction.AllowPauses());
     // In a shared database, a server may have made a store since.
     RETURN_IF_ERROR(RequireEmpty(transaction));
     Loader loader(transaction, master_keys);
@@ -128,8 +116,11 @@ Status Restore(const File& backup, std::unique_ptr<storage::Database> database,
     ASSIGN_OR_RETURN(head, loader.RecordRestore());
     return OkStatus();
   }));
-  RETURN_IF_ERROR(store->database().NotePresence(true));
-  Log(LogLevel::kInfo, "restored the store", {{"audit_head", FormatHead(HeadOf(head))}});
+  // The store is whole by now, and the first start does this again.
+  if (const Status noted = store->database().NotePresence(true); !noted.ok()) {
+    Log(LogLevel::kWarning, MessageOf(noted));
+  }
+  LogAtAnyLevel("restored the store", {{"audit_head", FormatHead(HeadOf(head))}});
   return OkStatus();
 }
 

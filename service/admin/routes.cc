@@ -1,5 +1,6 @@
 #include "service/admin/routes.h"
 
+#include <atomic>
 #include <memory>
 #include <utility>
 
@@ -74,12 +75,25 @@ class MasterKeyRotator {
   Mutex rotation_mutex_;
 };
 
-Route::Reply Backup(const Context& context, Exchange& exchange) {
-  v1::BackupRequest request;
-  RETURN_IF_ERROR(exchange.Receive(request));
-  RETURN_IF_ERROR(WriteBackup(*context.vault.store, context.vault.keys, exchange.data()));
-  return nullptr;
-}
+// One at a time: a backup keeps a connection while its audit record needs another, so several could
+// take the whole pool and wait for each other.
+class BackupTaker {
+ public:
+  Route::Reply Take(const Context& context, Exchange& exchange) {
+    v1::BackupRequest request;
+    RETURN_IF_ERROR(exchange.Receive(request));
+    if (under_way_.exchange(true)) {
+      return Error(Reason::kOverloaded, "another backup is under way; try again when it has ended");
+    }
+    const Status written = WriteBackup(context.vault, exchange.data());
+    under_way_ = false;
+    RETURN_IF_ERROR(written);
+    return nullptr;
+  }
+
+ private:
+  std::atomic<bool> under_way_ = false;
+};
 
 }  // namespace
 
@@ -92,7 +106,7 @@ std::vector<Route> StoreAdminRoutes(const StoreSettings& settings) {
       {.method = "histone.v1.AdminService/Backup",
        .needs = may::kBackUp,
        .is_stream = true,
-       .handler = Backup},
+       .handler = std::bind_front(&BackupTaker::Take, std::make_shared<BackupTaker>())},
   };
 }
 

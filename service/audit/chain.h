@@ -1,9 +1,10 @@
 #ifndef HISTONE_SERVICE_AUDIT_CHAIN_H_
 #define HISTONE_SERVICE_AUDIT_CHAIN_H_
 
+#include <span>
 #include <string>
 
-#include "crypto/hash.h"
+#include "crypto/secret.h"
 #include "histone/v1/audit.pb.h"
 #include "storage/store.h"
 
@@ -11,24 +12,17 @@ namespace histone::service {
 
 // A record's MAC covers its number, its time, its event and the MAC before it, which is empty for
 // the first record.
-inline Bytes ChainMac(const crypto::Secret& key, ByteView previous_mac,
-                      const storage::AuditRow& row) {
-  return ToBytes(crypto::Authenticate(
-      key, {previous_mac, LittleEndian<uint64_t>(row.sequence),
-            LittleEndian<uint64_t>(row.time.time_since_epoch().count()), row.event}));
-}
+Bytes ChainMac(const crypto::Secret& key, ByteView previous_mac, const storage::AuditRow& row);
 
-inline v1::AuditHead HeadOf(const storage::AuditRow& row) {
-  v1::AuditHead head;
-  head.set_sequence(row.sequence);
-  head.set_mac(ToString(row.mac));
-  return head;
-}
+// Gives `rows` their numbers, time and MACs, to follow `last`. Times never go back, so that a
+// search by time can use the order; an error is logged if that misdates them.
+Status ExtendChain(const crypto::Secret& key, const storage::AuditRow& last,
+                   std::span<storage::AuditRow> rows);
+
+v1::AuditHead HeadOf(const storage::AuditRow& row);
 
 // SEQUENCE:HEX, as the log shows it and `audit verify` takes it.
-inline std::string FormatHead(const v1::AuditHead& head) {
-  return fmt::format("{}:{}", head.sequence(), ToHex(AsBytes(head.mac())));
-}
+std::string FormatHead(const v1::AuditHead& head);
 
 }  // namespace histone::service
 

@@ -102,8 +102,15 @@ Status AuditLog::RecordWith(AuditEntry& entry, storage::Store::Work work) {
   return OkStatus();
 }
 
+Status AuditLog::CheckWritable() {
+  if (!store_failed_) return OkStatus();
+  AuditEntry entry = AuditEntry::ByServer("ResumeAudit");
+  entry.Conclude(OkStatus());
+  return Record(entry.event);
+}
+
 Status AuditLog::Append(std::vector<AuditRow>& rows, storage::Store::Work before) {
-  RETURN_IF_ERROR(store_.Write([&](Transaction& transaction) -> Status {
+  Status status = store_.Write([&](Transaction& transaction) -> Status {
     ASSIGN_OR_RETURN(const std::optional<AuditRow> stored, transaction.LastAudit());
     RETURN_IF_ERROR(before(transaction));
     // If the tail was cut under us, carrying on from our own last record leaves a gap to find.
@@ -115,20 +122,12 @@ Status AuditLog::Append(std::vector<AuditRow>& rows, storage::Store::Work before
     if (const int64_t pruned = checkpoint_; pruned > 0 && last.sequence <= pruned) {
       last = {.sequence = pruned + 1};
     }
-    if (last.sequence >= std::numeric_limits<int64_t>::max() - std::ssize(rows)) {
-      return Error(Reason::kStoreDamaged, "the audit log has a record with an impossible number");
-    }
-    // Times never go back, so that a search by time can use the order.
-    const Time time = std::max(Now(), last.time);
-    const AuditRow* previous = &last;
-    for (AuditRow& row : rows) {
-      row.sequence = previous->sequence + 1;
-      row.time = time;
-      row.mac = ChainMac(keys_.audit, previous->mac, row);
-      previous = &row;
-    }
+    RETURN_IF_ERROR(ExtendChain(keys_.audit, last, rows));
     return transaction.AppendAudit(rows);
-  }));
+  });
+  if (HasReason(status, Reason::kStoreUnavailable)) store_failed_ = true;
+  if (!status.ok()) return status;
+  store_failed_ = false;
   const MutexLock lock(mutex_);
   if (!rows.empty() && rows.back().sequence > last_.sequence) {
     last_ = {.sequence = rows.back().sequence, .time = rows.back().time, .mac = rows.back().mac};

@@ -54,6 +54,10 @@ class AuditLog {
   // Runs `work`, and if it succeeds records `entry` as OK in the same transaction.
   Status RecordWith(AuditEntry& entry, storage::Store::Work work);
 
+  // OK unless the store failed the last append and also fails the record `ResumeAudit`, which marks
+  // the end of a time when calls were refused unrecorded.
+  Status CheckWritable();
+
   // Pruning always leaves a record after its checkpoint. If even that is gone, the chain goes on
   // beyond a gap, not from the start, where new records would hide behind the checkpoint.
   void NoteCheckpoint(uint64_t sequence) { checkpoint_ = static_cast<int64_t>(sequence); }
@@ -78,6 +82,7 @@ class AuditLog {
   const StoreKeys& keys_;
 
   std::atomic<int64_t> checkpoint_ = 0;
+  std::atomic<bool> store_failed_ = false;
 
   mutable Mutex mutex_;
   // The group that new events join.

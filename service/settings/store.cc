@@ -6,6 +6,7 @@
 
 #include "base/process.h"
 #include "crypto/secret_file.h"
+#include "formats/text_file.h"
 #include "service/log.h"
 #include "storage/sqlite/sqlite.h"
 
@@ -38,7 +39,8 @@ Status CheckTokenSettings(const MasterKeySources& keys) {
 
 Status LendPassword(const fs::path& file, storage::PostgresOptions::UsePassword use) {
   ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(file));
-  std::string_view password = AsText(content.Expose());
+  const crypto::Secret text = formats::DecodeText(content.Expose());
+  std::string_view password = AsText(text.Expose());
   while (password.ends_with('\n') || password.ends_with('\r')) password.remove_suffix(1);
   const auto terminated = crypto::Secret::Join({AsBytes(password), std::array<uint8_t, 1>{}});
   use(AsText(terminated.Expose()).data());

@@ -18,7 +18,7 @@ struct Change {
   const Catalog& catalog;
   storage::Transaction& transaction;
   storage::StoreHeader& header;
-  // The records to write. No two have the same id.
+  // The records to write. No two have the same id. None if the header's wrapped key is changed.
   std::vector<store::v1::Record> records;
   // It replaces a secret, which must then be scrubbed from the database's files.
   bool erases = false;
@@ -48,8 +48,13 @@ class Ledger {
   // or put back, it refuses, unless `accept_changes` says to seal what is there now.
   Status Load(bool accept_changes);
 
-  // After it, View() shows every change that any server had committed before it.
+  // After it, View() shows every change that any server had committed before it. Once the
+  // database has gone back to an earlier state, it fails for good.
   Status Refresh();
+
+  // The header, unless its wrapped key was changed from outside. It must be the first thing that
+  // `transaction` reads.
+  StatusOr<storage::StoreHeader> CheckedHeader(storage::Transaction& transaction);
 
   View Read() const { return {catalog_, catalog_mutex_}; }
 
@@ -58,10 +63,12 @@ class Ledger {
   Status Commit(AuditEntry& audit, absl::FunctionRef<Status(Change&)> make);
 
  private:
+  bool IsAt(const storage::Revision& revision) const;
+  Status ReadChanges() ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
   // Returns the header. With `check_seal` false, takes whatever authentic rows there are.
   StatusOr<storage::StoreHeader> CatchUp(storage::Transaction& transaction, bool check_seal)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
-  Status Apply(int64_t generation, const std::vector<storage::RecordRow>& rows)
+  Status Apply(storage::Revision revision, const std::vector<storage::RecordRow>& rows)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
   Status CommitLocked(AuditEntry& audit, bool check_seal, absl::FunctionRef<Status(Change&)> make)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
@@ -71,14 +78,20 @@ class Ledger {
 
   Mutex change_mutex_;
   RecordSet record_set_ ABSL_GUARDED_BY(change_mutex_);
-  // Written under `change_mutex_`. -1 until loaded.
-  std::atomic<int64_t> generation_ = -1;
+  // The wrapped key that opened the store, or that the last rotation wrote. No MAC covers it.
+  Bytes wrapped_key_ ABSL_GUARDED_BY(change_mutex_);
+  // How often ReadChanges() has begun, and how it last ended. Written under `change_mutex_`.
+  std::atomic<uint64_t> reads_begun_ = 0;
+  Status last_read_ ABSL_GUARDED_BY(change_mutex_);
+  // The catalog holds changes that the database has lost.
+  std::atomic<bool> gone_back_ = false;
   // A commit failed in a way that leaves its fate unknown.
   std::atomic<bool> in_doubt_ = false;
 
   mutable std::shared_mutex catalog_mutex_;
-  // Written under both mutexes, so either is enough for reading.
+  // These two are written under both mutexes, so either is enough for reading.
   Catalog catalog_;
+  storage::Revision revision_;
 };
 
 }  // namespace histone::service

@@ -70,7 +70,8 @@ struct MasterKeySources {
   std::vector<std::string> key_labels;
 
   // With whichever source opens `wrapped`; otherwise kWrongMasterKey, naming the kind needed and
-  // the sources tried. A PIN goes only to the token that it is configured for, and only once.
+  // the sources tried. A PIN goes only to the token that it is configured for, and only once; its
+  // refusal is kWrongPassphrase.
   StatusOr<StoreKeys> Unwrap(ByteView store_id, ByteView wrapped) const;
 
   // The first token, or else the first passphrase, or else the first key file, which is created if

@@ -77,7 +77,12 @@ std::string WhatOpens(const WrappedKey& wrapped) {
 Status CreateKeyFile(const fs::path& path) {
   const Secret content = formats::FormatMasterKeyFile(Secret::Random(crypto::kKeySize));
   RETURN_IF_ERROR(CreatePrivateDirectories(path.parent_path()));
-  RETURN_IF_ERROR(CreatePrivateFile(path, content.Expose()));
+  if (Status created = CreatePrivateFile(path, content.Expose()); !created.ok()) {
+    // If only the directory's sync failed, the next start would trust a key that a crash can lose.
+    const StatusOr<Secret> left = crypto::ReadSecretFile(path);
+    if (std::error_code ignored; left.ok() && *left == content) fs::remove(path, ignored);
+    return created;
+  }
   Log(LogLevel::kWarning,
       "created a master key. Back it up now, apart from the data directory: without it, every key "
       "in the store is lost",
@@ -99,7 +104,10 @@ StatusOr<StoreKeys> MasterKeySources::Unwrap(ByteView store_id, ByteView wrapped
     if (!Fits(source, wrapped)) continue;
     StatusOr<Secret> root = source.Open(store_id, wrapped);
     if (root.ok()) return StoreKeys(ToBytes(store_id), *std::move(root));
-    if (HasReason(root.status(), Reason::kStoreDamaged)) return root.status();
+    if (HasReason(root.status(), Reason::kStoreDamaged) ||
+        HasReason(root.status(), Reason::kWrongPassphrase)) {
+      return root.status();
+    }
     tried += fmt::format("{}{}", tried.empty() ? "" : "; ", MessageOf(root.status()));
     if (source.token) break;  // Even if the settings name it twice.
   }

@@ -53,4 +53,13 @@ void RecordSet::Put(const std::vector<RecordRow>& rows) {
   for (const RecordRow& row : rows) terms_[row.id] = TermOf(row);
 }
 
+void RecordSet::PutIfAuthentic(const RecordRow& row) {
+  if (IsAuthentic(row)) Put({row});
+}
+
+bool RecordSet::Matches(const storage::StoreHeader& header,
+                        const std::vector<RecordRow>& with) const {
+  return crypto::ConstantTimeEqual(header.seal, SealWith(header.generation, with));
+}
+
 }  // namespace histone::service

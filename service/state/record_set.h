@@ -25,6 +25,11 @@ class RecordSet {
   Bytes SealWith(int64_t generation, const std::vector<storage::RecordRow>& rows) const;
   void Put(const std::vector<storage::RecordRow>& rows);
 
+  // For checking a whole table: each row goes in, and then the header must match.
+  void PutIfAuthentic(const storage::RecordRow& row);
+  bool Matches(const storage::StoreHeader& header,
+               const std::vector<storage::RecordRow>& with = {}) const;
+
  private:
   crypto::Mac MacOf(const storage::RecordRow& row) const;
   // Never stored, so that nobody can look for rows whose terms cancel out.

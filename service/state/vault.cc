@@ -31,19 +31,25 @@ Status RequireGivenKey(const MasterKeySources& sources) {
 StatusOr<StoreKeys> CreateStore(storage::Store& store, const MasterKeySources& master_keys) {
   RETURN_IF_ERROR(store.database().NotePresence(false));
   if (store.database().shared()) RETURN_IF_ERROR(RequireGivenKey(master_keys));
-  ASSIGN_OR_RETURN(const MasterKey master_key, master_keys.ForNewStore());
   StoreKeys keys(ToBytes(crypto::RandomArray<16>()), crypto::Secret::Random(crypto::kKeySize));
-  StoreHeader header{.store_id = keys.store_id, .seal = RecordSet(keys).SealWith(0, {})};
-  ASSIGN_OR_RETURN(header.wrapped_key, master_key.Wrap(keys));
   std::optional<StoreHeader> existing;
+  std::string_view kind;
   RETURN_IF_ERROR(store.Write([&](Transaction& transaction) -> Status {
     ASSIGN_OR_RETURN(existing, transaction.FindHeader());
     if (existing) return OkStatus();
     ASSIGN_OR_RETURN(const auto last_audit, transaction.LastAudit());
-    return last_audit ? transaction.GetHeader().status() : transaction.PutHeader(header);
+    if (last_audit) return transaction.GetHeader().status();
+    // Under the write lock, so that replicas which share a token do not each generate a key in it.
+    RETURN_IF_ERROR(transaction.AllowPauses());
+    ASSIGN_OR_RETURN(const MasterKey master_key, master_keys.ForNewStore());
+    kind = NameOf(master_key.kind());
+    ASSIGN_OR_RETURN(Bytes wrapped_key, master_key.Wrap(keys));
+    return transaction.PutHeader({.store_id = keys.store_id,
+                                  .wrapped_key = std::move(wrapped_key),
+                                  .seal = RecordSet(keys).SealWith(0, {})});
   }));
   if (existing) return master_keys.Unwrap(existing->store_id, existing->wrapped_key);
-  Log(LogLevel::kInfo, "created a new store", {{"master_key", NameOf(master_key.kind())}});
+  Log(LogLevel::kInfo, "created a new store", {{"master_key", kind}});
   return keys;
 }
 

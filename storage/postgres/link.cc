@@ -3,6 +3,7 @@
 #include <endian.h>
 #include <poll.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <utility>
 
@@ -75,11 +76,15 @@ std::string_view FieldOf(const PGresult& result, int field) {
   return text == nullptr ? "" : text;
 }
 
-// Our SQL is fixed, so an error in it (class 42, but for a missing privilege), a bad value (22) or
-// a broken constraint (23) means that the tables were changed. XX001 and XX002 are corruption.
+// Our SQL is fixed, so an error in it (class 42), a bad value (22) or a broken constraint (23)
+// means that the tables were changed. XX001 and XX002 are corruption.
 bool MeansDamage(std::string_view sqlstate) {
-  return (sqlstate.starts_with("42") && sqlstate != "42501") || sqlstate.starts_with("22") ||
-         sqlstate.starts_with("23") || sqlstate == "XX001" || sqlstate == "XX002";
+  constexpr std::string_view kMissingPrivilege = "42501";
+  // As from a pooler that shares sessions between its clients.
+  constexpr std::string_view kPreparedTwice = "42P05";
+  if (sqlstate == kMissingPrivilege || sqlstate == kPreparedTwice) return false;
+  return sqlstate.starts_with("42") || sqlstate.starts_with("22") || sqlstate.starts_with("23") ||
+         sqlstate == "XX001" || sqlstate == "XX002";
 }
 
 }  // namespace
@@ -193,14 +198,17 @@ StatusOr<Link::Result> Link::NextResult() {
   }
 }
 
+// May return early. libpq can leave the end of a large TLS record inside OpenSSL, where poll() does
+// not see it, so it is asked for input every so often.
 Status Link::AwaitSocket(int16_t events, Deadline deadline) {
+  constexpr std::chrono::milliseconds kLongestPoll(50);
   pollfd socket{.fd = PQsocket(handle_.get()), .events = events};
   if (socket.fd < 0) return Lost();
   const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - steady_clock::now());
-  const int ready = left.count() > 0 ? poll(&socket, 1, static_cast<int>(left.count())) : 0;
-  if (ready == 0) {
+  if (left.count() <= 0) {
     return Fail(State::kSilent, Unavailable("no answer within " + FormatDuration(timeout_)));
   }
+  const int ready = poll(&socket, 1, static_cast<int>(std::min(left, kLongestPoll).count()));
   if (ready < 0 && errno != EINTR) return Lost();
   return PQconsumeInput(handle_.get()) == 1 ? OkStatus() : Lost();
 }

@@ -23,8 +23,6 @@ using Handle = std::unique_ptr<PGconn, Freeing<PQfinish>>;
 // kStoreUnavailable, for a cause that libpq or the server may have worded.
 Status Unavailable(std::string_view cause);
 
-inline Status IgnoreRows(const Row& /*row*/) { return OkStatus(); }
-
 // One connection in pipeline mode, with its prepared statements. No wait outlasts the timeout.
 // After a failure of its own it is fit only to be closed, which undoes its transaction. One thread
 // at a time.
@@ -44,6 +42,7 @@ class Link {
   Status RunOrPost(std::string_view sql, std::span<const Value> parameters, RowHandler each);
 
   State state() const { return state_; }
+  void set_timeout(Duration timeout) { timeout_ = timeout; }
   // Makes sure that it is not used again.
   void Retire() { Fail(State::kStatementFailed, Unavailable("connection closed")).IgnoreError(); }
 
@@ -68,7 +67,7 @@ class Link {
   Status Refused(const PGresult& result);
 
   const Handle handle_;
-  const Duration timeout_;
+  Duration timeout_;
   std::map<std::string, Statement, std::less<>> statements_;
   std::vector<Reply> awaited_;
   State state_ = State::kUsable;

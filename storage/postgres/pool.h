@@ -9,6 +9,12 @@
 
 namespace histone::storage::postgres {
 
+// For a transaction whose pace is set by a backup's caller or by a token. Keepalives still end that
+// of a replica that is gone, and the replica still bounds each of its own waits.
+inline constexpr std::string_view kAllowPauses =
+    "SELECT set_config('idle_in_transaction_session_timeout', '1h', true), "
+    "set_config('statement_timeout', '1h', true), set_config('tcp_user_timeout', '0', true)";
+
 // A bounded number of connections, made when they are first needed. Thread-safe.
 class Pool {
  public:
@@ -44,6 +50,7 @@ class Lease final : public Connection {
   // The first statement is sent again if an idle connection turns out to have been closed, so it
   // must commit nothing.
   Status Query(std::string_view sql, std::span<const Value> parameters, RowHandler each) override;
+  Status AllowPauses() override { return Query(kAllowPauses, {}, IgnoreRows); }
   // Ends the transaction, if one has begun.
   Status Finish(std::string_view commit_or_rollback);
 

@@ -8,17 +8,10 @@
 namespace histone::storage {
 namespace {
 
-using postgres::IgnoreRows;
 using postgres::Lease;
 
-// For a transaction whose pace is set by whoever takes or gives a backup. Keepalives still end that
-// of a replica that is gone, and the replica still bounds each of its own waits.
-constexpr std::string_view kAllowPauses =
-    "SELECT set_config('idle_in_transaction_session_timeout', '1h', true), "
-    "set_config('statement_timeout', '1h', true), set_config('tcp_user_timeout', '0', true)";
-
 constexpr std::array<std::string_view, 2> kBeginRead = {
-    "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", kAllowPauses};
+    "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", postgres::kAllowPauses};
 
 // At read committed, each statement after the lock sees all that the previous holder wrote. The
 // lock's number is "histone" in ASCII.
@@ -55,7 +48,9 @@ Status AwaitOlderSnapshots(Connection& connection) {
   return postgres::Unavailable("a long transaction or a standby still needs the erased rows");
 }
 
-// VACUUM only warns of a table that it may not rewrite, so the change of file is checked.
+// A plain VACUUM leaves old rows' bytes in the pages, and TRUNCATE would show an empty table to a
+// pg_dump that has just begun. VACUUM only warns of a table that it may not rewrite, so the change
+// of file is checked.
 Status Rewrite(Lease& lease, const std::string& table) {
   const auto file = [&] {
     return Number(lease, "SELECT pg_relation_filenode($1::regclass)::bigint", {table});
@@ -65,6 +60,19 @@ Status Rewrite(Lease& lease, const std::string& table) {
   ASSIGN_OR_RETURN(const int64_t after, file());
   if (after != before) return OkStatus();
   return postgres::Unavailable("only the owner of the table " + table + " can scrub it");
+}
+
+// Changes the session's settings for good.
+Status RewriteTables(Lease& lease) {
+  RETURN_IF_ERROR(AwaitOlderSnapshots(lease));
+  // Every call queues behind a rewrite that waits for its table, so it gives up soon. Once it has
+  // the table it goes on to the end, or a large one would stall the calls again and again.
+  RETURN_IF_ERROR(
+      lease.link().Run("SELECT set_config('lock_timeout', '250ms', false), "
+                       "set_config('statement_timeout', '1h', false)"));
+  lease.link().set_timeout(std::chrono::hours(1));
+  RETURN_IF_ERROR(Rewrite(lease, "records"));
+  return Rewrite(lease, "store_header");
 }
 
 class Postgres final : public Database {
@@ -80,16 +88,15 @@ class Postgres final : public Database {
     return Lease(pool_).Query(sql, {}, each);
   }
 
-  // A plain VACUUM leaves old rows' bytes in the pages, and TRUNCATE would show an empty table to
-  // a pg_dump that has just begun.
   Status Scrub() override {
     Lease lease(pool_);
-    RETURN_IF_ERROR(AwaitOlderSnapshots(lease));
-    // Every call queues behind a rewrite that waits for its table, so it gives up soon.
-    Status status = lease.link().Run("SET lock_timeout = '250ms'");
-    for (const char* table : {"records", "store_header"}) {
-      if (status.ok()) status = Rewrite(lease, table);
-    }
+    // The lock's number is "scrub" in ASCII.
+    ASSIGN_OR_RETURN(const int64_t ours,
+                     Number(lease, "SELECT pg_try_advisory_lock(x'7363727562'::bigint)"));
+    if (ours == 0) return Error(Reason::kOverloaded, "the database is being scrubbed already");
+    Status status = RewriteTables(lease);
+    // Closing the connection frees the lock too, but only a moment later.
+    lease.link().Run("SELECT pg_advisory_unlock_all()").IgnoreError();
     lease.link().Retire();
     return status;
   }
@@ -130,11 +137,6 @@ StatusOr<std::unique_ptr<Database>> OpenPostgres(const PostgresOptions& options)
   auto database = std::make_unique<Postgres>(options);
   RETURN_IF_ERROR(database->QueryAlone("SELECT 1", IgnoreRows));
   return database;
-}
-
-Status AllowPauses(Dialect dialect, Connection& connection) {
-  return dialect == Dialect::kPostgres ? connection.Query(kAllowPauses, {}, IgnoreRows)
-                                       : OkStatus();
 }
 
 }  // namespace histone::storage

@@ -33,10 +33,6 @@ StatusOr<std::unique_ptr<Database>> OpenPostgres(const PostgresOptions& options)
 // Whether OpenPostgres() failed over credentials, names or certificates, which waiting cannot mend.
 bool IsRefusal(const Status& status);
 
-// PostgreSQL ends a write that pauses for the timeout, because it keeps every replica waiting. This
-// exempts the write that is under way on `connection`.
-Status AllowPauses(Dialect dialect, Connection& connection);
-
 }  // namespace histone::storage
 
 #endif  // HISTONE_STORAGE_POSTGRES_POSTGRES_H_

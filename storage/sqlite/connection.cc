@@ -53,10 +53,10 @@ StatusOr<std::unique_ptr<SqliteConnection>> SqliteConnection::Open(
   sqlite3_db_config(handle, SQLITE_DBCONFIG_ENABLE_TRIGGER, 0, nullptr);
   sqlite3_db_config(handle, SQLITE_DBCONFIG_ENABLE_VIEW, 0, nullptr);
   sqlite3_busy_timeout(handle, kBusyTimeoutMs);
+  RETURN_IF_ERROR(connection->UseLog());
   for (const char* pragma :
-       {"PRAGMA journal_mode = WAL", "PRAGMA synchronous = FULL", "PRAGMA secure_delete = ON",
-        "PRAGMA temp_store = MEMORY", "PRAGMA cell_size_check = ON",
-        "PRAGMA journal_size_limit = 16777216"}) {
+       {"PRAGMA synchronous = FULL", "PRAGMA secure_delete = ON", "PRAGMA temp_store = MEMORY",
+        "PRAGMA cell_size_check = ON", "PRAGMA journal_size_limit = 16777216"}) {
     RETURN_IF_ERROR(connection->Run(pragma));
   }
   return connection;
@@ -76,14 +76,12 @@ Status SqliteConnection::Query(std::string_view sql, std::span<const Value> para
   return status;
 }
 
-Status SqliteConnection::Run(std::string_view sql) {
-  return Query(sql, {}, [](const Row& /*row*/) { return OkStatus(); });
-}
+Status SqliteConnection::Run(std::string_view sql) { return Query(sql, {}, IgnoreRows); }
 
 Status SqliteConnection::InTransaction(std::string_view begin, Database::Work work) {
   RETURN_IF_ERROR(Run(begin));
   Status status = work(*this);
-  if (status.ok()) status = Run("COMMIT");
+  if (status.ok()) status = Commit();
   // After some errors SQLite has rolled back by itself.
   if (sqlite3_get_autocommit(handle_) == 0) Run("ROLLBACK").IgnoreError();
   return status;
@@ -97,6 +95,27 @@ Status SqliteConnection::EmptyLog() {
       sqlite3_wal_checkpoint_v2(handle_, "main", SQLITE_CHECKPOINT_TRUNCATE, nullptr, nullptr);
   sqlite3_busy_timeout(handle_, kBusyTimeoutMs);
   return code == SQLITE_OK ? OkStatus() : Failure(code);
+}
+
+// Where SQLite cannot keep a write-ahead log, it only answers with the mode that it kept.
+Status SqliteConnection::UseLog() {
+  return Query("PRAGMA journal_mode = WAL", {}, [](const Row& row) {
+    if (AsText(row.Data(0)) == "wal") return OkStatus();
+    return Error(Reason::kUnsupported,
+                 "SQLite cannot keep a write-ahead log here; put --data-dir on a local disk");
+  });
+}
+
+// A commit whose sync fails is undone in memory but is whole in the log, where the next start would
+// find it. So a change of nothing is written over it, which works even if its own sync fails. At
+// the start of the log SQLite syncs before it writes, but there the log can be emptied without a
+// sync.
+Status SqliteConnection::Commit() {
+  Status status = Run("COMMIT");
+  if (!status.ok() && sqlite3_extended_errcode(handle_) == SQLITE_IOERR_FSYNC) {
+    if (!Run("PRAGMA user_version = 0").ok()) EmptyLog().IgnoreError();
+  }
+  return status;
 }
 
 StatusOr<sqlite3_stmt*> SqliteConnection::Prepare(std::string_view sql) {
@@ -124,7 +143,9 @@ Status SqliteConnection::Step(sqlite3_stmt* statement, std::span<const Value> pa
 
 // Our SQL is fixed, so an error in it or a broken constraint means that the file was changed.
 Status SqliteConnection::Failure(int code) const {
-  const std::string cause = Printable(sqlite3_errmsg(handle_));
+  const std::string cause = sqlite3_extended_errcode(handle_) == SQLITE_IOERR_FSYNC
+                                ? "the disk failed to sync"
+                                : Printable(sqlite3_errmsg(handle_));
   if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR ||
       code == SQLITE_CONSTRAINT) {
     return Error(Reason::kStoreDamaged,

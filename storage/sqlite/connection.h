@@ -29,6 +29,8 @@ class SqliteConnection final : public Connection {
  private:
   SqliteConnection() = default;
 
+  Status UseLog();
+  Status Commit();
   StatusOr<sqlite3_stmt*> Prepare(std::string_view sql);
   Status Step(sqlite3_stmt* statement, std::span<const Value> parameters, RowHandler each);
   Status Failure(int code) const;

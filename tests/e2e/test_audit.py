@@ -190,6 +190,26 @@ def test_a_logged_head_shows_up_a_cut_tail(own_cli, new_server, records_added):
     assert "AUDIT_BROKEN" in own_cli.fails("audit", "verify", "--head", head)
 
 
+def test_the_head_is_logged_at_every_level(new_server):
+    new_server.arguments = ["--log-level", "error"]
+    new_server.start()
+    Cli(new_server)("key", "create", "a")
+    new_server.stop()
+    [line] = new_server.log.splitlines()
+    assert re.search(r"audit head.*1:[0-9a-f]{64}", line)
+
+
+def test_a_record_from_the_future_is_reported(own_cli, new_server):
+    assert "dated ahead" not in new_server.log
+    a_year = 365 * 86_400 * 10**6
+    change_while_stopped(
+        new_server, f"UPDATE audit_log SET time = time + {a_year} WHERE sequence = 6"
+    )
+    for _ in range(2):
+        own_cli("key", "rotate", "k0")
+    assert new_server.log.count("dated ahead of this clock") == 1
+
+
 def test_a_tail_cut_under_a_running_server_needs_no_head(own_cli, new_server):
     with database_of(new_server) as database:
         database.execute("DELETE FROM audit_log WHERE sequence > 3")

@@ -10,10 +10,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from harness.api import Api, pb
+from harness.api import Api, pb, refused
 from harness.cli import Cli
+from harness.observe import eventually
 from harness.oracle import KeyPair
-from harness.paths import HISTONED
+from harness.paths import HISTONED, SANITIZED
 from harness.server import Server, peak_memory
 
 KEY = "cohort-of-rare-disease"
@@ -166,21 +167,34 @@ def test_each_backup_needs_the_master_key_of_its_time(new_server):
     restore(new_server, "after", "--data-dir", "b", *new)
 
 
-def test_a_backup_of_a_store_changed_from_outside_must_be_accepted(new_server):
+def test_no_backup_is_made_of_records_changed_from_outside(new_server):
     new_server.start()
     cli = Cli(new_server)
-    cli("key", "create", "kept")
     cli("key", "create", "lost")
     with database(new_server) as connection:
         connection.execute("DELETE FROM records WHERE id = 'key/lost'")
+    assert "STORE_DAMAGED" in cli.fails("backup", "-o", "backup")
+    assert not (new_server.home / "backup").exists()
+
+    cli("key", "rotate", "lost")  # Writes the whole key again, from memory.
     cli("backup", "-o", "backup")
-    new_server.stop()
-    flags = ["--data-dir", "restored"]
-    assert "changed from outside" in restore(new_server, "backup", *flags, status=1)
-    new_server.arguments = [*flags, "--accept-store-changes"]
-    restore(new_server, "backup", *new_server.arguments)
+    restore(new_server, "backup", "--data-dir", "restored")
+
+
+def test_a_changed_wrapped_key_is_reported_while_a_rotation_can_mend_it(new_server):
     new_server.start()
-    cli("key", "show", "kept")
+    cli = Cli(new_server)
+    discarded = rows(new_server, "store_header")[0][2]
+    cli("master-key", "rotate", "--new-key-file", "second.key")
+    with database(new_server) as connection:
+        connection.execute("UPDATE store_header SET wrapped_key = ?", [discarded])
+    eventually(lambda: "wrapped key was changed" in new_server.log)
+    cli("key", "create", "later")
+    assert "master-key rotate" in cli.fails("backup", "-o", "backup")
+
+    cli("master-key", "rotate", "--new-key-file", "second.key")
+    cli("backup", "-o", "backup")
+    restore(new_server, "backup", "--data-dir", "restored", "--master-key-file", "second.key")
 
 
 def test_backups_during_writes_are_consistent(new_server):
@@ -216,7 +230,9 @@ def test_backups_during_writes_are_consistent(new_server):
             Cli(copy)("audit", "verify")
 
 
-def test_a_backup_is_not_held_in_memory(new_server):
+@pytest.fixture
+def large_server(new_server):
+    """Its backup has more than 96 MiB."""
     new_server.start()
     with database(new_server) as connection:
         connection.execute("BEGIN")
@@ -225,7 +241,22 @@ def test_a_backup_is_not_held_in_memory(new_server):
             [[sequence] for sequence in range(100, 100 + 12_288)],
         )
         connection.execute("COMMIT")
-    before = peak_memory(new_server.pid)
-    Cli(new_server)("backup", "-o", "backup")
-    assert (new_server.home / "backup").stat().st_size > 96 << 20
-    assert peak_memory(new_server.pid) - before < 48 << 20
+    return new_server
+
+
+def test_a_backup_is_not_held_in_memory(large_server):
+    before = peak_memory(large_server.pid)
+    Cli(large_server)("backup", "-o", "backup")
+    assert (large_server.home / "backup").stat().st_size > 96 << 20
+    if not SANITIZED:
+        assert peak_memory(large_server.pid) - before < 48 << 20
+
+
+def test_one_backup_runs_at_a_time(large_server):
+    with Api(large_server.address) as api:
+        unread = api.admin.Backup(pb.BackupRequest())
+        next(unread)
+        with refused("OVERLOADED"):
+            next(api.admin.Backup(pb.BackupRequest()))
+        assert sum(len(part.data) for part in unread) > 90 << 20
+        assert next(api.admin.Backup(pb.BackupRequest())).data

@@ -8,6 +8,7 @@ import sqlite3
 import subprocess
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import grpc
@@ -15,7 +16,10 @@ import pytest
 
 from harness.api import Api, pb, refused
 from harness.cli import Cli
-from harness.server import ServerRefusedError, peak_memory
+from harness.observe import eventually
+from harness.paths import ROOT, SANITIZED
+from harness.postgres import Postgres
+from harness.server import Server, ServerRefusedError, peak_memory
 
 SOFTHSM = Path("/usr/lib/softhsm/libsofthsm2.so")
 PIN = "pin-271828"
@@ -163,10 +167,7 @@ def test_a_wrapping_that_a_reader_kept_alive_is_erased_later(store, ending):
             store.server.stop(signal.SIGKILL)
     if ending == "server restarts":
         store.server.start()
-    deadline = time.monotonic() + 10
-    while old_box in store.stored_bytes() and time.monotonic() < deadline:
-        time.sleep(0.05)
-    assert old_box not in store.stored_bytes()
+    eventually(lambda: old_box not in store.stored_bytes())
 
 
 def test_a_bad_new_key_changes_nothing(store):
@@ -205,11 +206,12 @@ def test_rotation_to_a_token_needs_the_servers_own_module(store):
     assert "--pkcs11-module" in store.cli.fails("master-key", "rotate", *to_token)
 
 
-def test_a_wrong_pin_is_tried_once(store):
+def test_a_wrong_pin_is_tried_once_and_the_service_is_not_restarted(store):
     flags, _ = store.new_key("pkcs11", "token")
     store.create(*flags)
     (store.home / "token").write_text("not-the-pin")
-    log = store.refusal(*flags, *flags)
+    log = store.refusal(*flags, *flags, status=2)
+    assert "\nRestartPreventExitStatus=2\n" in (ROOT / "packaging/histoned.service").read_text()
     assert log.count("refused the PIN") == 1
     assert "not-the-pin" not in log
 
@@ -223,6 +225,50 @@ def test_a_start_never_generates_a_token_key_for_an_existing_store(store):
     key.unlink()
     assert "has no AES key" in store.refusal(*flags)
     assert store.token_objects() == empty
+
+
+def test_a_store_opens_although_its_token_has_two_keys_with_the_label(store):
+    flags, _ = store.new_key("pkcs11", "token")
+    empty = store.token_objects()
+    stores = [["--data-dir", name, *flags] for name in ("first", "second")]
+    store.start(*stores[0])
+    (key,) = store.token_objects() - empty
+    hidden = key.rename(store.home / "hidden")
+    store.start(*stores[1])
+    hidden.rename(key)
+    for each in stores:
+        store.start(*each)
+        assert "created a new store" not in store.server.log
+    assert "more than one AES key" in store.cli.fails("master-key", "rotate", *flags)
+
+
+def test_of_replicas_that_start_together_only_one_generates_a_token_key(store):
+    # A token each, to show which replicas generate; the second PIN comes when the test says.
+    fast, _ = store.new_key("pkcs11", "fast")
+    slow, _ = store.new_key("pkcs11", "slow")
+    pin = store.home / "slow"
+    pin.unlink()
+    os.mkfifo(pin)
+    empty = store.token_objects()
+    with Postgres() as postgres, contextlib.ExitStack() as stack:
+        shared = [*postgres.flags(postgres.new_database()), "--pkcs11-module", SOFTHSM]
+        shared += ["--database-timeout", "30s"]
+        env = {"SOFTHSM2_CONF": store.server.env["SOFTHSM2_CONF"]}
+        first, second = (
+            stack.enter_context(contextlib.closing(Server(*shared, *flags, env=env)))
+            for flags in (slow, fast)
+        )
+        pool = stack.enter_context(ThreadPoolExecutor(2))
+        first_start = pool.submit(first.start)
+        with pin.open("w") as pipe:
+            second_start = pool.submit(second.start)
+            waiting = "SELECT 1 FROM pg_locks WHERE NOT granted"
+            eventually(lambda: second_start.done() or postgres.sql(waiting))
+            pipe.write(PIN)
+        first_start.result()
+        with pytest.raises(ServerRefusedError, match="WRONG_MASTER_KEY"):
+            second_start.result()
+    assert len(store.token_objects() - empty) == 1
 
 
 def test_rotation_to_a_token_key_that_exists_keeps_that_key(store):
@@ -249,7 +295,8 @@ def test_bad_settings_are_refused(store):
 def test_stretching_is_strong_by_default_and_bounded_when_stored(store):
     flags, _ = store.new_key("passphrase", "passphrase")
     store.create(*flags)
-    assert 64 << 20 < peak_memory(store.server.pid) < 256 << 20
+    if not SANITIZED:
+        assert 64 << 20 < peak_memory(store.server.pid) < 256 << 20
     store.server.stop()
     stored = store.wrapped_key()
     assert (stored.passphrase.memory_kib, stored.passphrase.passes) == (64 << 10, 3)

@@ -6,17 +6,16 @@ import os
 import signal
 import subprocess
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import grpc
 import pytest
-from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from harness import oracle
 from harness.api import Api, pb, refused
 from harness.cli import Cli
+from harness.observe import all_grants, all_keys, audit_events, eventually, ready
 from harness.paths import HISTONED
 from harness.pki import Authority, TlsServer, replace_file
 from harness.postgres import PASSWORD, Postgres
@@ -25,18 +24,6 @@ from harness.server import Server, ServerRefusedError
 CONTENT = b"genome" * 100
 TOMORROW = datetime.now(UTC) + timedelta(days=1)
 UNAVAILABLE = grpc.StatusCode.UNAVAILABLE
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.05)
-
-
-def ready(api):
-    reply = health_pb2_grpc.HealthStub(api.channel).Check(health_pb2.HealthCheckRequest(), 10)
-    return reply.status == health_pb2.HealthCheckResponse.SERVING
 
 
 def new_master_key(path):
@@ -64,20 +51,6 @@ def rewrap(api, name, file, reader):
     reply, call = api.headers.Rewrap.with_call(request, 30)
     assert oracle.decrypt(reply.header + body, reader) == CONTENT
     return dict(call.trailing_metadata())["histone-request-id"]
-
-
-def listed(method, request, field):
-    while True:
-        page = method(request)
-        yield from getattr(page, field)
-        if not page.next_page_token:
-            return
-        request.page_token = page.next_page_token
-
-
-def audit_events(api):
-    records = listed(api.admin.ListAuditRecords, pb.ListAuditRecordsRequest(), "records")
-    return [record.event for record in records]
 
 
 def refusal(*flags, status=1):
@@ -210,10 +183,9 @@ class Load:
         eventually(lambda: all(self.rounds[i] >= before[i] + 10 for i in replicas))
 
     def assert_nothing_is_lost(self, api):
-        keys = listed(api.keys.ListKeys, pb.ListKeysRequest(), "keys")
+        keys = all_keys(api)
         assert self.keys.items() <= {(key.name, key.versions[0].public_key) for key in keys}
-        grants = listed(api.access.ListGrants, pb.ListGrantsRequest(), "grants")
-        assert self.grants <= {each.id for each in grants}
+        assert self.grants <= {each.id for each in all_grants(api)}
         events = audit_events(api)
         assert self.request_ids <= {event.request_id for event in events if event.outcome == "OK"}
         assert api.admin.VerifyAudit(pb.VerifyAuditRequest()).record_count >= len(events)
@@ -284,6 +256,81 @@ def test_calls_and_readiness_follow_the_database(postgres, master, outage):
         assert api.stream("Decrypt", [file]).data == CONTENT
 
 
+@pytest.mark.parametrize("noticed", ["while behind", "once level"])
+def test_a_replica_never_serves_a_state_that_the_database_has_lost(postgres, master, noticed):
+    name, reader = postgres.new_database(), oracle.KeyPair()
+    flags = [*postgres.flags(name), *master]
+    tables = ["store_header", "records"]
+
+    def put_back(copy):
+        swaps = [f"DELETE FROM {t}; INSERT INTO {t} SELECT * FROM {copy}_{t};" for t in tables]
+        postgres.sql("".join(swaps), database=name)
+
+    def keep(copy):
+        postgres.sql(*(f"CREATE TABLE {copy}_{t} AS TABLE {t}" for t in tables), database=name)
+
+    with Server(*flags) as first, Api(first.address) as api:
+        file = file_for(create_key(api, "archive"))
+        granted = grant(api, "archive", reader)
+        keep("common")
+        api.access.RevokeGrant(pb.RevokeGrantRequest(id=granted.id))
+        keep("revoked")
+    put_back("common")
+    with Server(*flags) as stale, Api(stale.address) as api:
+        create_key(api, "lost")
+        keep("lost")
+        put_back("common" if noticed == "while behind" else "revoked")
+        for state in ("revoked", "lost"):
+            with refused("STORE_DAMAGED") as failure:
+                rewrap(api, "archive", file, reader)
+            assert "gone back" in failure.message
+            put_back(state)
+        with refused("STORE_DAMAGED"):
+            create_key(api, "more")
+        eventually(lambda: not ready(api))
+        put_back("revoked")
+    with Server(*flags) as restarted, Api(restarted.address) as api:
+        assert [key.name for key in all_keys(api)] == ["archive"]
+
+
+def test_after_a_commit_in_doubt_calls_do_not_wait_in_turn(postgres, master):
+    name = postgres.new_database()
+    flags = [*postgres.flags(name), *master, "--database-timeout", "1s"]
+    with Server(*flags) as server, Api(server.address) as api:
+        # Holds a change in its commit, for the database to freeze there.
+        postgres.sql(
+            "CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql "
+            "AS 'BEGIN PERFORM pg_sleep(60); RETURN NULL; END'",
+            "CREATE CONSTRAINT TRIGGER stall AFTER INSERT ON records INITIALLY DEFERRED "
+            "FOR EACH ROW EXECUTE FUNCTION stall()",
+            database=name,
+        )
+        with ThreadPoolExecutor(1) as pool:
+            creating = pool.submit(create_key, api, "doubtful")
+            stalled = f"FROM pg_stat_activity WHERE datname = '{name}' AND wait_event = 'PgSleep'"
+            eventually(lambda: postgres.sql(f"SELECT 1 {stalled}"))
+            with postgres.frozen():
+                with refused("STORE_UNAVAILABLE"):
+                    creating.result()
+                # In turn, they would take twice their deadline.
+                calls = [api.keys.ListKeys.future(pb.ListKeysRequest(), 25) for _ in range(50)]
+                assert {call.code() for call in calls} == {UNAVAILABLE}
+        postgres.sql(f"SELECT pg_terminate_backend(pid) {stalled}")
+        eventually(lambda: ready(api))
+
+
+def test_a_replica_takes_a_rotation_by_another_but_no_other_wrapped_key(postgres, new_fleet):
+    fleet = new_fleet()
+    first, second, _ = map(Cli, fleet.servers)
+    first("master-key", "rotate", "--new-key-file", new_master_key(fleet.key_files[1]))
+    first("key", "create", "a")
+    second("backup", "-o", "-")
+    postgres.sql("UPDATE store_header SET wrapped_key = 'x'", database=fleet.database)
+    first("key", "create", "b")
+    for cli in first, second:
+        assert "wrapped key was changed" in cli.fails("backup", "-o", "-")
+
+
 def test_a_replica_waits_for_the_database_but_not_for_ever(postgres, master, new_server):
     new_server.arguments = [*postgres.flags(postgres.new_database()), *master]
     (new_server.home / "server.log").touch()
@@ -347,7 +394,7 @@ def test_the_password_file_is_read_for_each_connection(postgres, master, tmp_pat
     log = refusal(*flags)
     assert "password authentication failed" in log
     assert "hunter2" not in log
-    replace_file(file, PASSWORD.encode())
+    replace_file(file, f"{PASSWORD}\r\n".encode("utf-16"))
     with Server(*flags) as server, Api(server.address) as api:
         replace_file(file, b"hunter2\n")
         sessions = f"pg_stat_activity WHERE usename = '{name}'"

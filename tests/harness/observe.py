@@ -1,14 +1,14 @@
-"""What an operator sees of a running server: its log, its metrics and its health."""
+"""What an operator sees of a running server: its log, metrics, health and listings."""
 
 import json
 import time
 import urllib.request
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from grpc_health.v1 import health_pb2, health_pb2_grpc
+from grpc_health.v1 import health_pb2, health_pb2_grpc  # type: ignore[import-untyped]
 
-from harness.api import Api
+from harness.api import Api, pb
 from harness.server import PATIENCE_SECONDS, Server
 
 METRICS = ("--metrics-listen", "127.0.0.1:0")
@@ -54,3 +54,30 @@ def scrape_at(address: str) -> dict[str, float]:
 def health(api: Api, service: str = "") -> Any:
     request = health_pb2.HealthCheckRequest(service=service)
     return health_pb2_grpc.HealthStub(api.channel).Check(request, timeout=10).status
+
+
+def ready(api: Api) -> bool:
+    return bool(health(api) == SERVING)
+
+
+def all_keys(api: Api) -> list[Any]:
+    return list(_listed(api.keys.ListKeys, pb.ListKeysRequest, "keys"))
+
+
+def all_grants(api: Api) -> list[Any]:
+    return list(_listed(api.access.ListGrants, pb.ListGrantsRequest, "grants"))
+
+
+def audit_events(api: Api) -> list[Any]:
+    records = _listed(api.admin.ListAuditRecords, pb.ListAuditRecordsRequest, "records")
+    return [record.event for record in records]
+
+
+def _listed(method: Any, request_type: Any, field: str) -> Iterator[Any]:
+    request = request_type(page_size=1000)
+    while True:
+        page = method(request)
+        yield from getattr(page, field)
+        if not page.next_page_token:
+            return
+        request.page_token = page.next_page_token

@@ -17,8 +17,6 @@ namespace {
 using std::chrono_literals::operator""s;
 using std::chrono_literals::operator""ms;
 
-Status Ignore(const Row& /*row*/) { return OkStatus(); }
-
 class PostgresTest : public testing::Test {
  protected:
   std::unique_ptr<Store> Open(Duration timeout = 30s, uint64_t pool_size = 4) {
@@ -48,7 +46,7 @@ class PostgresTest : public testing::Test {
   }
 
   bool FilesHold(std::string_view text) {
-    EXPECT_TRUE(IsOk(store_->database().QueryAlone("CHECKPOINT", Ignore)));
+    EXPECT_TRUE(IsOk(store_->database().QueryAlone("CHECKPOINT", IgnoreRows)));
     const int64_t database =
         Number(*store_, "SELECT oid FROM pg_database WHERE datname = 'postgres'");
     for (const auto& file : std::filesystem::directory_iterator(
@@ -101,9 +99,9 @@ TEST_F(PostgresTest, GivesUpOnAFrozenServer) {
   const auto pid = static_cast<pid_t>(Number(*replica, "SELECT pg_backend_pid()"));
   ASSERT_GT(pid, 1);
   kill(pid, SIGSTOP);
-  EXPECT_TRUE(Fails(replica->LatestGeneration(), Reason::kStoreUnavailable, "no answer within 1s"));
+  EXPECT_TRUE(Fails(replica->LatestRevision(), Reason::kStoreUnavailable, "no answer within 1s"));
   kill(pid, SIGCONT);
-  EXPECT_TRUE(IsOk(replica->LatestGeneration()));
+  EXPECT_TRUE(IsOk(replica->LatestRevision()));
 }
 
 TEST_F(PostgresTest, AFrozenReplicaLosesTheWriteLock) {
@@ -119,13 +117,13 @@ TEST_F(PostgresTest, AFrozenReplicaLosesTheWriteLock) {
 TEST_F(PostgresTest, ABackupOrRestoreMayPause) {
   const auto replica = Open(1s);
   const auto pause = [](Connection& connection) -> Status {
-    RETURN_IF_ERROR(connection.Query("SELECT 1", {}, Ignore));
+    RETURN_IF_ERROR(connection.Query("SELECT 1", {}, IgnoreRows));
     std::this_thread::sleep_for(1500ms);
-    return connection.Query("SELECT 1", {}, Ignore);
+    return connection.Query("SELECT 1", {}, IgnoreRows);
   };
   auto read = std::async(std::launch::async, [&] { return replica->database().Read(pause); });
   EXPECT_TRUE(IsOk(replica->database().Write([&](Connection& connection) -> Status {
-    RETURN_IF_ERROR(AllowPauses(Dialect::kPostgres, connection));
+    RETURN_IF_ERROR(connection.AllowPauses());
     return pause(connection);
   })));
   EXPECT_TRUE(IsOk(read.get()));
@@ -135,10 +133,10 @@ TEST_F(PostgresTest, ThePoolIsBounded) {
   const auto replica = Open(1s, 1);
   EXPECT_TRUE(IsOk(replica->Read([&](Transaction& transaction) -> Status {
     RETURN_IF_ERROR(transaction.FindHeader().status());
-    EXPECT_TRUE(Fails(replica->LatestGeneration(), Reason::kStoreUnavailable, "pool-size"));
+    EXPECT_TRUE(Fails(replica->LatestRevision(), Reason::kStoreUnavailable, "pool-size"));
     return OkStatus();
   })));
-  EXPECT_TRUE(IsOk(replica->LatestGeneration()));
+  EXPECT_TRUE(IsOk(replica->LatestRevision()));
 }
 
 TEST_F(PostgresTest, RowsArriveBeforeTheStatementEnds) {
@@ -162,9 +160,9 @@ TEST_F(PostgresTest, ScrubsOnlyOnceNoSnapshotNeedsTheOldRow) {
   constexpr std::string_view kErased = "a sealed secret, since erased";
   ASSERT_TRUE(IsOk(Put(*store_, {"a", 1, ToBytes(AsBytes(kErased))})));
   ASSERT_TRUE(IsOk(Put(*store_, {"b", 1, {1}})));
-  ASSERT_TRUE(IsOk(store_->database().QueryAlone("ANALYZE records", Ignore)));
+  ASSERT_TRUE(IsOk(store_->database().QueryAlone("ANALYZE records", IgnoreRows)));
   ASSERT_TRUE(IsOk(store_->database().Read([&](Connection& connection) -> Status {
-    RETURN_IF_ERROR(connection.Query("SELECT 1", {}, Ignore));
+    RETURN_IF_ERROR(connection.Query("SELECT 1", {}, IgnoreRows));
     EXPECT_TRUE(IsOk(Put(*store_, {"a", 2})));
     EXPECT_TRUE(Fails(store_->database().Scrub(), Reason::kStoreUnavailable, "long transaction"));
     return OkStatus();
@@ -174,16 +172,42 @@ TEST_F(PostgresTest, ScrubsOnlyOnceNoSnapshotNeedsTheOldRow) {
   EXPECT_FALSE(FilesHold(kErased));
 }
 
+TEST_F(PostgresTest, AScrubMayOutlastTheTimeout) {
+  // Rewriting the table builds its indexes again.
+  for (const char* sql : {"CREATE FUNCTION slowly(id text) RETURNS text IMMUTABLE LANGUAGE plpgsql "
+                          "AS 'BEGIN PERFORM pg_sleep(1.2); RETURN id; END'",
+                          "CREATE INDEX ON records (slowly(id))"}) {
+    ASSERT_TRUE(IsOk(store_->database().QueryAlone(sql, IgnoreRows)));
+  }
+  ASSERT_TRUE(IsOk(Put(*store_, {"a", 1})));
+  EXPECT_TRUE(IsOk(Open(1s)->database().Scrub()));
+}
+
+TEST_F(PostgresTest, OneReplicaScrubsAtATime) {
+  const auto replica = Open();
+  ASSERT_EQ(Number(*replica, "SELECT pg_try_advisory_lock(x'7363727562'::bigint)"), 1);
+  EXPECT_TRUE(Fails(store_->database().Scrub(), Reason::kOverloaded));
+  ASSERT_EQ(Number(*replica, "SELECT pg_advisory_unlock(x'7363727562'::bigint)"), 1);
+  EXPECT_TRUE(IsOk(store_->database().Scrub()));
+  EXPECT_TRUE(IsOk(replica->database().Scrub()));
+}
+
+TEST_F(PostgresTest, ASessionThatAPoolerSharesIsNotTakenForDamage) {
+  const Status status = store_->database().QueryAlone(
+      "DO 'BEGIN RAISE duplicate_prepared_statement; END'", IgnoreRows);
+  EXPECT_TRUE(Fails(status, Reason::kStoreUnavailable, "42P05"));
+}
+
 TEST_F(PostgresTest, NoticesALostStoreAndALostTable) {
   Database& database = store_->database();
   ASSERT_TRUE(IsOk(database.NotePresence(false)));
   ASSERT_TRUE(IsOk(store_->Write([](Transaction& writing) { return writing.PutHeader({}); })));
   ASSERT_TRUE(IsOk(database.NotePresence(true)));
   EXPECT_TRUE(IsOk(database.NotePresence(false))) << "a replica that looked just too early";
-  ASSERT_TRUE(IsOk(database.QueryAlone("DELETE FROM store_header", Ignore)));
+  ASSERT_TRUE(IsOk(database.QueryAlone("DELETE FROM store_header", IgnoreRows)));
   EXPECT_TRUE(Fails(database.NotePresence(false), Reason::kStoreDamaged, "held a store"));
-  ASSERT_TRUE(IsOk(database.QueryAlone("DROP TABLE store_header", Ignore)));
-  EXPECT_TRUE(Fails(store_->LatestGeneration(), Reason::kStoreDamaged));
+  ASSERT_TRUE(IsOk(database.QueryAlone("DROP TABLE store_header", IgnoreRows)));
+  EXPECT_TRUE(Fails(store_->LatestRevision(), Reason::kStoreDamaged));
 }
 
 TEST(PostgresUrl, AMalformedOneIsRefusedWithoutItsPassword) {

@@ -138,7 +138,7 @@ TEST_P(StoreContract, WritersTakeTurns) {
       });
     }
   }
-  EXPECT_EQ(*store_->LatestGeneration(), 40);
+  EXPECT_EQ(store_->LatestRevision()->generation, 40);
 }
 
 TEST_P(StoreContract, AppendsSearchesAndPrunesTheAuditLog) {

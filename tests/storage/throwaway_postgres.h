@@ -36,8 +36,7 @@ class ThrowawayPostgres {
   // For a new, empty schema.
   PostgresOptions NewStore() {
     const std::string schema = fmt::format("store{}", ++schemas_);
-    const Status created = Await()->QueryAlone("CREATE SCHEMA " + schema,
-                                               [](const Row& /*row*/) { return OkStatus(); });
+    const Status created = Await()->QueryAlone("CREATE SCHEMA " + schema, IgnoreRows);
     if (!created.ok()) throw std::runtime_error(created.ToString());
     return {.url = Url() + "&options=-csearch_path%3D" + schema, .timeout = kPatience};
   }

@@ -35,3 +35,10 @@ add_test(NAME bdap_c_test COMMAND bdap_c_test)
 histone_program(load bench/load.cc)
 set_target_properties(load PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 target_link_libraries(load PRIVATE histone_proto)
+
+# Preloaded into histoned by tests/e2e/test_faults.py, so it is built with it and never instrumented.
+add_library(disk_faults MODULE support/disk_faults.c)
+set_target_properties(disk_faults PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+target_compile_options(disk_faults PRIVATE -Wall -Wextra -fno-sanitize=all)
+target_link_options(disk_faults PRIVATE -fno-sanitize=all)
+add_dependencies(histoned disk_faults)

@@ -58,7 +58,8 @@ StatusOr<std::shared_ptr<const Connection>> ConnectToSocket(std::string_view pat
 }
 
 StatusOr<crypto::TlsFiles> ReadTlsFiles(const ClientOptions& options) {
-  return crypto::TlsFiles::Read({options.tls_cert, options.tls_key, options.tls_ca});
+  return crypto::TlsFiles::Read({options.tls_cert, options.tls_key, options.tls_ca},
+                                formats::DecodeText);
 }
 
 StatusOr<crypto::Secret> ReadToken(const ClientOptions& options) {

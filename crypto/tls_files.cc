@@ -7,9 +7,10 @@
 namespace histone::crypto {
 namespace {
 
-StatusOr<Time> ReadCertificates(std::string_view what, const std::string& path, std::string& pem) {
+StatusOr<Time> ReadCertificates(std::string_view what, const std::string& path,
+                                TlsFiles::Decoder decode, std::string& pem) {
   ASSIGN_OR_RETURN(const Secret content, ReadSecretFile(path, kMiB));
-  pem = ToString(content.Expose());
+  pem = ToString(decode(content.Expose()).Expose());
   const StatusOr<Time> expiry = CertificateExpiry(pem);
   RETURN_IF_ERROR(InContext(expiry.status(), fmt::format("{} {}", what, Quoted(path))));
   return *expiry;
@@ -17,23 +18,25 @@ StatusOr<Time> ReadCertificates(std::string_view what, const std::string& path, 
 
 }  // namespace
 
-StatusOr<TlsFiles> TlsFiles::Read(const TlsPaths& paths) {
+StatusOr<TlsFiles> TlsFiles::Read(const TlsPaths& paths, Decoder decode) {
   if (paths.certificate.empty() != paths.key.empty()) {
     return Error(Reason::kInvalidArgument, "give --tls-cert and --tls-key together");
   }
   TlsFiles files;
   if (!paths.authorities.empty()) {
-    RETURN_IF_ERROR(ReadCertificates("the CA file", paths.authorities, files.authorities).status());
+    RETURN_IF_ERROR(
+        ReadCertificates("the CA file", paths.authorities, decode, files.authorities).status());
   }
   if (paths.certificate.empty()) return files;
 
-  ASSIGN_OR_RETURN(files.expiry,
-                   ReadCertificates("the certificate file", paths.certificate, files.chain));
+  ASSIGN_OR_RETURN(files.expiry, ReadCertificates("the certificate file", paths.certificate, decode,
+                                                  files.chain));
   if (files.expiry < Now()) {
     return Error(Reason::kInvalidArgument, "the certificate in {} expired at {}; renew it",
                  Quoted(paths.certificate), FormatTime(files.expiry));
   }
-  ASSIGN_OR_RETURN(files.key, ReadSecretFile(paths.key));
+  ASSIGN_OR_RETURN(const Secret key, ReadSecretFile(paths.key));
+  files.key = decode(key.Expose());
   RETURN_IF_ERROR(
       InContext(CheckCertificateKey(files.chain, files.key), "the key file " + Quoted(paths.key)));
   return files;

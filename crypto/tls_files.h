@@ -19,8 +19,11 @@ struct TlsPaths {
 
 // What the files hold, checked.
 struct TlsFiles {
+  // Gives a file's content as UTF-8.
+  using Decoder = Secret (*)(ByteView);
+
   // An error names the file at fault.
-  static StatusOr<TlsFiles> Read(const TlsPaths& paths);
+  static StatusOr<TlsFiles> Read(const TlsPaths& paths, Decoder decode);
 
   bool operator==(const TlsFiles&) const = default;
 

@@ -7,6 +7,7 @@
 #include <cstdlib>
 #include <utility>
 
+#include "formats/text_file.h"
 #include "service/access/reloading.h"
 
 namespace histone::service {
@@ -70,7 +71,8 @@ void RequireTls13() {
 
 StatusOr<ServerTls> StartTls(const crypto::TlsPaths& paths, bool certificate_optional) {
   ASSIGN_OR_RETURN(const Files files,
-                   Reloading<TlsFiles>::Start("TLS files", std::bind_front(TlsFiles::Read, paths)));
+                   Reloading<TlsFiles>::Start(
+                       "TLS files", std::bind_front(TlsFiles::Read, paths, formats::DecodeText)));
   auto request = GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE;
   if (!paths.authorities.empty()) {
     request = certificate_optional ? GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY

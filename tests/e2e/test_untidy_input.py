@@ -10,6 +10,7 @@ import sqlite3
 import textwrap
 import threading
 import urllib.request
+from pathlib import Path
 
 import pytest
 from cryptography.hazmat.primitives import serialization
@@ -118,6 +119,17 @@ def test_token_files(tmp_path):
         for file in each_way(SAVED, server.signer.token("portal") + "\n", tmp_path):
             report = Cli(server).json("whoami", *server.flags(None), "--token-file", file)
             assert report["caller"] == "jwt:portal", file.name
+
+
+def test_tls_files_saved_as_utf16_serve_both_ends():
+    server = TlsServer(tokens=False)
+    for file in server.ca_file, server.cert_file, server.key_file:
+        file.write_bytes(SAVED["utf-16 with a mark"](file.read_text()))
+    with server:
+        flags = server.flags("cert:portal.test")
+        for file in (Path(flags[flags.index(f"--tls-{name}") + 1]) for name in ("cert", "key")):
+            file.write_bytes(SAVED["utf-16 with a mark"](file.read_text()))
+        assert Cli(server).json("whoami", *flags)["caller"] == "cert:portal.test"
 
 
 @pytest.fixture

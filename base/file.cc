@@ -136,7 +136,11 @@ Status CreatePrivateFile(const std::filesystem::path& path, ByteView content) {
     status = IoError("cannot create " + file.name(), error);
   }
   unlink(draft.c_str());
-  return status.ok() ? SyncParentDirectory(path) : status;
+  RETURN_IF_ERROR(status);
+  // A file whose name a crash can lose must not be left for the next run to trust.
+  status = SyncParentDirectory(path);
+  if (!status.ok()) unlink(path.c_str());
+  return status;
 }
 
 }  // namespace histone

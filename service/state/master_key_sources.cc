@@ -77,12 +77,7 @@ std::string WhatOpens(const WrappedKey& wrapped) {
 Status CreateKeyFile(const fs::path& path) {
   const Secret content = formats::FormatMasterKeyFile(Secret::Random(crypto::kKeySize));
   RETURN_IF_ERROR(CreatePrivateDirectories(path.parent_path()));
-  if (Status created = CreatePrivateFile(path, content.Expose()); !created.ok()) {
-    // If only the directory's sync failed, the next start would trust a key that a crash can lose.
-    const StatusOr<Secret> left = crypto::ReadSecretFile(path);
-    if (std::error_code ignored; left.ok() && *left == content) fs::remove(path, ignored);
-    return created;
-  }
+  RETURN_IF_ERROR(CreatePrivateFile(path, content.Expose()));
   Log(LogLevel::kWarning,
       "created a master key. Back it up now, apart from the data directory: without it, every key "
       "in the store is lost",

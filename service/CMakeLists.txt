@@ -5,7 +5,7 @@ histone_add_protos(histone_service ${PROJECT_SOURCE_DIR}/proto sda/reencrypt/ree
 target_link_libraries(histone_service
   PUBLIC histone_formats histone_proto histone_storage
   PRIVATE CLI11::CLI11 spdlog::spdlog tomlplusplus::tomlplusplus nlohmann_json::nlohmann_json ${CJOSE_LIBRARY}
-          ${GRPC_REFLECTION_LIBRARY} ${PROMETHEUS_PULL_LIBRARY} ${PROMETHEUS_CORE_LIBRARY})
+          ${PROMETHEUS_PULL_LIBRARY} ${PROMETHEUS_CORE_LIBRARY})
 set_source_files_properties(metrics.cc settings/command_line.cc PROPERTIES
   COMPILE_DEFINITIONS HISTONE_VERSION="${PROJECT_VERSION}")
 

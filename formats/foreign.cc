@@ -73,7 +73,8 @@ Status UnknownFormat(ByteView start) {
   }
   return Error(Reason::kNotThisFormat,
                "this is not a Crypt4GH or saltpack file, and it points to no BDAP or Tanker key of "
-               "yours; give its --format, or its --header if that is stored apart");
+               "yours; if it is encrypted at all, give its --format, or its --header if that is "
+               "stored apart");
 }
 
 Status NotThisFormat(ByteView start, std::string_view expected) {

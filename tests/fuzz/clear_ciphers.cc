@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <utility>
 
 namespace {
 
@@ -42,9 +43,9 @@ int __wrap_EVP_CIPHER_CTX_ctrl(EVP_CIPHER_CTX* /*context*/, int command, int siz
   return 1;
 }
 
-int __wrap_EVP_CipherFinal_ex(EVP_CIPHER_CTX* context, unsigned char* /*out*/, int* written) {
+int __wrap_EVP_CipherFinal_ex(EVP_CIPHER_CTX* /*context*/, unsigned char* /*out*/, int* written) {
   *written = 0;
-  return EVP_CIPHER_CTX_is_encrypting(context) == 1 || tag_is_valid ? 1 : 0;
+  return std::exchange(tag_is_valid, true) ? 1 : 0;
 }
 
 int __wrap_crypto_secretbox_easy(unsigned char* box, const unsigned char* plain, size_t size,

@@ -6,6 +6,8 @@
 #include <array>
 #include <nlohmann/json.hpp>
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_split.h"
 #include "base/text.h"
 #include "crypto/certificate.h"
 #include "service/access/credential_cache.h"
@@ -69,7 +71,15 @@ bool IsOrHolds(const Json& value, std::string_view wanted) {
 
 Json Parse(std::string_view text) { return Json::parse(text, nullptr, /*allow_exceptions=*/false); }
 
+// Everything that cjose decodes must pass this first: it aborts on padding in the wrong place.
+bool IsBase64Url(std::string_view text) {
+  return !text.empty() && text.size() % 4 != 1 && std::ranges::all_of(text, [](char digit) {
+    return absl::ascii_isalnum(digit) || digit == '-' || digit == '_';
+  });
+}
+
 Json DecodePart(std::string_view part) {
+  if (!IsBase64Url(part)) return {};
   uint8_t* data = nullptr;
   size_t size = 0;
   if (!cjose_base64url_decode(part.data(), part.size(), &data, &size, nullptr)) return {};
@@ -87,16 +97,20 @@ bool Fits(const Json& jwk, const Algorithm& algorithm) {
 
 // Null if the key is malformed or weak.
 std::shared_ptr<cjose_jwk_t> Import(const Json& jwk) {
-  Json public_part;
-  for (const char* name : {"kty", "n", "e", "crv", "x", "y"}) {
-    if (const std::string_view value = Text(jwk, name); !value.empty()) public_part[name] = value;
+  const bool is_rsa = Text(jwk, "kty") == "RSA";
+  Json public_part = {{"kty", Text(jwk, "kty")}};
+  if (!is_rsa) public_part["crv"] = Text(jwk, "crv");
+  for (const char* name : is_rsa ? std::array{"n", "e"} : std::array{"x", "y"}) {
+    std::string_view number = Text(jwk, name);
+    while (number.ends_with('=')) number.remove_suffix(1);  // Some issuers pad them.
+    if (!IsBase64Url(number)) return nullptr;
+    public_part[name] = number;
   }
   const std::string text = public_part.dump();
   cjose_jwk_t* const imported = cjose_jwk_import(text.data(), text.size(), nullptr);
   if (imported == nullptr) return nullptr;
   std::shared_ptr<cjose_jwk_t> key(imported, cjose_jwk_release);
-  const bool weak =
-      Text(jwk, "kty") == "RSA" && cjose_jwk_get_keysize(imported, nullptr) < kLeastRsaBits;
+  const bool weak = is_rsa && cjose_jwk_get_keysize(imported, nullptr) < kLeastRsaBits;
   return weak ? nullptr : key;
 }
 
@@ -108,8 +122,10 @@ size_t SignatureLength(const cjose_jwk_t& jwk) {
 }
 
 bool IsSignedBy(std::string_view token, const Key& key) {
+  const std::vector<std::string> parts = absl::StrSplit(std::string(token), '.');
+  if (!std::ranges::all_of(parts, IsBase64Url)) return false;
   // RFC 7518 fixes the length, but cjose takes whatever it is given.
-  if (token.substr(token.rfind('.') + 1).size() != SignatureLength(*key.jwk)) return false;
+  if (parts.back().size() != SignatureLength(*key.jwk)) return false;
   const crypto::OpenSslErrorScope scope;
   cjose_err error{};
   const std::unique_ptr<cjose_jws_t, decltype(&cjose_jws_release)> jws(

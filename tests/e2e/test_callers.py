@@ -1,6 +1,7 @@
 """Who the server takes a network caller to be: certificates, tokens, and their settings."""
 
 import hmac
+import json
 import queue
 import socket
 import ssl
@@ -127,6 +128,13 @@ def keyed_with_public_key():
     return f"{signed}.{base64url(hmac.digest(public, signed.encode(), 'sha256'))}"
 
 
+def with_stray_padding(token, part):
+    """A `=` after one digit of a group of four, which base64 never has."""
+    parts = token.split(".")
+    parts[part] = f"{parts[part][0]}={parts[part][2:]}"
+    return ".".join(parts)
+
+
 BAD_TOKENS = {
     "expired": (RSA.token(ACCOUNT, exp=int(time.time()) - 60), "expired"),
     "no expiry": (RSA.token(ACCOUNT, exp=None), "`exp`"),
@@ -148,6 +156,9 @@ BAD_TOKENS = {
     "crit": (RSA.token(ACCOUNT, {"crit": ["b64"]}), "critical"),
     "long": ("a" * 7200, "longer"),
     "dots": ("..", "not a signed"),
+    "padding in the header": (with_stray_padding(RSA.token(ACCOUNT), 0), "not a signed"),
+    "padding in the payload": (with_stray_padding(RSA.token(ACCOUNT), 1), "not signed"),
+    "padding in the signature": (with_stray_padding(RSA.token(ACCOUNT), 2), "not signed"),
     "deep": (base64url(b"[" * 2500 + b"]" * 2500) + ".a.a", "not a signed"),
 }
 
@@ -242,6 +253,15 @@ def test_a_jwks_with_no_usable_key_withdraws_the_old_ones(keys):
         replace_file(server.jwks_file, jwks(server.signer))
         eventually(lambda: outcome(server, token=token) == "jwt:a")
         assert server.log.count("refusing all tokens") == 1
+
+
+def test_a_key_with_stray_padding_is_passed_over_and_a_padded_one_is_used():
+    made = TlsServer()
+    [key] = json.loads(jwks(made.signer))["keys"]
+    keys = [{**key, "x": with_stray_padding(key["x"], 0)}, {**key, "x": key["x"] + "="}]
+    replace_file(made.jwks_file, json.dumps({"keys": keys}).encode())
+    with made:
+        assert outcome(made, token=made.signer.token("a")) == "jwt:a"
 
 
 def test_a_jwks_as_powershell_saves_it():

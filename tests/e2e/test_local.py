@@ -9,6 +9,7 @@ import pytest
 from harness import oracle, recipes, vectors
 from harness.cli import Cli, range_flags
 from harness.oracle import SEALED_SEGMENT, SEGMENT
+from harness.paths import SANITIZED
 from harness.pki import TlsServer
 from harness.relay import relay_to
 from harness.server import peak_memory
@@ -104,6 +105,7 @@ def test_it_does_not_wait_for_a_pipe_once_the_result_is_known(cli, archive, flag
         assert process.wait(30) == status
 
 
+@pytest.mark.skipif(SANITIZED, reason="it would measure the sanitizer")
 def test_memory_is_bounded(cli, archive):
     header, body = oracle.split(oracle.encrypt(bytes(16 * SEGMENT), archive.public))
     with cli.popen(*LOCAL, "-o", os.devnull) as process:

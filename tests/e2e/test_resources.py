@@ -293,6 +293,7 @@ def test_the_soft_limit_on_descriptors_is_raised():
         resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
 
 
+@pytest.mark.skipif(SANITIZED, reason="the sanitizers need descriptors of their own")
 def test_a_server_that_can_accept_no_more_exits_rather_than_hang(new_server):
     new_server.start()
     resource.prlimit(new_server.pid, resource.RLIMIT_NOFILE, (64, 64))

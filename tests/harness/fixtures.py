@@ -2,6 +2,7 @@
 
 import os
 import random
+import signal
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import pytest
 
 # The tests only fork to run programs, so gRPC need not pause its threads each time.
 os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
+# A background job ignores SIGINT, and so would the programs that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 pytest.register_assert_rewrite("harness.vectors")
 
 from harness.api import Api, pb  # noqa: E402

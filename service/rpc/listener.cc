@@ -58,13 +58,15 @@ class GrpcListener final : public Listener {
                    "cannot listen on {}; is the address in use, or not this machine's?",
                    Quoted(address));
     }
+    // Calls are already reading `options_`.
+    bound_address_ = address;
     if (!is_unix && address.ends_with(":0")) {
-      address.replace(address.size() - 1, 1, std::to_string(port));
+      bound_address_.replace(address.size() - 1, 1, std::to_string(port));
     }
     return OkStatus();
   }
 
-  const std::string& address() const override { return options_.address; }
+  const std::string& address() const override { return bound_address_; }
 
   void SetHealthy(bool healthy) override { health_.Set(healthy); }
 
@@ -115,6 +117,7 @@ class GrpcListener final : public Listener {
   }
 
   ListenerOptions options_;
+  std::string bound_address_;
   Dispatcher& dispatcher_;
   IdleWatch idle_watch_;
   std::map<std::string, RawService> services_;

@@ -13,7 +13,7 @@ using Key = std::unique_ptr<EVP_PKEY, decltype(&EVP_PKEY_free)>;
 using Context = std::unique_ptr<EVP_PKEY_CTX, decltype(&EVP_PKEY_CTX_free)>;
 
 // Given the public half too, OpenSSL does not spend an agreement's time on deriving it.
-Key Import(PublicKey public_key, Secret secret) {
+Key Import(const Context& importer, PublicKey public_key, Secret secret = {}) {
   std::array<OSSL_PARAM, 3> parts{};
   parts[0] =
       OSSL_PARAM_construct_octet_string(OSSL_PKEY_PARAM_PUB_KEY, public_key.data(), kKeySize);
@@ -21,11 +21,9 @@ Key Import(PublicKey public_key, Secret secret) {
     parts[1] = OSSL_PARAM_construct_octet_string(OSSL_PKEY_PARAM_PRIV_KEY,
                                                  secret.ExposeForWriting().data(), kKeySize);
   }
-  const Context context(EVP_PKEY_CTX_new_from_name(OwnLibrary(), "X25519", nullptr),
-                        EVP_PKEY_CTX_free);
   EVP_PKEY* key = nullptr;
-  Require(context != nullptr && EVP_PKEY_fromdata_init(context.get()) == 1 &&
-              EVP_PKEY_fromdata(context.get(), &key, EVP_PKEY_KEYPAIR, parts.data()) == 1,
+  Require(importer != nullptr && EVP_PKEY_fromdata_init(importer.get()) == 1 &&
+              EVP_PKEY_fromdata(importer.get(), &key, EVP_PKEY_KEYPAIR, parts.data()) == 1,
           "OpenSSL X25519 key");
   return {key, EVP_PKEY_free};
 }
@@ -33,28 +31,29 @@ Key Import(PublicKey public_key, Secret secret) {
 }  // namespace
 
 struct X25519Series::State {
-  Key own;
-  Key peer;
-  Context context{EVP_PKEY_CTX_new_from_pkey(OwnLibrary(), own.get(), nullptr), EVP_PKEY_CTX_free};
+  const Context importer{EVP_PKEY_CTX_new_from_name(OwnLibrary(), "X25519", nullptr),
+                         EVP_PKEY_CTX_free};
+  Context deriver{nullptr, EVP_PKEY_CTX_free};
 };
 
 X25519Series::X25519Series(const X25519Key& key)
-    : state_(new State{Import(key.public_key(), key.secret_), Import(key.public_key(), {})}),
-      public_key_(key.public_key()) {
-  Require(state_->context != nullptr && EVP_PKEY_derive_init(state_->context.get()) == 1,
-          "OpenSSL X25519");
+    : state_(std::make_unique<State>()), public_key_(key.public_key()) {
+  const Key own = Import(state_->importer, key.public_key(), key.secret_);
+  state_->deriver.reset(EVP_PKEY_CTX_new_from_pkey(OwnLibrary(), own.get(), nullptr));
+  Require(state_->deriver != nullptr, "OpenSSL X25519");
 }
 
 X25519Series::~X25519Series() = default;
 
 std::optional<Secret> X25519Series::Agree(const PublicKey& peer) {
   if (HasLowOrder(peer)) return std::nullopt;
+  const Key other = Import(state_->importer, peer);
+  EVP_PKEY_CTX* const deriver = state_->deriver.get();
   Secret shared(kKeySize);
   size_t size = shared.size();
-  EVP_PKEY_CTX* const context = state_->context.get();
-  Require(EVP_PKEY_set1_encoded_public_key(state_->peer.get(), peer.data(), peer.size()) == 1 &&
-              EVP_PKEY_derive_set_peer_ex(context, state_->peer.get(), /*validate_peer=*/0) == 1 &&
-              EVP_PKEY_derive(context, shared.ExposeForWriting().data(), &size) == 1,
+  Require(EVP_PKEY_derive_init(deriver) == 1 &&
+              EVP_PKEY_derive_set_peer_ex(deriver, other.get(), /*validate_peer=*/0) == 1 &&
+              EVP_PKEY_derive(deriver, shared.ExposeForWriting().data(), &size) == 1,
           "OpenSSL X25519");
   return shared;
 }

@@ -8,7 +8,7 @@
 
 namespace histone::crypto {
 
-// Many agreements with one key, each a sixth faster than X25519Key::Agree() once this is set up.
+// Many agreements with one key, each faster than X25519Key::Agree() once this is set up.
 // It holds a copy of the secret that is wiped but not locked, so keep it only for moments. Not
 // thread-safe.
 class X25519Series {

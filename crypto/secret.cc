@@ -3,12 +3,22 @@
 #include <botan/mem_ops.h>
 #include <botan/secmem.h>
 
+#include <algorithm>
+
 #include "crypto/random.h"
 
 namespace histone::crypto {
 
+namespace {
+
+// Botan's locked pool takes nothing shorter, and a PIN or passphrase may be.
+size_t Allocated(size_t size) { return std::max<size_t>(size, 16); }
+
+}  // namespace
+
 Secret::Secret(size_t size)
-    : data_(size == 0 ? nullptr : Botan::secure_allocator<uint8_t>().allocate(size)), size_(size) {}
+    : data_(size == 0 ? nullptr : Botan::secure_allocator<uint8_t>().allocate(Allocated(size))),
+      size_(size) {}
 
 Secret::Secret(ByteView bytes) : Secret(bytes.size()) { Put(ExposeForWriting(), bytes); }
 
@@ -34,7 +44,7 @@ Secret Secret::Consume(std::string& text) {
 }
 
 Secret::~Secret() {
-  if (data_ != nullptr) Botan::secure_allocator<uint8_t>().deallocate(data_, size_);
+  if (data_ != nullptr) Botan::secure_allocator<uint8_t>().deallocate(data_, Allocated(size_));
 }
 
 bool Secret::operator==(const Secret& other) const {

@@ -2,6 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include <fstream>
+
 #include "crypto/encoding.h"
 #include "crypto/secret_file.h"
 #include "tests/crypto/hex.h"
@@ -9,6 +11,25 @@
 
 namespace histone::crypto {
 namespace {
+
+bool IsLocked(const Secret& secret) {
+  const auto address = reinterpret_cast<uintptr_t>(secret.Expose().data());
+  std::ifstream mappings("/proc/self/smaps");
+  bool inside = false;
+  for (std::string line; std::getline(mappings, line);) {
+    if (inside && line.starts_with("VmFlags:")) return line.find(" lo") != std::string::npos;
+    if (const size_t dash = line.find('-'); dash < line.find(' ')) {
+      inside = std::stoull(line, nullptr, 16) <= address &&
+               address < std::stoull(line.substr(dash + 1), nullptr, 16);
+    }
+  }
+  return false;
+}
+
+TEST(Secret, AShortOneIsLockedAsAKeyIs) {
+  if (!IsLocked(Secret(size_t{32}))) GTEST_SKIP() << "this process cannot lock memory";
+  for (const size_t size : {1, 4, 15, 256}) EXPECT_TRUE(IsLocked(Secret(size))) << size;
+}
 
 TEST(Secret, CopiesAreIndependentAndCompareByContent) {
   const Secret original = Secret::Join({AsBytes("ab"), {}, AsBytes("c")});

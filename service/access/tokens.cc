@@ -95,6 +95,15 @@ bool Fits(const Json& jwk, const Algorithm& algorithm) {
          permits("alg", algorithm.name) && permits("use", "sig") && permits("key_ops", "verify");
 }
 
+// The first allowed one that fits, since RFC 8725 lets a key serve only one. Null if none does.
+const Algorithm* AlgorithmFor(const Json& jwk, const TokenPolicy& policy) {
+  for (const std::string& name : policy.algorithms) {
+    const auto* const algorithm = std::ranges::find(kAlgorithms, name, &Algorithm::name);
+    if (algorithm != kAlgorithms.end() && Fits(jwk, *algorithm)) return algorithm;
+  }
+  return nullptr;
+}
+
 // Null if the key is malformed or weak.
 std::shared_ptr<cjose_jwk_t> Import(const Json& jwk) {
   const bool is_rsa = Text(jwk, "kty") == "RSA";
@@ -210,13 +219,10 @@ StatusOr<TokenVerifier> TokenVerifier::Create(std::string_view jwks, TokenPolicy
   }
   auto state = std::make_shared<State>();
   for (const Json& jwk : Field(set, "keys")) {
-    for (const Algorithm& algorithm : kAlgorithms) {
-      if (std::ranges::count(policy.algorithms, algorithm.name) == 0 || !Fits(jwk, algorithm)) {
-        continue;
-      }
-      Key key{std::string(Text(jwk, "kid")), algorithm.name, Import(jwk)};
-      if (key.jwk) state->keys.push_back(std::move(key));
-    }
+    const Algorithm* algorithm = AlgorithmFor(jwk, policy);
+    if (algorithm == nullptr) continue;
+    Key key{std::string(Text(jwk, "kid")), algorithm->name, Import(jwk)};
+    if (key.jwk) state->keys.push_back(std::move(key));
   }
   state->jwks = jwks;
   state->policy = std::move(policy);

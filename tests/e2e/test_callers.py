@@ -117,6 +117,17 @@ def test_each_algorithm_takes_its_signature_and_no_other(family, bits):
             assert outcome(server, token=bad) == "UNAUTHENTICATED"
 
 
+def test_a_key_that_names_no_algorithm_serves_only_the_first_that_fits():
+    signer = Signer("PS256")
+    server = TlsServer(*(f"--jwt-algorithm={name}" for name in ("ES256", "PS256", "RS256")))
+    key = {name: value for name, value in signer.jwk.items() if name != "alg"}
+    replace_file(server.jwks_file, json.dumps({"keys": [key]}).encode())
+    with server:
+        assert outcome(server, token=signer.token("a")) == "jwt:a"
+        signer.algorithm = "RS256"
+        assert outcome(server, token=signer.token("a")) == "UNAUTHENTICATED"
+
+
 def with_payload(token, other):
     header, _, signature = token.split(".")
     return f"{header}.{other.split('.')[1]}.{signature}"

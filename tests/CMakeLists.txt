@@ -25,6 +25,12 @@ histone_test_folder(service histone_service)
 histone_test_folder(client histone_client histone_proto)
 histone_test_folder(bdap histone::bdap histone_formats)
 
+# Its stand-in servers are ordered by gRPC alone, which ThreadSanitizer cannot see into. The
+# end-to-end tests run the same client code.
+if(CMAKE_CXX_FLAGS_DEBUG MATCHES "sanitize=thread")
+  set_tests_properties(client_test PROPERTIES DISABLED ON)
+endif()
+
 # Compiled as C, and given none of our include paths but the library's public one.
 add_executable(bdap_c_test bdap/c_caller.c)
 set_target_properties(bdap_c_test PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)

@@ -11,8 +11,8 @@
 namespace histone::crypto {
 
 // The one type for keys, passphrases and whatever holds them. Its memory is wiped on release, and
-// locked against swapping while Botan's locked pool has room. Every route by which the bytes leave
-// is named Expose, so a search finds them all.
+// up to 256 bytes are locked against swapping while Botan's pool has room. Every route by which the
+// bytes leave is named Expose, so a search finds them all.
 class Secret {
  public:
   Secret() = default;

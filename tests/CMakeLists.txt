@@ -45,6 +45,7 @@ target_link_libraries(load PRIVATE histone_proto)
 # Preloaded into histoned by tests/e2e/test_faults.py, so it is built with it and never instrumented.
 add_library(disk_faults MODULE support/disk_faults.c)
 set_target_properties(disk_faults PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+target_compile_definitions(disk_faults PRIVATE _GNU_SOURCE)
 target_compile_options(disk_faults PRIVATE -Wall -Wextra -fno-sanitize=all)
 target_link_options(disk_faults PRIVATE -fno-sanitize=all)
 add_dependencies(histoned disk_faults)

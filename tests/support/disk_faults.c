@@ -3,7 +3,6 @@
 // HISTONE_DISK_FAULT names the link. Its target is "sync N" or "space N": after N more syncs, or
 // writes, of regular files and directories, the rest fail with EIO, or ENOSPC. The standard streams
 // are spared. It makes system calls directly, so it works under a sanitizer's interceptors too.
-#define _GNU_SOURCE
 
 #include <errno.h>
 #include <fcntl.h>
@@ -18,7 +17,7 @@
 static atomic_long seen;
 
 static bool Fails(int descriptor, const char* kind, int error) {
-  const char* link = getenv("HISTONE_DISK_FAULT");
+  const char* link = getenv("HISTONE_DISK_FAULT");  // NOLINT(concurrency-mt-unsafe): never set.
   if (link == NULL || descriptor <= STDERR_FILENO) return false;
   char fault[32] = {0};
   if (syscall(SYS_readlinkat, AT_FDCWD, link, fault, sizeof(fault) - 1) < 0) {

@@ -62,6 +62,11 @@ def descriptors(server):
     return links
 
 
+def descriptors_but_for_the_store(server):
+    """The store keeps a few readers open, and gains one whenever two of its timers coincide."""
+    return [link for link in descriptors(server) if not link.startswith(str(server.data_dir))]
+
+
 @contextlib.contextmanager
 def grows_less_than(server, mebibytes):
     before = peak_memory(server.pid)
@@ -218,7 +223,7 @@ def test_clients_that_vanish_in_mid_stream_free_everything(recipient, how):
     count, idle = 8, "1h" if how == signal.SIGKILL else "4s"
     with Server(*METRICS, "--idle-timeout", idle) as server, contextlib.ExitStack() as stack:
         eventually(lambda: held(server) == NOTHING)
-        open_before = len(descriptors(server))
+        open_before = len(descriptors_but_for_the_store(server))
         command = ("encrypt", "--recipient", recipient.pub)
         zeros = stack.enter_context(Path("/dev/zero").open("rb"))
         clients = []
@@ -236,7 +241,7 @@ def test_clients_that_vanish_in_mid_stream_free_everything(recipient, how):
         # gRPC keeps a few of its own threads for later calls.
         eventually(lambda: threads(server) <= threads_in_use - count // 2)
         stack.close()
-        eventually(lambda: len(descriptors(server)) <= open_before)
+        eventually(lambda: len(descriptors_but_for_the_store(server)) <= open_before)
 
 
 @pytest.mark.parametrize("fault", ["sends no request", "stops sending", "never reads"])

@@ -2,14 +2,13 @@
 
 import os
 import statistics
-import time
 from collections.abc import Callable, Iterator
 
 from bench.measure import MIB, Row, Setup, at_most, check
 from harness import oracle
 from harness.api import Api, byte_ranges, pb, pieces
 from harness.oracle import KeyPair
-from harness.server import peak_memory
+from harness.server import cpu_seconds, peak_memory
 
 # Makes the input for a count, and returns the call that sends it and checks the answer.
 Case = Callable[[KeyPair, int], Callable[[Api], None]]
@@ -64,20 +63,15 @@ CASES: dict[str, tuple[Case, int]] = {
 }
 
 
-def _cpu_seconds(pid: int) -> float:
-    """The server's alone, without the Python client's. This is how Linux names its clock."""
-    return time.clock_gettime((~pid << 3) | 2)
-
-
 def _cost(setup: Setup, call: Callable[[Api], None]) -> tuple[float, float]:
     """CPU seconds, and MiB by which the call raises a fresh server's peak."""
     setup.server.restart()
     pid = setup.server.pid
     with Api(setup.server.address) as api:
         _recipients(setup.archive, 1)(api)
-        memory, start = peak_memory(pid), _cpu_seconds(pid)
+        memory, start = peak_memory(pid), cpu_seconds(pid)
         call(api)
-        return _cpu_seconds(pid) - start, (peak_memory(pid) - memory) / MIB
+        return cpu_seconds(pid) - start, (peak_memory(pid) - memory) / MIB
 
 
 def tenfold(setup: Setup) -> Iterator[Row]:

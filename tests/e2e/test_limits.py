@@ -17,17 +17,12 @@ import pytest
 from harness import envelopes, oracle
 from harness.api import Api, pb, pieces, refused, requests
 from harness.paths import SANITIZED
-from harness.server import PATIENCE_SECONDS, Server, peak_memory
+from harness.server import PATIENCE_SECONDS, Server, cpu_seconds, peak_memory
 from harness.slow import slow
 
 MIB = 1 << 20
 GIB = 1 << 30
 ONE_TAG = [envelopes.BDAP, envelopes.TANKER[1], envelopes.TANKER[9]]
-
-
-def cpu_seconds(pid):
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 @contextlib.contextmanager

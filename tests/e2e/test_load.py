@@ -14,11 +14,11 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import grpc
-from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from harness import oracle
 from harness.api import Api, byte_ranges, pb, pieces, reason_of
 from harness.cli import Cli
+from harness.observe import ready
 from harness.server import Server
 
 SECONDS = int(os.environ.get("HISTONE_LOAD_SECONDS", "3"))
@@ -144,8 +144,7 @@ def overloaded(api):
 
 def seconds_for_health_check(api):
     start = time.monotonic()
-    reply = health_pb2_grpc.HealthStub(api.channel).Check(health_pb2.HealthCheckRequest(), 30)
-    assert reply.status == reply.SERVING
+    assert ready(api)
     return time.monotonic() - start
 
 

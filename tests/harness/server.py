@@ -146,3 +146,8 @@ def peak_memory(pid: int) -> int:
         if line.startswith("VmHWM:"):
             return int(line.split()[1]) * 1024
     return 0
+
+
+def cpu_seconds(pid: int) -> float:
+    """What all of a process's threads have used. This is how Linux names its clock."""
+    return time.clock_gettime((~pid << 3) | 2)

@@ -96,32 +96,17 @@ void AuditEntry::Conclude(const Status& status) {
 
 Status AuditLog::Record(const v1::AuditEvent& event, AuditRecords items) {
   items.Add(event);
-  std::shared_ptr<Group> group;
-  {
-    MutexLock lock(mutex_);
-    group = open_;
-    group->records.Add(std::move(items));
-    // The first to join a group commits it for all.
-    if (std::exchange(group->has_leader, true)) {
-      while (!group->result) lock.Wait(group->done);
-      return *group->result;
-    }
-    while (committing_) lock.Wait(group->turn);
-    committing_ = true;
-    open_ = std::make_shared<Group>();
-  }
+  return Record(std::move(items));
+}
 
-  const auto start = std::chrono::steady_clock::now();
-  Status status = InContext(Commit(group->records), "the audit record cannot be written");
-  metrics::CountAuditCommit(status.ok(), std::chrono::steady_clock::now() - start);
-  {
-    const MutexLock lock(mutex_);
-    group->result = status;
-    committing_ = false;
-    open_->turn.notify_one();
-  }
-  group->done.notify_all();
-  return status;
+Status AuditLog::Record(AuditRecords records) {
+  const auto commit = [this](AuditRecords& group) {
+    const auto start = std::chrono::steady_clock::now();
+    Status status = InContext(Commit(group), "the audit record cannot be written");
+    metrics::CountAuditCommit(status.ok(), std::chrono::steady_clock::now() - start);
+    return status;
+  };
+  return commits_.Join([&](AuditRecords& group) { group.Add(std::move(records)); }, commit);
 }
 
 Status AuditLog::Commit(AuditRecords& records) {

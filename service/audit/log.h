@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "base/group_work.h"
 #include "base/mutex.h"
 #include "histone/v1/audit.pb.h"
 #include "service/keyring/store_keys.h"
@@ -53,6 +54,7 @@ class AuditLog {
   // Appends `items`, then `event`; all are durable when it returns OK. Calls that arrive while one
   // commit is under way share the next.
   Status Record(const v1::AuditEvent& event, AuditRecords items = {});
+  Status Record(AuditRecords records);
 
   // Runs `work`, and if it succeeds records `entry` as OK, with its items, in the same transaction.
   Status RecordWith(AuditEntry& entry, storage::Store::Work work);
@@ -69,14 +71,6 @@ class AuditLog {
   v1::AuditHead head() const;
 
  private:
-  struct Group {
-    AuditRecords records;
-    bool has_leader = false;
-    std::optional<Status> result;
-    std::condition_variable turn;
-    std::condition_variable done;
-  };
-
   Status Commit(AuditRecords& records);
   // Runs `before`, which may add to `rows`, then chains and appends them.
   Status Append(std::vector<storage::AuditRow>& rows, storage::Store::Work before);
@@ -90,10 +84,8 @@ class AuditLog {
   // Held from reading `last_` to setting it, so that one loss is not noted twice.
   Mutex append_mutex_ ABSL_ACQUIRED_BEFORE(mutex_);
   mutable Mutex mutex_;
-  // The group that new events join.
-  std::shared_ptr<Group> open_ ABSL_GUARDED_BY(mutex_) = std::make_shared<Group>();
-  bool committing_ ABSL_GUARDED_BY(mutex_) = false;
   storage::AuditRow last_ ABSL_GUARDED_BY(mutex_);
+  GroupWork<AuditRecords, Status> commits_;
   // Only the committing leader touches it.
   AuditRecords::KeyUses stored_uses_;
 };

@@ -62,7 +62,9 @@ Status Ledger::Refresh() {
   if (!shared && !in_doubt_) return OkStatus();
   const uint64_t reads_before = reads_begun_;
   // Outside the mutex, so that calls wait for a silent database together and not in turn.
-  ASSIGN_OR_RETURN(const Revision latest, store_.LatestRevision());
+  ASSIGN_OR_RETURN(
+      const Revision latest,
+      revision_reads_.Join([](auto&) {}, [this](auto&) { return store_.LatestRevision(); }));
   if (shared && IsAt(latest)) return OkStatus();
 
   const MutexLock lock(change_mutex_);

@@ -4,8 +4,10 @@
 #include <atomic>
 #include <set>
 #include <shared_mutex>
+#include <variant>
 #include <vector>
 
+#include "base/group_work.h"
 #include "base/mutex.h"
 #include "service/audit/log.h"
 #include "service/state/catalog.h"
@@ -101,6 +103,8 @@ class Ledger {
   storage::Store& store_;
   const StoreKeys& keys_;
   AuditLog& audit_;
+
+  GroupWork<std::monostate, StatusOr<storage::Revision>> revision_reads_;
 
   Mutex change_mutex_;
   RecordSet record_set_ ABSL_GUARDED_BY(change_mutex_);

@@ -41,14 +41,13 @@ size_t AvailableCores() {
   return cores;
 }
 
-void ParallelFor(size_t count, const std::function<void(size_t)>& work, size_t spare_threads) {
+void ParallelFor(size_t count, const std::function<void(size_t)>& work) {
   std::atomic<size_t> next = 0;
   const auto drain = [&] {
     for (size_t index = next++; index < count; index = next++) work(index);
   };
   std::vector<std::jthread> helpers;
-  for (size_t i = 1; i < std::min(count, AvailableCores() + spare_threads); ++i)
-    helpers.emplace_back(drain);
+  for (size_t i = 1; i < std::min(count, AvailableCores()); ++i) helpers.emplace_back(drain);
   drain();
 }
 

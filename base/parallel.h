@@ -11,9 +11,8 @@ namespace histone {
 size_t AvailableCores();
 
 // Calls `work` once for each index below `count`, on up to AvailableCores() threads including the
-// caller's, and returns when all are done. `spare_threads` more keep the cores busy while some
-// wait.
-void ParallelFor(size_t count, const std::function<void(size_t)>& work, size_t spare_threads = 0);
+// caller's, and returns when all are done.
+void ParallelFor(size_t count, const std::function<void(size_t)>& work);
 
 }  // namespace histone
 

@@ -1,5 +1,7 @@
 #include "histone/batch.h"
 
+#include <future>
+
 #include "client/calls/batches.h"
 #include "client/calls/messages.h"
 #include "client/calls/pages.h"
@@ -76,28 +78,42 @@ StatusOr<RewrapDatasetResult> RewrapDataset(
   if (dataset.empty()) return Error(Reason::kInvalidArgument, "the dataset's id is empty");
   const Operation operation(client);
   RewrapDatasetResult result;
-  const auto take_page = [&](const v1::ListFilesResponse& page) -> StatusOr<bool> {
+  struct Page {
     std::vector<std::string> ids;
-    for (const v1::RegisteredFile& file : page.files()) {
-      if (file.state() == v1::FILE_STATE_ACTIVE) ids.push_back(file.id());
-      if (file.state() == v1::FILE_STATE_ERASE_SCHEDULED) ++result.erasing;
-    }
-    if (ids.empty()) return true;
-    ASSIGN_OR_RETURN(const Rewraps::Outcomes outcomes, RewrapIds(operation, ids, options));
-    for (size_t i = 0; i < ids.size(); ++i) {
+    std::future<StatusOr<Rewraps::Outcomes>> outcomes;
+  };
+  const auto deliver = [&](const std::unique_ptr<Page>& page) -> Status {
+    if (page == nullptr) return OkStatus();
+    ASSIGN_OR_RETURN(const Rewraps::Outcomes outcomes, page->outcomes.get());
+    for (size_t i = 0; i < outcomes.size(); ++i) {
       if (HasReason(outcomes[i].status(), Reason::kErased)) {
         ++result.erasing;
         continue;
       }
       ++(outcomes[i].ok() ? result.rewrapped : result.failed);
-      RETURN_IF_ERROR(take(ids[i], outcomes[i]));
+      RETURN_IF_ERROR(take(page->ids[i], outcomes[i]));
     }
+    return OkStatus();
+  };
+  // While the server rewraps one page, the one before it is delivered and the next is listed.
+  std::unique_ptr<Page> sent;
+  const auto take_page = [&](const v1::ListFilesResponse& listed) -> StatusOr<bool> {
+    auto page = std::make_unique<Page>();
+    for (const v1::RegisteredFile& file : listed.files()) {
+      if (file.state() == v1::FILE_STATE_ACTIVE) page->ids.push_back(file.id());
+      if (file.state() == v1::FILE_STATE_ERASE_SCHEDULED) ++result.erasing;
+    }
+    if (page->ids.empty()) return true;
+    page->outcomes = std::async(std::launch::async, RewrapIds, std::cref(operation),
+                                std::span(page->ids), std::cref(options));
+    RETURN_IF_ERROR(deliver(std::exchange(sent, std::move(page))));
     return true;
   };
   v1::ListFilesRequest request;
   request.set_dataset(std::string(dataset));
   RETURN_IF_ERROR(ForEachPage<v1::ListFilesResponse>(operation, "DatasetService/ListFiles", request,
                                                      take_page));
+  RETURN_IF_ERROR(deliver(sent));
   if (result.rewrapped + result.failed + result.erasing > 0) return result;
   return Error(Reason::kNotFound,
                "the dataset {} has no file that you may see; `histone dataset list` shows the "

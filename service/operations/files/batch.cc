@@ -21,6 +21,7 @@ class RewrapBatch final : public HeaderBatch {
       : HeaderBatch(call, PurposeOf(readers)),
         request_(request),
         readers_(readers),
+        count_(count),
         runs_((count + kItemsPerRun - 1) / kItemsPerRun) {
     if (request.keep_other_readers() && request.readers().recipients().empty() &&
         readers.keys().size() == 1) {
@@ -28,7 +29,23 @@ class RewrapBatch final : public HeaderBatch {
     }
   }
 
-  // After Run(). Gives the call the items' audit records.
+  // The items of all but the last part are recorded while later ones are worked on.
+  Status RunAndRecord(const Exchange& exchange) {
+    constexpr int kRunsPerPart = 16;
+    const auto record = [&](int part) -> Status {
+      const size_t first = size_t{kRunsPerPart} * part;
+      if (first + kRunsPerPart >= runs_.size()) return OkStatus();
+      AuditRecords records;
+      for (RunOutput& run : std::span(runs_).subspan(first, kRunsPerPart)) {
+        records.Add(std::exchange(run.records, {}));
+      }
+      return context().state.audit.Record(std::move(records));
+    };
+    return Run(
+        count_, kRunsPerPart * kItemsPerRun, exchange, [&](int) { return context(); }, record);
+  }
+
+  // After that. Gives the call the remaining audit records.
   v1::BatchRewrapResponse TakeResponse() {
     v1::BatchRewrapResponse response;
     // An unknown field with the number of `results` is the same on the wire.
@@ -138,6 +155,7 @@ class RewrapBatch final : public HeaderBatch {
   const ResolvedReaders& readers_;
   // Set when the batch moves files to one stored key.
   const KeyVersion* destination_ = nullptr;
+  const int count_;
   std::vector<RunOutput> runs_;
 };
 
@@ -158,7 +176,7 @@ StatusOr<v1::BatchRewrapResponse> BatchRewrap(const Context& context,
   // What would fail every item fails the call.
   RETURN_IF_ERROR(KeySearch::Create(context, request.open(), PurposeOf(readers)).status());
   RewrapBatch batch(context, request, readers, count);
-  RETURN_IF_ERROR(batch.Run(count, exchange));
+  RETURN_IF_ERROR(batch.RunAndRecord(exchange));
   v1::BatchRewrapResponse response = batch.TakeResponse();
   context.audit.event.set_detail(fmt::format("{} headers", count));
   RETURN_IF_ERROR(exchange.CheckAlive());

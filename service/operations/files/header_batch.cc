@@ -1,6 +1,8 @@
 #include "service/operations/files/header_batch.h"
 
 #include <algorithm>
+#include <future>
+#include <thread>
 #include <vector>
 
 #include "base/parallel.h"
@@ -19,15 +21,39 @@ uint64_t WorkLimit(const Limits& limits) {
 
 }  // namespace
 
-Status HeaderBatch::Run(int count, const Exchange& exchange) {
-  std::vector<Status> faults((count + kItemsPerRun - 1) / kItemsPerRun);
-  ParallelFor(faults.size(), [&](size_t run) {
-    const int first = static_cast<int>(run) * kItemsPerRun;
-    faults[run] =
-        RunSome(context_, first, std::min(first + kItemsPerRun, count), exchange.CheckAlive());
-  });
-  for (const Status& fault : faults) RETURN_IF_ERROR(fault);
+Status HeaderBatch::Run(int count, int items_per_part, const Exchange& exchange,
+                        absl::FunctionRef<Context(int part)> context_of,
+                        absl::FunctionRef<Status(int part)> take) {
+  std::vector<std::promise<Status>> runs((count + kItemsPerRun - 1) / kItemsPerRun);
+  std::vector<std::future<Status>> faults;
+  faults.reserve(runs.size());
+  for (std::promise<Status>& run : runs) faults.push_back(run.get_future());
+  const auto work = [&](const std::stop_token& failed) {
+    ParallelFor(runs.size(), [&](size_t run) {
+      if (failed.stop_requested()) return;
+      const int first = static_cast<int>(run) * kItemsPerRun;
+      runs[run].set_value(RunSome(context_of(first / items_per_part), first,
+                                  std::min(first + kItemsPerRun, count), exchange.CheckAlive()));
+    });
+  };
+  std::jthread workers;
+  if (count > items_per_part) {
+    workers = std::jthread(work);
+  } else {
+    work({});
+  }
+  for (int part = 0, first = 0; part == 0 || first < count; ++part) {
+    for (; first < std::min(count, (part + 1) * items_per_part); first += kItemsPerRun) {
+      RETURN_IF_ERROR(faults[first / kItemsPerRun].get());
+    }
+    RETURN_IF_ERROR(take(part));
+  }
   return OkStatus();
+}
+
+Status HeaderBatch::Run(int count, const Exchange& exchange) {
+  return Run(
+      count, count + 1, exchange, [this](int) { return context_; }, [](int) { return OkStatus(); });
 }
 
 Status HeaderBatch::RunSome(const Context& part, int first, int end, const Status& alive) {

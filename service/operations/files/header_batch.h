@@ -17,9 +17,6 @@ class HeaderBatch {
  public:
   virtual ~HeaderBatch() = default;
 
-  // Fails only if the whole call must.
-  Status Run(int count, const Exchange& exchange);
-
  protected:
   // What a run of items shares.
   struct Shared {
@@ -57,12 +54,22 @@ class HeaderBatch {
   void Hold(size_t bytes) { room_ -= static_cast<int64_t>(bytes); }
 
   const Context& context() const { return context_; }
-  // After Run(). Not OK for the first item that a limit of the batch put off, and for all after it.
+  // Once its part is done. Not OK for the first item that a limit of the batch put off, and for all
+  // after it.
   Status CheckNotPutOff(int index) const;
 
   // Items from a multiple of this up to the next are finished and concluded in order, each before
   // the next, on one thread.
   static constexpr int kItemsPerRun = 64;
+
+  // Works through the items on all cores, in parts of a multiple of kItemsPerRun. Meanwhile this
+  // thread calls `take` for each part in order, once it is done. `context_of` a part keeps its
+  // decisions. Fails only if the whole call must.
+  Status Run(int count, int items_per_part, const Exchange& exchange,
+             absl::FunctionRef<Context(int part)> context_of,
+             absl::FunctionRef<Status(int part)> take);
+  // The same in one part, which is the call.
+  Status Run(int count, const Exchange& exchange);
 
   // One run of items on this thread. `part` keeps their decisions.
   Status RunSome(const Context& part, int first, int end, const Status& alive);

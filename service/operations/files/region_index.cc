@@ -92,11 +92,7 @@ StatusOr<RegionIndex> ReceiveIndex(const KeySearch& file, const v1::Regions& reg
     return Error(Reason::kWrongSender, "the index is not encrypted, so it has no sender");
   }
 
-  AuditEntry entry;
-  entry.event.set_caller(context.audit.event.caller());
-  entry.event.set_action("ReadIndex");
-  entry.event.set_request_id(context.audit.event.request_id());
-  entry.event.set_on_behalf_of(context.audit.event.on_behalf_of());
+  AuditEntry entry = AuditEntry::Within(context.audit, "ReadIndex");
   const Status status = DecryptIndex(context.For(entry), open, purpose, file.match().name(), index);
   if (IsStoreFault(status)) return status;
   entry.Conclude(status);

@@ -2,9 +2,6 @@
 
 #include <algorithm>
 #include <deque>
-#include <latch>
-
-#include "base/parallel.h"
 
 namespace histone::service {
 
@@ -18,44 +15,39 @@ struct StoringBatch::Part {
   int first = 0;
   int end = 0;
   AuditEntry audit;
-  std::unique_ptr<Decisions> decisions;
-  Status status;
-  // Its thread has stored it, or has left that for later.
-  std::latch had_turn{1};
+  std::unique_ptr<Decisions> decisions = std::make_unique<Decisions>();
 };
 
-// Each thread opens a part and then commits it in its turn. Once keys, grants or roles have changed
-// meanwhile, the remaining parts wait to be decided again.
+// Once keys, grants or roles have changed, the remaining parts wait to be decided again.
 Status StoringBatch::RunAndStore(int count, const Exchange& exchange) {
   constexpr int kItemsPerPart = 8 * kItemsPerRun;
   const Ledger& ledger = context().state.ledger;
   expected_changes_ = ledger.change_count();
   RETURN_IF_ERROR(context().DecideAgain());
   std::deque<Part> parts(std::max(1, (count + kItemsPerPart - 1) / kItemsPerPart));
-  const auto run = [&](size_t index) {
-    Part& part = parts[index];
-    part.first = static_cast<int>(index) * kItemsPerPart;
-    part.end = std::min(part.first + kItemsPerPart, count);
-    part.status = OpenPart(part, exchange);
-    if (index > 0) parts[index - 1].had_turn.wait();
-    if (part.status.ok() && (index == 0 || parts[index - 1].audit.recorded)) {
-      part.status = CommitPart(
-          part, [&](const Catalog&) { return ledger.change_count() == expected_changes_; });
-    }
-    part.had_turn.count_down();
+  for (int first = 0; Part& part : parts) {
+    part.first = first;
+    part.end = first = std::min(first + kItemsPerPart, count);
+    part.audit.event = context().audit.event;
+    part.audit.event.set_detail(fmt::format("{} files", part.end - part.first));
+  }
+  const auto commit = [&](int index) -> Status {
+    RETURN_IF_ERROR(exchange.CheckAlive());
+    if (index > 0 && !parts[index - 1].audit.recorded) return OkStatus();
+    return CommitPart(parts[index],
+                      [&](const Catalog&) { return ledger.change_count() == expected_changes_; });
   };
-  ParallelFor(parts.size(), run, /*spare_threads=*/1);
+  RETURN_IF_ERROR(Run(
+      count, kItemsPerPart, exchange, [&](int index) { return parts[index].In(context()); },
+      commit));
   for (Part& part : parts) {
-    RETURN_IF_ERROR(part.status);
     if (!part.audit.recorded) RETURN_IF_ERROR(DecideAgainAndCommit(part, exchange));
   }
   context().audit.recorded = true;
   return OkStatus();
 }
 
-Status StoringBatch::OpenPart(Part& part, const Exchange& exchange) {
-  part.audit.event = context().audit.event;
-  part.audit.event.set_detail(fmt::format("{} files", part.end - part.first));
+Status StoringBatch::OpenAgain(Part& part, const Exchange& exchange) {
   part.decisions = std::make_unique<Decisions>();
   for (int first = part.first; first < part.end; first += kItemsPerRun) {
     RETURN_IF_ERROR(RunSome(part.In(context()), first, std::min(first + kItemsPerRun, part.end),
@@ -91,7 +83,7 @@ Status StoringBatch::DecideAgainAndCommit(Part& part, const Exchange& exchange) 
       return refusal.ok();
     }));
     if (refusal.ok() || repeat == kMostRepeats) return refusal;
-    RETURN_IF_ERROR(OpenPart(part, exchange));
+    RETURN_IF_ERROR(OpenAgain(part, exchange));
   }
 }
 

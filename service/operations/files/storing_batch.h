@@ -24,7 +24,7 @@ class StoringBatch : public HeaderBatch {
  private:
   struct Part;
 
-  Status OpenPart(Part& part, const Exchange& exchange);
+  Status OpenAgain(Part& part, const Exchange& exchange);
   // Leaves the part unstored, and is OK, if `holds` says that what was decided for it may not.
   Status CommitPart(Part& part, absl::FunctionRef<bool(const Catalog&)> holds);
   // Brings the caller's rights up to date, so no other thread may be reading them.

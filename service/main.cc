@@ -5,6 +5,7 @@
 #include <cstdio>
 
 #include "base/process.h"
+#include "crypto/tls_suite.h"
 #include "proto/wire.h"
 #include "service/rpc/tls.h"
 #include "service/rpc/transport.h"
@@ -46,6 +47,7 @@ Status RestoreFrom(const std::filesystem::path& path, const StoreSettings& setti
 int Main(int argc, const char* const* argv) {
   HardenProcess();
   RequireTls13();
+  crypto::PreferFastTlsSuite();
   KeepFreedMemory();
   PreferThroughput();
   const StatusOr<Invocation> invocation = ParseCommandLine(argc, argv);

@@ -85,6 +85,9 @@ struct BodyOptions {
   bool authenticate_all = false;
   // For errors. The header that reads the body sets it.
   uint64_t header_size = 0;
+  // For PlanRead(): release only these bytes of what `ranges` select, counted along the selection.
+  // The file's end is checked as if all of it were read.
+  std::optional<Ranges> stripes;
 };
 
 // A decryptor that takes only `body_ranges`, joined.

@@ -2,6 +2,7 @@
 
 #include "client/calls/file_start.h"
 #include "client/calls/looks_encrypted.h"
+#include "client/calls/read_in_parts.h"
 #include "client/calls/regions.h"
 #include "client/calls/transfer.h"
 #include "formats/framing.h"
@@ -21,6 +22,12 @@ v1::Output OutputMessage(Output output, const EncryptOptions& options) {
   message.set_chunk_size(options.chunk_size);
   message.set_checksum(options.checksum);
   return message;
+}
+
+DecryptResult ResultOf(const v1::DecryptSummary& summary) {
+  return {.info = FromProto(summary.info()),
+          .content_size = summary.content_size(),
+          .warnings = {summary.warnings().begin(), summary.warnings().end()}};
 }
 
 StatusOr<SpliceResult> SpliceBody(Operation& operation, ByteView header, SourceCursor& body,
@@ -67,15 +74,19 @@ StatusOr<DecryptResult> Decrypt(const Client& client, Input input, Sink& content
   Upload upload(operation, data);
   v1::DecryptRequest request;
   v1::DecryptOptions& message = *request.mutable_options();
+  const uint32_t connections = ConnectionsFor(operation, data, options);
   ASSIGN_OR_RETURN(*message.mutable_input(),
-                   upload.Describe(input, options.open, /*only_parts=*/!options.ranges.empty()));
+                   upload.Describe(input, options.open,
+                                   /*only_parts=*/!options.ranges.empty() || connections > 1));
   *message.mutable_ranges() = ToProto(options.ranges);
+  if (connections > 1 && message.input().has_body_size()) {
+    ASSIGN_OR_RETURN(const auto summary,
+                     ReadInParts(operation, data, message, connections, content));
+    return ResultOf(summary);
+  }
   ASSIGN_OR_RETURN(const auto last, Transfer<v1::DecryptResponse>(operation, "FileService/Decrypt",
                                                                   request, upload, content));
-  const v1::DecryptSummary& summary = last.summary();
-  return DecryptResult{.info = FromProto(summary.info()),
-                       .content_size = summary.content_size(),
-                       .warnings = {summary.warnings().begin(), summary.warnings().end()}};
+  return ResultOf(last.summary());
 }
 
 StatusOr<ConvertResult> Convert(const Client& client, Input input, Output output,

@@ -16,6 +16,12 @@ namespace histone::client {
 class SourceCursor {
  public:
   SourceCursor(Operation& operation, Source& source) : operation_(operation), source_(source) {}
+  // At the same place in a source that can seek, for another operation.
+  SourceCursor(Operation& operation, const SourceCursor& other)
+      : operation_(operation),
+        source_(other.source_),
+        size_(other.size_),
+        position_(other.position_) {}
 
   // How many bytes are left, if the source can seek.
   std::optional<uint64_t> remaining() const;

@@ -66,58 +66,26 @@ v1::Input Upload::DescribeByPlan(ByteView header, const OpenOptions& open) {
 
 StatusOr<size_t> Upload::Produce(MutableByteView buffer, const std::stop_token& stop) {
   if (deferred_check_) RETURN_IF_ERROR(std::exchange(deferred_check_, nullptr)(stop));
-  if (!by_plan_) {
-    ASSIGN_OR_RETURN(const size_t count, cursor_.Read(buffer, stop));
-    const ByteView sent = buffer.first(count);
-    // The server registers the file once it sees the end.
-    if (copy_ != nullptr)
-      RETURN_IF_ERROR(count > 0 ? copy_->Write({&sent, 1}, stop) : copy_->Settle(stop));
-    return count;
-  }
-  if (std::unique_lock lock(mutex_);
-      !plan_arrived_.wait(lock, stop, [this] { return plan_.has_value(); })) {
-    return Stopped();
-  }
-  size_t filled = 0;
-  while (filled < buffer.size() && next_range_ < plan_->size()) {
-    Range& range = (*plan_)[next_range_];
-    const size_t count = std::min<uint64_t>(range.size(), buffer.size() - filled);
-    RETURN_IF_ERROR(cursor_.ReadAt(range.begin, buffer.subspan(filled, count), stop));
-    filled += count;
-    range.begin += count;
-    if (range.size() == 0) ++next_range_;
-  }
-  return filled;
-}
-
-StatusOr<Range> Upload::Checked(const v1::ByteRange& body_range) const {
-  const uint64_t body_size = cursor_.remaining().value_or(0);
-  const Range range{body_range.begin(), body_range.has_end() ? body_range.end() : body_size};
-  if (range.begin > range.end || range.end > body_size) {
-    return BadReply("asks for bytes outside the body");
-  }
-  return range;
+  if (by_plan_) return plan_.Produce(buffer, stop);
+  ASSIGN_OR_RETURN(const size_t count, cursor_.Read(buffer, stop));
+  const ByteView sent = buffer.first(count);
+  // The server registers the file once it sees the end.
+  if (copy_ != nullptr)
+    RETURN_IF_ERROR(count > 0 ? copy_->Write({&sent, 1}, stop) : copy_->Settle(stop));
+  return count;
 }
 
 Status Upload::Follow(const v1::ReadPlan& plan) {
   if (!by_plan_) return BadReply("asks to seek in a stream");
-  Ranges ranges;
-  for (const v1::ByteRange& body_range : plan.body_ranges()) {
-    ASSIGN_OR_RETURN(const Range range, Checked(body_range));
-    ranges.push_back(range);
-  }
-  const std::lock_guard lock(mutex_);
-  if (plan_) return BadReply("has two plans");
-  operation_.StartProgress(TotalSize(ranges));
-  cursor_.WillRead(ranges);
-  plan_ = std::move(ranges);
-  plan_arrived_.notify_one();
-  return OkStatus();
+  return plan_.Add(plan, [this](const Ranges& ranges) {
+    operation_.StartProgress(TotalSize(ranges));
+    cursor_.WillRead(ranges);
+  });
 }
 
 Status Upload::Copy(const v1::ByteRange& body_range, Sink& sink) const {
   if (!by_plan_) return BadReply("asks to seek in a stream");
-  ASSIGN_OR_RETURN(const Range range, Checked(body_range));
+  ASSIGN_OR_RETURN(const Range range, plan_.Checked(body_range));
   return cursor_.CopyRange(range, sink);
 }
 

@@ -1,10 +1,10 @@
 #ifndef HISTONE_CLIENT_CALLS_TRANSFER_H_
 #define HISTONE_CLIENT_CALLS_TRANSFER_H_
 
-#include <condition_variable>
 #include <optional>
 
 #include "client/calls/messages.h"
+#include "client/calls/plan_reader.h"
 #include "client/calls/source_cursor.h"
 #include "client/transport/transport.h"
 #include "histone/v1/files.pb.h"
@@ -37,20 +37,13 @@ class Upload {
   void StartProgress() { operation_.StartProgress(by_plan_ ? std::nullopt : cursor_.remaining()); }
 
  private:
-  StatusOr<Range> Checked(const v1::ByteRange& body_range) const;
-
   Operation& operation_;
   SourceCursor& cursor_;
   bool by_plan_ = false;
   Sink* copy_ = nullptr;
   // Put off until Produce() for a pipe, so that a call fails at once even if its input is slow.
   std::function<Status(const std::stop_token&)> deferred_check_;
-
-  std::mutex mutex_;
-  std::condition_variable_any plan_arrived_;
-  // Set once under `mutex_`; from then on, with `next_range_`, it belongs to Produce().
-  std::optional<Ranges> plan_;
-  size_t next_range_ = 0;
+  PlanReader plan_{cursor_};
 };
 
 v1::Input InputMessage(ByteView header, const OpenOptions& open);

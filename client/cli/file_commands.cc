@@ -51,6 +51,7 @@ class Decrypt : public Command {
     }
     ASSIGN_OR_RETURN(options_.ranges, ranges_.Load(session));
     RETURN_IF_ERROR(regions_.Check(!options_.ranges.empty()));
+    options_.connections = session.connections();
     ASSIGN_OR_RETURN(const auto key, secret_key_.Load(session));
     if (key) session.GoWithoutServer(key);
     files_.Spare(open_.header_path());

@@ -65,6 +65,15 @@ void Session::Declare(Flags flags) {
   flags.Option("--on-behalf-of", "TEXT",
                "The end user, for the audit record (default: $HISTONE_ON_BEHALF_OF)",
                Into(client_options_.on_behalf_of));
+  flags.Option("--connections", "N",
+               "How many one file may use: to the server in `decrypt` (default: 2 to 4 for a large "
+               "file over TCP), and to S3 or the web (default: 8)",
+               [this](const std::string& text) -> Status {
+                 ASSIGN_OR_RETURN(const uint64_t count, ParseNumber(text, 1, 16));
+                 connections_ = static_cast<uint32_t>(count);
+                 objects_ = client::ObjectStore({.connections = connections_});
+                 return OkStatus();
+               });
   flags.Option("--timeout", "TIME", "Give up after this long, such as 30s or 2h (default: never)",
                Into(timeout_, ParseDuration));
   flags.Switch("--json", "Report in JSON: on stdout, or on stderr if data goes to stdout", json_);

@@ -13,6 +13,7 @@
 #include "client/cli/report.h"
 #include "histone/client.h"
 #include "histone/file_io.h"
+#include "histone/files.h"
 #include "histone/objects.h"
 #include "histone/secret_key.h"
 
@@ -70,6 +71,7 @@ class Session {
   // Shows the error and returns the exit status. `command` is where help is to be found.
   int Fail(const Status& error, std::string_view command);
 
+  uint32_t connections() const { return connections_; }
   bool json() const { return json_; }
   bool quiet() const { return quiet_; }
 
@@ -88,6 +90,7 @@ class Session {
   ProgressBar progress_bar_;
   std::optional<client::Client> client_;
   client::ObjectStore objects_;
+  uint32_t connections_ = client::kAutomaticConnections;
   // Requested when the time of --timeout is over, for what is not a call to the server.
   std::stop_source overdue_;
   std::jthread timer_;

@@ -204,6 +204,16 @@ Connection::Link Connection::Current() const {
   return link_;
 }
 
+std::shared_ptr<const Connection> Connection::Twin() const {
+  const MutexLock lock(mutex_);
+  return std::make_shared<Connection>(options_, files_, link_.token);
+}
+
+StatusOr<std::shared_ptr<const Connection>> ConnectAgain(const Operation& operation) {
+  const Connection& first = operation.connection();
+  return first.has_tls() ? first.Twin() : Connect(operation.options());
+}
+
 StatusOr<std::shared_ptr<const Connection>> Connect(const ClientOptions& options) {
   wire::PrepareGrpc();
   const std::string_view address = options.address;

@@ -40,6 +40,8 @@ struct Connection {
   Link Current() const;
 
   bool has_tls() const { return has_tls_; }
+  // Only with TLS. It reads no file, since some can be read only once.
+  std::shared_ptr<const Connection> Twin() const;
 
  private:
   const bool has_tls_ = false;

@@ -51,6 +51,14 @@ void Operation::Advance(uint64_t bytes) {
   client_->observer(progress_);
 }
 
+Client Operation::ForSideCall(std::stop_token stop,
+                              std::shared_ptr<const Connection> connection) const {
+  return Client({.options = options(),
+                 .connection = connection != nullptr ? std::move(connection) : client_->connection,
+                 .deadline = deadline(),
+                 .stop = std::move(stop)});
+}
+
 Status DeadlineError() {
   return WithReasonName(
       absl::DeadlineExceededError("the deadline passed before the work was done; allow more time"),

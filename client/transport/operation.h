@@ -55,6 +55,10 @@ class Operation {
   void StartProgress(std::optional<uint64_t> total);
   void Advance(uint64_t bytes);
 
+  // A client for a call that runs beside others of this operation. It ends on `stop`, and reports
+  // no progress. `connection` is its own, unless it is null.
+  Client ForSideCall(std::stop_token stop, std::shared_ptr<const Connection> connection) const;
+
  private:
   const std::shared_ptr<const Client::State> client_;
   std::stop_source stop_;

@@ -21,6 +21,8 @@ namespace histone::client {
 using Message = google::protobuf::MessageLite;
 
 StatusOr<std::shared_ptr<const Connection>> Connect(const ClientOptions& options);
+// A second way to the same address, with the same credentials and sockets of its own.
+StatusOr<std::shared_ptr<const Connection>> ConnectAgain(const Operation& operation);
 
 Status CallInto(const Operation& operation, std::string_view method, const Message& request,
                 Message& response);

@@ -11,17 +11,19 @@ Ranges WantedRuns(const Contents& contents, const BodyOptions& options) {
   return options.ranges ? Compose(contents.KeptRuns(), *options.ranges) : contents.KeptRuns();
 }
 
+bool AsksForAll(const BodyOptions& options) { return !options.ranges || options.authenticate_all; }
+
 class BodyDecryptor final : public Decryptor {
  public:
   BodyDecryptor(const Contents& contents, const BodyOptions& options, Ranges runs,
-                SegmentSplitter splitter, Sink& out)
+                SegmentSplitter splitter, bool reads_to_end, Sink& out)
       : contents_(contents),
         opener_(contents, options.header_size),
         splitter_(std::move(splitter)),
         filter_(std::move(runs), out),
         marks_its_end_(contents.method == DataMethod::kAead),
         authenticate_all_(options.authenticate_all),
-        reads_to_end_(!options.ranges || options.authenticate_all) {}
+        reads_to_end_(reads_to_end) {}
 
   Status Write(ByteView bytes) override {
     return splitter_.Feed(bytes,
@@ -73,19 +75,20 @@ class BodyDecryptor final : public Decryptor {
 std::unique_ptr<Decryptor> NewBodyDecryptor(const Contents& contents, const BodyOptions& options,
                                             Sink& out) {
   return std::make_unique<BodyDecryptor>(contents, options, WantedRuns(contents, options),
-                                         SegmentSplitter(), out);
+                                         SegmentSplitter(), AsksForAll(options), out);
 }
 
 StatusOr<PlannedRead> PlanBodyRead(const Contents& contents, const BodyOptions& options,
                                    uint64_t body_size, Sink& out) {
   ASSIGN_OR_RETURN(const BodyLayout layout, BodyLayout::Of(body_size));
   Ranges runs = WantedRuns(contents, options);
+  const bool reaches_end =
+      AsksForAll(options) || (!runs.empty() && runs.back().end > layout.plain_size());
+  if (options.stripes) runs = Compose(runs, *options.stripes);
   Ranges segments = SegmentsHolding(Clip(runs, layout.plain_size()));
   const uint64_t count = layout.segment_count();
   if (options.authenticate_all) segments = Clip({Range{}}, count);
 
-  const bool reaches_end = !options.ranges || options.authenticate_all ||
-                           (!runs.empty() && runs.back().end > layout.plain_size());
   if (reaches_end && contents.method == DataMethod::kAead && !layout.ends_short()) {
     return MissingFinalSegment();
   }
@@ -97,8 +100,8 @@ StatusOr<PlannedRead> PlanBodyRead(const Contents& contents, const BodyOptions& 
   SegmentSplitter splitter(layout, std::move(segments));
   PlannedRead read{.body_ranges = splitter.body_ranges(),
                    .content_size = contents.SizeKeptOf(layout.plain_size())};
-  read.decryptor =
-      std::make_unique<BodyDecryptor>(contents, options, std::move(runs), std::move(splitter), out);
+  read.decryptor = std::make_unique<BodyDecryptor>(contents, options, std::move(runs),
+                                                   std::move(splitter), reaches_end, out);
   return read;
 }
 

@@ -35,6 +35,7 @@ struct StoreKeys {
   crypto::Secret files = crypto::DeriveKey(root, "files", store_id);
   crypto::Secret file_contents = crypto::DeriveKey(root, "file contents", store_id);
   crypto::Secret page_tokens = crypto::DeriveKey(root, "page tokens", store_id);
+  crypto::Secret read_tickets = crypto::DeriveKey(root, "read tickets", store_id);
   crypto::Secret writers = crypto::DeriveKey(root, "writer keys", store_id);
   crypto::Secret backups = crypto::DeriveKey(root, "backups", store_id);
 };

@@ -78,6 +78,8 @@ struct Context {
   const std::function<Status()>* authorize = nullptr;
   const std::function<Status()>* decide_again = nullptr;
   formats::Workspace* workspace = &formats::Workspace::Unlimited();
+  // How many streams the server had once this call was let in.
+  uint64_t stream_count = 0;
 };
 
 }  // namespace histone::service

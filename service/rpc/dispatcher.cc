@@ -56,19 +56,20 @@ struct Dispatcher::Visit {
   AuditEntry audit;
 };
 
-Status Dispatcher::Serve(const Route& route, const Authenticator& authenticator, IncomingCall& call,
-                         const std::string& request_id) {
+Status Dispatcher::Serve(const Route& route, const Authenticator& authenticator,
+                         IncomingCall& call) {
   Visit visit{route, authenticator, call, {calls_, authenticator.only_caller()}};
   v1::AuditEvent& event = visit.audit.event;
   event.set_action(std::string(route.name()));
-  event.set_request_id(request_id);
+  event.set_request_id(call.request_id);
 
   if (Status room = visit.slot.Take(1); !room.ok()) return Shed(visit, std::move(room));
 
   const Status status = Attend(visit);
+  call.request_id = event.request_id();
   // Administrators and auditors look after the store.
   const bool may_know = visit.rights.OnEveryKey(may::kAdminister | may::kVerifyAudit);
-  return IsStoreFault(status) && !may_know ? WithoutDetail(status, request_id) : status;
+  return IsStoreFault(status) && !may_know ? WithoutDetail(status, call.request_id) : status;
 }
 
 Status Dispatcher::Shed(const Visit& visit, Status refusal) {
@@ -183,7 +184,7 @@ Route::Reply Dispatcher::Perform(Visit& visit) {
     RETURN_IF_ERROR(workspace.Reserve(CallWorkspace::kStreamBuffers));
   }
   return route.handler({state_, limits_, visit.rights, visit.audit, settings_bindings_,
-                        &visit.decisions, &authorize, &decide_again, &workspace},
+                        &visit.decisions, &authorize, &decide_again, &workspace, streams_.used()},
                        visit.call);
 }
 

@@ -28,6 +28,8 @@ class IncomingCall : public Exchange {
   // The last message. It does not pass the gate.
   virtual void Reply(const google::protobuf::Message& response) = 0;
 
+  // A call that turns out to be a part of another ends with that one's id.
+  std::string request_id;
   // Whether an earlier call on its connection had a known caller.
   bool is_on_known_connection = false;
   // Set once this one has.
@@ -41,8 +43,7 @@ class Dispatcher {
   Dispatcher(ServerState& state, const Limits& limits, std::vector<v1::RoleBinding> bindings)
       : state_(state), limits_(limits), settings_bindings_(std::move(bindings)) {}
 
-  Status Serve(const Route& route, const Authenticator& authenticator, IncomingCall& call,
-               const std::string& request_id);
+  Status Serve(const Route& route, const Authenticator& authenticator, IncomingCall& call);
 
   const Limits& limits() const { return limits_; }
   metrics::Load load() const {

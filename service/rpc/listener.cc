@@ -107,17 +107,17 @@ class GrpcListener final : public Listener {
   }
 
   grpc::Status Handle(const Route& route, const RawCall& raw) {
-    const std::string request_id = ToHex(crypto::RandomArray<12>());
     const auto start = std::chrono::steady_clock::now();
-    if (route.is_stream) raw.context.AddInitialMetadata(wire::kRequestIdTrailer, request_id);
     Connections::Use connection(connections_, raw.context.peer());
     GrpcCall call(raw);
+    call.request_id = ToHex(crypto::RandomArray<12>());
+    if (route.is_stream) raw.context.AddInitialMetadata(wire::kRequestIdTrailer, call.request_id);
     call.is_on_known_connection = connection.was_known();
-    const Status status = dispatcher_.Serve(route, *options_.authenticator, call, request_id);
+    const Status status = dispatcher_.Serve(route, *options_.authenticator, call);
     if (call.has_known_caller) connection.NoteAuthenticated();
     metrics::CountCall(route.name(), status, std::chrono::steady_clock::now() - start,
                        call.traffic());
-    raw.context.AddTrailingMetadata(wire::kRequestIdTrailer, request_id);
+    raw.context.AddTrailingMetadata(wire::kRequestIdTrailer, call.request_id);
     if (status.ok()) return grpc::Status::OK;
     raw.context.AddTrailingMetadata(wire::kReasonTrailer, ReasonName(status));
     return {static_cast<grpc::StatusCode>(status.raw_code()),

@@ -66,6 +66,9 @@ struct RegionInfo {
   bool whole_containers = false;
 };
 
+// Several for 32 MiB or more over TCP, and otherwise one.
+inline constexpr uint32_t kAutomaticConnections = 0;
+
 struct DecryptOptions {
   OpenOptions open;
   // The content to return, counted after any edit list: the union of the ranges in file order, or
@@ -75,6 +78,10 @@ struct DecryptOptions {
   std::optional<Regions> regions;
   // For `regions`. As in SpliceOptions.
   std::filesystem::path spool_directory;
+  // How many connections may share the work, up to 16, or kAutomaticConnections. More than one are
+  // used for a Crypt4GH file that can seek, without `regions`, while the server has room. The sink
+  // is then called from several threads in turn. DecryptLocally() ignores it.
+  uint32_t connections = 1;
 };
 
 struct DecryptResult {

@@ -118,7 +118,8 @@ type AuditEvent struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The caller's identity.
 	Caller string `protobuf:"bytes,1,opt,name=caller,proto3" json:"caller,omitempty"`
-	// The RPC's name, or the server's own action.
+	// The RPC's name, or the server's own action. `DecryptPart` is a further connection of the
+	// `Decrypt` with the same request id.
 	Action string `protobuf:"bytes,2,opt,name=action,proto3" json:"action,omitempty"`
 	// `OK`, the reason of a failure, or `STARTED` when a stream is about to release data. A second
 	// record with the same request id then says how the stream ended.

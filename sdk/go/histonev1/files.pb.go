@@ -213,7 +213,12 @@ func (x *Input) GetBodySize() uint64 {
 type ReadPlan struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Offsets into the body.
-	BodyRanges    []*ByteRange `protobuf:"bytes,1,rep,name=body_ranges,json=bodyRanges,proto3" json:"body_ranges,omitempty"`
+	BodyRanges []*ByteRange `protobuf:"bytes,1,rep,name=body_ranges,json=bodyRanges,proto3" json:"body_ranges,omitempty"`
+	// Set in the first plan of a call that reads one of several parts. If it is not, the call returns
+	// all that was asked for, whatever its request said.
+	Part *ReadPart `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
+	// Another plan will come once this one has been answered. Only parts have several.
+	MoreFollow    bool `protobuf:"varint,3,opt,name=more_follow,json=moreFollow,proto3" json:"more_follow,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -255,6 +260,89 @@ func (x *ReadPlan) GetBodyRanges() []*ByteRange {
 	return nil
 }
 
+func (x *ReadPlan) GetPart() *ReadPart {
+	if x != nil {
+		return x.Part
+	}
+	return nil
+}
+
+func (x *ReadPlan) GetMoreFollow() bool {
+	if x != nil {
+		return x.MoreFollow
+	}
+	return false
+}
+
+// One of several `Decrypt` calls that share a read, so that it can use several connections, cores
+// or replicas. The content that was asked for is cut into stripes of 983,040 bytes, which go to
+// the parts in turn. Keep the output only if every part ends with OK. Each part checks the file's
+// end as one call would.
+type ReadPart struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// From 0. Start that part first, and the others once its plan has come.
+	Index uint32 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
+	// How many parts there are. Part 0 asks for a number, and its plan says how many the server has
+	// room for, which the others then give.
+	Count uint32 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	// From part 0's plan. It proves for five minutes that the same caller began the same read, and
+	// the audit records of the other parts then have the request id of part 0.
+	Ticket        []byte `protobuf:"bytes,3,opt,name=ticket,proto3" json:"ticket,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadPart) Reset() {
+	*x = ReadPart{}
+	mi := &file_histone_v1_files_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadPart) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadPart) ProtoMessage() {}
+
+func (x *ReadPart) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_files_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadPart.ProtoReflect.Descriptor instead.
+func (*ReadPart) Descriptor() ([]byte, []int) {
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *ReadPart) GetIndex() uint32 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *ReadPart) GetCount() uint32 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *ReadPart) GetTicket() []byte {
+	if x != nil {
+		return x.Ticket
+	}
+	return nil
+}
+
 // An encrypted file to write.
 type Output struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -282,7 +370,7 @@ type Output struct {
 
 func (x *Output) Reset() {
 	*x = Output{}
-	mi := &file_histone_v1_files_proto_msgTypes[2]
+	mi := &file_histone_v1_files_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -294,7 +382,7 @@ func (x *Output) String() string {
 func (*Output) ProtoMessage() {}
 
 func (x *Output) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[2]
+	mi := &file_histone_v1_files_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -307,7 +395,7 @@ func (x *Output) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Output.ProtoReflect.Descriptor instead.
 func (*Output) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{2}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Output) GetFormat() string {
@@ -390,7 +478,7 @@ type OutputInfo struct {
 
 func (x *OutputInfo) Reset() {
 	*x = OutputInfo{}
-	mi := &file_histone_v1_files_proto_msgTypes[3]
+	mi := &file_histone_v1_files_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -402,7 +490,7 @@ func (x *OutputInfo) String() string {
 func (*OutputInfo) ProtoMessage() {}
 
 func (x *OutputInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[3]
+	mi := &file_histone_v1_files_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -415,7 +503,7 @@ func (x *OutputInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OutputInfo.ProtoReflect.Descriptor instead.
 func (*OutputInfo) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{3}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *OutputInfo) GetFormat() string {
@@ -461,7 +549,7 @@ type GenomicInterval struct {
 
 func (x *GenomicInterval) Reset() {
 	*x = GenomicInterval{}
-	mi := &file_histone_v1_files_proto_msgTypes[4]
+	mi := &file_histone_v1_files_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -473,7 +561,7 @@ func (x *GenomicInterval) String() string {
 func (*GenomicInterval) ProtoMessage() {}
 
 func (x *GenomicInterval) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[4]
+	mi := &file_histone_v1_files_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -486,7 +574,7 @@ func (x *GenomicInterval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GenomicInterval.ProtoReflect.Descriptor instead.
 func (*GenomicInterval) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{4}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *GenomicInterval) GetContig() string {
@@ -534,7 +622,7 @@ type Regions struct {
 
 func (x *Regions) Reset() {
 	*x = Regions{}
-	mi := &file_histone_v1_files_proto_msgTypes[5]
+	mi := &file_histone_v1_files_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -546,7 +634,7 @@ func (x *Regions) String() string {
 func (*Regions) ProtoMessage() {}
 
 func (x *Regions) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[5]
+	mi := &file_histone_v1_files_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -559,7 +647,7 @@ func (x *Regions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Regions.ProtoReflect.Descriptor instead.
 func (*Regions) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{5}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Regions) GetRegions() []string {
@@ -603,7 +691,7 @@ type RegionInfo struct {
 
 func (x *RegionInfo) Reset() {
 	*x = RegionInfo{}
-	mi := &file_histone_v1_files_proto_msgTypes[6]
+	mi := &file_histone_v1_files_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -615,7 +703,7 @@ func (x *RegionInfo) String() string {
 func (*RegionInfo) ProtoMessage() {}
 
 func (x *RegionInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[6]
+	mi := &file_histone_v1_files_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -628,7 +716,7 @@ func (x *RegionInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegionInfo.ProtoReflect.Descriptor instead.
 func (*RegionInfo) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{6}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *RegionInfo) GetFormat() string {
@@ -658,7 +746,7 @@ type DecryptRegionOptions struct {
 
 func (x *DecryptRegionOptions) Reset() {
 	*x = DecryptRegionOptions{}
-	mi := &file_histone_v1_files_proto_msgTypes[7]
+	mi := &file_histone_v1_files_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -670,7 +758,7 @@ func (x *DecryptRegionOptions) String() string {
 func (*DecryptRegionOptions) ProtoMessage() {}
 
 func (x *DecryptRegionOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[7]
+	mi := &file_histone_v1_files_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -683,7 +771,7 @@ func (x *DecryptRegionOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecryptRegionOptions.ProtoReflect.Descriptor instead.
 func (*DecryptRegionOptions) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{7}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *DecryptRegionOptions) GetInput() *Input {
@@ -707,14 +795,17 @@ type DecryptOptions struct {
 	Input *Input `protobuf:"bytes,1,opt,name=input,proto3" json:"input,omitempty"`
 	// The content to return, counted after any edit list: the union of the ranges in file order.
 	// Everything if there are none.
-	Ranges        []*ByteRange `protobuf:"bytes,2,rep,name=ranges,proto3" json:"ranges,omitempty"`
+	Ranges []*ByteRange `protobuf:"bytes,2,rep,name=ranges,proto3" json:"ranges,omitempty"`
+	// Return only this part of that. It needs `input.body_size`. The other fields must be the same
+	// for all parts.
+	Part          *ReadPart `protobuf:"bytes,3,opt,name=part,proto3" json:"part,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DecryptOptions) Reset() {
 	*x = DecryptOptions{}
-	mi := &file_histone_v1_files_proto_msgTypes[8]
+	mi := &file_histone_v1_files_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -726,7 +817,7 @@ func (x *DecryptOptions) String() string {
 func (*DecryptOptions) ProtoMessage() {}
 
 func (x *DecryptOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[8]
+	mi := &file_histone_v1_files_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -739,7 +830,7 @@ func (x *DecryptOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecryptOptions.ProtoReflect.Descriptor instead.
 func (*DecryptOptions) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{8}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *DecryptOptions) GetInput() *Input {
@@ -752,6 +843,13 @@ func (x *DecryptOptions) GetInput() *Input {
 func (x *DecryptOptions) GetRanges() []*ByteRange {
 	if x != nil {
 		return x.Ranges
+	}
+	return nil
+}
+
+func (x *DecryptOptions) GetPart() *ReadPart {
+	if x != nil {
+		return x.Part
 	}
 	return nil
 }
@@ -773,7 +871,7 @@ type DecryptRequest struct {
 
 func (x *DecryptRequest) Reset() {
 	*x = DecryptRequest{}
-	mi := &file_histone_v1_files_proto_msgTypes[9]
+	mi := &file_histone_v1_files_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -785,7 +883,7 @@ func (x *DecryptRequest) String() string {
 func (*DecryptRequest) ProtoMessage() {}
 
 func (x *DecryptRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[9]
+	mi := &file_histone_v1_files_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -798,7 +896,7 @@ func (x *DecryptRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecryptRequest.ProtoReflect.Descriptor instead.
 func (*DecryptRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{9}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *DecryptRequest) GetPart() isDecryptRequest_Part {
@@ -878,7 +976,7 @@ type DecryptSummary struct {
 
 func (x *DecryptSummary) Reset() {
 	*x = DecryptSummary{}
-	mi := &file_histone_v1_files_proto_msgTypes[10]
+	mi := &file_histone_v1_files_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -890,7 +988,7 @@ func (x *DecryptSummary) String() string {
 func (*DecryptSummary) ProtoMessage() {}
 
 func (x *DecryptSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[10]
+	mi := &file_histone_v1_files_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -903,7 +1001,7 @@ func (x *DecryptSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecryptSummary.ProtoReflect.Descriptor instead.
 func (*DecryptSummary) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{10}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DecryptSummary) GetInfo() *FileInfo {
@@ -951,7 +1049,7 @@ type DecryptResponse struct {
 
 func (x *DecryptResponse) Reset() {
 	*x = DecryptResponse{}
-	mi := &file_histone_v1_files_proto_msgTypes[11]
+	mi := &file_histone_v1_files_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -963,7 +1061,7 @@ func (x *DecryptResponse) String() string {
 func (*DecryptResponse) ProtoMessage() {}
 
 func (x *DecryptResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[11]
+	mi := &file_histone_v1_files_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -976,7 +1074,7 @@ func (x *DecryptResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecryptResponse.ProtoReflect.Descriptor instead.
 func (*DecryptResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{11}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *DecryptResponse) GetPart() isDecryptResponse_Part {
@@ -1049,7 +1147,7 @@ type EncryptOptions struct {
 
 func (x *EncryptOptions) Reset() {
 	*x = EncryptOptions{}
-	mi := &file_histone_v1_files_proto_msgTypes[12]
+	mi := &file_histone_v1_files_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1061,7 +1159,7 @@ func (x *EncryptOptions) String() string {
 func (*EncryptOptions) ProtoMessage() {}
 
 func (x *EncryptOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[12]
+	mi := &file_histone_v1_files_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1074,7 +1172,7 @@ func (x *EncryptOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EncryptOptions.ProtoReflect.Descriptor instead.
 func (*EncryptOptions) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{12}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *EncryptOptions) GetOutput() *Output {
@@ -1100,7 +1198,7 @@ type EncryptRequest struct {
 
 func (x *EncryptRequest) Reset() {
 	*x = EncryptRequest{}
-	mi := &file_histone_v1_files_proto_msgTypes[13]
+	mi := &file_histone_v1_files_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1112,7 +1210,7 @@ func (x *EncryptRequest) String() string {
 func (*EncryptRequest) ProtoMessage() {}
 
 func (x *EncryptRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[13]
+	mi := &file_histone_v1_files_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1125,7 +1223,7 @@ func (x *EncryptRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EncryptRequest.ProtoReflect.Descriptor instead.
 func (*EncryptRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{13}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *EncryptRequest) GetPart() isEncryptRequest_Part {
@@ -1184,7 +1282,7 @@ type EncryptSummary struct {
 
 func (x *EncryptSummary) Reset() {
 	*x = EncryptSummary{}
-	mi := &file_histone_v1_files_proto_msgTypes[14]
+	mi := &file_histone_v1_files_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1196,7 +1294,7 @@ func (x *EncryptSummary) String() string {
 func (*EncryptSummary) ProtoMessage() {}
 
 func (x *EncryptSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[14]
+	mi := &file_histone_v1_files_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1209,7 +1307,7 @@ func (x *EncryptSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EncryptSummary.ProtoReflect.Descriptor instead.
 func (*EncryptSummary) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{14}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *EncryptSummary) GetOutput() *OutputInfo {
@@ -1243,7 +1341,7 @@ type EncryptResponse struct {
 
 func (x *EncryptResponse) Reset() {
 	*x = EncryptResponse{}
-	mi := &file_histone_v1_files_proto_msgTypes[15]
+	mi := &file_histone_v1_files_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1255,7 +1353,7 @@ func (x *EncryptResponse) String() string {
 func (*EncryptResponse) ProtoMessage() {}
 
 func (x *EncryptResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[15]
+	mi := &file_histone_v1_files_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1268,7 +1366,7 @@ func (x *EncryptResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EncryptResponse.ProtoReflect.Descriptor instead.
 func (*EncryptResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{15}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *EncryptResponse) GetPart() isEncryptResponse_Part {
@@ -1356,7 +1454,7 @@ type SpliceOptions struct {
 
 func (x *SpliceOptions) Reset() {
 	*x = SpliceOptions{}
-	mi := &file_histone_v1_files_proto_msgTypes[16]
+	mi := &file_histone_v1_files_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1368,7 +1466,7 @@ func (x *SpliceOptions) String() string {
 func (*SpliceOptions) ProtoMessage() {}
 
 func (x *SpliceOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[16]
+	mi := &file_histone_v1_files_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1381,7 +1479,7 @@ func (x *SpliceOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SpliceOptions.ProtoReflect.Descriptor instead.
 func (*SpliceOptions) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{16}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *SpliceOptions) GetInput() *Input {
@@ -1450,7 +1548,7 @@ type SpliceRegionOptions struct {
 
 func (x *SpliceRegionOptions) Reset() {
 	*x = SpliceRegionOptions{}
-	mi := &file_histone_v1_files_proto_msgTypes[17]
+	mi := &file_histone_v1_files_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1462,7 +1560,7 @@ func (x *SpliceRegionOptions) String() string {
 func (*SpliceRegionOptions) ProtoMessage() {}
 
 func (x *SpliceRegionOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[17]
+	mi := &file_histone_v1_files_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1475,7 +1573,7 @@ func (x *SpliceRegionOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SpliceRegionOptions.ProtoReflect.Descriptor instead.
 func (*SpliceRegionOptions) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{17}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *SpliceRegionOptions) GetInput() *Input {
@@ -1516,7 +1614,7 @@ type SpliceRequest struct {
 
 func (x *SpliceRequest) Reset() {
 	*x = SpliceRequest{}
-	mi := &file_histone_v1_files_proto_msgTypes[18]
+	mi := &file_histone_v1_files_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1528,7 +1626,7 @@ func (x *SpliceRequest) String() string {
 func (*SpliceRequest) ProtoMessage() {}
 
 func (x *SpliceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[18]
+	mi := &file_histone_v1_files_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1541,7 +1639,7 @@ func (x *SpliceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SpliceRequest.ProtoReflect.Descriptor instead.
 func (*SpliceRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{18}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *SpliceRequest) GetPart() isSpliceRequest_Part {
@@ -1623,7 +1721,7 @@ type SpliceSummary struct {
 
 func (x *SpliceSummary) Reset() {
 	*x = SpliceSummary{}
-	mi := &file_histone_v1_files_proto_msgTypes[19]
+	mi := &file_histone_v1_files_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1635,7 +1733,7 @@ func (x *SpliceSummary) String() string {
 func (*SpliceSummary) ProtoMessage() {}
 
 func (x *SpliceSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[19]
+	mi := &file_histone_v1_files_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1648,7 +1746,7 @@ func (x *SpliceSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SpliceSummary.ProtoReflect.Descriptor instead.
 func (*SpliceSummary) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{19}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *SpliceSummary) GetInfo() *FileInfo {
@@ -1706,7 +1804,7 @@ type SpliceResponse struct {
 
 func (x *SpliceResponse) Reset() {
 	*x = SpliceResponse{}
-	mi := &file_histone_v1_files_proto_msgTypes[20]
+	mi := &file_histone_v1_files_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1718,7 +1816,7 @@ func (x *SpliceResponse) String() string {
 func (*SpliceResponse) ProtoMessage() {}
 
 func (x *SpliceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[20]
+	mi := &file_histone_v1_files_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1731,7 +1829,7 @@ func (x *SpliceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SpliceResponse.ProtoReflect.Descriptor instead.
 func (*SpliceResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{20}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *SpliceResponse) GetPart() isSpliceResponse_Part {
@@ -1854,7 +1952,7 @@ type ConvertOptions struct {
 
 func (x *ConvertOptions) Reset() {
 	*x = ConvertOptions{}
-	mi := &file_histone_v1_files_proto_msgTypes[21]
+	mi := &file_histone_v1_files_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1866,7 +1964,7 @@ func (x *ConvertOptions) String() string {
 func (*ConvertOptions) ProtoMessage() {}
 
 func (x *ConvertOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[21]
+	mi := &file_histone_v1_files_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1879,7 +1977,7 @@ func (x *ConvertOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConvertOptions.ProtoReflect.Descriptor instead.
 func (*ConvertOptions) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{21}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ConvertOptions) GetInput() *Input {
@@ -1912,7 +2010,7 @@ type ConvertRequest struct {
 
 func (x *ConvertRequest) Reset() {
 	*x = ConvertRequest{}
-	mi := &file_histone_v1_files_proto_msgTypes[22]
+	mi := &file_histone_v1_files_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1924,7 +2022,7 @@ func (x *ConvertRequest) String() string {
 func (*ConvertRequest) ProtoMessage() {}
 
 func (x *ConvertRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[22]
+	mi := &file_histone_v1_files_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1937,7 +2035,7 @@ func (x *ConvertRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConvertRequest.ProtoReflect.Descriptor instead.
 func (*ConvertRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{22}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ConvertRequest) GetPart() isConvertRequest_Part {
@@ -1996,7 +2094,7 @@ type ConvertSummary struct {
 
 func (x *ConvertSummary) Reset() {
 	*x = ConvertSummary{}
-	mi := &file_histone_v1_files_proto_msgTypes[23]
+	mi := &file_histone_v1_files_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2008,7 +2106,7 @@ func (x *ConvertSummary) String() string {
 func (*ConvertSummary) ProtoMessage() {}
 
 func (x *ConvertSummary) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[23]
+	mi := &file_histone_v1_files_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2021,7 +2119,7 @@ func (x *ConvertSummary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConvertSummary.ProtoReflect.Descriptor instead.
 func (*ConvertSummary) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{23}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ConvertSummary) GetInfo() *FileInfo {
@@ -2055,7 +2153,7 @@ type ConvertResponse struct {
 
 func (x *ConvertResponse) Reset() {
 	*x = ConvertResponse{}
-	mi := &file_histone_v1_files_proto_msgTypes[24]
+	mi := &file_histone_v1_files_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2067,7 +2165,7 @@ func (x *ConvertResponse) String() string {
 func (*ConvertResponse) ProtoMessage() {}
 
 func (x *ConvertResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[24]
+	mi := &file_histone_v1_files_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2080,7 +2178,7 @@ func (x *ConvertResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConvertResponse.ProtoReflect.Descriptor instead.
 func (*ConvertResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{24}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ConvertResponse) GetPart() isConvertResponse_Part {
@@ -2161,7 +2259,7 @@ type Checksums struct {
 
 func (x *Checksums) Reset() {
 	*x = Checksums{}
-	mi := &file_histone_v1_files_proto_msgTypes[25]
+	mi := &file_histone_v1_files_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2173,7 +2271,7 @@ func (x *Checksums) String() string {
 func (*Checksums) ProtoMessage() {}
 
 func (x *Checksums) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[25]
+	mi := &file_histone_v1_files_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2186,7 +2284,7 @@ func (x *Checksums) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checksums.ProtoReflect.Descriptor instead.
 func (*Checksums) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{25}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Checksums) GetFileSha256() []byte {
@@ -2249,7 +2347,7 @@ type VerifyOptions struct {
 
 func (x *VerifyOptions) Reset() {
 	*x = VerifyOptions{}
-	mi := &file_histone_v1_files_proto_msgTypes[26]
+	mi := &file_histone_v1_files_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2261,7 +2359,7 @@ func (x *VerifyOptions) String() string {
 func (*VerifyOptions) ProtoMessage() {}
 
 func (x *VerifyOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[26]
+	mi := &file_histone_v1_files_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2274,7 +2372,7 @@ func (x *VerifyOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyOptions.ProtoReflect.Descriptor instead.
 func (*VerifyOptions) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{26}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *VerifyOptions) GetInput() *Input {
@@ -2342,7 +2440,7 @@ type VerifyRequest struct {
 
 func (x *VerifyRequest) Reset() {
 	*x = VerifyRequest{}
-	mi := &file_histone_v1_files_proto_msgTypes[27]
+	mi := &file_histone_v1_files_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2354,7 +2452,7 @@ func (x *VerifyRequest) String() string {
 func (*VerifyRequest) ProtoMessage() {}
 
 func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[27]
+	mi := &file_histone_v1_files_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2367,7 +2465,7 @@ func (x *VerifyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyRequest.ProtoReflect.Descriptor instead.
 func (*VerifyRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{27}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *VerifyRequest) GetPart() isVerifyRequest_Part {
@@ -2447,7 +2545,7 @@ type VerifyResponse struct {
 
 func (x *VerifyResponse) Reset() {
 	*x = VerifyResponse{}
-	mi := &file_histone_v1_files_proto_msgTypes[28]
+	mi := &file_histone_v1_files_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2459,7 +2557,7 @@ func (x *VerifyResponse) String() string {
 func (*VerifyResponse) ProtoMessage() {}
 
 func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_files_proto_msgTypes[28]
+	mi := &file_histone_v1_files_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2472,7 +2570,7 @@ func (x *VerifyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyResponse.ProtoReflect.Descriptor instead.
 func (*VerifyResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_files_proto_rawDescGZIP(), []int{28}
+	return file_histone_v1_files_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *VerifyResponse) GetInfo() *FileInfo {
@@ -2570,10 +2668,17 @@ const file_histone_v1_files_proto_rawDesc = "" +
 	"\x06header\x18\x02 \x01(\fR\x06header\x12 \n" +
 	"\tbody_size\x18\x03 \x01(\x04H\x00R\bbodySize\x88\x01\x01B\f\n" +
 	"\n" +
-	"_body_size\"B\n" +
+	"_body_size\"\x8d\x01\n" +
 	"\bReadPlan\x126\n" +
 	"\vbody_ranges\x18\x01 \x03(\v2\x15.histone.v1.ByteRangeR\n" +
-	"bodyRanges\"\xb4\x02\n" +
+	"bodyRanges\x12(\n" +
+	"\x04part\x18\x02 \x01(\v2\x14.histone.v1.ReadPartR\x04part\x12\x1f\n" +
+	"\vmore_follow\x18\x03 \x01(\bR\n" +
+	"moreFollow\"N\n" +
+	"\bReadPart\x12\x14\n" +
+	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
+	"\x05count\x18\x02 \x01(\rR\x05count\x12\x16\n" +
+	"\x06ticket\x18\x03 \x01(\fR\x06ticket\"\xb4\x02\n" +
 	"\x06Output\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\tR\x06format\x12-\n" +
 	"\areaders\x18\x02 \x01(\v2\x13.histone.v1.ReadersR\areaders\x12'\n" +
@@ -2610,10 +2715,11 @@ const file_histone_v1_files_proto_rawDesc = "" +
 	"\x10whole_containers\x18\x02 \x01(\bR\x0fwholeContainers\"n\n" +
 	"\x14DecryptRegionOptions\x12'\n" +
 	"\x05input\x18\x01 \x01(\v2\x11.histone.v1.InputR\x05input\x12-\n" +
-	"\aregions\x18\x02 \x01(\v2\x13.histone.v1.RegionsR\aregions\"h\n" +
+	"\aregions\x18\x02 \x01(\v2\x13.histone.v1.RegionsR\aregions\"\x92\x01\n" +
 	"\x0eDecryptOptions\x12'\n" +
 	"\x05input\x18\x01 \x01(\v2\x11.histone.v1.InputR\x05input\x12-\n" +
-	"\x06ranges\x18\x02 \x03(\v2\x15.histone.v1.ByteRangeR\x06ranges\"\xb1\x01\n" +
+	"\x06ranges\x18\x02 \x03(\v2\x15.histone.v1.ByteRangeR\x06ranges\x12(\n" +
+	"\x04part\x18\x03 \x01(\v2\x14.histone.v1.ReadPartR\x04part\"\xb1\x01\n" +
 	"\x0eDecryptRequest\x126\n" +
 	"\aoptions\x18\x01 \x01(\v2\x1a.histone.v1.DecryptOptionsH\x00R\aoptions\x12\x14\n" +
 	"\x04data\x18\x02 \x01(\fH\x00R\x04data\x12I\n" +
@@ -2759,109 +2865,112 @@ func file_histone_v1_files_proto_rawDescGZIP() []byte {
 }
 
 var file_histone_v1_files_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_histone_v1_files_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
+var file_histone_v1_files_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_histone_v1_files_proto_goTypes = []any{
 	(Edges)(0),                   // 0: histone.v1.Edges
 	(Digest)(0),                  // 1: histone.v1.Digest
 	(*Input)(nil),                // 2: histone.v1.Input
 	(*ReadPlan)(nil),             // 3: histone.v1.ReadPlan
-	(*Output)(nil),               // 4: histone.v1.Output
-	(*OutputInfo)(nil),           // 5: histone.v1.OutputInfo
-	(*GenomicInterval)(nil),      // 6: histone.v1.GenomicInterval
-	(*Regions)(nil),              // 7: histone.v1.Regions
-	(*RegionInfo)(nil),           // 8: histone.v1.RegionInfo
-	(*DecryptRegionOptions)(nil), // 9: histone.v1.DecryptRegionOptions
-	(*DecryptOptions)(nil),       // 10: histone.v1.DecryptOptions
-	(*DecryptRequest)(nil),       // 11: histone.v1.DecryptRequest
-	(*DecryptSummary)(nil),       // 12: histone.v1.DecryptSummary
-	(*DecryptResponse)(nil),      // 13: histone.v1.DecryptResponse
-	(*EncryptOptions)(nil),       // 14: histone.v1.EncryptOptions
-	(*EncryptRequest)(nil),       // 15: histone.v1.EncryptRequest
-	(*EncryptSummary)(nil),       // 16: histone.v1.EncryptSummary
-	(*EncryptResponse)(nil),      // 17: histone.v1.EncryptResponse
-	(*SpliceOptions)(nil),        // 18: histone.v1.SpliceOptions
-	(*SpliceRegionOptions)(nil),  // 19: histone.v1.SpliceRegionOptions
-	(*SpliceRequest)(nil),        // 20: histone.v1.SpliceRequest
-	(*SpliceSummary)(nil),        // 21: histone.v1.SpliceSummary
-	(*SpliceResponse)(nil),       // 22: histone.v1.SpliceResponse
-	(*ConvertOptions)(nil),       // 23: histone.v1.ConvertOptions
-	(*ConvertRequest)(nil),       // 24: histone.v1.ConvertRequest
-	(*ConvertSummary)(nil),       // 25: histone.v1.ConvertSummary
-	(*ConvertResponse)(nil),      // 26: histone.v1.ConvertResponse
-	(*Checksums)(nil),            // 27: histone.v1.Checksums
-	(*VerifyOptions)(nil),        // 28: histone.v1.VerifyOptions
-	(*VerifyRequest)(nil),        // 29: histone.v1.VerifyRequest
-	(*VerifyResponse)(nil),       // 30: histone.v1.VerifyResponse
-	(*OpenOptions)(nil),          // 31: histone.v1.OpenOptions
-	(*ByteRange)(nil),            // 32: histone.v1.ByteRange
-	(*Readers)(nil),              // 33: histone.v1.Readers
-	(*KeyVersionRef)(nil),        // 34: histone.v1.KeyVersionRef
-	(*FileInfo)(nil),             // 35: histone.v1.FileInfo
+	(*ReadPart)(nil),             // 4: histone.v1.ReadPart
+	(*Output)(nil),               // 5: histone.v1.Output
+	(*OutputInfo)(nil),           // 6: histone.v1.OutputInfo
+	(*GenomicInterval)(nil),      // 7: histone.v1.GenomicInterval
+	(*Regions)(nil),              // 8: histone.v1.Regions
+	(*RegionInfo)(nil),           // 9: histone.v1.RegionInfo
+	(*DecryptRegionOptions)(nil), // 10: histone.v1.DecryptRegionOptions
+	(*DecryptOptions)(nil),       // 11: histone.v1.DecryptOptions
+	(*DecryptRequest)(nil),       // 12: histone.v1.DecryptRequest
+	(*DecryptSummary)(nil),       // 13: histone.v1.DecryptSummary
+	(*DecryptResponse)(nil),      // 14: histone.v1.DecryptResponse
+	(*EncryptOptions)(nil),       // 15: histone.v1.EncryptOptions
+	(*EncryptRequest)(nil),       // 16: histone.v1.EncryptRequest
+	(*EncryptSummary)(nil),       // 17: histone.v1.EncryptSummary
+	(*EncryptResponse)(nil),      // 18: histone.v1.EncryptResponse
+	(*SpliceOptions)(nil),        // 19: histone.v1.SpliceOptions
+	(*SpliceRegionOptions)(nil),  // 20: histone.v1.SpliceRegionOptions
+	(*SpliceRequest)(nil),        // 21: histone.v1.SpliceRequest
+	(*SpliceSummary)(nil),        // 22: histone.v1.SpliceSummary
+	(*SpliceResponse)(nil),       // 23: histone.v1.SpliceResponse
+	(*ConvertOptions)(nil),       // 24: histone.v1.ConvertOptions
+	(*ConvertRequest)(nil),       // 25: histone.v1.ConvertRequest
+	(*ConvertSummary)(nil),       // 26: histone.v1.ConvertSummary
+	(*ConvertResponse)(nil),      // 27: histone.v1.ConvertResponse
+	(*Checksums)(nil),            // 28: histone.v1.Checksums
+	(*VerifyOptions)(nil),        // 29: histone.v1.VerifyOptions
+	(*VerifyRequest)(nil),        // 30: histone.v1.VerifyRequest
+	(*VerifyResponse)(nil),       // 31: histone.v1.VerifyResponse
+	(*OpenOptions)(nil),          // 32: histone.v1.OpenOptions
+	(*ByteRange)(nil),            // 33: histone.v1.ByteRange
+	(*Readers)(nil),              // 34: histone.v1.Readers
+	(*KeyVersionRef)(nil),        // 35: histone.v1.KeyVersionRef
+	(*FileInfo)(nil),             // 36: histone.v1.FileInfo
 }
 var file_histone_v1_files_proto_depIdxs = []int32{
-	31, // 0: histone.v1.Input.open:type_name -> histone.v1.OpenOptions
-	32, // 1: histone.v1.ReadPlan.body_ranges:type_name -> histone.v1.ByteRange
-	33, // 2: histone.v1.Output.readers:type_name -> histone.v1.Readers
-	34, // 3: histone.v1.OutputInfo.keys:type_name -> histone.v1.KeyVersionRef
-	6,  // 4: histone.v1.Regions.intervals:type_name -> histone.v1.GenomicInterval
-	31, // 5: histone.v1.Regions.index_open:type_name -> histone.v1.OpenOptions
-	2,  // 6: histone.v1.DecryptRegionOptions.input:type_name -> histone.v1.Input
-	7,  // 7: histone.v1.DecryptRegionOptions.regions:type_name -> histone.v1.Regions
-	2,  // 8: histone.v1.DecryptOptions.input:type_name -> histone.v1.Input
-	32, // 9: histone.v1.DecryptOptions.ranges:type_name -> histone.v1.ByteRange
-	10, // 10: histone.v1.DecryptRequest.options:type_name -> histone.v1.DecryptOptions
-	9,  // 11: histone.v1.DecryptRequest.region_options:type_name -> histone.v1.DecryptRegionOptions
-	35, // 12: histone.v1.DecryptSummary.info:type_name -> histone.v1.FileInfo
-	8,  // 13: histone.v1.DecryptSummary.regions:type_name -> histone.v1.RegionInfo
-	3,  // 14: histone.v1.DecryptResponse.plan:type_name -> histone.v1.ReadPlan
-	12, // 15: histone.v1.DecryptResponse.summary:type_name -> histone.v1.DecryptSummary
-	4,  // 16: histone.v1.EncryptOptions.output:type_name -> histone.v1.Output
-	14, // 17: histone.v1.EncryptRequest.options:type_name -> histone.v1.EncryptOptions
-	5,  // 18: histone.v1.EncryptSummary.output:type_name -> histone.v1.OutputInfo
-	16, // 19: histone.v1.EncryptResponse.summary:type_name -> histone.v1.EncryptSummary
-	2,  // 20: histone.v1.SpliceOptions.input:type_name -> histone.v1.Input
-	33, // 21: histone.v1.SpliceOptions.readers:type_name -> histone.v1.Readers
-	32, // 22: histone.v1.SpliceOptions.ranges:type_name -> histone.v1.ByteRange
-	0,  // 23: histone.v1.SpliceOptions.edges:type_name -> histone.v1.Edges
-	2,  // 24: histone.v1.SpliceRegionOptions.input:type_name -> histone.v1.Input
-	33, // 25: histone.v1.SpliceRegionOptions.readers:type_name -> histone.v1.Readers
-	7,  // 26: histone.v1.SpliceRegionOptions.regions:type_name -> histone.v1.Regions
-	18, // 27: histone.v1.SpliceRequest.options:type_name -> histone.v1.SpliceOptions
-	19, // 28: histone.v1.SpliceRequest.region_options:type_name -> histone.v1.SpliceRegionOptions
-	35, // 29: histone.v1.SpliceSummary.info:type_name -> histone.v1.FileInfo
-	8,  // 30: histone.v1.SpliceSummary.regions:type_name -> histone.v1.RegionInfo
-	3,  // 31: histone.v1.SpliceResponse.plan:type_name -> histone.v1.ReadPlan
-	21, // 32: histone.v1.SpliceResponse.summary:type_name -> histone.v1.SpliceSummary
-	32, // 33: histone.v1.SpliceResponse.copy:type_name -> histone.v1.ByteRange
-	2,  // 34: histone.v1.ConvertOptions.input:type_name -> histone.v1.Input
-	4,  // 35: histone.v1.ConvertOptions.output:type_name -> histone.v1.Output
-	23, // 36: histone.v1.ConvertRequest.options:type_name -> histone.v1.ConvertOptions
-	35, // 37: histone.v1.ConvertSummary.info:type_name -> histone.v1.FileInfo
-	5,  // 38: histone.v1.ConvertSummary.output:type_name -> histone.v1.OutputInfo
-	25, // 39: histone.v1.ConvertResponse.summary:type_name -> histone.v1.ConvertSummary
-	2,  // 40: histone.v1.VerifyOptions.input:type_name -> histone.v1.Input
-	1,  // 41: histone.v1.VerifyOptions.digests:type_name -> histone.v1.Digest
-	27, // 42: histone.v1.VerifyOptions.expected:type_name -> histone.v1.Checksums
-	33, // 43: histone.v1.VerifyOptions.rewrap_to:type_name -> histone.v1.Readers
-	28, // 44: histone.v1.VerifyRequest.options:type_name -> histone.v1.VerifyOptions
-	35, // 45: histone.v1.VerifyResponse.info:type_name -> histone.v1.FileInfo
-	27, // 46: histone.v1.VerifyResponse.checksums:type_name -> histone.v1.Checksums
-	34, // 47: histone.v1.VerifyResponse.rewrapped_keys:type_name -> histone.v1.KeyVersionRef
-	11, // 48: histone.v1.FileService.Decrypt:input_type -> histone.v1.DecryptRequest
-	15, // 49: histone.v1.FileService.Encrypt:input_type -> histone.v1.EncryptRequest
-	20, // 50: histone.v1.FileService.Splice:input_type -> histone.v1.SpliceRequest
-	24, // 51: histone.v1.FileService.Convert:input_type -> histone.v1.ConvertRequest
-	29, // 52: histone.v1.FileService.Verify:input_type -> histone.v1.VerifyRequest
-	13, // 53: histone.v1.FileService.Decrypt:output_type -> histone.v1.DecryptResponse
-	17, // 54: histone.v1.FileService.Encrypt:output_type -> histone.v1.EncryptResponse
-	22, // 55: histone.v1.FileService.Splice:output_type -> histone.v1.SpliceResponse
-	26, // 56: histone.v1.FileService.Convert:output_type -> histone.v1.ConvertResponse
-	30, // 57: histone.v1.FileService.Verify:output_type -> histone.v1.VerifyResponse
-	53, // [53:58] is the sub-list for method output_type
-	48, // [48:53] is the sub-list for method input_type
-	48, // [48:48] is the sub-list for extension type_name
-	48, // [48:48] is the sub-list for extension extendee
-	0,  // [0:48] is the sub-list for field type_name
+	32, // 0: histone.v1.Input.open:type_name -> histone.v1.OpenOptions
+	33, // 1: histone.v1.ReadPlan.body_ranges:type_name -> histone.v1.ByteRange
+	4,  // 2: histone.v1.ReadPlan.part:type_name -> histone.v1.ReadPart
+	34, // 3: histone.v1.Output.readers:type_name -> histone.v1.Readers
+	35, // 4: histone.v1.OutputInfo.keys:type_name -> histone.v1.KeyVersionRef
+	7,  // 5: histone.v1.Regions.intervals:type_name -> histone.v1.GenomicInterval
+	32, // 6: histone.v1.Regions.index_open:type_name -> histone.v1.OpenOptions
+	2,  // 7: histone.v1.DecryptRegionOptions.input:type_name -> histone.v1.Input
+	8,  // 8: histone.v1.DecryptRegionOptions.regions:type_name -> histone.v1.Regions
+	2,  // 9: histone.v1.DecryptOptions.input:type_name -> histone.v1.Input
+	33, // 10: histone.v1.DecryptOptions.ranges:type_name -> histone.v1.ByteRange
+	4,  // 11: histone.v1.DecryptOptions.part:type_name -> histone.v1.ReadPart
+	11, // 12: histone.v1.DecryptRequest.options:type_name -> histone.v1.DecryptOptions
+	10, // 13: histone.v1.DecryptRequest.region_options:type_name -> histone.v1.DecryptRegionOptions
+	36, // 14: histone.v1.DecryptSummary.info:type_name -> histone.v1.FileInfo
+	9,  // 15: histone.v1.DecryptSummary.regions:type_name -> histone.v1.RegionInfo
+	3,  // 16: histone.v1.DecryptResponse.plan:type_name -> histone.v1.ReadPlan
+	13, // 17: histone.v1.DecryptResponse.summary:type_name -> histone.v1.DecryptSummary
+	5,  // 18: histone.v1.EncryptOptions.output:type_name -> histone.v1.Output
+	15, // 19: histone.v1.EncryptRequest.options:type_name -> histone.v1.EncryptOptions
+	6,  // 20: histone.v1.EncryptSummary.output:type_name -> histone.v1.OutputInfo
+	17, // 21: histone.v1.EncryptResponse.summary:type_name -> histone.v1.EncryptSummary
+	2,  // 22: histone.v1.SpliceOptions.input:type_name -> histone.v1.Input
+	34, // 23: histone.v1.SpliceOptions.readers:type_name -> histone.v1.Readers
+	33, // 24: histone.v1.SpliceOptions.ranges:type_name -> histone.v1.ByteRange
+	0,  // 25: histone.v1.SpliceOptions.edges:type_name -> histone.v1.Edges
+	2,  // 26: histone.v1.SpliceRegionOptions.input:type_name -> histone.v1.Input
+	34, // 27: histone.v1.SpliceRegionOptions.readers:type_name -> histone.v1.Readers
+	8,  // 28: histone.v1.SpliceRegionOptions.regions:type_name -> histone.v1.Regions
+	19, // 29: histone.v1.SpliceRequest.options:type_name -> histone.v1.SpliceOptions
+	20, // 30: histone.v1.SpliceRequest.region_options:type_name -> histone.v1.SpliceRegionOptions
+	36, // 31: histone.v1.SpliceSummary.info:type_name -> histone.v1.FileInfo
+	9,  // 32: histone.v1.SpliceSummary.regions:type_name -> histone.v1.RegionInfo
+	3,  // 33: histone.v1.SpliceResponse.plan:type_name -> histone.v1.ReadPlan
+	22, // 34: histone.v1.SpliceResponse.summary:type_name -> histone.v1.SpliceSummary
+	33, // 35: histone.v1.SpliceResponse.copy:type_name -> histone.v1.ByteRange
+	2,  // 36: histone.v1.ConvertOptions.input:type_name -> histone.v1.Input
+	5,  // 37: histone.v1.ConvertOptions.output:type_name -> histone.v1.Output
+	24, // 38: histone.v1.ConvertRequest.options:type_name -> histone.v1.ConvertOptions
+	36, // 39: histone.v1.ConvertSummary.info:type_name -> histone.v1.FileInfo
+	6,  // 40: histone.v1.ConvertSummary.output:type_name -> histone.v1.OutputInfo
+	26, // 41: histone.v1.ConvertResponse.summary:type_name -> histone.v1.ConvertSummary
+	2,  // 42: histone.v1.VerifyOptions.input:type_name -> histone.v1.Input
+	1,  // 43: histone.v1.VerifyOptions.digests:type_name -> histone.v1.Digest
+	28, // 44: histone.v1.VerifyOptions.expected:type_name -> histone.v1.Checksums
+	34, // 45: histone.v1.VerifyOptions.rewrap_to:type_name -> histone.v1.Readers
+	29, // 46: histone.v1.VerifyRequest.options:type_name -> histone.v1.VerifyOptions
+	36, // 47: histone.v1.VerifyResponse.info:type_name -> histone.v1.FileInfo
+	28, // 48: histone.v1.VerifyResponse.checksums:type_name -> histone.v1.Checksums
+	35, // 49: histone.v1.VerifyResponse.rewrapped_keys:type_name -> histone.v1.KeyVersionRef
+	12, // 50: histone.v1.FileService.Decrypt:input_type -> histone.v1.DecryptRequest
+	16, // 51: histone.v1.FileService.Encrypt:input_type -> histone.v1.EncryptRequest
+	21, // 52: histone.v1.FileService.Splice:input_type -> histone.v1.SpliceRequest
+	25, // 53: histone.v1.FileService.Convert:input_type -> histone.v1.ConvertRequest
+	30, // 54: histone.v1.FileService.Verify:input_type -> histone.v1.VerifyRequest
+	14, // 55: histone.v1.FileService.Decrypt:output_type -> histone.v1.DecryptResponse
+	18, // 56: histone.v1.FileService.Encrypt:output_type -> histone.v1.EncryptResponse
+	23, // 57: histone.v1.FileService.Splice:output_type -> histone.v1.SpliceResponse
+	27, // 58: histone.v1.FileService.Convert:output_type -> histone.v1.ConvertResponse
+	31, // 59: histone.v1.FileService.Verify:output_type -> histone.v1.VerifyResponse
+	55, // [55:60] is the sub-list for method output_type
+	50, // [50:55] is the sub-list for method input_type
+	50, // [50:50] is the sub-list for extension type_name
+	50, // [50:50] is the sub-list for extension extendee
+	0,  // [0:50] is the sub-list for field type_name
 }
 
 func init() { file_histone_v1_files_proto_init() }
@@ -2871,32 +2980,32 @@ func file_histone_v1_files_proto_init() {
 	}
 	file_histone_v1_common_proto_init()
 	file_histone_v1_files_proto_msgTypes[0].OneofWrappers = []any{}
-	file_histone_v1_files_proto_msgTypes[4].OneofWrappers = []any{}
-	file_histone_v1_files_proto_msgTypes[9].OneofWrappers = []any{
+	file_histone_v1_files_proto_msgTypes[5].OneofWrappers = []any{}
+	file_histone_v1_files_proto_msgTypes[10].OneofWrappers = []any{
 		(*DecryptRequest_Options)(nil),
 		(*DecryptRequest_Data)(nil),
 		(*DecryptRequest_RegionOptions)(nil),
 	}
-	file_histone_v1_files_proto_msgTypes[11].OneofWrappers = []any{
+	file_histone_v1_files_proto_msgTypes[12].OneofWrappers = []any{
 		(*DecryptResponse_Plan)(nil),
 		(*DecryptResponse_Data)(nil),
 		(*DecryptResponse_Summary)(nil),
 	}
-	file_histone_v1_files_proto_msgTypes[13].OneofWrappers = []any{
+	file_histone_v1_files_proto_msgTypes[14].OneofWrappers = []any{
 		(*EncryptRequest_Options)(nil),
 		(*EncryptRequest_Data)(nil),
 	}
-	file_histone_v1_files_proto_msgTypes[15].OneofWrappers = []any{
+	file_histone_v1_files_proto_msgTypes[16].OneofWrappers = []any{
 		(*EncryptResponse_Data)(nil),
 		(*EncryptResponse_Summary)(nil),
 		(*EncryptResponse_Header)(nil),
 	}
-	file_histone_v1_files_proto_msgTypes[18].OneofWrappers = []any{
+	file_histone_v1_files_proto_msgTypes[19].OneofWrappers = []any{
 		(*SpliceRequest_Options)(nil),
 		(*SpliceRequest_Data)(nil),
 		(*SpliceRequest_RegionOptions)(nil),
 	}
-	file_histone_v1_files_proto_msgTypes[20].OneofWrappers = []any{
+	file_histone_v1_files_proto_msgTypes[21].OneofWrappers = []any{
 		(*SpliceResponse_Plan)(nil),
 		(*SpliceResponse_Data)(nil),
 		(*SpliceResponse_Summary)(nil),
@@ -2904,16 +3013,16 @@ func file_histone_v1_files_proto_init() {
 		(*SpliceResponse_Copy)(nil),
 		(*SpliceResponse_HeaderSize)(nil),
 	}
-	file_histone_v1_files_proto_msgTypes[22].OneofWrappers = []any{
+	file_histone_v1_files_proto_msgTypes[23].OneofWrappers = []any{
 		(*ConvertRequest_Options)(nil),
 		(*ConvertRequest_Data)(nil),
 	}
-	file_histone_v1_files_proto_msgTypes[24].OneofWrappers = []any{
+	file_histone_v1_files_proto_msgTypes[25].OneofWrappers = []any{
 		(*ConvertResponse_Data)(nil),
 		(*ConvertResponse_Summary)(nil),
 		(*ConvertResponse_Header)(nil),
 	}
-	file_histone_v1_files_proto_msgTypes[27].OneofWrappers = []any{
+	file_histone_v1_files_proto_msgTypes[28].OneofWrappers = []any{
 		(*VerifyRequest_Options)(nil),
 		(*VerifyRequest_Data)(nil),
 	}
@@ -2923,7 +3032,7 @@ func file_histone_v1_files_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_histone_v1_files_proto_rawDesc), len(file_histone_v1_files_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   29,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -1,6 +1,7 @@
 #include "service/operations/files/decrypt.h"
 
 #include "formats/content_watch.h"
+#include "service/operations/files/read_part.h"
 #include "service/operations/files/regions.h"
 #include "service/operations/files/stream_steps.h"
 
@@ -10,14 +11,31 @@ namespace {
 // Both return the length of all content, if they learn it.
 using ContentSize = StatusOr<std::optional<uint64_t>>;
 
-ContentSize DecryptPlanned(KeySearch& search, const v1::Input& input,
-                           const formats::BodyOptions& body, Exchange& exchange,
+ContentSize DecryptPlanned(KeySearch& search, const v1::Input& input, formats::BodyOptions body,
+                           const std::optional<v1::ReadPart>& part, Exchange& exchange,
                            formats::Sink& out) {
   ASSIGN_OR_RETURN(const auto opened, OpenDetachedHeader(search, input));
-  ASSIGN_OR_RETURN(const formats::PlannedRead read, opened->PlanRead(body, input.body_size(), out));
-  RETURN_IF_ERROR(SendPlan<v1::DecryptResponse>(exchange, read.body_ranges));
-  RETURN_IF_ERROR(Pump<v1::DecryptRequest>(exchange, *read.decryptor));
-  return read.content_size;
+  for (uint64_t window = 0;; ++window) {
+    if (part) body.stripes = StripesInWindow(*part, window);
+    ASSIGN_OR_RETURN(const formats::PlannedRead read,
+                     opened->PlanRead(body, input.body_size(), out));
+    const uint64_t selected =
+        body.ranges ? TotalSize(Clip(*body.ranges, read.content_size)) : read.content_size;
+    v1::DecryptResponse response;
+    v1::ReadPlan& plan = *response.mutable_plan();
+    *plan.mutable_body_ranges() = proto::ToProto(read.body_ranges);
+    if (part && window == 0) *plan.mutable_part() = *part;
+    plan.set_more_follow(part && (window + 1) * WindowSize(*part) < selected);
+    RETURN_IF_ERROR(exchange.Send(response));
+    if (!plan.more_follow()) {
+      RETURN_IF_ERROR(Pump<v1::DecryptRequest>(exchange, *read.decryptor));
+      return read.content_size;
+    }
+    v1::DecryptRequest scratch;
+    RETURN_IF_ERROR(ReceiveExactly(exchange, scratch, TotalSize(read.body_ranges), "the read plan",
+                                   *read.decryptor));
+    RETURN_IF_ERROR(read.decryptor->Finish());
+  }
 }
 
 // Ends as soon as the last range has gone out, so a long pipe is not read to its end.
@@ -41,6 +59,10 @@ StatusOr<v1::DecryptResponse> Decrypt(const Context& context, Exchange& exchange
     return DecryptRegions(context, request.region_options(), exchange);
   }
   const v1::Input& input = request.options().input();
+  ASSIGN_OR_RETURN(const auto part, AdmitPart(context, request.options()));
+  const std::string which =
+      part ? fmt::format("part {} of {}", part->index() + 1, part->count()) : "";
+  context.audit.event.set_detail(which);
   ASSIGN_OR_RETURN(KeySearch search,
                    KeySearch::Create(context, input.open(), {.use = may::kReadPlaintext}));
   formats::BodyOptions body;
@@ -50,13 +72,15 @@ StatusOr<v1::DecryptResponse> Decrypt(const Context& context, Exchange& exchange
 
   formats::ContentWatch out(exchange.data());
   ASSIGN_OR_RETURN(const std::optional<uint64_t> size,
-                   input.has_body_size() ? DecryptPlanned(search, input, body, exchange, out)
+                   input.has_body_size() ? DecryptPlanned(search, input, body, part, exchange, out)
                                          : DecryptStreamed(search, input, body, exchange, out));
-  context.audit.event.set_detail(fmt::format("{} bytes of plaintext released", out.size()));
+  context.audit.event.set_detail(
+      fmt::format("{} bytes of plaintext released{}{}", out.size(), part ? " in " : "", which));
 
   v1::DecryptResponse last;
   *last.mutable_summary()->mutable_info() = search.info();
   last.mutable_summary()->set_content_size(out.size());
+  if (part && part->index() > 0) return last;
   for (std::string& warning : out.WarningsOfRead(body.ranges, size))
     last.mutable_summary()->add_warnings(std::move(warning));
   return last;

@@ -45,10 +45,24 @@ class Input(_message.Message):
     def __init__(self, open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., header: _Optional[bytes] = ..., body_size: _Optional[int] = ...) -> None: ...
 
 class ReadPlan(_message.Message):
-    __slots__ = ("body_ranges",)
+    __slots__ = ("body_ranges", "part", "more_follow")
     BODY_RANGES_FIELD_NUMBER: _ClassVar[int]
+    PART_FIELD_NUMBER: _ClassVar[int]
+    MORE_FOLLOW_FIELD_NUMBER: _ClassVar[int]
     body_ranges: _containers.RepeatedCompositeFieldContainer[_common_pb2.ByteRange]
-    def __init__(self, body_ranges: _Optional[_Iterable[_Union[_common_pb2.ByteRange, _Mapping]]] = ...) -> None: ...
+    part: ReadPart
+    more_follow: bool
+    def __init__(self, body_ranges: _Optional[_Iterable[_Union[_common_pb2.ByteRange, _Mapping]]] = ..., part: _Optional[_Union[ReadPart, _Mapping]] = ..., more_follow: _Optional[bool] = ...) -> None: ...
+
+class ReadPart(_message.Message):
+    __slots__ = ("index", "count", "ticket")
+    INDEX_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    TICKET_FIELD_NUMBER: _ClassVar[int]
+    index: int
+    count: int
+    ticket: bytes
+    def __init__(self, index: _Optional[int] = ..., count: _Optional[int] = ..., ticket: _Optional[bytes] = ...) -> None: ...
 
 class Output(_message.Message):
     __slots__ = ("format", "readers", "separate_header", "sender_key", "armor", "hide_recipients", "padding_step", "chunk_size", "checksum")
@@ -123,12 +137,14 @@ class DecryptRegionOptions(_message.Message):
     def __init__(self, input: _Optional[_Union[Input, _Mapping]] = ..., regions: _Optional[_Union[Regions, _Mapping]] = ...) -> None: ...
 
 class DecryptOptions(_message.Message):
-    __slots__ = ("input", "ranges")
+    __slots__ = ("input", "ranges", "part")
     INPUT_FIELD_NUMBER: _ClassVar[int]
     RANGES_FIELD_NUMBER: _ClassVar[int]
+    PART_FIELD_NUMBER: _ClassVar[int]
     input: Input
     ranges: _containers.RepeatedCompositeFieldContainer[_common_pb2.ByteRange]
-    def __init__(self, input: _Optional[_Union[Input, _Mapping]] = ..., ranges: _Optional[_Iterable[_Union[_common_pb2.ByteRange, _Mapping]]] = ...) -> None: ...
+    part: ReadPart
+    def __init__(self, input: _Optional[_Union[Input, _Mapping]] = ..., ranges: _Optional[_Iterable[_Union[_common_pb2.ByteRange, _Mapping]]] = ..., part: _Optional[_Union[ReadPart, _Mapping]] = ...) -> None: ...
 
 class DecryptRequest(_message.Message):
     __slots__ = ("options", "data", "region_options")

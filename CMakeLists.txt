@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(histone VERSION 0.1.0 LANGUAGES C CXX
+project(histone VERSION 0.2.0 LANGUAGES C CXX
         DESCRIPTION "Keeps a genomic archive's reader keys and does everything that needs them")
 
 option(HISTONE_BUILD_SERVER "Build histoned" ${PROJECT_IS_TOP_LEVEL})

@@ -18,7 +18,8 @@ install(TARGETS ${libraries} EXPORT histone ARCHIVE DESTINATION ${CMAKE_INSTALL_
 install(DIRECTORY client/include/ sdk/bdap/include/ TYPE INCLUDE)
 install(EXPORT histone NAMESPACE histone:: FILE histoneTargets.cmake DESTINATION ${config_dir})
 configure_file(cmake/histoneConfig.cmake.in package/histoneConfig.cmake @ONLY)
-write_basic_package_version_file(package/histoneConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+# A program that was written for one release works with every later one.
+write_basic_package_version_file(package/histoneConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES ${PROJECT_BINARY_DIR}/package/histoneConfig.cmake
               ${PROJECT_BINARY_DIR}/package/histoneConfigVersion.cmake DESTINATION ${config_dir})
 

@@ -7,6 +7,7 @@ if(HISTONE_GIT_URL)
   FetchContent_Declare(histone GIT_REPOSITORY ${HISTONE_GIT_URL} GIT_TAG ${HISTONE_GIT_TAG})
   FetchContent_MakeAvailable(histone)
 else()
+  # The first release's version, which every later one must satisfy.
   find_package(histone 0.1 REQUIRED)
   if(NOT EXISTS ${histone_PROTO_DIR}/histone/v1/keys.proto)
     message(FATAL_ERROR "The protos are not in ${histone_PROTO_DIR}")

@@ -34,6 +34,7 @@ BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     "tanker": streams.tanker,
     "batch": headers.batch,
     "rewrap": headers.single,
+    "dataset": headers.dataset,
     "shares": shares.beside_a_crowd,
     "ranges": streams.ranges,
     "htslib": htslib.count,
@@ -46,6 +47,7 @@ BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     "upkeep": upkeep.old_store,
     "growth": growth.tenfold,
     "memory": memory.one_stream,
+    "memory-mtls": memory.several_connections,
     "memory-64": memory.many_streams,
     "memory-formats": memory.formats,
 }

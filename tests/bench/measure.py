@@ -28,10 +28,10 @@ class Setup:
     folder: Path  # For large files.
     runs: int
 
-    def second_server(self, role: str) -> TlsServer:
+    def second_server(self, role: str, *settings: str | Path) -> TlsServer:
         """An empty store but for the same key, where CALLER has `role`."""
         key = f"archive {self.archive.sec}"
-        return TlsServer("--import-key", key, "--bind", f"{CALLER} {role}", tokens=False)
+        return TlsServer("--import-key", key, "--bind", f"{CALLER} {role}", *settings, tokens=False)
 
     def run(self, command: Command, source: Path = NULL, sink: Path = NULL) -> None:
         with source.open("rb") as stdin, sink.open("wb") as stdout:

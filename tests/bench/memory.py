@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from bench.measure import GIB, MIB, Row, Setup, check, memory_row
+from bench.measure import CALLER, GIB, MIB, Row, Setup, check, memory_row
 from harness import envelopes, oracle
 from harness.api import Api
 from harness.cli import Cli
@@ -105,3 +105,21 @@ def many_streams(setup: Setup) -> Iterator[Row]:
     with ThreadPoolExecutor(len(clients)) as pool:
         check(all(pool.map(read_all, clients)), "a stream was decrypted wrongly")
     yield memory_row("Peak memory of the server, 64 streams", peak_memory(setup.server.pid), 512)
+
+
+def several_connections(setup: Setup) -> Iterator[Row]:
+    """The output stalls at first, so that every connection's buffers fill."""
+    block, file, blocks = os.urandom(MIB), setup.folder / "encrypted", 512
+    header, body = oracle.split(oracle.encrypt(block, setup.archive.public))
+    file.write_bytes(header + blocks * body)
+    with (
+        setup.second_server("plaintext-reader") as server,
+        Cli(server).popen("decrypt", file, *server.flags(CALLER), stderr=None) as client,
+    ):
+        assert client.stdout
+        time.sleep(2)
+        matches = [client.stdout.read(MIB) == block for _ in range(blocks - 1)]
+        peaks = {"server": peak_memory(server.pid), "client": peak_memory(client.pid)}
+        check(all(matches) and client.stdout.read() == block, "the file was decrypted wrongly")
+    text = ", ".join(f"{name} {peak / MIB:.0f} MiB" for name, peak in peaks.items())
+    yield Row("Peak memory of `decrypt` on several mTLS connections", text)

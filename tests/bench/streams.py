@@ -79,30 +79,40 @@ def crypt4gh(setup: Setup) -> Iterator[Row]:
         _check_gives(setup, their_decrypt, encrypted, plain)
     setup.run(their_encrypt, plain, encrypted)
     with setup.second_server("plaintext-reader") as remote:
+        mtls = remote.flags(CALLER)
         reading: dict[str, tuple[Command, float | None]] = {
             "`decrypt`": ([HISTONE, "decrypt"], 1.5),
-            "The same over TCP with mTLS": ([HISTONE, *remote.flags(CALLER), "decrypt"], None),
+            "`decrypt` over mTLS": ([HISTONE, *mtls, "decrypt"], 0.75),
+            "The same on one connection": ([HISTONE, *mtls, "decrypt", "--connections=1"], None),
             "`decrypt --local`": ([HISTONE, "decrypt", "--local"], 6),
             "`decrypt --sk`": ([HISTONE, "decrypt", "--sk", setup.archive.sec], 5),
         }
         for command, _ in reading.values():
             _check_gives(setup, command, encrypted, plain)
         yield from _race(setup, GIB, encrypted, ("crypt4gh", their_decrypt), reading)
-    yield from _race(setup, GIB, plain, ("crypt4gh", their_encrypt), writing)
+        yield from _race(setup, GIB, plain, ("crypt4gh", their_encrypt), writing)
+        yield from _verify(setup, plain, encrypted, mtls)
 
+
+def _verify(setup: Setup, plain: Path, encrypted: Path, mtls: Command) -> Iterator[Row]:
     verify: Command = [HISTONE, "verify", "--json", encrypted]
     pipeline = """sha256sum "$1" & { crypt4gh decrypt --sk "$2" <"$1" |
         tee >(md5sum >&3) | sha256sum; } 3>&1 | cat; wait"""
     their_verify: Command = ["bash", "-c", pipeline, "-", encrypted, setup.archive.sec]
     report = setup.folder / "report"
-    setup.run(verify, sink=report)
-    found = json.loads(report.read_text())
     setup.run(their_verify, sink=report)
     sums = {line.split()[0] for line in report.read_text().splitlines()}
-    ours = {found[name] for name in ("file_sha256", "plaintext_sha256", "plaintext_md5")}
-    check(ours == sums and digest_of(plain) in sums, "the checksums differ")
-    peer = ("crypt4gh, md5sum, sha256sum", their_verify)
-    yield from _race(setup, GIB, plain, peer, {"`verify`": (verify, 1.5)})
+    check(digest_of(plain) in sums, "the peer's checksum is wrong")
+    ours: dict[str, tuple[Command, float]] = {
+        "`verify`": (verify, 1.5),
+        "`verify` over mTLS": ([*verify, *mtls], 1.5),
+    }
+    for command, _ in ours.values():
+        setup.run(command, sink=report)
+        found = json.loads(report.read_text())
+        names = ("file_sha256", "plaintext_sha256", "plaintext_md5")
+        check({found[name] for name in names} == sums, "the checksums differ")
+    yield from _race(setup, GIB, plain, ("crypt4gh, md5sum, sha256sum", their_verify), ours)
 
 
 def saltpack(setup: Setup) -> Iterator[Row]:

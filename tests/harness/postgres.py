@@ -16,7 +16,7 @@ from typing import Any, Self
 
 from harness.observe import eventually
 from harness.pki import Authority, replace_file
-from harness.server import PATIENCE_SECONDS
+from harness.server import PATIENCE_SECONDS, cpu_seconds
 
 PASSWORD = "s3cret of the/database"
 
@@ -109,15 +109,25 @@ class Postgres:
         stopped = [self._process.pid]
         os.kill(stopped[0], signal.SIGSTOP)
         try:
-            for stat in Path("/proc").glob("[0-9]*/stat"):
+            for pid in self._children():
                 with contextlib.suppress(OSError):
-                    if int(stat.read_text().rpartition(")")[2].split()[1]) == stopped[0]:
-                        os.kill(int(stat.parent.name), signal.SIGSTOP)
-                        stopped.append(int(stat.parent.name))
+                    os.kill(pid, signal.SIGSTOP)
+                    stopped.append(pid)
             yield
         finally:
             for pid in reversed(stopped):
                 os.kill(pid, signal.SIGCONT)
+
+    def cpu_seconds(self) -> float:
+        """What the processes that are now running have used."""
+        return sum(map(cpu_seconds, self._children()))
+
+    def _children(self) -> Iterator[int]:
+        assert self._process, "the cluster is not running"
+        for stat in Path("/proc").glob("[0-9]*/stat"):
+            with contextlib.suppress(OSError):
+                if int(stat.read_text().rpartition(")")[2].split()[1]) == self._process.pid:
+                    yield int(stat.parent.name)
 
     def sql(self, *statements: str, database: str = "postgres") -> str:
         """Runs each as the superuser, and returns their rows."""

@@ -36,6 +36,11 @@ def can_mount() -> bool:
     return os.geteuid() == 0 and subprocess.run(trial, capture_output=True).returncode == 0
 
 
+def new_pod_address() -> str:
+    """An address of its own on loopback lets each pod keep the chart's real ports."""
+    return "127." + ".".join(str(1 + byte % 254) for byte in os.urandom(3))
+
+
 class Pod:
     """`claims` is the folder in which persistent volumes outlive the pod."""
 
@@ -130,6 +135,12 @@ class Pod:
     def terminate(self) -> None:
         assert self._process, "the pod is not running"
         self._process.terminate()
+
+    def kill(self) -> None:
+        """As when its node dies. It can be started again."""
+        assert self._process, "the pod is not running"
+        self._process.kill()
+        self._process.wait()
 
     def wait(self) -> None:
         """The server must end well within the grace period."""

@@ -18,7 +18,7 @@ from crypt4gh.keys import c4gh
 
 from harness import helm, oracle
 from harness.helm import Release
-from harness.kubelet import Pod
+from harness.kubelet import Pod, new_pod_address
 from harness.oidc import running_provider
 from harness.openbao import OpenBao
 from harness.oracle import KeyPair
@@ -365,8 +365,7 @@ class Cluster:
 
     @contextlib.contextmanager
     def pod(self, mode, mount=True, **values):
-        # An address of its own lets each pod keep the chart's real ports.
-        address = "127." + ".".join(str(1 + byte % 254) for byte in os.urandom(3))
+        address = new_pod_address()
         release = Release(mode, listenAddress=address, **values)
         with Pod(release, self.sources, self.folder, mount=mount) as pod:
             pod.start(address)

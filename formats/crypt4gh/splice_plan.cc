@@ -70,6 +70,10 @@ Ranges Shifted(const Ranges& runs, const Ranges& segments) {
   return shifted;
 }
 
+bool HasOnePlainKey(const Contents& contents) {
+  return contents.method == DataMethod::kPlain && contents.keys.size() == 1;
+}
+
 // What is sealed anew gets a key of its own, except in the common case of one method 0 key, where
 // a second would be lost by tools that keep only the first. With several keys, one of them may
 // have been planted by the caller; under method 1, a segment sealed with the old key would also
@@ -82,7 +86,7 @@ void ChooseKeys(const Contents& source, bool needs_trailer, SplicePlan& plan) {
       plan.contents.keys.push_back({key.key, key.sequence + shift});
     }
   }
-  if (source.method == DataMethod::kPlain && plan.contents.keys.size() == 1) {
+  if (HasOnePlainKey(plan.contents)) {
     plan.reseal_key = plan.contents.keys.front();
   } else if (needs_trailer || std::ranges::any_of(plan.steps, &Step::reseal)) {
     plan.contents.keys.push_back(plan.reseal_key);
@@ -123,7 +127,10 @@ StatusOr<SplicePlan> PlanSplice(const Contents& source, uint64_t body_size, cons
   plan.steps = mode == SpliceMode::kCopy ? AllAlike(segments, false)
                                          : RedactingSteps(plan.runs, segments, layout);
   const size_t entries = aead ? ShiftsOfCopies(plan.steps).size() * source.keys.size() : 0;
-  if (mode == SpliceMode::kRedact && entries > kMostEntriesWhenRedacting) {
+  const bool would_share_key =
+      HasOnePlainKey(source) && std::ranges::any_of(plan.steps, &Step::reseal);
+  if ((mode != SpliceMode::kCopy && entries > kMostEntriesWhenRedacting) ||
+      (mode == SpliceMode::kRedactApart && would_share_key)) {
     plan.steps = AllAlike(segments, true);
   } else if (entries > kMostEntriesWhenCopying) {
     return Error(Reason::kLimitExceeded,

@@ -10,6 +10,10 @@ namespace histone::formats::crypt4gh {
 enum class SpliceMode : uint8_t {
   // Segments that lie partly outside the ranges are sealed again, with those bytes zeroed.
   kRedact,
+  // The same for a caller who must not learn the content: nothing is sealed under a key of the
+  // source. Such a segment would open under the source's header too, where the checksum of one
+  // byte among zeros gives that byte away.
+  kRedactApart,
   // Every segment is copied. An edit list hides nothing from whoever holds the data key.
   kCopy,
   // The wanted bytes alone are encrypted under a new data key.

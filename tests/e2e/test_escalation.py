@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from harness import envelopes, oracle
-from harness.api import Api, pb, refused, requests
+from harness.api import Api, byte_ranges, pb, refused, requests
 from harness.server import ServerRefusedError
 
 
@@ -266,3 +266,21 @@ def test_a_refused_target_is_on_that_keys_record(site):
         site.rewrap(site.caller("ingest other"), keys=["inbox"])
     records = site.admin.admin.ListAuditRecords(pb.ListAuditRecordsRequest(key="inbox")).records
     assert records[-1].event.outcome == "NOT_ALLOWED"
+
+
+@pytest.mark.parametrize("method", [0, 1])
+def test_a_redacted_segment_does_not_open_under_its_sources_header(site, method):
+    """Its checksum would give away the one byte that was not zeroed."""
+    recipient, content = oracle.KeyPair(), bytes(range(256)) * 257
+    header, body = oracle.split(oracle.encrypt(content, site.inbox.public, method=method))
+    site.grant(recipient.public)
+    caller = site.caller("download inbox", "ingest inbox")
+    ranges = [(0, oracle.SEGMENT), (oracle.SEGMENT + 7, oracle.SEGMENT + 8)]
+    options = {"readers": {"recipients": [recipient.public]}, "ranges": byte_ranges(ranges)}
+    part = caller.seek("Splice", header, body, caller_copies=True, separate_header=True, **options)
+    assert oracle.decrypt(part.header + part.data, recipient) == oracle.select(content, ranges)
+    if method == 0:  # Some tools keep only a header's first data key.
+        assert len(oracle.open_header(part.header, recipient).keys) == 1
+    offered = body[: oracle.SEALED_SEGMENT] + part.data[oracle.SEALED_SEGMENT :]
+    with refused("DAMAGED"):
+        caller.files.Verify(requests("Verify", {}, [header + offered]))

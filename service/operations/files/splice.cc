@@ -43,8 +43,9 @@ StatusOr<PreparedSplice> Prepare(const Context& context, const ResolvedReaders& 
                                                       context.limits.files));
 
   v1::AuditEvent& event = context.audit.event;
-  constexpr std::array kModeNames = {"edges redacted", "edges copied", "rekeyed"};
-  event.set_detail(kModeNames[static_cast<size_t>(mode)]);
+  event.set_detail(mode == SpliceMode::kRekey  ? "rekeyed"
+                   : mode == SpliceMode::kCopy ? "edges copied"
+                                               : "edges redacted");
   event.set_output_fingerprint(context.state.keys.Fingerprint(plan.contents.keys.back().key));
   return PreparedSplice{source->contents(), std::move(plan), std::move(header)};
 }
@@ -54,7 +55,7 @@ StatusOr<SpliceMode> ModeOf(const v1::SpliceOptions& options) {
     return Error(Reason::kInvalidArgument, "this server knows only redacted and copied edges");
   }
   if (options.rekey()) return SpliceMode::kRekey;
-  return options.edges() == v1::EDGES_COPY ? SpliceMode::kCopy : SpliceMode::kRedact;
+  return options.edges() == v1::EDGES_COPY ? SpliceMode::kCopy : SpliceMode::kRedactApart;
 }
 
 }  // namespace
@@ -98,7 +99,7 @@ StatusOr<v1::SpliceResponse> Splice(const Context& context, Exchange& exchange) 
         Reason::kInvalidArgument,
         "a splice needs input.header and input.body_size; a file id can stand for the header");
   }
-  ASSIGN_OR_RETURN(const SpliceMode mode, ModeOf(options));
+  ASSIGN_OR_RETURN(SpliceMode mode, ModeOf(options));
   ASSIGN_OR_RETURN(const ResolvedReaders readers,
                    ResolvedReaders::Resolve(context, options.readers()));
   ASSIGN_OR_RETURN(KeySearch search,
@@ -106,6 +107,7 @@ StatusOr<v1::SpliceResponse> Splice(const Context& context, Exchange& exchange) 
                                      {.readers = &readers, .extent = Extent::kChosenPart}));
   ASSIGN_OR_RETURN(const Ranges wanted, WantedRanges(context, options.ranges()));
   ASSIGN_OR_RETURN(const auto opened, OpenDetachedHeader(search, input));
+  if (mode == SpliceMode::kRedactApart && search.MayReadContent()) mode = SpliceMode::kRedact;
   ASSIGN_OR_RETURN(const PreparedSplice splice,
                    Prepare(context, readers, *opened, wanted, input.body_size(), mode));
 

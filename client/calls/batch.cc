@@ -80,11 +80,12 @@ StatusOr<RewrapDatasetResult> RewrapDataset(
   RewrapDatasetResult result;
   struct Page {
     std::vector<std::string> ids;
-    std::future<StatusOr<Rewraps::Outcomes>> outcomes;
+    std::shared_future<StatusOr<Rewraps::Outcomes>> outcomes;
   };
   const auto deliver = [&](const std::unique_ptr<Page>& page) -> Status {
     if (page == nullptr) return OkStatus();
-    ASSIGN_OR_RETURN(const Rewraps::Outcomes outcomes, page->outcomes.get());
+    RETURN_IF_ERROR(page->outcomes.get().status());
+    const Rewraps::Outcomes& outcomes = *page->outcomes.get();
     for (size_t i = 0; i < outcomes.size(); ++i) {
       if (HasReason(outcomes[i].status(), Reason::kErased)) {
         ++result.erasing;
@@ -104,16 +105,20 @@ StatusOr<RewrapDatasetResult> RewrapDataset(
       if (file.state() == v1::FILE_STATE_ERASE_SCHEDULED) ++result.erasing;
     }
     if (page->ids.empty()) return true;
+    if (sent != nullptr) RETURN_IF_ERROR(sent->outcomes.get().status());
     page->outcomes = std::async(std::launch::async, RewrapIds, std::cref(operation),
                                 std::span(page->ids), std::cref(options));
-    RETURN_IF_ERROR(deliver(std::exchange(sent, std::move(page))));
+    const Status delivered = deliver(std::exchange(sent, std::move(page)));
+    if (!delivered.ok()) sent = nullptr;
+    RETURN_IF_ERROR(delivered);
     return true;
   };
   v1::ListFilesRequest request;
   request.set_dataset(std::string(dataset));
-  RETURN_IF_ERROR(ForEachPage<v1::ListFilesResponse>(operation, "DatasetService/ListFiles", request,
-                                                     take_page));
+  const Status listing =
+      ForEachPage<v1::ListFilesResponse>(operation, "DatasetService/ListFiles", request, take_page);
   RETURN_IF_ERROR(deliver(sent));
+  RETURN_IF_ERROR(listing);
   if (result.rewrapped + result.failed + result.erasing > 0) return result;
   return Error(Reason::kNotFound,
                "the dataset {} has no file that you may see; `histone dataset list` shows the "

@@ -66,6 +66,9 @@ class PartedRead {
                    "the stored keys changed as the read began, and its parts opened the file "
                    "differently; discard the output, and name a key or try again");
     }
+    if (weave_.size() != total_size_.value_or(summary.content_size())) {
+      return BadReply("has another length than it said");
+    }
     summary.set_content_size(weave_.size());
     if (total) operation_.Advance(*total - std::min(*total, weave_.size()));
     return summary;
@@ -127,12 +130,14 @@ class PartedRead {
   Status Begin(const v1::ReadPart& asked, const v1::ReadPlan& plan) {
     v1::ReadPart given = plan.part();
     if (asked.index() > 0) {
-      return given.index() == asked.index() && given.count() == asked.count()
+      return given.index() == asked.index() && given.count() == asked.count() &&
+                     given.total_size() == asked.total_size()
                  ? OkStatus()
                  : BadReply("is not for the part that was asked for");
     }
     if (given.index() != 0 || given.count() > asked.count()) return BadReply("has too many parts");
     part_count_ = std::max(given.count(), 1U);
+    if (plan.has_part()) total_size_ = given.total_size();
     for (uint32_t index = 1; index < part_count_; ++index) {
       given.set_index(index);
       others_.emplace_back([this, given] { RunPart(given); });
@@ -163,7 +168,8 @@ class PartedRead {
   Weave weave_;
   std::stop_source over_;
   const std::stop_callback<std::function<void()>> on_stop_;
-  // Set before the others start.
+  // Both are set before the others start.
+  std::optional<uint64_t> total_size_;
   uint32_t part_count_ = 1;
 
   Mutex mutex_;

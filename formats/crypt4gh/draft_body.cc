@@ -102,6 +102,9 @@ std::unique_ptr<Decryptor> NewBodyDecryptor(const Contents& contents, const Trai
 StatusOr<PlannedRead> PlanBodyRead(const Contents& contents, const Trailer& trailer,
                                    const BodyOptions& options, uint64_t body_size, Sink& out) {
   if (!trailer.hash) return crypt4gh::PlanBodyRead(contents, options, body_size, out);
+  if (options.stripes) {
+    return Error(Reason::kUnsupported, "a file with a checksum is read on one connection");
+  }
   ASSIGN_OR_RETURN(const uint64_t size, ContentSize(trailer, body_size));
   if (options.ranges && !options.authenticate_all) {
     ASSIGN_OR_RETURN(

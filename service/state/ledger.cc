@@ -61,7 +61,7 @@ Status Ledger::Refresh() {
   const bool shared = store_.database().shared();
   if (!shared && !in_doubt_) return OkStatus();
   const uint64_t reads_before = reads_begun_;
-  // Outside the mutex, so that calls wait for a silent database together and not in turn.
+  // Outside the mutex. With a silent database, a call waits for the read under way and its own.
   ASSIGN_OR_RETURN(
       const Revision latest,
       revision_reads_.Join([](auto&) {}, [this](auto&) { return store_.LatestRevision(); }));

@@ -70,6 +70,27 @@ def test_edit_lists_and_ranges(decrypt, archive, rng, case):
     assert several.stderr == one.stderr
 
 
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["crypt4gh-draft"],
+        ["crypt4gh-draft", "--checksum=md5"],
+        ["crypt4gh-draft", "--checksum=none"],
+        ["crypt4gh-draft-hsalsa"],
+        ["crypt4gh-draft-x25519"],
+        ["crypt4gh-draft-blake2b"],
+        ["saltpack"],
+    ],
+    ids=" ".join,
+)
+def test_other_formats(cli, decrypt, archive, rng, flags):
+    content = rng.randbytes(3 * STRIPE)
+    file = cli("encrypt", "--to-key", "archive", "--format", *flags, data=content)
+    assert decrypt(file, "--connections", "2").stdout == content
+    if flags != ["saltpack"]:
+        assert decrypt(file, "--connections=3", f"--range=0-{STRIPE}").stdout == content[:STRIPE]
+
+
 def segments_of(file):
     header, body = oracle.split(file)
     size = oracle.SEALED_SEGMENT

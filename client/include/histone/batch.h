@@ -45,8 +45,9 @@ struct RewrapDatasetResult {
   uint64_t erasing = 0;
 };
 
-// Passes the outcome for each of a dataset's files to `take`, by id, holding one page at a time. An
-// error from `take` ends the work and is returned.
+// Passes the outcome for each of a dataset's files to `take`, by id, holding two pages at a time.
+// An error from `take` ends the work and is returned; the audit log then has one page more than it
+// got.
 absl::StatusOr<RewrapDatasetResult> RewrapDataset(
     const Client& client, std::string_view dataset, const BatchRewrapOptions& options,
     const std::function<absl::Status(const std::string& id, const absl::StatusOr<BatchItem>&)>&

@@ -27,7 +27,8 @@ type Edges int32
 const (
 	// The same as `EDGES_REDACT`.
 	Edges_EDGES_UNSPECIFIED Edges = 0
-	// Seal them again with the unwanted bytes zeroed.
+	// Seal them again with the unwanted bytes zeroed. For a caller who may not read the content, the
+	// server may then plan to see every segment, and seal them all under a new data key.
 	Edges_EDGES_REDACT Edges = 1
 	// Copy them. The recipients can then read the unwanted bytes by ignoring the edit list.
 	Edges_EDGES_COPY Edges = 2
@@ -214,8 +215,8 @@ type ReadPlan struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Offsets into the body.
 	BodyRanges []*ByteRange `protobuf:"bytes,1,rep,name=body_ranges,json=bodyRanges,proto3" json:"body_ranges,omitempty"`
-	// Set in the first plan of a call that reads one of several parts. If it is not, the call returns
-	// all that was asked for, whatever its request said.
+	// Set in the first plan of a call that reads one of several parts. If it is not, as on a busy
+	// server or for a Crypt4GH draft file with a checksum, the call returns all that was asked for.
 	Part *ReadPart `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"`
 	// Another plan will come once this one has been answered. Only parts have several.
 	MoreFollow    bool `protobuf:"varint,3,opt,name=more_follow,json=moreFollow,proto3" json:"more_follow,omitempty"`
@@ -287,7 +288,9 @@ type ReadPart struct {
 	Count uint32 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
 	// From part 0's plan. It proves for five minutes that the same caller began the same read, and
 	// the audit records of the other parts then have the request id of part 0.
-	Ticket        []byte `protobuf:"bytes,3,opt,name=ticket,proto3" json:"ticket,omitempty"`
+	Ticket []byte `protobuf:"bytes,3,opt,name=ticket,proto3" json:"ticket,omitempty"`
+	// Set by the server: how many bytes of content the parts return together.
+	TotalSize     uint64 `protobuf:"varint,4,opt,name=total_size,json=totalSize,proto3" json:"total_size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -341,6 +344,13 @@ func (x *ReadPart) GetTicket() []byte {
 		return x.Ticket
 	}
 	return nil
+}
+
+func (x *ReadPart) GetTotalSize() uint64 {
+	if x != nil {
+		return x.TotalSize
+	}
+	return 0
 }
 
 // An encrypted file to write.
@@ -2674,11 +2684,13 @@ const file_histone_v1_files_proto_rawDesc = "" +
 	"bodyRanges\x12(\n" +
 	"\x04part\x18\x02 \x01(\v2\x14.histone.v1.ReadPartR\x04part\x12\x1f\n" +
 	"\vmore_follow\x18\x03 \x01(\bR\n" +
-	"moreFollow\"N\n" +
+	"moreFollow\"m\n" +
 	"\bReadPart\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\rR\x05count\x12\x16\n" +
-	"\x06ticket\x18\x03 \x01(\fR\x06ticket\"\xb4\x02\n" +
+	"\x06ticket\x18\x03 \x01(\fR\x06ticket\x12\x1d\n" +
+	"\n" +
+	"total_size\x18\x04 \x01(\x04R\ttotalSize\"\xb4\x02\n" +
 	"\x06Output\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\tR\x06format\x12-\n" +
 	"\areaders\x18\x02 \x01(\v2\x13.histone.v1.ReadersR\areaders\x12'\n" +

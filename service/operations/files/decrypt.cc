@@ -11,10 +11,18 @@ namespace {
 // Both return the length of all content, if they learn it.
 using ContentSize = StatusOr<std::optional<uint64_t>>;
 
+std::string NameOf(const v1::ReadPart& part) {
+  return fmt::format("part {} of {}", part.index() + 1, part.count());
+}
+
+// Clears `part` if the file cannot be read in parts.
 ContentSize DecryptPlanned(KeySearch& search, const v1::Input& input, formats::BodyOptions body,
-                           const std::optional<v1::ReadPart>& part, Exchange& exchange,
+                           std::optional<v1::ReadPart>& part, Exchange& exchange,
                            formats::Sink& out) {
   ASSIGN_OR_RETURN(const auto opened, OpenDetachedHeader(search, input));
+  // One call must see all of the content to check such a checksum.
+  if (opened->facts().trailer_size > 0) part.reset();
+  if (part) search.context().audit.event.set_detail(NameOf(*part));
   for (uint64_t window = 0;; ++window) {
     if (part) body.stripes = StripesInWindow(*part, window);
     ASSIGN_OR_RETURN(const formats::PlannedRead read,
@@ -24,7 +32,10 @@ ContentSize DecryptPlanned(KeySearch& search, const v1::Input& input, formats::B
     v1::DecryptResponse response;
     v1::ReadPlan& plan = *response.mutable_plan();
     *plan.mutable_body_ranges() = proto::ToProto(read.body_ranges);
-    if (part && window == 0) *plan.mutable_part() = *part;
+    if (part && window == 0) {
+      part->set_total_size(selected);
+      *plan.mutable_part() = *part;
+    }
     plan.set_more_follow(part && (window + 1) * WindowSize(*part) < selected);
     RETURN_IF_ERROR(exchange.Send(response));
     if (!plan.more_follow()) {
@@ -59,10 +70,7 @@ StatusOr<v1::DecryptResponse> Decrypt(const Context& context, Exchange& exchange
     return DecryptRegions(context, request.region_options(), exchange);
   }
   const v1::Input& input = request.options().input();
-  ASSIGN_OR_RETURN(const auto part, AdmitPart(context, request.options()));
-  const std::string which =
-      part ? fmt::format("part {} of {}", part->index() + 1, part->count()) : "";
-  context.audit.event.set_detail(which);
+  ASSIGN_OR_RETURN(auto part, AdmitPart(context, request.options()));
   ASSIGN_OR_RETURN(KeySearch search,
                    KeySearch::Create(context, input.open(), {.use = may::kReadPlaintext}));
   formats::BodyOptions body;
@@ -74,8 +82,8 @@ StatusOr<v1::DecryptResponse> Decrypt(const Context& context, Exchange& exchange
   ASSIGN_OR_RETURN(const std::optional<uint64_t> size,
                    input.has_body_size() ? DecryptPlanned(search, input, body, part, exchange, out)
                                          : DecryptStreamed(search, input, body, exchange, out));
-  context.audit.event.set_detail(
-      fmt::format("{} bytes of plaintext released{}{}", out.size(), part ? " in " : "", which));
+  context.audit.event.set_detail(fmt::format("{} bytes of plaintext released{}", out.size(),
+                                             part ? " in " + NameOf(*part) : ""));
 
   v1::DecryptResponse last;
   *last.mutable_summary()->mutable_info() = search.info();

@@ -55,14 +55,16 @@ class ReadPlan(_message.Message):
     def __init__(self, body_ranges: _Optional[_Iterable[_Union[_common_pb2.ByteRange, _Mapping]]] = ..., part: _Optional[_Union[ReadPart, _Mapping]] = ..., more_follow: _Optional[bool] = ...) -> None: ...
 
 class ReadPart(_message.Message):
-    __slots__ = ("index", "count", "ticket")
+    __slots__ = ("index", "count", "ticket", "total_size")
     INDEX_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     TICKET_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_SIZE_FIELD_NUMBER: _ClassVar[int]
     index: int
     count: int
     ticket: bytes
-    def __init__(self, index: _Optional[int] = ..., count: _Optional[int] = ..., ticket: _Optional[bytes] = ...) -> None: ...
+    total_size: int
+    def __init__(self, index: _Optional[int] = ..., count: _Optional[int] = ..., ticket: _Optional[bytes] = ..., total_size: _Optional[int] = ...) -> None: ...
 
 class Output(_message.Message):
     __slots__ = ("format", "readers", "separate_header", "sender_key", "armor", "hide_recipients", "padding_step", "chunk_size", "checksum")

@@ -47,4 +47,8 @@ def test_a_released_store_opens(new_server, engine, release, source):
         assert cli("decrypt", file).decode() == file.stem.replace("-", " version ")
     cli("audit", "verify")
     cli("file", "add", "first", release / "archive-2.c4gh", "--dataset", "study")
-    assert [each["id"] for each in cli.json("file", "list")["files"]] == ["first"]
+    assert [each["id"] for each in cli.json("file", "list", "--dataset=study")["files"]] == [
+        "first"
+    ]
+    if (release / "erased.c4gh").exists():
+        assert "ERASED" in cli.fails("decrypt", release / "erased.c4gh")

@@ -136,6 +136,11 @@ class Postgres:
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
 
+    def dump(self, database: str) -> str:
+        done = self._client("pg_dump", "--inserts", "--no-owner", database)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
     def new_database(self) -> str:
         """The name of an empty database, and of the ordinary role that owns it."""
         name = f"store{next(self._numbers)}"

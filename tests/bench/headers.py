@@ -216,7 +216,13 @@ def single(setup: Setup) -> Iterator[Row]:
     with (
         Postgres(fsync="on") as postgres,
         _second_server(setup) as on_sqlite,
-        _second_server(setup, *METRICS, *postgres.flags(postgres.new_database())) as on_postgres,
+        _second_server(
+            setup,
+            *METRICS,
+            *postgres.flags(postgres.new_database()),
+            "--master-key-file",
+            setup.server.master_key_file,
+        ) as on_postgres,
     ):
         for server in on_sqlite, on_postgres:
             headers.register(server.address)

@@ -1,4 +1,4 @@
-"""A whole archive keeps giving right answers while its replicas are killed and its database fails."""
+"""A whole archive gives right answers while its replicas are killed and its database fails."""
 
 import contextlib
 import json

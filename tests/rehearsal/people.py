@@ -78,8 +78,10 @@ class Pipeline:
         sample = Sample(name, DATASETS[number % 2], self._archive.folder / f"{name}.bam")
         sequence(sample.bam, self._rng)
         s3 = self._archive.s3
-        for file_id, path in zip(sample.file_ids, (sample.bam, f"{sample.bam}.bai"), strict=True):
-            content = Path(path).read_bytes()
+        for file_id, path in zip(
+            sample.file_ids, (sample.bam, Path(f"{sample.bam}.bai")), strict=True
+        ):
+            content = path.read_bytes()
             upload = tool("crypt4gh", "encrypt", "--recipient_pk", self._inbox, data=content)
             received = s3.get(s3.put(f"inbox/{file_id}", upload))
             assert received
@@ -133,7 +135,8 @@ class Researcher:
         except RefusedError as refusal:
             outcome, due = refusal.reason, sample.refusals_if_erased()
             due += ["NO_GRANT"] * (sample.dataset != self.dataset)
-            assert outcome in due, f"{ticket}, {sample.id}: {refusal}"
+            if outcome not in due:
+                raise
         else:
             assert sample.dataset == self.dataset, f"{ticket} got {sample.id} with no visa"
             assert began < sample.erasure_acknowledged, f"{ticket} got the erased {sample.id}"
@@ -183,7 +186,8 @@ class Analyst:
             bam = self._archive.histone("analysis", "decrypt", sample.body, *flags)
         except RefusedError as refusal:
             outcome = refusal.reason
-            assert outcome in sample.refusals_if_erased(), f"{ticket}, {sample.id}: {refusal}"
+            if outcome not in sample.refusals_if_erased():
+                raise
         else:
             assert bam == sample.bam.read_bytes(), f"{sample.id} is wrong"
             assert began < sample.erasure_acknowledged, f"{ticket} got the erased {sample.id}"

@@ -53,8 +53,9 @@ void Operation::Advance(uint64_t bytes) {
 
 Client Operation::ForSideCall(std::stop_token stop,
                               std::shared_ptr<const Connection> connection) const {
+  if (connection == nullptr) connection = client_->connection;
   return Client({.options = options(),
-                 .connection = connection != nullptr ? std::move(connection) : client_->connection,
+                 .connection = std::move(connection),
                  .deadline = deadline(),
                  .stop = std::move(stop)});
 }

@@ -119,6 +119,11 @@ def million(setup: Setup) -> Iterator[Row]:
         _await_index(large)
         yield against_batch("`file import` of a million files", full.import_rate)
         yield memory_row("Peak memory of the server during it", peak_memory(large.pid), 128)
+        sizes = "SELECT SUM(pgsize), SUM(pgsize * (name LIKE 'audit%')) FROM dbstat"
+        total, audit = (size / FILES for size in _sql(large, sizes))
+        yield Row(
+            "Bytes on disk", f"{total - audit:.0f} for a file, {audit:.0f} for an audit record"
+        )
 
         large.stop()
         start = time.perf_counter()

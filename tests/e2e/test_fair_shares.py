@@ -53,6 +53,8 @@ def test_one_caller_gets_its_share_and_the_administrator_gets_in_beside_all(stal
             works(c)
         assert "the server is at its limit" in failure.message
         assert works(stack.enter_context(Api(server.address)))
+        # The gauge is sampled, so a zero could otherwise be from before the streams.
+        eventually(lambda: scrape(server)["histone_calls_in_progress"] >= 4)
         for stream in held:
             stream.cancel()
         eventually(lambda: scrape(server)["histone_calls_in_progress"] == 0)

@@ -130,7 +130,9 @@ def check_the_audit_log(rehearsal):
         by_ticket[record["on_behalf_of"]].append(record)
     for person in [*rehearsal.researchers, rehearsal.analyst]:
         for request in person.requests:
-            records = [r for r in by_ticket[request.ticket] if r["action"] == request.action]
+            # An erasure may stop only a later connection of a read.
+            actions = [request.action] + ["DecryptPart"] * (request.outcome != "OK")
+            records = [each for each in by_ticket[request.ticket] if each["action"] in actions]
             assert request.outcome in [record["outcome"] for record in records], request
             released = [record for record in records if record["outcome"] in ("OK", "STARTED")]
             assert all(record["file_id"] == request.sample.id for record in released)

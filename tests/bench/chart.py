@@ -5,7 +5,7 @@ from html import escape
 
 from bench.measure import Row
 
-LABELS, BARS, STEP = 190, 440, 26
+LABELS, BARS, STEP = 250, 440, 26
 
 
 def draw(all_rows: Sequence[Row]) -> str:

@@ -23,10 +23,12 @@ Status PlanReader::Add(const v1::ReadPlan& plan, absl::FunctionRef<void(const Ra
     if (range.size() > 0) ranges.push_back(range);
   }
   const std::lock_guard lock(mutex_);
-  if (!more_follow_ || !arrived_.empty()) return BadReply("has a plan too many");
-  more_follow_ = plan.more_follow();
+  if (plans_ == Plans::kAnnounced) {
+    if (!more_follow_ || !arrived_.empty()) return BadReply("has a plan too many");
+    more_follow_ = plan.more_follow();
+  }
   announce(ranges);
-  arrived_ = std::move(ranges);
+  if (!ranges.empty()) arrived_.push_back(std::move(ranges));
   plan_arrived_.notify_one();
   return OkStatus();
 }
@@ -37,8 +39,9 @@ StatusOr<size_t> PlanReader::Produce(MutableByteView buffer, const std::stop_tok
     if (!plan_arrived_.wait(lock, stop, [this] { return !arrived_.empty() || !more_follow_; })) {
       return Stopped();
     }
-    due_.assign(arrived_.begin(), arrived_.end());
-    arrived_.clear();
+    if (arrived_.empty()) return 0;
+    due_.assign(arrived_.front().begin(), arrived_.front().end());
+    arrived_.pop_front();
   }
   size_t filled = 0;
   while (filled < buffer.size() && !due_.empty()) {

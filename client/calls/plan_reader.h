@@ -15,8 +15,16 @@ namespace histone::client {
 // reads.
 class PlanReader {
  public:
+  enum class Plans : uint8_t {
+    // One at a time, for as long as each says that more follow.
+    kAnnounced,
+    // Any number, until the server ends the call.
+    kAny,
+  };
+
   // `body` must be able to seek.
-  explicit PlanReader(const SourceCursor& body) : body_(body) {}
+  explicit PlanReader(const SourceCursor& body, Plans plans = Plans::kAnnounced)
+      : body_(body), plans_(plans) {}
 
   // `announce` is told of the plan's ranges before any is read.
   Status Add(const v1::ReadPlan& plan, absl::FunctionRef<void(const Ranges&)> announce);
@@ -28,10 +36,11 @@ class PlanReader {
 
  private:
   const SourceCursor& body_;
+  const Plans plans_;
   std::mutex mutex_;
   std::condition_variable_any plan_arrived_;
   // These two are guarded by `mutex_`.
-  Ranges arrived_;
+  std::deque<Ranges> arrived_;
   bool more_follow_ = true;
   // What Produce() has taken over and not yet read.
   std::deque<Range> due_;

@@ -1,12 +1,9 @@
 #include "client/calls/regions.h"
 
-#include <condition_variable>
-#include <deque>
-#include <mutex>
-
 #include "client/calls/file_start.h"
 #include "client/calls/late_header.h"
 #include "client/calls/looks_encrypted.h"
+#include "client/calls/plan_reader.h"
 #include "client/calls/region_input.h"
 #include "client/calls/transfer.h"
 #include "client/io/descriptor.h"
@@ -19,7 +16,7 @@ namespace {
 class RegionUpload {
  public:
   RegionUpload(Operation& operation, ByteView index, const SeekableBody& body)
-      : operation_(operation), index_(index), body_(body) {}
+      : operation_(operation), index_(index), body_(body.cursor()) {}
 
   // See Stream::produce. It never reports an end: the server ends the call.
   StatusOr<size_t> Produce(MutableByteView buffer, const std::stop_token& stop) {
@@ -29,55 +26,23 @@ class RegionUpload {
       index_ = index_.subspan(piece.size());
       return piece.size();
     }
-    if (plan_.empty()) {
-      std::unique_lock lock(mutex_);
-      if (!plan_arrived_.wait(lock, stop, [this] { return !waiting_.empty(); })) return Stopped();
-      plan_ = std::move(waiting_.front());
-      waiting_.pop_front();
-    }
-    size_t filled = 0;
-    while (filled < buffer.size() && !plan_.empty()) {
-      Range& range = plan_.front();
-      const size_t count = std::min<uint64_t>(range.size(), buffer.size() - filled);
-      RETURN_IF_ERROR(body_.cursor().ReadAt(range.begin, buffer.subspan(filled, count), stop));
-      filled += count;
-      range.begin += count;
-      if (range.size() == 0) plan_.pop_front();
-    }
-    return filled;
+    return plans_.Produce(buffer, stop);
   }
 
   // May run at the same time as Produce().
   Status Follow(const v1::ReadPlan& plan) {
-    std::deque<Range> ranges;
-    uint64_t total = 0;
-    for (const v1::ByteRange& given : plan.body_ranges()) {
-      const Range range{given.begin(), given.has_end() ? given.end() : body_.size()};
-      if (range.begin > range.end || range.end > body_.size()) {
-        return BadReply("asks for bytes outside the body");
-      }
-      if (range.size() > 0) ranges.push_back(range);
-      total += range.size();
-    }
-    if (total == 0) return OkStatus();
-    operation_.StartProgress(total);
-    for (const Range& range : ranges) body_.cursor().WillRead({range});
-    const std::scoped_lock lock(mutex_);
-    waiting_.push_back(std::move(ranges));
-    plan_arrived_.notify_one();
-    return OkStatus();
+    return plans_.Add(plan, [this](const Ranges& ranges) {
+      if (!ranges.empty()) operation_.StartProgress(TotalSize(ranges));
+      for (const Range& range : ranges) body_.WillRead({range});
+    });
   }
 
  private:
   Operation& operation_;
-  // These two are what is left to send, and belong to Produce().
+  // What is left to send of it. It belongs to Produce().
   ByteView index_;
-  std::deque<Range> plan_;
-  const SeekableBody& body_;
-
-  std::mutex mutex_;
-  std::condition_variable_any plan_arrived_;
-  std::deque<std::deque<Range>> waiting_;
+  const SourceCursor& body_;
+  PlanReader plans_{body_, PlanReader::Plans::kAny};
 };
 
 v1::Regions RegionsMessage(const Regions& regions, uint64_t index_size) {

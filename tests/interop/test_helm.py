@@ -1,11 +1,6 @@
-"""Real Helm renders the chart, and the real server runs from what it rendered."""
+"""What real Helm renders from the chart."""
 
-import base64
-import contextlib
-import functools
-import http.client
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -14,26 +9,14 @@ import tomllib
 import kubernetes_validate
 import pytest
 import yaml
-from crypt4gh.keys import c4gh
 
-from harness import helm, oracle
+from harness import helm
+from harness.chart import RESTORING, alert_rules, dashboard_queries, nested, rendered
 from harness.helm import Release
-from harness.kubelet import Pod, new_pod_address
-from harness.oidc import running_provider
-from harness.openbao import OpenBao
-from harness.oracle import KeyPair
-from harness.paths import HISTONE, HISTONED, ROOT
-from harness.pki import Authority, Signer, jwks
-from harness.postgres import PASSWORD, Postgres
-from harness.server import ServerRefusedError
-from harness.visas import Answer, Issuer
+from harness.paths import HISTONED, ROOT
 
 MODES = ["sqlite", "postgresql", "trial", "unattended"]
 CUSTOM_KINDS = {"Certificate", "ServiceMonitor", "PrometheusRule"}
-RESTORING = {"restore": {"enabled": True}}
-DOWNLOAD = "spiffe://archive.example/download"
-
-rendered = functools.cache(Release)
 
 
 @pytest.fixture(scope="module", params=[*MODES, "sqlite restore", "postgresql restore"])
@@ -42,21 +25,12 @@ def release(request):
     return Release(mode, **RESTORING) if restoring else rendered(mode)
 
 
-def nested(path, value):
-    return functools.reduce(lambda inner, key: {key: inner}, reversed(path.split(".")), value)
-
-
 def config_of(release):
     return tomllib.loads(release.one("ConfigMap", name="histone")["data"]["histoned.toml"])
 
 
 def selects(selector, manifest):
     return selector.items() <= manifest["metadata"]["labels"].items()
-
-
-def notes_of(mode, **values):
-    output = helm.run("install", "--dry-run=client", "histone", mode=mode, values=values)
-    return output.partition("\nNOTES:")[2]
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -304,16 +278,6 @@ def test_the_values_in_the_manual_render():
         assert config_of(Release(None, **first | addition))["tls-cert"]
 
 
-def alert_rules():
-    return rendered("postgresql").one("PrometheusRule")["spec"]
-
-
-def dashboard_queries():
-    data = rendered("postgresql").one("ConfigMap", name="histone-dashboard")["data"]
-    panels = json.loads(data["histone.json"])["panels"]
-    return [target["expr"] for panel in panels for target in panel["targets"]]
-
-
 def test_alerts(tmp_path):
     (tmp_path / "rules.yaml").write_text(yaml.safe_dump(alert_rules()))
     helm.promtool("check", "rules", tmp_path / "rules.yaml")
@@ -329,186 +293,6 @@ def test_the_dashboards_queries_parse(tmp_path):
     rules = [{"record": f"panel{n}", "expr": query} for n, query in enumerate(queries)]
     (tmp_path / "rules.yaml").write_text(json.dumps({"groups": [{"name": "a", "rules": rules}]}))
     assert f"{len(queries)} rules found" in helm.promtool("check", "rules", tmp_path / "rules.yaml")
-
-
-def new_master_key():
-    """As `openssl rand -base64 32` writes it."""
-    return base64.b64encode(os.urandom(32)) + b"\n"
-
-
-class Cluster:
-    """The Secrets and ConfigMaps that an operator makes, and pods on loopback addresses."""
-
-    def __init__(self, folder):
-        self.folder = folder
-        self.authority = Authority()
-        self.signer = Signer()
-        self.reader = KeyPair().save(folder / "reader")
-        locked = c4gh.encode_private_key(os.urandom(32), b"the passphrase", None)
-        own, client = self.authority.issue("histone.archive.svc"), self.authority.issue("db")
-        self.sources = {
-            "histone-master-key": {
-                "master.key": new_master_key(),
-                "master-2.key": new_master_key(),
-                "passphrase": b"six random words or even more",
-            },
-            "histone-tls": {"tls.crt": own.pem, "tls.key": own.key},
-            "database-client": {"tls.crt": client.pem, "tls.key": client.key},
-            "clients": {"ca.crt": self.authority.pem},
-            "jwks": {"jwks.json": jwks(self.signer)},
-            "readers": {
-                "plain.sec": self.reader.sec.read_bytes(),
-                "locked.sec": oracle.armor("CRYPT4GH PRIVATE KEY", locked),
-                "passphrase": b"the passphrase",
-            },
-        }
-
-    @contextlib.contextmanager
-    def pod(self, mode, mount=True, **values):
-        address = new_pod_address()
-        release = Release(mode, listenAddress=address, **values)
-        with Pod(release, self.sources, self.folder, mount=mount) as pod:
-            pod.start(address)
-            pod.wait_until_ready()
-            yield pod
-
-    def call(self, pod, *arguments, caller=DOWNLOAD, port="grpc", data=b""):
-        certificate = self.authority.issue(caller)
-        files = {"ca": self.authority.pem, "cert": certificate.pem, "key": certificate.key}
-        flags = [
-            f"--server={pod.address}:{pod.port(port)}",
-            "--tls-server-name=histone.archive.svc",
-        ]
-        for name, content in files.items():
-            (self.folder / name).write_bytes(content)
-            flags.append(f"--tls-{name}={self.folder / name}")
-        command = [HISTONE, *arguments, *flags]
-        return subprocess.run(command, input=data, capture_output=True, env={}, timeout=60)
-
-    def rewrap(self, pod, **options):
-        recipient, content = KeyPair().save(self.folder / "recipient"), os.urandom(100_000)
-        file = oracle.encrypt(content, self.reader.public)
-        done = self.call(pod, "rewrap", "--recipient", recipient.pub, data=file, **options)
-        assert done.returncode == 0, done.stderr.decode()
-        assert oracle.decrypt(done.stdout, recipient) == content
-
-    def restore(self, mode, backup, **values):
-        command = re.search(r"-- (histoned restore .*) <", notes_of(mode, **RESTORING))[1]
-        with Pod(Release(mode, **RESTORING, **values), self.sources, self.folder, index=1) as pod:
-            pod.exec(command, backup)
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    return Cluster(tmp_path)
-
-
-@pytest.mark.parametrize("mount", [True, False], ids=["mounted where possible", "moved paths"])
-def test_the_rendered_pod_serves_and_stops(cluster, mount):
-    with cluster.pod("sqlite", mount, shutdown={"delaySeconds": 3}) as pod:
-        assert pod.uid == (os.geteuid() or 65532)
-        assert pod.passes("livenessProbe")
-        cluster.rewrap(pod)
-        assert b"ega/2025" in cluster.call(pod, "key", "list").stdout
-        stranger = cluster.call(pod, "key", "list", caller="stranger")
-        assert stranger.returncode != 0
-        assert b"cert:stranger" in stranger.stderr
-        pod.terminate()
-        pod.wait_until_ready(False)
-        assert pod.passes("livenessProbe")
-        pod.wait()
-
-
-def test_every_metric_in_use_exists(cluster):
-    with cluster.pod("sqlite") as pod:
-        cluster.rewrap(pod)
-        connection = http.client.HTTPConnection(pod.address, pod.port("metrics"), timeout=30)
-        with contextlib.closing(connection):
-            connection.request("GET", "/metrics")
-            page = connection.getresponse().read().decode()
-    queries = [rule["expr"] for rule in alert_rules()["groups"][0]["rules"]] + dashboard_queries()
-    used = set(re.findall(r"histone_\w+", " ".join(queries)))
-    assert used <= set(re.findall(r"^histone_\w+", page, re.MULTILINE))
-    for reasons in re.findall(r'reason=~?"(.*?)"', " ".join(queries)):
-        assert all(f'reason="{reason}"' in page for reason in reasons.split("|"))
-
-
-def test_the_notes_then_a_new_master_key_then_a_restore(cluster):
-    with cluster.pod("sqlite", masterKey={"keyFiles": ["master.key", "master-2.key"]}) as pod:
-        commands = re.findall(r"-- (histone [^>\n]*)", notes_of("sqlite"))
-        _, public, backup = map(pod.exec, commands)
-        pod.exec("histone master-key rotate --new-key-file /etc/histone/master-key/master-2.key")
-    with pytest.raises(ServerRefusedError, match="master key is wrong"), cluster.pod("sqlite"):
-        pass
-    with cluster.pod("sqlite", masterKey={"keyFiles": ["master-2.key"]}) as pod:
-        assert pod.exec("histone key public inbox") == public
-    storage = {"sqlite": {"existingClaim": "new"}}
-    cluster.restore("sqlite", backup, storage=storage)
-    with cluster.pod("sqlite", storage=storage) as pod:
-        assert pod.exec("histone key public inbox") == public
-        cluster.rewrap(pod)
-
-
-def test_transit_oidc_and_the_scheduled_backup(cluster):
-    api_server = Issuer(certificate=cluster.authority.issue("127.0.0.1"))
-    with OpenBao() as bao, running_provider() as provider, api_server:
-        account = api_server.signer.token("system:serviceaccount:archive:histone-backup")
-        cluster.sources["histone-tls"]["ca.crt"] = cluster.authority.pem
-        cluster.sources |= {
-            "vault-ca": {"ca.crt": bao.ca_file.read_bytes()},
-            "kube-root-ca.crt": {"ca.crt": cluster.authority.pem},
-            "tokens": {
-                "vault": bao.account_token().encode(),
-                "": b"the-pod",
-                "histone": account.encode(),
-            },
-        }
-        login = {
-            "issuer": provider.issuer,
-            "name": "login",
-            "groupsClaim": "groups",
-            "typ": "at+jwt",
-        }
-        own = {"issuer": "https://issuer.test", "cluster": True, "apiServer": api_server.name[:-1]}
-        api_server.answers["/openid/v1/jwks"] = Answer(jwks(api_server.signer))
-        values = {
-            "masterKey": {"transit": {"address": bao.address}},
-            "callers": {"issuers": [own, login]},
-            "passports": {
-                "brokers": [f"{provider.issuer} userinfo={provider.issuer}/me"],
-                "visaIssuers": [f"https://rems.test/ keys={provider.issuer}/jwks dataset=*"],
-            },
-        }
-        with cluster.pod("unattended", **values) as pod:
-            pod.exec("histone key create inbox")
-            (token := cluster.folder / "token").write_text(provider.token())
-            assert b"inbox" in cluster.call(pod, "key", "list", "--token-file", token).stdout
-            server = {
-                "HISTONE_SERVER": f"{pod.address}:8443",
-                "HISTONE_TLS_SERVER_NAME": "histone.archive.svc",
-            }
-            (backups := cluster.folder / "backups").mkdir()
-            for name in (
-                "histone-20200101T000000Z.backup",
-                "histone-20210101T000000Z.backup",
-                "mine",
-            ):
-                (backups / name).touch()
-            with Pod(
-                Release("unattended", **values),
-                cluster.sources,
-                cluster.folder,
-                index=1,
-                mount=False,
-            ) as job:
-                job.run_job(**server)
-            assert set(api_server.asked("/openid/v1/jwks")) == {"the-pod"}
-        older, newest, other = sorted(backups.iterdir())
-        assert (older.name[8:12], other.name) == ("2021", "mine")
-        values["storage"] = {"sqlite": {"existingClaim": "new"}}
-        cluster.restore("unattended", newest.read_bytes(), **values)
-        with cluster.pod("unattended", **values) as pod:
-            assert b"inbox" in pod.exec("histone key list")
 
 
 def test_the_settings_for_this_cluster_and_for_a_device():
@@ -532,36 +316,3 @@ def test_the_settings_for_this_cluster_and_for_a_device():
         "pkcs11-key": ["b"],
         "pkcs11-pin-file": "/etc/histone/pkcs11-pin/pin",
     }
-
-
-def test_a_trial_on_the_plaintext_ports_of_sda(cluster):
-    with cluster.pod("trial") as pod:
-        assert (pod.port("grpc-sda"), pod.port("sda-health")) == (50051, 50052)
-        command = [HISTONE, "whoami", "--plaintext", "--server", f"{pod.address}:50051"]
-        assert b"rewrap-any" in subprocess.check_output(command, env={}, timeout=60)
-
-
-def test_replicas_on_postgresql_from_a_sqlite_backup(cluster):
-    with cluster.pod("sqlite") as pod:
-        backup = pod.exec("histone backup -o -")
-    with Postgres() as postgres:
-        name = postgres.new_database()
-        cluster.sources["database"] = {
-            "password": PASSWORD.encode(),
-            "ca.crt": postgres.authority.pem,
-        }
-        url = f"postgresql://{name}@localhost:{postgres.port}/{name}?hostaddr=127.0.0.1"
-        values = nested("storage.postgresql.url", url)
-        cluster.restore("postgresql", backup, **values)
-        with cluster.pod("postgresql", **values) as one, cluster.pod("postgresql", **values) as two:
-            cluster.rewrap(one)
-            cluster.rewrap(two, port="grpc-sda")
-            one.exec("histone key create inbox")
-            assert re.search(b"ega/2025.*inbox", two.exec("histone key list"), re.DOTALL)
-            token = cluster.folder / "token"
-            token.write_text(cluster.signer.token("system:serviceaccount:archive:ingest"))
-            assert b"inbox" in cluster.call(two, "key", "list", "--token-file", token).stdout
-            with postgres.down():
-                one.wait_until_ready(False)
-                assert one.passes("livenessProbe")
-            one.wait_until_ready()

@@ -1,0 +1,30 @@
+"""What the tests of the chart's manifests and of its pods both take from it."""
+
+import functools
+import json
+from typing import Any
+
+from harness import helm
+
+RESTORING = {"restore": {"enabled": True}}
+
+rendered = functools.cache(helm.Release)
+
+
+def nested(path: str, value: Any) -> Any:
+    return functools.reduce(lambda inner, key: {key: inner}, reversed(path.split(".")), value)
+
+
+def notes_of(mode: str, **values: Any) -> str:
+    output = helm.run("install", "--dry-run=client", "histone", mode=mode, values=values)
+    return output.partition("\nNOTES:")[2]
+
+
+def alert_rules() -> Any:
+    return rendered("postgresql").one("PrometheusRule")["spec"]
+
+
+def dashboard_queries() -> list[str]:
+    data = rendered("postgresql").one("ConfigMap", name="histone-dashboard")["data"]
+    panels = json.loads(data["histone.json"])["panels"]
+    return [target["expr"] for panel in panels for target in panel["targets"]]

@@ -1,9 +1,13 @@
 #include "storage/sqlite/connection.h"
 
+#include <fcntl.h>
 #include <sqlite3.h>
+#include <sys/stat.h>
 
 #include <algorithm>
 #include <bit>
+#include <cerrno>
+#include <system_error>
 
 #include "base/text.h"
 
@@ -59,6 +63,22 @@ int MoveLogIfLong(void* state, sqlite3* handle, const char* database, int pages)
     sqlite3_wal_checkpoint(handle, database);
   }
   return SQLITE_OK;
+}
+
+// It changes no byte, so another program's checkpoint may add pages meanwhile. SQLite's size hint
+// and posix_fallocate() can both write zeros over those.
+Status ReserveUpTo(const File& file, int64_t size) {
+  const auto failure = [](int error) {
+    return Unusable(error == ENOSPC ? "the disk is full" : std::generic_category().message(error));
+  };
+  struct stat now{};
+  if (fstat(file.descriptor(), &now) != 0) return failure(errno);
+  while (now.st_size < size &&
+         fallocate(file.descriptor(), 0, now.st_size, size - now.st_size) != 0) {
+    if (errno == EOPNOTSUPP || errno == ENOSYS) break;
+    if (errno != EINTR) return failure(errno);
+  }
+  return OkStatus();
 }
 
 }  // namespace
@@ -126,24 +146,25 @@ void SqliteConnection::RewindLog() {
   sqlite3_wal_checkpoint_v2(handle_, "main", SQLITE_CHECKPOINT_PASSIVE, nullptr, nullptr);
 }
 
-Status SqliteConnection::AllocatePages() {
-  sqlite3_int64 size = 1;
+Status SqliteConnection::AllocatePages(const File& database) {
+  int64_t size = 1;
   for (const char* factor : {"PRAGMA page_count", "PRAGMA page_size"}) {
     RETURN_IF_ERROR(Query(factor, {}, [&](const Row& row) {
       size *= row.Integer(0);
       return OkStatus();
     }));
   }
-  // SQLite ignores the hint unless it has a chunk size, and rounds it up to that. Larger files grow
-  // by larger steps while there is room.
+  // Larger files grow by larger steps while there is room.
   const uint64_t step =
       std::clamp<uint64_t>(std::bit_floor<uint64_t>(size / 64), 4 * kKiB, 256 * kKiB);
+  Status reserved;
   for (int chunk : {static_cast<int>(step), int{4 * kKiB}}) {
+    // A checkpoint sets the file's size to a multiple of this.
     sqlite3_file_control(handle_, "main", SQLITE_FCNTL_CHUNK_SIZE, &chunk);
-    if (sqlite3_file_control(handle_, "main", SQLITE_FCNTL_SIZE_HINT, &size) == SQLITE_OK)
-      return OkStatus();
+    reserved = ReserveUpTo(database, (size + chunk - 1) / chunk * chunk);
+    if (reserved.ok()) break;
   }
-  return Unusable("the disk is full, or failed to make the file larger");
+  return reserved;
 }
 
 // Where SQLite cannot keep a write-ahead log, it only answers with the mode that it kept.

@@ -6,6 +6,7 @@
 #include <memory>
 #include <string>
 
+#include "base/file.h"
 #include "storage/database.h"
 
 struct sqlite3;
@@ -36,7 +37,7 @@ class SqliteConnection final : public Connection {
   void RewindLog();
   // Takes the disk space for the pages that the open transaction adds to the database. Moving the
   // log there then needs none, so a full disk cannot keep the log from being reused.
-  Status AllocatePages();
+  Status AllocatePages(const File& database);
 
  private:
   SqliteConnection() = default;

@@ -35,8 +35,11 @@ Status StoreIsGone(const fs::path& directory) {
 
 class Sqlite final : public Database {
  public:
-  Sqlite(fs::path directory, File lock, std::unique_ptr<SqliteConnection> writer)
-      : directory_(std::move(directory)), lock_(std::move(lock)), writer_(std::move(writer)) {}
+  Sqlite(fs::path directory, File lock, File database, std::unique_ptr<SqliteConnection> writer)
+      : directory_(std::move(directory)),
+        lock_(std::move(lock)),
+        database_(std::move(database)),
+        writer_(std::move(writer)) {}
 
   Dialect dialect() const override { return Dialect::kSqlite; }
   bool shared() const override { return false; }
@@ -53,7 +56,7 @@ class Sqlite final : public Database {
     SqliteConnection& writer = *writer_;
     return writer.InTransaction("BEGIN IMMEDIATE", [&](Connection& connection) -> Status {
       RETURN_IF_ERROR(work(connection));
-      return writer.AllocatePages();
+      return writer.AllocatePages(database_);
     });
   }
 
@@ -110,6 +113,8 @@ class Sqlite final : public Database {
 
   const fs::path directory_;
   const File lock_;
+  // It outlives every connection, since closing it drops their locks on the file.
+  const File database_;
   Mutex writer_mutex_;
   const std::unique_ptr<SqliteConnection> writer_ ABSL_PT_GUARDED_BY(writer_mutex_);
   Mutex readers_mutex_;
@@ -133,16 +138,16 @@ StatusOr<std::unique_ptr<Database>> OpenSqlite(const fs::path& directory) {
   // Absolute, so that SQLite cannot take it for a URI.
   std::error_code ignored;
   const fs::path file = fs::absolute(directory / kDatabaseFile, ignored);
-  if (!HasContent(file)) {
-    if (HasContent(directory / kLockFile)) return StoreIsGone(directory);
-    // Made here for its mode, which SQLite then gives to the log files too.
-    RETURN_IF_ERROR(File::Open(file, O_WRONLY | O_CREAT).status());
-    RETURN_IF_ERROR(SyncParentDirectory(file));
-  }
+  const bool is_new = !HasContent(file);
+  if (is_new && HasContent(directory / kLockFile)) return StoreIsGone(directory);
+  // Made here for its mode, which SQLite then gives to the log files too.
+  ASSIGN_OR_RETURN(File database, File::Open(file, O_WRONLY | O_CREAT));
+  if (is_new) RETURN_IF_ERROR(SyncParentDirectory(file));
   ASSIGN_OR_RETURN(auto writer, SqliteConnection::Open(file));
   // In KiB. A batch of files changes pages all over an index, and should not write them twice.
   RETURN_IF_ERROR(writer->Run("PRAGMA cache_size = -12288"));
-  return std::make_unique<Sqlite>(file.parent_path(), std::move(lock), std::move(writer));
+  return std::make_unique<Sqlite>(file.parent_path(), std::move(lock), std::move(database),
+                                  std::move(writer));
 }
 
 }  // namespace histone::storage

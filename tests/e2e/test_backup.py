@@ -235,8 +235,6 @@ def large_server(new_server):
     """Its backup has more than 96 MiB."""
     new_server.start()
     with database(new_server) as connection:
-        # Only the server may make the file longer; see docs/storage.md.
-        connection.execute("PRAGMA wal_autocheckpoint = 0")
         connection.execute("BEGIN")
         connection.executemany(
             "INSERT INTO audit_log VALUES (?, 0, zeroblob(8192), x'')",

@@ -231,6 +231,65 @@ def test_nothing_acknowledged_is_lost_to_a_disk_that_comes_and_goes(new_server, 
         api.admin.VerifyAudit(pb.VerifyAuditRequest())
 
 
+def test_another_programs_checkpoint_loses_nothing_to_the_servers_commits(new_server):
+    new_server.start()
+    filler, rounds = b"\xff" * (8 << 20), 8
+    file = new_server.data_dir / "histone.db"
+    with (
+        Api(new_server.address) as api,
+        ThreadPoolExecutor(1) as pool,
+        contextlib.closing(sqlite3.connect(file, isolation_level=None, timeout=30)) as other,
+    ):
+        other.execute("PRAGMA wal_autocheckpoint = 0")
+        other.execute("CREATE TABLE other (filler)")
+        for turn in range(rounds):
+            other.execute("INSERT INTO other VALUES (?)", [filler])
+            # Both make the file longer at once, a little further apart in each turn.
+            commit = pool.submit(api.keys.CreateKey, pb.CreateKeyRequest(name=f"k{turn}"))
+            time.sleep(turn / 4000)
+            other.execute("PRAGMA wal_checkpoint")
+            commit.result()
+    new_server.stop()
+    with contextlib.closing(sqlite3.connect(file)) as database:
+        whole = database.execute("SELECT COUNT(*) FROM other WHERE filler = ?", [filler])
+        assert whole.fetchone() == (rounds,)
+        assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+    new_server.start()
+    with Api(new_server.address) as api:
+        assert [key.name for key in all_keys(api)] == [f"k{turn}" for turn in range(rounds)]
+
+
+@pytest.mark.parametrize("fault", [None, "reserve", "kernel"])
+def test_a_commit_reserves_its_pages_where_the_system_can(new_server, fault):
+    disk.preload_faults(new_server)
+    file = new_server.data_dir / "histone.db"
+    with disk.injected(new_server, fault) if fault else contextlib.nullcontext():
+        new_server.start()
+        Cli(new_server)("key", "create", "a")
+        with contextlib.closing(sqlite3.connect(file)) as database:
+            query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+            (needed,) = database.execute(query).fetchone()
+        assert (file.stat().st_blocks * 512 >= needed) == (fault is None)
+        new_server.restart()
+        Cli(new_server)("key", "show", "a")
+
+
+def test_a_commit_that_outgrows_a_quota_says_so(new_server):
+    disk.preload_faults(new_server)
+    new_server.start()
+    with Api(new_server.address) as api:
+
+        def fill_pages():
+            for number in range(200):
+                api.keys.CreateKey(pb.CreateKeyRequest(name=f"k{number}"))
+
+        with disk.injected(new_server, "quota"), pytest.raises(grpc.RpcError) as refusal:
+            fill_pages()
+        assert reason_of(refusal.value) == "STORE_UNAVAILABLE"
+        assert "quota exceeded" in refusal.value.details()
+        api.keys.CreateKey(pb.CreateKeyRequest(name="later"))
+
+
 def moments(kind):
     """How many operations succeed before the fault: every sync, and a spread of the writes."""
     yield from range(40) if kind == "sync" else (n * n // 2 + n for n in range(40))

@@ -22,7 +22,7 @@ def preload_faults(server: Server) -> None:
 
 @contextlib.contextmanager
 def injected(server: Server, kind: str, after: int = 0) -> Iterator[None]:
-    """Fails each sync (`sync`) or write (`space`) but the first `after`."""
+    """Fails each operation but the first `after`. tests/support/disk_faults.c lists the kinds."""
     switch = server.home / "fault"
     switch.symlink_to(f"{kind} {after}")
     try:

@@ -1,8 +1,10 @@
 // Preloaded into a program, makes its disk fail for as long as a symbolic link exists.
 //
 // HISTONE_DISK_FAULT names the link. Its target is "sync N" or "space N": after N more syncs, or
-// writes, of regular files and directories, the rest fail with EIO, or ENOSPC. The standard streams
-// are spared. It makes system calls directly, so it works under a sanitizer's interceptors too.
+// writes, of regular files and directories, the rest fail with EIO, or ENOSPC. The targets
+// "reserve N", "kernel N" and "quota N" fail only fallocate(), with EOPNOTSUPP, ENOSYS and EDQUOT.
+// The standard streams are spared. It makes system calls directly, so it works under a sanitizer's
+// interceptors too.
 
 #include <errno.h>
 #include <fcntl.h>
@@ -52,4 +54,12 @@ ssize_t pwrite64(int descriptor, const void* data, size_t size, off64_t offset) 
 
 ssize_t pwrite(int descriptor, const void* data, size_t size, off_t offset) {
   return pwrite64(descriptor, data, size, offset);
+}
+
+int fallocate(int descriptor, int mode, off_t offset, off_t size) {
+  if (Fails(descriptor, "space", ENOSPC) || Fails(descriptor, "reserve", EOPNOTSUPP) ||
+      Fails(descriptor, "kernel", ENOSYS) || Fails(descriptor, "quota", EDQUOT)) {
+    return -1;
+  }
+  return (int)syscall(SYS_fallocate, descriptor, mode, offset, size);
 }

@@ -1,5 +1,6 @@
 #include "base/process.h"
 
+#include <fcntl.h>
 #include <malloc.h>
 #include <pwd.h>
 #include <sched.h>
@@ -31,9 +32,18 @@ std::filesystem::path BaseDirectory(const char* variable, const char* below_home
   return (base.is_absolute() ? base : Home() / below_home) / "histone";
 }
 
+// If a standard stream is closed, the next file opened would take its number and get its data.
+// The stand-in is opened the wrong way round, so that using it still fails.
+void ReserveStandardStreams() {
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (fcntl(stream, F_GETFD) < 0) open("/dev/null", stream == STDIN_FILENO ? O_WRONLY : O_RDONLY);
+  }
+}
+
 }  // namespace
 
 void HardenProcess() {
+  ReserveStandardStreams();
   const rlimit no_core{0, 0};
   setrlimit(RLIMIT_CORE, &no_core);
   prctl(PR_SET_DUMPABLE, 0);

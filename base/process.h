@@ -6,8 +6,9 @@
 
 namespace histone {
 
-// Keeps secrets out of core dumps and away from debuggers of the same user, and turns SIGPIPE and
-// SIGXFSZ into write errors. Call first in main().
+// Keeps secrets out of core dumps and away from debuggers of the same user, turns SIGPIPE and
+// SIGXFSZ into write errors, and lets no file take a closed standard stream's place. Call first in
+// main().
 void HardenProcess();
 
 // gRPC allocates and frees a buffer for each read, and fresh pages each time would halve the

@@ -1,6 +1,3 @@
-#include <fcntl.h>
-#include <unistd.h>
-
 #include <algorithm>
 
 #include "base/process.h"
@@ -11,14 +8,6 @@
 
 namespace histone::cli {
 namespace {
-
-// If a standard stream is closed, the next file opened would take its number and get its data.
-// The stand-in is opened the wrong way round, so that using it still fails.
-void ReserveStandardStreams() {
-  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
-    if (fcntl(stream, F_GETFD) < 0) open("/dev/null", stream == STDIN_FILENO ? O_WRONLY : O_RDONLY);
-  }
-}
 
 // Taken for a name, it would go to the server and its log; taken for a file, into an error message.
 Status RefuseSecretKeys(std::span<const char* const> arguments) {
@@ -87,7 +76,6 @@ Status Run(CommandLine& line, Session& session, int argc, const char* const* arg
 int main(int argc, char** argv) {
   namespace cli = histone::cli;
   histone::HardenProcess();
-  cli::ReserveStandardStreams();
   histone::KeepFreedMemory();
   histone::PreferThroughput();
   cli::CleanUpOnSignals();

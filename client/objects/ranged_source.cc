@@ -1,6 +1,7 @@
 #include "client/objects/ranged_source.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "client/io/descriptor.h"
 
@@ -35,15 +36,15 @@ void RangedSource::WillRead(uint64_t offset, uint64_t size) {
   if (range.begin >= range.end) return;
   const MutexLock lock(mutex_);
   if (fetchers_.empty()) plan_.Start(range.size());
-  later_.push_back(range);
+  later_.push_back({.number = ++runs_announced_, .whole = range, .rest = range});
   FillWindow();
 }
 
 void RangedSource::AddBlock() {
-  Range& next = later_.front();
+  auto& [number, run, next] = later_.front();
   const uint64_t end = next.begin + std::min(next.size(), plan_.block_size());
   window_.push_back(
-      std::make_shared<Block>(Block{.range = {next.begin, end}, .run_end = next.end}));
+      std::make_shared<Block>(Block{.range = {next.begin, end}, .run = run, .run_number = number}));
   next.begin = end;
   if (next.size() == 0) later_.pop_front();
   has_work_.notify_one();
@@ -88,7 +89,7 @@ bool RangedSource::EndBlock(std::shared_ptr<Block> block, Status status,
                             std::chrono::duration<double> taken) {
   const MutexLock lock(mutex_);
   plan_.NoteBlock(block->range.size(), taken);
-  const bool goes_on = plan_.is_alone() && block->range.end < block->run_end;
+  const bool goes_on = plan_.is_alone() && block->range.end < block->run.end;
   std::exchange(block, nullptr)->fetched = std::move(status);
   has_block_.notify_all();
   FillWindow();
@@ -98,21 +99,36 @@ bool RangedSource::EndBlock(std::shared_ptr<Block> block, Status status,
 Range RangedSource::RangeToAskFor(const Block& first) {
   const MutexLock lock(mutex_);
   if (!plan_.is_alone()) return first.range;
-  const Range run{first.range.begin, first.run_end};
+  const Range run{first.range.begin, first.run.end};
   // Some stores send a whole object without copying it, and copy any part of one.
   return file_.size() - run.size() < plan_.block_size() ? Range{0, file_.size()} : run;
+}
+
+bool RangedSource::NoteArrival(Block& block) {
+  const MutexLock lock(mutex_);
+  block.has_come = true;
+  const auto is_missing = [&](const auto& each) {
+    return each->run_number == block.run_number && !each->has_come && !each->fetched;
+  };
+  return std::ranges::none_of(window_, is_missing) &&
+         (later_.empty() || later_.front().number != block.run_number);
+}
+
+// A web server goes on sending a file that is overwritten, and only a later request shows that.
+// A short read is over too soon to be worth one.
+Status RangedSource::Confirm(uint64_t size, const std::stop_token& stop) const {
+  return size >= kMiB ? file_.CheckUnchanged(stop) : OkStatus();
 }
 
 // A request is longer than a block only while it is the only one, so the next block is its own.
 void RangedSource::FetchFrom(std::shared_ptr<Block> block, const std::stop_token& stop) {
   using std::chrono::steady_clock;
   const Range range = RangeToAskFor(*block);
-  const bool is_long = range.size() > block->range.size();
   steady_clock::time_point start = steady_clock::now();
   uint64_t offset = range.begin;
   const auto put = [&](ByteView piece) {
     while (!piece.empty()) {
-      if (offset == block->run_end) return Stopped();
+      if (offset == block->run.end) return Stopped();
       if (offset == block->range.end) {
         if (!EndBlock(std::move(block), OkStatus(), steady_clock::now() - start)) return Stopped();
         block = StartBlock();
@@ -132,8 +148,9 @@ void RangedSource::FetchFrom(std::shared_ptr<Block> block, const std::stop_token
   };
   Status status = file_.Fetch(range, put, stop);
   if (block == nullptr) return;
-  // A web server goes on sending a file that is overwritten. Only a later request shows that.
-  if (is_long && offset == block->run_end) status = file_.CheckUnchanged(stop);
+  // A request for the whole object is stopped where the run ends.
+  if (offset == block->run.end) status = OkStatus();
+  if (status.ok() && NoteArrival(*block)) status = Confirm(block->run.size(), stop);
   EndBlock(std::move(block), std::move(status), steady_clock::now() - start);
 }
 
@@ -143,7 +160,7 @@ std::shared_ptr<RangedSource::Block> RangedSource::BlockWith(uint64_t offset) {
   if (found != window_.end()) return *found;
   // The window stretches to a reader that runs ahead. Past its limit, the oldest block, which the
   // reader has not finished, must not hold up the others.
-  while (!later_.empty() && Holds(later_.front(), offset)) {
+  while (!later_.empty() && Holds(later_.front().rest, offset)) {
     while (!HasRoom()) {
       if (!window_.front()->fetched) return nullptr;
       window_.pop_front();
@@ -179,6 +196,7 @@ StatusOr<size_t> RangedSource::ReadAt(uint64_t offset, MutableByteView buffer,
   if (block == nullptr) {
     buffer = buffer.first(std::min<uint64_t>(buffer.size(), file_.size() - offset));
     RETURN_IF_ERROR(InContext(file_.Fetch(offset, buffer, stop), shown_));
+    RETURN_IF_ERROR(InContext(Confirm(buffer.size(), stop), shown_));
     return buffer.size();
   }
   RETURN_IF_ERROR(InContext(fetched, shown_));

@@ -43,13 +43,23 @@ class RangedSource final : public Source {
  private:
   struct Block {
     Range range;
-    // Of the announced range that it is a part of.
-    uint64_t run_end = 0;
+    // The announced range that it is a part of.
+    Range run;
+    uint64_t run_number = 0;
     // It may be larger than the range.
     Bytes buffer;
     bool is_started = false;
+    bool has_come = false;
     std::optional<Status> fetched;
     uint64_t bytes_read = 0;
+  };
+
+  struct Run {
+    // The same range may be announced twice.
+    uint64_t number = 0;
+    Range whole;
+    // What is not yet in blocks.
+    Range rest;
   };
 
   // Null if no block has that byte.
@@ -62,6 +72,10 @@ class RangedSource final : public Source {
   // Returns whether its request may go on to the next block.
   bool EndBlock(std::shared_ptr<Block> block, Status status, std::chrono::duration<double> taken);
   Range RangeToAskFor(const Block& first);
+  // Returns whether it is the last of its run to come.
+  bool NoteArrival(Block& block);
+  // Called when all of a read has come.
+  Status Confirm(uint64_t size, const std::stop_token& stop) const;
   // One request, for `block` and as many after it as the plan allows.
   void FetchFrom(std::shared_ptr<Block> block, const std::stop_token& stop);
 
@@ -76,7 +90,8 @@ class RangedSource final : public Source {
   std::condition_variable has_block_;
   // What was announced: the next blocks, and all that comes after them.
   std::deque<std::shared_ptr<Block>> window_ ABSL_GUARDED_BY(mutex_);
-  std::deque<Range> later_ ABSL_GUARDED_BY(mutex_);
+  std::deque<Run> later_ ABSL_GUARDED_BY(mutex_);
+  uint64_t runs_announced_ ABSL_GUARDED_BY(mutex_) = 0;
   std::vector<Bytes> spare_ ABSL_GUARDED_BY(mutex_);
   bool closing_ ABSL_GUARDED_BY(mutex_) = false;
   // It grows under `mutex_`, and only until `closing_`.

@@ -82,8 +82,18 @@ class LongRead : public testing::Test {
     return OkStatus();
   }
 
+  static Status ReadThrough(Source& source, Range range) {
+    Bytes buffer(kMiB);
+    while (range.size() > 0) {
+      const auto part = MutableByteView(buffer).first(std::min<uint64_t>(kMiB, range.size()));
+      ASSIGN_OR_RETURN(const size_t count, source.ReadAt(range.begin, part, {}));
+      range.begin += count;
+    }
+    return OkStatus();
+  }
+
   StatusOr<net::HttpResponse> Get(const RemoteFile::Headers& headers,
-                                  const RemoteFile::TakeBody& take, const std::stop_token&) {
+                                  const RemoteFile::TakeBody& take, const std::stop_token& stop) {
     const auto [first, rest] = SplitNumber(std::string_view(headers.at("range")).substr(6));
     const Range range{first.value(), ParseUnsigned(rest.substr(1)).value() + 1};
     net::HttpResponse response{.status = 206};
@@ -101,6 +111,9 @@ class LongRead : public testing::Test {
       response.headers["etag"] = sent_ >= replaced_at_ ? "2" : "1";
     }
     std::this_thread::sleep_for(delay_);
+    while (range.begin == held_offset_ && sent_ < held_until_sent_ && !stop.stop_requested()) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
     for (uint64_t offset = range.begin; offset < range.end;) {
       if (offset >= cut_at_ && !was_cut_.exchange(true)) return Error(Reason::kUnreachable, "cut");
       const ByteView piece = ContentAt(offset, range.end - offset);
@@ -114,6 +127,8 @@ class LongRead : public testing::Test {
   std::chrono::milliseconds delay_{0};
   uint64_t cut_at_ = kNoEnd;
   uint64_t replaced_at_ = kNoEnd;
+  uint64_t held_offset_ = kNoEnd;
+  uint64_t held_until_sent_ = 0;
   bool whole_is_plain_ = false;
   std::atomic<bool> was_cut_ = false;
   std::atomic<uint64_t> sent_ = 0;
@@ -154,7 +169,7 @@ TEST_F(LongRead, KeepsRangesApartThatAreAnnouncedOneAfterAnother) {
     }
   }
   const MutexLock lock(mutex_);
-  EXPECT_THAT(sizes_, testing::ElementsAre(130, 0, 1));
+  EXPECT_THAT(sizes_, testing::ElementsAre(130, 0, 1, 0));
 }
 
 TEST_F(LongRead, ResumesInsideALongRequest) {
@@ -173,6 +188,49 @@ TEST_F(LongRead, FailsIfTheObjectIsReplacedBeforeItResumes) {
 TEST_F(LongRead, FailsIfTheObjectIsOverwrittenUnderOneRequest) {
   replaced_at_ = 40 * kMiB;
   EXPECT_THAT(MessageOf(ReadAndCompare(*Open(1))), testing::HasSubstr("replaced while"));
+}
+
+TEST_F(LongRead, FailsIfTheObjectIsOverwrittenWhileItsFirstBlockComesLast) {
+  const auto source = Open(1);
+  // The other two blocks come whole, and the first is torn.
+  held_offset_ = kMiB;
+  held_until_sent_ = sent_ + 8 * kMiB;
+  replaced_at_ = held_until_sent_ + kMiB;
+  source->WillRead(kMiB, 12 * kMiB);
+  // The error belongs to whichever block's thread is the last to end.
+  EXPECT_THAT(MessageOf(ReadThrough(*source, {kMiB, 13 * kMiB})),
+              testing::HasSubstr("replaced while"));
+}
+
+class LaterRangeIsNeverRead : public LongRead, public testing::WithParamInterface<uint64_t> {};
+
+// A call that is tried again announces the same range again.
+INSTANTIATE_TEST_SUITE_P(OtherOrSame, LaterRangeIsNeverRead,
+                         testing::Values(100 * kMiB, kLongRead));
+
+TEST_P(LaterRangeIsNeverRead, FailsIfTheObjectIsOverwritten) {
+  replaced_at_ = 40 * kMiB;
+  const auto source = Open(1);
+  source->WillRead(0, kLongRead);
+  source->WillRead(0, GetParam());
+  EXPECT_THAT(MessageOf(ReadThrough(*source, {0, kLongRead})),
+              testing::HasSubstr("replaced while"));
+}
+
+TEST_F(LongRead, FailsIfTheObjectIsOverwrittenUnderAReadThatWasNotAnnounced) {
+  replaced_at_ = kMiB;
+  Bytes buffer(3 * kMiB);
+  EXPECT_THAT(MessageOf(Open(1)->ReadAt(kMiB, buffer, {}).status()),
+              testing::HasSubstr("replaced while"));
+}
+
+TEST_F(LongRead, TakesOneRequestForAShortRange) {
+  const auto source = Open(1);
+  source->WillRead(kMiB, 64 * kKiB);
+  Bytes buffer(64 * kKiB);
+  EXPECT_EQ(source->ReadAt(kMiB, buffer, {}).value_or(0), buffer.size());
+  const MutexLock lock(mutex_);
+  EXPECT_THAT(sizes_, testing::ElementsAre(0));
 }
 
 TEST_F(LongRead, AcceptsAPlainAnswerForTheWholeObject) {

@@ -17,6 +17,10 @@ namespace {
 // Botan's locked pool takes nothing shorter, and a PIN or passphrase may be.
 size_t Allocated(size_t size) { return std::max<size_t>(size, 16); }
 
+// The pool is made on first use and unmapped at exit. Made before a program's globals, it outlives
+// the secrets in them.
+[[gnu::constructor(101)]] void MakePoolFirst() { Botan::initialize_allocator(); }
+
 }  // namespace
 
 Secret::Secret(size_t size)

@@ -1,11 +1,20 @@
 #include "crypto/tls_files.h"
 
+#include <openssl/crypto.h>
+
 #include "base/text.h"
 #include "crypto/certificate.h"
 #include "crypto/secret_file.h"
 
 namespace histone::crypto {
 namespace {
+
+// gRPC's threads may still be in a handshake while the process exits, and would crash if OpenSSL
+// freed its locks then. Only OpenSSL's first caller can prevent that, so this runs before a
+// program's globals are made. Every program that uses gRPC over TLS links this file.
+[[gnu::constructor(101)]] void KeepOpenSslAtExit() {
+  OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, nullptr);
+}
 
 StatusOr<Time> ReadCertificates(std::string_view what, const std::string& path,
                                 TlsFiles::Decoder decode, std::string& pem) {

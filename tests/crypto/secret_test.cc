@@ -2,7 +2,9 @@
 
 #include <gtest/gtest.h>
 
+#include <cstdlib>
 #include <fstream>
+#include <optional>
 
 #include "crypto/encoding.h"
 #include "crypto/secret_file.h"
@@ -24,6 +26,19 @@ bool IsLocked(const Secret& secret) {
     }
   }
   return false;
+}
+
+// Like a program's global Client, which main() gives a token.
+std::optional<Secret> global_secret;
+
+[[noreturn]] void ExitWithASecretInAGlobal() {
+  global_secret.emplace(size_t{32});
+  std::exit(0);  // NOLINT(concurrency-mt-unsafe): that is what it tests.
+}
+
+TEST(SecretDeathTest, MayBeDestroyedAfterMain) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  EXPECT_EXIT(ExitWithASecretInAGlobal(), testing::ExitedWithCode(0), "");
 }
 
 TEST(Secret, AShortOneIsLockedAsAKeyIs) {

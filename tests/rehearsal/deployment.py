@@ -130,7 +130,7 @@ class Deployment(contextlib.ExitStack):
                 return done.stdout
             message = done.stderr.decode(errors="replace")
             if not (outage := OUTAGE.search(message)):
-                raise RefusedError(message)
+                raise RefusedError(message or f"{command[0]} ended with status {done.returncode}")
             assert time.monotonic() < deadline, message
             self.outages[outage[1]] += 1
             time.sleep(0.1)

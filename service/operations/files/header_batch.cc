@@ -1,10 +1,12 @@
 #include "service/operations/files/header_batch.h"
 
 #include <algorithm>
+#include <chrono>
 #include <future>
 #include <thread>
 #include <vector>
 
+#include "absl/cleanup/cleanup.h"
 #include "base/parallel.h"
 #include "formats/registry.h"
 
@@ -19,6 +21,10 @@ uint64_t WorkLimit(const Limits& limits) {
   return kHardHeadersPerBatch * limits.files.max_key_agreements;
 }
 
+bool IsReady(const std::future<Status>& result) {
+  return result.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
+}
+
 }  // namespace
 
 Status HeaderBatch::Run(int count, int items_per_part, const Exchange& exchange,
@@ -28,23 +34,30 @@ Status HeaderBatch::Run(int count, int items_per_part, const Exchange& exchange,
   std::vector<std::future<Status>> faults;
   faults.reserve(runs.size());
   for (std::promise<Status>& run : runs) faults.push_back(run.get_future());
-  const auto work = [&](const std::stop_token& failed) {
-    ParallelFor(runs.size(), [&](size_t run) {
-      if (failed.stop_requested()) return;
-      const int first = static_cast<int>(run) * kItemsPerRun;
-      runs[run].set_value(RunSome(context_of(first / items_per_part), first,
-                                  std::min(first + kItemsPerRun, count), exchange.CheckAlive()));
-    });
+  std::atomic<size_t> next = 0;
+  const auto do_next_run = [&] {
+    const size_t run = next++;
+    if (run >= runs.size()) return false;
+    const int first = static_cast<int>(run) * kItemsPerRun;
+    runs[run].set_value(RunSome(context_of(first / items_per_part), first,
+                                std::min(first + kItemsPerRun, count), exchange.CheckAlive()));
+    return true;
   };
-  std::jthread workers;
-  if (count > items_per_part) {
-    workers = std::jthread(work);
-  } else {
-    work({});
+  // Only this thread can take the parts, so it keeps a core, and helps when none is done.
+  std::vector<std::jthread> helpers;
+  for (size_t i = 1; i < std::min(runs.size(), AvailableCores()); ++i) {
+    helpers.emplace_back([&] {
+      while (do_next_run()) {
+      }
+    });
   }
+  const absl::Cleanup start_no_more = [&] { next = runs.size(); };
   for (int part = 0, first = 0; part == 0 || first < count; ++part) {
     for (; first < std::min(count, (part + 1) * items_per_part); first += kItemsPerRun) {
-      RETURN_IF_ERROR(faults[first / kItemsPerRun].get());
+      std::future<Status>& fault = faults[first / kItemsPerRun];
+      while (!IsReady(fault) && do_next_run()) {
+      }
+      RETURN_IF_ERROR(fault.get());
     }
     RETURN_IF_ERROR(take(part));
   }

@@ -1,8 +1,9 @@
 # shellcheck shell=bash disable=SC2034  # The variables are read by ./dev.
 # How ./dev runs the tests under a sanitizer.
 
-# A test module shares one server, so modules are the unit.
-IN_PARALLEL=(--numprocesses "$(nproc)" --dist loadfile -o faulthandler_timeout=600)
+# A test module shares one server, so modules are the unit. Tests often wait, so there are more
+# workers than cores.
+IN_PARALLEL=(--numprocesses "$(($(nproc) + 2))" --dist loadfile)
 
 use_sanitizer() {
   need_packages "${SANITIZER_PACKAGES[@]}"

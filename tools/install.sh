@@ -41,6 +41,11 @@ as_root() {
   fi
 }
 
+# It waits for any other ./dev, where apt would fail.
+apt_get() {
+  as_root flock --close /var/lib/apt env DEBIAN_FRONTEND=noninteractive apt-get "$@"
+}
+
 # Succeeds if any of the named packages is installed.
 any_installed() {
   [[ $(dpkg-query --show --showformat='<${db:Status-Status}>' "$@" 2>/dev/null) == *'<installed>'* ]]
@@ -69,13 +74,12 @@ need_packages() {
   done
   if ((${#missing[@]} == 0)); then return; fi
   echo "dev: installing ${missing[*]}" >&2
-  as_root apt-get update -qq
+  apt_get update -qq
   for entry in "${missing[@]}"; do
     IFS='|' read -ra choices <<<"$entry"
     chosen+=("$(first_available "${choices[@]}")")
   done
-  as_root env DEBIAN_FRONTEND=noninteractive \
-    apt-get install -qq --yes --no-install-recommends --no-remove "${chosen[@]}" ||
+  apt_get install -qq --yes --no-install-recommends --no-remove "${chosen[@]}" ||
     die "apt could not install ${chosen[*]}. Nothing was removed: if it says above that they" \
       "conflict with your packages, choose which to keep, or build in a container"
 }
@@ -99,7 +103,7 @@ need_headers() {
       cd "$folder" || exit
       rm -f ./*.deb
       local download=(apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$package")
-      "${download[@]}" 2>/dev/null || { as_root apt-get update -qq && "${download[@]}"; } ||
+      "${download[@]}" 2>/dev/null || { apt_get update -qq && "${download[@]}"; } ||
         die "apt could not download $package"
       dpkg-deb --extract "$package"_*.deb . && rm "$package"_*.deb && touch complete
     ) 9>"$folder.lock"
@@ -141,7 +145,7 @@ need_go() {
   if ! go_can_switch && command -v apt-cache >/dev/null; then
     package=$(newest_go_package)
     if [[ -z $package ]]; then
-      as_root apt-get update -qq
+      apt_get update -qq
       package=$(newest_go_package)
     fi
     if [[ $package =~ ^golang-(.*)-go$ ]]; then
@@ -215,24 +219,29 @@ need_versitygw() {
   PATH="$folder:$PATH"
 }
 
-# Debian's rclone has no S3 server. This puts conda-forge's in PATH or, without micromamba, builds
-# the same version, which takes minutes. Needs Go.
-need_rclone() {
-  local version=1.73.3
-  local folder="$CACHE/rclone-$version"
+# Usage: need_go_program PROGRAM VERSION CONDA-PACKAGE GO-PACKAGE
+# Puts conda-forge's build in PATH or, without micromamba, builds the same version, which takes
+# minutes. Needs Go.
+need_go_program() {
+  local version=$2 folder="$CACHE/$1-$2"
   if [[ ! -e $folder/complete ]]; then
-    echo "dev: installing rclone into $folder" >&2
+    echo "dev: installing $1 into $folder" >&2
     rm -rf "$folder"
     if command -v micromamba >/dev/null; then
       micromamba create --quiet --yes --prefix "$folder" --override-channels --channel conda-forge \
-        "rclone=$version"
+        "$3=$version"
     else
-      CGO_ENABLED=0 GOBIN=$folder/bin go install "github.com/rclone/rclone@v$version"
+      CGO_ENABLED=0 GOBIN=$folder/bin go install "$4@v$version"
     fi
     touch "$folder/complete"
   fi
   PATH="$folder/bin:$PATH"
 }
+
+# Debian's has no S3 server.
+need_rclone() { need_go_program rclone 1.73.3 rclone github.com/rclone/rclone; }
+
+need_helm() { need_go_program helm 4.2.0 kubernetes-helm helm.sh/helm/v4/cmd/helm; }
 
 # Unpacks Ceph, which is not installed, and names its folder in HISTONE_CEPH.
 need_ceph() {

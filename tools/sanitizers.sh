@@ -1,9 +1,5 @@
-# shellcheck shell=bash disable=SC2034  # The variables are read by ./dev.
+# shellcheck shell=bash
 # How ./dev runs the tests under a sanitizer.
-
-# A test module shares one server, so modules are the unit. Tests often wait, so there are more
-# workers than cores.
-IN_PARALLEL=(--numprocesses "$(($(nproc) + 2))" --dist loadfile)
 
 use_sanitizer() {
   need_packages "${SANITIZER_PACKAGES[@]}"

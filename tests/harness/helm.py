@@ -13,7 +13,6 @@ import yaml
 
 from harness.paths import ROOT
 
-VERSION = "v4.3.2"
 CHART = ROOT / "helm"
 VALUES = ROOT / "tests" / "interop" / "helm"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "histone"
@@ -24,25 +23,6 @@ Manifest = dict[str, Any]
 
 class RefusedError(Exception):
     """Helm failed, with this message."""
-
-
-@cache
-def program() -> Path:
-    """Built once for each version, without optimisation since that takes half the time."""
-    folder = CACHE / f"helm-{VERSION}"
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (folder / "helm").exists():
-            package = f"helm.sh/helm/v4/cmd/helm@{VERSION}"
-            subprocess.run(
-                ["go", "install", "-gcflags=all=-N -l", "-ldflags=-s -w", package],
-                env={**os.environ, "GOBIN": str(folder), "CGO_ENABLED": "0"},
-                cwd=folder,
-                check=True,
-                timeout=1800,
-            )
-    return folder / "helm"
 
 
 @cache
@@ -77,9 +57,9 @@ def run(*command: str, mode: str | None, values: Mapping[str, Any] | None = None
     """Runs Helm on the chart with tests/interop/helm/MODE.yaml, then `values`, and no cluster."""
     files = ["--values", str(VALUES / f"{mode}.yaml")] if mode else []
     done = subprocess.run(
-        [program(), *command, CHART, "--namespace", NAMESPACE, *files, "--values", "-"],
+        ["helm", *command, CHART, "--namespace", NAMESPACE, *files, "--values", "-"],
         input=yaml.safe_dump(dict(values or {})),
-        env={"HOME": str(program().parent), "KUBECONFIG": os.devnull},
+        env={"PATH": os.environ["PATH"], "HOME": str(CACHE / "helm"), "KUBECONFIG": os.devnull},
         capture_output=True,
         text=True,
         timeout=120,

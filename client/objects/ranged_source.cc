@@ -36,6 +36,8 @@ void RangedSource::WillRead(uint64_t offset, uint64_t size) {
   if (range.begin >= range.end) return;
   const MutexLock lock(mutex_);
   if (fetchers_.empty()) plan_.Start(range.size());
+  // An earlier read's failure is not this one's.
+  std::erase_if(window_, [](const auto& each) { return each->fetched && !each->fetched->ok(); });
   later_.push_back({.number = ++runs_announced_, .whole = range, .rest = range});
   FillWindow();
 }

@@ -110,6 +110,7 @@ class LongRead : public testing::Test {
       threads_.insert(std::this_thread::get_id());
       response.headers["etag"] = sent_ >= replaced_at_ ? "2" : "1";
     }
+    if (refuses_) return net::HttpResponse{.status = 403};
     std::this_thread::sleep_for(delay_);
     while (range.begin == held_offset_ && sent_ < held_until_sent_ && !stop.stop_requested()) {
       std::this_thread::sleep_for(std::chrono::milliseconds(1));
@@ -130,6 +131,7 @@ class LongRead : public testing::Test {
   uint64_t held_offset_ = kNoEnd;
   uint64_t held_until_sent_ = 0;
   bool whole_is_plain_ = false;
+  std::atomic<bool> refuses_ = false;
   std::atomic<bool> was_cut_ = false;
   std::atomic<uint64_t> sent_ = 0;
   Mutex mutex_;
@@ -222,6 +224,18 @@ TEST_F(LongRead, FailsIfTheObjectIsOverwrittenUnderAReadThatWasNotAnnounced) {
   Bytes buffer(3 * kMiB);
   EXPECT_THAT(MessageOf(Open(1)->ReadAt(kMiB, buffer, {}).status()),
               testing::HasSubstr("replaced while"));
+}
+
+TEST_F(LongRead, DoesNotRepeatAnEarlierReadsFailure) {
+  const auto source = Open(1);
+  const auto read = [&] {
+    source->WillRead(kMiB, 2 * kMiB);
+    return ReadThrough(*source, {kMiB, 3 * kMiB});
+  };
+  refuses_ = true;
+  EXPECT_THAT(MessageOf(read()), testing::HasSubstr("status 403"));
+  refuses_ = false;
+  EXPECT_EQ(read(), OkStatus());
 }
 
 TEST_F(LongRead, TakesOneRequestForAShortRange) {

@@ -62,8 +62,8 @@ class Batches {
   }
 
  private:
-  // Well within the server's default limits, with room for a reply that is larger than its request.
-  static constexpr size_t kItemsPerCall = 4000;
+  // Within the server's default limits, with room for a reply that is larger than its request.
+  static constexpr size_t kItemsPerCall = 8192;
   static constexpr size_t kBytesPerCall = 4 * kMiB;
 
   Batches(size_t count, CallFor call) : outcomes_(count), call_(std::move(call)) {}

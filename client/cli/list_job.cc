@@ -21,7 +21,7 @@ struct RowBatch {
 
 // As much as the library sends in one call.
 RowBatch ReadBatch(const NextRow& next) {
-  constexpr size_t kMostRows = 4000;
+  constexpr size_t kMostRows = 8192;
   constexpr size_t kMostBytes = 3 * kMiB;
   RowBatch batch;
   for (size_t bytes = 0; batch.rows.size() < kMostRows && bytes < kMostBytes;) {

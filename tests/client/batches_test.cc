@@ -40,9 +40,9 @@ struct LimitedServer {
 
 TEST(BatchesTest, BoundsEachCallInItemsAndBytes) {
   LimitedServer server;
-  ASSERT_TRUE(IsOk(server.Send(8001)));
+  ASSERT_TRUE(IsOk(server.Send(16385)));
   ASSERT_TRUE(IsOk(server.Send(5, 2 * kMiB)));
-  EXPECT_THAT(server.calls, ElementsAre(4000, 4000, 1, 2, 2, 1));
+  EXPECT_THAT(server.calls, ElementsAre(8192, 8192, 1, 2, 2, 1));
 }
 
 TEST(BatchesTest, ItemsTakeEffectOnceAndInOrderUnderLowLimits) {

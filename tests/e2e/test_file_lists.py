@@ -270,46 +270,46 @@ def test_a_long_list_keeps_its_order_under_a_servers_low_limits(new_server, rng)
     new_server.arguments += ["--max-batch-items", "300"]
     new_server.start()
     cli = Cli(new_server)
-    files = new_files(bytes.fromhex(cli.json("key", "create", "k")["public_key"]), rng, 4100)
+    files = new_files(bytes.fromhex(cli.json("key", "create", "k")["public_key"]), rng, 8300)
     # The first row to claim a data key gets it, across calls too.
-    rivals = "".join(f"rival-{n},{files[n].hex},\n" for n in (0, 1999, 4099))
+    rivals = "".join(f"rival-{n},{files[n].hex},\n" for n in (0, 1999, 8299))
     report = import_list(cli, (PLAIN(files) + rivals).encode("utf-16"), status=1)
-    assert [result["line"] for result in report["results"]] == list(range(2, 4105))
+    assert [result["line"] for result in report["results"]] == list(range(2, 8305))
     assert [result["result"] for result in report["results"]] == [
-        *["registered"] * 4100,
+        *["registered"] * 8300,
         *["failed"] * 3,
     ]
     ids = [file.id for file in files]
-    assert cli.json("dataset", "add", "copy", data="\n".join(ids).encode())["added"] == 4100
+    assert cli.json("dataset", "add", "copy", data="\n".join(ids).encode())["added"] == 8300
     assert members(cli, "copy") == ids
     lines = cli("rewrap", "--dataset", "copy", "--header-only", "--to-key", "k").splitlines()
     assert [json.loads(line)["id"] for line in lines] == ids
     cli("key", "rotate", "k")
-    assert cli.json("migrate", "--registered", "--to-key", "k")["migrated"] == 4100
+    assert cli.json("migrate", "--registered", "--to-key", "k")["migrated"] == 8300
 
 
 def test_an_import_that_loses_its_server_says_how_far_it_got_and_resumes(new_server, rng):
     new_server.start()
     cli = Cli(new_server)
-    files = new_files(bytes.fromhex(cli.json("key", "create", "k")["public_key"]), rng, 8010)
+    files = new_files(bytes.fromhex(cli.json("key", "create", "k")["public_key"]), rng, 16400)
     lines = PLAIN(files).encode().splitlines(keepends=True)
     with cli.popen("file", "import", "--json") as process:
-        process.stdin.write(b"".join(lines[:8001]))
+        process.stdin.write(b"".join(lines[:16385]))
         process.stdin.flush()
         # The first batch is shown once the second has been read and sent.
         start = os.read(process.stdout.fileno(), 1)
-        while b'"line":4001,' not in start:
+        while b'"line":8193,' not in start:
             start += os.read(process.stdout.fileno(), 1 << 16)
         new_server.stop()
-        rest, error = process.communicate(b"".join(lines[8001:]), timeout=60)
+        rest, error = process.communicate(b"".join(lines[16385:]), timeout=60)
     report = json.loads(start + rest)
     assert (process.returncode, report["interrupted"]) == (3, True)
     assert f"stopped after {report['registered']} files" in error.decode()
 
     new_server.start()
     again = import_list(cli, PLAIN(files))
-    assert again["unchanged"] >= report["registered"] >= 4000
-    assert again["registered"] + again["unchanged"] == 8010
+    assert again["unchanged"] >= report["registered"] >= 8192
+    assert again["registered"] + again["unchanged"] == 16400
 
 
 @pytest.mark.parametrize(

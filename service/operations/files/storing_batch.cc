@@ -20,7 +20,7 @@ struct StoringBatch::Part {
 
 // Once keys, grants or roles have changed, the remaining parts wait to be decided again.
 Status StoringBatch::RunAndStore(int count, const Exchange& exchange) {
-  constexpr int kItemsPerPart = 8 * kItemsPerRun;
+  constexpr int kItemsPerPart = 16 * kItemsPerRun;
   const Ledger& ledger = context().state.ledger;
   expected_changes_ = ledger.change_count();
   RETURN_IF_ERROR(context().DecideAgain());

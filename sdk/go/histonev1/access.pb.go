@@ -948,7 +948,10 @@ func (x *RevokeGrantRequest) GetReference() string {
 type RevokeGrantResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The grants named, all now revoked.
-	Grants        []*Grant `protobuf:"bytes,1,rep,name=grants,proto3" json:"grants,omitempty"`
+	Grants []*Grant `protobuf:"bytes,1,rep,name=grants,proto3" json:"grants,omitempty"`
+	// Live grants that still give one of their recipients some of the same files, as far as the
+	// caller may see them.
+	StillCovering []*Grant `protobuf:"bytes,2,rep,name=still_covering,json=stillCovering,proto3" json:"still_covering,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -986,6 +989,13 @@ func (*RevokeGrantResponse) Descriptor() ([]byte, []int) {
 func (x *RevokeGrantResponse) GetGrants() []*Grant {
 	if x != nil {
 		return x.Grants
+	}
+	return nil
+}
+
+func (x *RevokeGrantResponse) GetStillCovering() []*Grant {
+	if x != nil {
+		return x.StillCovering
 	}
 	return nil
 }
@@ -1535,9 +1545,10 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12\x1c\n" +
 	"\trecipient\x18\x03 \x01(\fR\trecipient\x12\x18\n" +
 	"\adataset\x18\x04 \x01(\tR\adataset\x12\x1c\n" +
-	"\treference\x18\x05 \x01(\tR\treference\"@\n" +
+	"\treference\x18\x05 \x01(\tR\treference\"z\n" +
 	"\x13RevokeGrantResponse\x12)\n" +
-	"\x06grants\x18\x01 \x03(\v2\x11.histone.v1.GrantR\x06grants\"H\n" +
+	"\x06grants\x18\x01 \x03(\v2\x11.histone.v1.GrantR\x06grants\x128\n" +
+	"\x0estill_covering\x18\x02 \x03(\v2\x11.histone.v1.GrantR\rstillCovering\"H\n" +
 	"\x12PruneGrantsRequest\x122\n" +
 	"\x06before\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x06before\"8\n" +
 	"\x13PruneGrantsResponse\x12!\n" +
@@ -1624,35 +1635,36 @@ var file_histone_v1_access_proto_depIdxs = []int32{
 	6,  // 9: histone.v1.CreateGrantsFromPassportResponse.ignored_visas:type_name -> histone.v1.IgnoredVisa
 	0,  // 10: histone.v1.ListGrantsResponse.grants:type_name -> histone.v1.Grant
 	0,  // 11: histone.v1.RevokeGrantResponse.grants:type_name -> histone.v1.Grant
-	22, // 12: histone.v1.PruneGrantsRequest.before:type_name -> google.protobuf.Timestamp
-	2,  // 13: histone.v1.CreateRoleBindingRequest.binding:type_name -> histone.v1.RoleBinding
-	2,  // 14: histone.v1.CreateRoleBindingResponse.binding:type_name -> histone.v1.RoleBinding
-	2,  // 15: histone.v1.ListRoleBindingsResponse.bindings:type_name -> histone.v1.RoleBinding
-	2,  // 16: histone.v1.DeleteRoleBindingRequest.binding:type_name -> histone.v1.RoleBinding
-	2,  // 17: histone.v1.GetCallerResponse.bindings:type_name -> histone.v1.RoleBinding
-	3,  // 18: histone.v1.AccessService.CreateGrant:input_type -> histone.v1.CreateGrantRequest
-	5,  // 19: histone.v1.AccessService.CreateGrantsFromPassport:input_type -> histone.v1.CreateGrantsFromPassportRequest
-	8,  // 20: histone.v1.AccessService.ListGrants:input_type -> histone.v1.ListGrantsRequest
-	10, // 21: histone.v1.AccessService.RevokeGrant:input_type -> histone.v1.RevokeGrantRequest
-	12, // 22: histone.v1.AccessService.PruneGrants:input_type -> histone.v1.PruneGrantsRequest
-	14, // 23: histone.v1.AccessService.CreateRoleBinding:input_type -> histone.v1.CreateRoleBindingRequest
-	16, // 24: histone.v1.AccessService.ListRoleBindings:input_type -> histone.v1.ListRoleBindingsRequest
-	18, // 25: histone.v1.AccessService.DeleteRoleBinding:input_type -> histone.v1.DeleteRoleBindingRequest
-	20, // 26: histone.v1.AccessService.GetCaller:input_type -> histone.v1.GetCallerRequest
-	4,  // 27: histone.v1.AccessService.CreateGrant:output_type -> histone.v1.CreateGrantResponse
-	7,  // 28: histone.v1.AccessService.CreateGrantsFromPassport:output_type -> histone.v1.CreateGrantsFromPassportResponse
-	9,  // 29: histone.v1.AccessService.ListGrants:output_type -> histone.v1.ListGrantsResponse
-	11, // 30: histone.v1.AccessService.RevokeGrant:output_type -> histone.v1.RevokeGrantResponse
-	13, // 31: histone.v1.AccessService.PruneGrants:output_type -> histone.v1.PruneGrantsResponse
-	15, // 32: histone.v1.AccessService.CreateRoleBinding:output_type -> histone.v1.CreateRoleBindingResponse
-	17, // 33: histone.v1.AccessService.ListRoleBindings:output_type -> histone.v1.ListRoleBindingsResponse
-	19, // 34: histone.v1.AccessService.DeleteRoleBinding:output_type -> histone.v1.DeleteRoleBindingResponse
-	21, // 35: histone.v1.AccessService.GetCaller:output_type -> histone.v1.GetCallerResponse
-	27, // [27:36] is the sub-list for method output_type
-	18, // [18:27] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	0,  // 12: histone.v1.RevokeGrantResponse.still_covering:type_name -> histone.v1.Grant
+	22, // 13: histone.v1.PruneGrantsRequest.before:type_name -> google.protobuf.Timestamp
+	2,  // 14: histone.v1.CreateRoleBindingRequest.binding:type_name -> histone.v1.RoleBinding
+	2,  // 15: histone.v1.CreateRoleBindingResponse.binding:type_name -> histone.v1.RoleBinding
+	2,  // 16: histone.v1.ListRoleBindingsResponse.bindings:type_name -> histone.v1.RoleBinding
+	2,  // 17: histone.v1.DeleteRoleBindingRequest.binding:type_name -> histone.v1.RoleBinding
+	2,  // 18: histone.v1.GetCallerResponse.bindings:type_name -> histone.v1.RoleBinding
+	3,  // 19: histone.v1.AccessService.CreateGrant:input_type -> histone.v1.CreateGrantRequest
+	5,  // 20: histone.v1.AccessService.CreateGrantsFromPassport:input_type -> histone.v1.CreateGrantsFromPassportRequest
+	8,  // 21: histone.v1.AccessService.ListGrants:input_type -> histone.v1.ListGrantsRequest
+	10, // 22: histone.v1.AccessService.RevokeGrant:input_type -> histone.v1.RevokeGrantRequest
+	12, // 23: histone.v1.AccessService.PruneGrants:input_type -> histone.v1.PruneGrantsRequest
+	14, // 24: histone.v1.AccessService.CreateRoleBinding:input_type -> histone.v1.CreateRoleBindingRequest
+	16, // 25: histone.v1.AccessService.ListRoleBindings:input_type -> histone.v1.ListRoleBindingsRequest
+	18, // 26: histone.v1.AccessService.DeleteRoleBinding:input_type -> histone.v1.DeleteRoleBindingRequest
+	20, // 27: histone.v1.AccessService.GetCaller:input_type -> histone.v1.GetCallerRequest
+	4,  // 28: histone.v1.AccessService.CreateGrant:output_type -> histone.v1.CreateGrantResponse
+	7,  // 29: histone.v1.AccessService.CreateGrantsFromPassport:output_type -> histone.v1.CreateGrantsFromPassportResponse
+	9,  // 30: histone.v1.AccessService.ListGrants:output_type -> histone.v1.ListGrantsResponse
+	11, // 31: histone.v1.AccessService.RevokeGrant:output_type -> histone.v1.RevokeGrantResponse
+	13, // 32: histone.v1.AccessService.PruneGrants:output_type -> histone.v1.PruneGrantsResponse
+	15, // 33: histone.v1.AccessService.CreateRoleBinding:output_type -> histone.v1.CreateRoleBindingResponse
+	17, // 34: histone.v1.AccessService.ListRoleBindings:output_type -> histone.v1.ListRoleBindingsResponse
+	19, // 35: histone.v1.AccessService.DeleteRoleBinding:output_type -> histone.v1.DeleteRoleBindingResponse
+	21, // 36: histone.v1.AccessService.GetCaller:output_type -> histone.v1.GetCallerResponse
+	28, // [28:37] is the sub-list for method output_type
+	19, // [19:28] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_histone_v1_access_proto_init() }

@@ -329,6 +329,138 @@ func (x *EditList) GetLengths() []uint64 {
 	return nil
 }
 
+// What a registered file's body must be. Calls that get the body check it. A caller who serves the
+// body itself compares the size, and the digest whenever it reads all of the body.
+type RegisteredBody struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its length in bytes, if that is on record.
+	Size *uint64 `protobuf:"varint,1,opt,name=size,proto3,oneof" json:"size,omitempty"`
+	// The cheapest digest on record that shows the order of its segments.
+	//
+	// Types that are valid to be assigned to Digest:
+	//
+	//	*RegisteredBody_OrderSha256
+	//	*RegisteredBody_BodySha256
+	//	*RegisteredBody_PlaintextSha256
+	//	*RegisteredBody_PlaintextMd5
+	Digest        isRegisteredBody_Digest `protobuf_oneof:"digest"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RegisteredBody) Reset() {
+	*x = RegisteredBody{}
+	mi := &file_histone_v1_common_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RegisteredBody) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RegisteredBody) ProtoMessage() {}
+
+func (x *RegisteredBody) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_common_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RegisteredBody.ProtoReflect.Descriptor instead.
+func (*RegisteredBody) Descriptor() ([]byte, []int) {
+	return file_histone_v1_common_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *RegisteredBody) GetSize() uint64 {
+	if x != nil && x.Size != nil {
+		return *x.Size
+	}
+	return 0
+}
+
+func (x *RegisteredBody) GetDigest() isRegisteredBody_Digest {
+	if x != nil {
+		return x.Digest
+	}
+	return nil
+}
+
+func (x *RegisteredBody) GetOrderSha256() []byte {
+	if x != nil {
+		if x, ok := x.Digest.(*RegisteredBody_OrderSha256); ok {
+			return x.OrderSha256
+		}
+	}
+	return nil
+}
+
+func (x *RegisteredBody) GetBodySha256() []byte {
+	if x != nil {
+		if x, ok := x.Digest.(*RegisteredBody_BodySha256); ok {
+			return x.BodySha256
+		}
+	}
+	return nil
+}
+
+func (x *RegisteredBody) GetPlaintextSha256() []byte {
+	if x != nil {
+		if x, ok := x.Digest.(*RegisteredBody_PlaintextSha256); ok {
+			return x.PlaintextSha256
+		}
+	}
+	return nil
+}
+
+func (x *RegisteredBody) GetPlaintextMd5() []byte {
+	if x != nil {
+		if x, ok := x.Digest.(*RegisteredBody_PlaintextMd5); ok {
+			return x.PlaintextMd5
+		}
+	}
+	return nil
+}
+
+type isRegisteredBody_Digest interface {
+	isRegisteredBody_Digest()
+}
+
+type RegisteredBody_OrderSha256 struct {
+	// SHA-256 of each segment's first 12 and last 16 bytes, its nonce and tag, in file order. Every
+	// segment but the last has 65,564 bytes.
+	OrderSha256 []byte `protobuf:"bytes,2,opt,name=order_sha256,json=orderSha256,proto3,oneof"`
+}
+
+type RegisteredBody_BodySha256 struct {
+	// SHA-256 of the body.
+	BodySha256 []byte `protobuf:"bytes,3,opt,name=body_sha256,json=bodySha256,proto3,oneof"`
+}
+
+type RegisteredBody_PlaintextSha256 struct {
+	// SHA-256 of the content. Only for a caller who may read that.
+	PlaintextSha256 []byte `protobuf:"bytes,4,opt,name=plaintext_sha256,json=plaintextSha256,proto3,oneof"`
+}
+
+type RegisteredBody_PlaintextMd5 struct {
+	// MD5 of the content, likewise.
+	PlaintextMd5 []byte `protobuf:"bytes,5,opt,name=plaintext_md5,json=plaintextMd5,proto3,oneof"`
+}
+
+func (*RegisteredBody_OrderSha256) isRegisteredBody_Digest() {}
+
+func (*RegisteredBody_BodySha256) isRegisteredBody_Digest() {}
+
+func (*RegisteredBody_PlaintextSha256) isRegisteredBody_Digest() {}
+
+func (*RegisteredBody_PlaintextMd5) isRegisteredBody_Digest() {}
+
 // What a file's header says once it is opened. Holds no secret.
 type FileInfo struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -355,14 +487,16 @@ type FileInfo struct {
 	// Whether reading to the end shows that nothing was dropped, reordered or cut off.
 	ProvesCompleteness bool `protobuf:"varint,10,opt,name=proves_completeness,json=provesCompleteness,proto3" json:"proves_completeness,omitempty"`
 	// The id under which the file is registered, if it is and the caller may see it.
-	FileId        string `protobuf:"bytes,11,opt,name=file_id,json=fileId,proto3" json:"file_id,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	FileId string `protobuf:"bytes,11,opt,name=file_id,json=fileId,proto3" json:"file_id,omitempty"`
+	// Set if the header gives a registered file's content, and its size or a digest is on record.
+	RegisteredBody *RegisteredBody `protobuf:"bytes,12,opt,name=registered_body,json=registeredBody,proto3" json:"registered_body,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *FileInfo) Reset() {
 	*x = FileInfo{}
-	mi := &file_histone_v1_common_proto_msgTypes[5]
+	mi := &file_histone_v1_common_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -374,7 +508,7 @@ func (x *FileInfo) String() string {
 func (*FileInfo) ProtoMessage() {}
 
 func (x *FileInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_common_proto_msgTypes[5]
+	mi := &file_histone_v1_common_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -387,7 +521,7 @@ func (x *FileInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FileInfo.ProtoReflect.Descriptor instead.
 func (*FileInfo) Descriptor() ([]byte, []int) {
-	return file_histone_v1_common_proto_rawDescGZIP(), []int{5}
+	return file_histone_v1_common_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *FileInfo) GetFormat() string {
@@ -467,6 +601,13 @@ func (x *FileInfo) GetFileId() string {
 	return ""
 }
 
+func (x *FileInfo) GetRegisteredBody() *RegisteredBody {
+	if x != nil {
+		return x.RegisteredBody
+	}
+	return nil
+}
+
 // The failure of one item in a batch: what the same call would have returned alone.
 type ItemError struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -482,7 +623,7 @@ type ItemError struct {
 
 func (x *ItemError) Reset() {
 	*x = ItemError{}
-	mi := &file_histone_v1_common_proto_msgTypes[6]
+	mi := &file_histone_v1_common_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -494,7 +635,7 @@ func (x *ItemError) String() string {
 func (*ItemError) ProtoMessage() {}
 
 func (x *ItemError) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_common_proto_msgTypes[6]
+	mi := &file_histone_v1_common_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -507,7 +648,7 @@ func (x *ItemError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ItemError.ProtoReflect.Descriptor instead.
 func (*ItemError) Descriptor() ([]byte, []int) {
-	return file_histone_v1_common_proto_rawDescGZIP(), []int{6}
+	return file_histone_v1_common_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ItemError) GetCode() int32 {
@@ -559,7 +700,16 @@ const file_histone_v1_common_proto_rawDesc = "" +
 	"recipients\x12\x12\n" +
 	"\x04keys\x18\x02 \x03(\tR\x04keys\"$\n" +
 	"\bEditList\x12\x18\n" +
-	"\alengths\x18\x01 \x03(\x04R\alengths\"\xb3\x03\n" +
+	"\alengths\x18\x01 \x03(\x04R\alengths\"\xd8\x01\n" +
+	"\x0eRegisteredBody\x12\x17\n" +
+	"\x04size\x18\x01 \x01(\x04H\x01R\x04size\x88\x01\x01\x12#\n" +
+	"\forder_sha256\x18\x02 \x01(\fH\x00R\vorderSha256\x12!\n" +
+	"\vbody_sha256\x18\x03 \x01(\fH\x00R\n" +
+	"bodySha256\x12+\n" +
+	"\x10plaintext_sha256\x18\x04 \x01(\fH\x00R\x0fplaintextSha256\x12%\n" +
+	"\rplaintext_md5\x18\x05 \x01(\fH\x00R\fplaintextMd5B\b\n" +
+	"\x06digestB\a\n" +
+	"\x05_size\"\xf8\x03\n" +
 	"\bFileInfo\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\tR\x06format\x12+\n" +
 	"\x03key\x18\x02 \x01(\v2\x19.histone.v1.KeyVersionRefR\x03key\x12,\n" +
@@ -574,7 +724,8 @@ const file_histone_v1_common_proto_rawDesc = "" +
 	"\ffingerprints\x18\t \x03(\fR\ffingerprints\x12/\n" +
 	"\x13proves_completeness\x18\n" +
 	" \x01(\bR\x12provesCompleteness\x12\x17\n" +
-	"\afile_id\x18\v \x01(\tR\x06fileId\"Q\n" +
+	"\afile_id\x18\v \x01(\tR\x06fileId\x12C\n" +
+	"\x0fregistered_body\x18\f \x01(\v2\x1a.histone.v1.RegisteredBodyR\x0eregisteredBody\"Q\n" +
 	"\tItemError\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\x05R\x04code\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
@@ -592,24 +743,26 @@ func file_histone_v1_common_proto_rawDescGZIP() []byte {
 	return file_histone_v1_common_proto_rawDescData
 }
 
-var file_histone_v1_common_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_histone_v1_common_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_histone_v1_common_proto_goTypes = []any{
-	(*ByteRange)(nil),     // 0: histone.v1.ByteRange
-	(*KeyVersionRef)(nil), // 1: histone.v1.KeyVersionRef
-	(*OpenOptions)(nil),   // 2: histone.v1.OpenOptions
-	(*Readers)(nil),       // 3: histone.v1.Readers
-	(*EditList)(nil),      // 4: histone.v1.EditList
-	(*FileInfo)(nil),      // 5: histone.v1.FileInfo
-	(*ItemError)(nil),     // 6: histone.v1.ItemError
+	(*ByteRange)(nil),      // 0: histone.v1.ByteRange
+	(*KeyVersionRef)(nil),  // 1: histone.v1.KeyVersionRef
+	(*OpenOptions)(nil),    // 2: histone.v1.OpenOptions
+	(*Readers)(nil),        // 3: histone.v1.Readers
+	(*EditList)(nil),       // 4: histone.v1.EditList
+	(*RegisteredBody)(nil), // 5: histone.v1.RegisteredBody
+	(*FileInfo)(nil),       // 6: histone.v1.FileInfo
+	(*ItemError)(nil),      // 7: histone.v1.ItemError
 }
 var file_histone_v1_common_proto_depIdxs = []int32{
 	1, // 0: histone.v1.FileInfo.key:type_name -> histone.v1.KeyVersionRef
 	4, // 1: histone.v1.FileInfo.edit_list:type_name -> histone.v1.EditList
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	5, // 2: histone.v1.FileInfo.registered_body:type_name -> histone.v1.RegisteredBody
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_histone_v1_common_proto_init() }
@@ -618,13 +771,19 @@ func file_histone_v1_common_proto_init() {
 		return
 	}
 	file_histone_v1_common_proto_msgTypes[0].OneofWrappers = []any{}
+	file_histone_v1_common_proto_msgTypes[5].OneofWrappers = []any{
+		(*RegisteredBody_OrderSha256)(nil),
+		(*RegisteredBody_BodySha256)(nil),
+		(*RegisteredBody_PlaintextSha256)(nil),
+		(*RegisteredBody_PlaintextMd5)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_histone_v1_common_proto_rawDesc), len(file_histone_v1_common_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -112,9 +112,14 @@ type RegisteredFile struct {
 	// and registering the file again with others corrects them.
 	Verified bool `protobuf:"varint,13,opt,name=verified,proto3" json:"verified,omitempty"`
 	// Rises whenever the stored header moves to a key of another name.
-	MoveCount     uint32 `protobuf:"varint,14,opt,name=move_count,json=moveCount,proto3" json:"move_count,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	MoveCount uint32 `protobuf:"varint,14,opt,name=move_count,json=moveCount,proto3" json:"move_count,omitempty"`
+	// See `RegisteredBody.order_sha256`. `Verify` records it.
+	OrderSha256 []byte `protobuf:"bytes,15,opt,name=order_sha256,json=orderSha256,proto3" json:"order_sha256,omitempty"`
+	// `Verify` found a checksum that was stated for the file. If not, the upload may have been cut
+	// short, and one that does have such a checksum corrects the record.
+	ChecksumCompared bool `protobuf:"varint,16,opt,name=checksum_compared,json=checksumCompared,proto3" json:"checksum_compared,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *RegisteredFile) Reset() {
@@ -243,6 +248,20 @@ func (x *RegisteredFile) GetMoveCount() uint32 {
 		return x.MoveCount
 	}
 	return 0
+}
+
+func (x *RegisteredFile) GetOrderSha256() []byte {
+	if x != nil {
+		return x.OrderSha256
+	}
+	return nil
+}
+
+func (x *RegisteredFile) GetChecksumCompared() bool {
+	if x != nil {
+		return x.ChecksumCompared
+	}
+	return false
 }
 
 // A set of registered files.
@@ -472,7 +491,10 @@ type RegisterFilesRequest struct {
 	// How to open each header.
 	Open *OpenOptions `protobuf:"bytes,2,opt,name=open,proto3" json:"open,omitempty"`
 	// Store each header rewrapped for this stored key alone. If empty, it is stored as it is.
-	ToKey         string `protobuf:"bytes,3,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
+	ToKey string `protobuf:"bytes,3,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
+	// Accept a header whose edit list hides content. Such a file is a part of another one and shares
+	// its data key: a grant of the part opens all of that file, and erasing the part shuts it.
+	AllowEditList bool `protobuf:"varint,4,opt,name=allow_edit_list,json=allowEditList,proto3" json:"allow_edit_list,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -526,6 +548,13 @@ func (x *RegisterFilesRequest) GetToKey() string {
 		return x.ToKey
 	}
 	return ""
+}
+
+func (x *RegisterFilesRequest) GetAllowEditList() bool {
+	if x != nil {
+		return x.AllowEditList
+	}
+	return false
 }
 
 // Response of `RegisterFiles`.
@@ -909,6 +938,8 @@ type MigrateFilesResponse struct {
 	Failures []*FileResult `protobuf:"bytes,5,rep,name=failures,proto3" json:"failures,omitempty"`
 	// Empty on the last page.
 	NextPageToken string `protobuf:"bytes,6,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// How many were left alone because they are under another key, and `key` names none.
+	OtherKeyCount uint64 `protobuf:"varint,7,opt,name=other_key_count,json=otherKeyCount,proto3" json:"other_key_count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -983,6 +1014,13 @@ func (x *MigrateFilesResponse) GetNextPageToken() string {
 		return x.NextPageToken
 	}
 	return ""
+}
+
+func (x *MigrateFilesResponse) GetOtherKeyCount() uint64 {
+	if x != nil {
+		return x.OtherKeyCount
+	}
+	return 0
 }
 
 // Request of `EraseFile`.
@@ -1596,7 +1634,7 @@ var File_histone_v1_datasets_proto protoreflect.FileDescriptor
 const file_histone_v1_datasets_proto_rawDesc = "" +
 	"\n" +
 	"\x19histone/v1/datasets.proto\x12\n" +
-	"histone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17histone/v1/common.proto\x1a\x16histone/v1/files.proto\"\xc3\x04\n" +
+	"histone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17histone/v1/common.proto\x1a\x16histone/v1/files.proto\"\x93\x05\n" +
 	"\x0eRegisteredFile\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.histone.v1.FileStateR\x05state\x12+\n" +
@@ -1615,7 +1653,9 @@ const file_histone_v1_datasets_proto_rawDesc = "" +
 	"erase_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\teraseTime\x12\x1a\n" +
 	"\bverified\x18\r \x01(\bR\bverified\x12\x1d\n" +
 	"\n" +
-	"move_count\x18\x0e \x01(\rR\tmoveCountB\f\n" +
+	"move_count\x18\x0e \x01(\rR\tmoveCount\x12!\n" +
+	"\forder_sha256\x18\x0f \x01(\fR\vorderSha256\x12+\n" +
+	"\x11checksum_compared\x18\x10 \x01(\bR\x10checksumComparedB\f\n" +
 	"\n" +
 	"_body_sizeB\x11\n" +
 	"\x0f_plaintext_size\"L\n" +
@@ -1638,11 +1678,12 @@ const file_histone_v1_datasets_proto_rawDesc = "" +
 	"FileResult\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12+\n" +
 	"\x05error\x18\x02 \x01(\v2\x15.histone.v1.ItemErrorR\x05error\x12\x1c\n" +
-	"\tunchanged\x18\x03 \x01(\bR\tunchanged\"\x85\x01\n" +
+	"\tunchanged\x18\x03 \x01(\bR\tunchanged\"\xad\x01\n" +
 	"\x14RegisterFilesRequest\x12)\n" +
 	"\x05files\x18\x01 \x03(\v2\x13.histone.v1.NewFileR\x05files\x12+\n" +
 	"\x04open\x18\x02 \x01(\v2\x17.histone.v1.OpenOptionsR\x04open\x12\x15\n" +
-	"\x06to_key\x18\x03 \x01(\tR\x05toKey\"I\n" +
+	"\x06to_key\x18\x03 \x01(\tR\x05toKey\x12&\n" +
+	"\x0fallow_edit_list\x18\x04 \x01(\bR\rallowEditList\"I\n" +
 	"\x15RegisterFilesResponse\x120\n" +
 	"\aresults\x18\x01 \x03(\v2\x16.histone.v1.FileResultR\aresults\" \n" +
 	"\x0eGetFileRequest\x12\x0e\n" +
@@ -1666,7 +1707,7 @@ const file_histone_v1_datasets_proto_rawDesc = "" +
 	"\adataset\x18\x03 \x01(\tR\adataset\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x04 \x01(\tR\tpageToken\x12#\n" +
-	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"\x8e\x02\n" +
+	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"\xb6\x02\n" +
 	"\x14MigrateFilesResponse\x12+\n" +
 	"\x03key\x18\x01 \x01(\v2\x19.histone.v1.KeyVersionRefR\x03key\x12\x1f\n" +
 	"\vmoved_count\x18\x02 \x01(\x04R\n" +
@@ -1674,7 +1715,8 @@ const file_histone_v1_datasets_proto_rawDesc = "" +
 	"\x0funchanged_count\x18\x03 \x01(\x04R\x0eunchangedCount\x12#\n" +
 	"\rerasing_count\x18\x04 \x01(\x04R\ferasingCount\x122\n" +
 	"\bfailures\x18\x05 \x03(\v2\x16.histone.v1.FileResultR\bfailures\x12&\n" +
-	"\x0fnext_page_token\x18\x06 \x01(\tR\rnextPageToken\"Q\n" +
+	"\x0fnext_page_token\x18\x06 \x01(\tR\rnextPageToken\x12&\n" +
+	"\x0fother_key_count\x18\a \x01(\x04R\rotherKeyCount\"Q\n" +
 	"\x10EraseFileRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12-\n" +
 	"\x04wait\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x04wait\"C\n" +

@@ -154,7 +154,10 @@ type Input struct {
 	// The body's length in bytes. Setting it, along with `header` or `open.file_id`, says that the
 	// caller can seek: the server then answers with a `ReadPlan`, and the caller sends only that.
 	// `Decrypt` and `Splice` take it, for the Crypt4GH formats.
-	BodySize      *uint64 `protobuf:"varint,3,opt,name=body_size,json=bodySize,proto3,oneof" json:"body_size,omitempty"`
+	BodySize *uint64 `protobuf:"varint,3,opt,name=body_size,json=bodySize,proto3,oneof" json:"body_size,omitempty"`
+	// Without `body_size`: how many bytes of data will follow, if the caller knows. A registered file
+	// of the wrong size is then refused before any of it is released.
+	DataSize      *uint64 `protobuf:"varint,4,opt,name=data_size,json=dataSize,proto3,oneof" json:"data_size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -206,6 +209,13 @@ func (x *Input) GetHeader() []byte {
 func (x *Input) GetBodySize() uint64 {
 	if x != nil && x.BodySize != nil {
 		return *x.BodySize
+	}
+	return 0
+}
+
+func (x *Input) GetDataSize() uint64 {
+	if x != nil && x.DataSize != nil {
+		return *x.DataSize
 	}
 	return 0
 }
@@ -625,9 +635,12 @@ type Regions struct {
 	IndexSize uint64 `protobuf:"varint,3,opt,name=index_size,json=indexSize,proto3" json:"index_size,omitempty"`
 	// How to open an encrypted index. With `file_id`, the data is the index's body alone. The caller
 	// must be allowed to do with the index what it does with the file.
-	IndexOpen     *OpenOptions `protobuf:"bytes,4,opt,name=index_open,json=indexOpen,proto3" json:"index_open,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	IndexOpen *OpenOptions `protobuf:"bytes,4,opt,name=index_open,json=indexOpen,proto3" json:"index_open,omitempty"`
+	// Accept a CRAM file, which is cut into whole containers and so gives reads outside the regions
+	// too. Without this it is refused.
+	WholeContainers bool `protobuf:"varint,5,opt,name=whole_containers,json=wholeContainers,proto3" json:"whole_containers,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Regions) Reset() {
@@ -686,6 +699,13 @@ func (x *Regions) GetIndexOpen() *OpenOptions {
 		return x.IndexOpen
 	}
 	return nil
+}
+
+func (x *Regions) GetWholeContainers() bool {
+	if x != nil {
+		return x.WholeContainers
+	}
+	return false
 }
 
 // What regions were cut from.
@@ -1724,7 +1744,9 @@ type SpliceSummary struct {
 	// Set if regions were asked for.
 	Regions *RegionInfo `protobuf:"bytes,4,opt,name=regions,proto3" json:"regions,omitempty"`
 	// What the caller should know about the new file, for people.
-	Warnings      []string `protobuf:"bytes,5,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,5,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// The new header holds the original's data key, and so opens all of the original's body.
+	OpensOriginal bool `protobuf:"varint,6,opt,name=opens_original,json=opensOriginal,proto3" json:"opens_original,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1792,6 +1814,13 @@ func (x *SpliceSummary) GetWarnings() []string {
 		return x.Warnings
 	}
 	return nil
+}
+
+func (x *SpliceSummary) GetOpensOriginal() bool {
+	if x != nil {
+		return x.OpensOriginal
+	}
+	return false
 }
 
 // Response of `Splice`.
@@ -2350,7 +2379,9 @@ type VerifyOptions struct {
 	Datasets []string `protobuf:"bytes,6,rep,name=datasets,proto3" json:"datasets,omitempty"`
 	// Refuse a file that may not be whole, with the reason `NOT_WHOLE`: one with bytes that its edit
 	// list hides, or one that cannot prove its completeness and is compared with no checksum.
-	RequireWhole  bool `protobuf:"varint,7,opt,name=require_whole,json=requireWhole,proto3" json:"require_whole,omitempty"`
+	RequireWhole bool `protobuf:"varint,7,opt,name=require_whole,json=requireWhole,proto3" json:"require_whole,omitempty"`
+	// See `RegisterFilesRequest.allow_edit_list`.
+	AllowEditList bool `protobuf:"varint,8,opt,name=allow_edit_list,json=allowEditList,proto3" json:"allow_edit_list,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2430,6 +2461,13 @@ func (x *VerifyOptions) GetDatasets() []string {
 func (x *VerifyOptions) GetRequireWhole() bool {
 	if x != nil {
 		return x.RequireWhole
+	}
+	return false
+}
+
+func (x *VerifyOptions) GetAllowEditList() bool {
+	if x != nil {
+		return x.AllowEditList
 	}
 	return false
 }
@@ -2672,13 +2710,16 @@ var File_histone_v1_files_proto protoreflect.FileDescriptor
 const file_histone_v1_files_proto_rawDesc = "" +
 	"\n" +
 	"\x16histone/v1/files.proto\x12\n" +
-	"histone.v1\x1a\x17histone/v1/common.proto\"|\n" +
+	"histone.v1\x1a\x17histone/v1/common.proto\"\xac\x01\n" +
 	"\x05Input\x12+\n" +
 	"\x04open\x18\x01 \x01(\v2\x17.histone.v1.OpenOptionsR\x04open\x12\x16\n" +
 	"\x06header\x18\x02 \x01(\fR\x06header\x12 \n" +
-	"\tbody_size\x18\x03 \x01(\x04H\x00R\bbodySize\x88\x01\x01B\f\n" +
+	"\tbody_size\x18\x03 \x01(\x04H\x00R\bbodySize\x88\x01\x01\x12 \n" +
+	"\tdata_size\x18\x04 \x01(\x04H\x01R\bdataSize\x88\x01\x01B\f\n" +
 	"\n" +
-	"_body_size\"\x8d\x01\n" +
+	"_body_sizeB\f\n" +
+	"\n" +
+	"_data_size\"\x8d\x01\n" +
 	"\bReadPlan\x126\n" +
 	"\vbody_ranges\x18\x01 \x03(\v2\x15.histone.v1.ByteRangeR\n" +
 	"bodyRanges\x12(\n" +
@@ -2713,14 +2754,15 @@ const file_histone_v1_files_proto_rawDesc = "" +
 	"\x06contig\x18\x01 \x01(\tR\x06contig\x12\x14\n" +
 	"\x05begin\x18\x02 \x01(\x04R\x05begin\x12\x15\n" +
 	"\x03end\x18\x03 \x01(\x04H\x00R\x03end\x88\x01\x01B\x06\n" +
-	"\x04_end\"\xb5\x01\n" +
+	"\x04_end\"\xe0\x01\n" +
 	"\aRegions\x12\x18\n" +
 	"\aregions\x18\x01 \x03(\tR\aregions\x129\n" +
 	"\tintervals\x18\x02 \x03(\v2\x1b.histone.v1.GenomicIntervalR\tintervals\x12\x1d\n" +
 	"\n" +
 	"index_size\x18\x03 \x01(\x04R\tindexSize\x126\n" +
 	"\n" +
-	"index_open\x18\x04 \x01(\v2\x17.histone.v1.OpenOptionsR\tindexOpen\"O\n" +
+	"index_open\x18\x04 \x01(\v2\x17.histone.v1.OpenOptionsR\tindexOpen\x12)\n" +
+	"\x10whole_containers\x18\x05 \x01(\bR\x0fwholeContainers\"O\n" +
 	"\n" +
 	"RegionInfo\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\tR\x06format\x12)\n" +
@@ -2777,13 +2819,14 @@ const file_histone_v1_files_proto_rawDesc = "" +
 	"\aoptions\x18\x01 \x01(\v2\x19.histone.v1.SpliceOptionsH\x00R\aoptions\x12\x14\n" +
 	"\x04data\x18\x02 \x01(\fH\x00R\x04data\x12H\n" +
 	"\x0eregion_options\x18\x03 \x01(\v2\x1f.histone.v1.SpliceRegionOptionsH\x00R\rregionOptionsB\x06\n" +
-	"\x04part\"\xcd\x01\n" +
+	"\x04part\"\xf4\x01\n" +
 	"\rSpliceSummary\x12(\n" +
 	"\x04info\x18\x01 \x01(\v2\x14.histone.v1.FileInfoR\x04info\x12!\n" +
 	"\fcontent_size\x18\x02 \x01(\x04R\vcontentSize\x12!\n" +
 	"\fexposed_size\x18\x03 \x01(\x04R\vexposedSize\x120\n" +
 	"\aregions\x18\x04 \x01(\v2\x16.histone.v1.RegionInfoR\aregions\x12\x1a\n" +
-	"\bwarnings\x18\x05 \x03(\tR\bwarnings\"\xfb\x01\n" +
+	"\bwarnings\x18\x05 \x03(\tR\bwarnings\x12%\n" +
+	"\x0eopens_original\x18\x06 \x01(\bR\ropensOriginal\"\xfb\x01\n" +
 	"\x0eSpliceResponse\x12*\n" +
 	"\x04plan\x18\x01 \x01(\v2\x14.histone.v1.ReadPlanH\x00R\x04plan\x12\x14\n" +
 	"\x04data\x18\x02 \x01(\fH\x00R\x04data\x125\n" +
@@ -2815,7 +2858,7 @@ const file_histone_v1_files_proto_rawDesc = "" +
 	"bodySha256\x12)\n" +
 	"\x10plaintext_sha256\x18\x03 \x01(\fR\x0fplaintextSha256\x12#\n" +
 	"\rplaintext_md5\x18\x04 \x01(\fR\fplaintextMd5\x12\x19\n" +
-	"\bfile_md5\x18\x05 \x01(\fR\afileMd5\"\xad\x02\n" +
+	"\bfile_md5\x18\x05 \x01(\fR\afileMd5\"\xd5\x02\n" +
 	"\rVerifyOptions\x12'\n" +
 	"\x05input\x18\x01 \x01(\v2\x11.histone.v1.InputR\x05input\x12,\n" +
 	"\adigests\x18\x02 \x03(\x0e2\x12.histone.v1.DigestR\adigests\x121\n" +
@@ -2824,7 +2867,8 @@ const file_histone_v1_files_proto_rawDesc = "" +
 	"\vregister_id\x18\x05 \x01(\tR\n" +
 	"registerId\x12\x1a\n" +
 	"\bdatasets\x18\x06 \x03(\tR\bdatasets\x12#\n" +
-	"\rrequire_whole\x18\a \x01(\bR\frequireWhole\"d\n" +
+	"\rrequire_whole\x18\a \x01(\bR\frequireWhole\x12&\n" +
+	"\x0fallow_edit_list\x18\b \x01(\bR\rallowEditList\"d\n" +
 	"\rVerifyRequest\x125\n" +
 	"\aoptions\x18\x01 \x01(\v2\x19.histone.v1.VerifyOptionsH\x00R\aoptions\x12\x14\n" +
 	"\x04data\x18\x02 \x01(\fH\x00R\x04dataB\x06\n" +

@@ -231,7 +231,11 @@ type AddRecipientsRequest struct {
 	// How to open it.
 	Open *OpenOptions `protobuf:"bytes,2,opt,name=open,proto3" json:"open,omitempty"`
 	// The readers to add.
-	Readers       *Readers `protobuf:"bytes,3,opt,name=readers,proto3" json:"readers,omitempty"`
+	Readers *Readers `protobuf:"bytes,3,opt,name=readers,proto3" json:"readers,omitempty"`
+	// See `RewrapRequest.body_size`.
+	BodySize *uint64 `protobuf:"varint,4,opt,name=body_size,json=bodySize,proto3,oneof" json:"body_size,omitempty"`
+	// See `RewrapRequest.first_segment`.
+	FirstSegment  []byte `protobuf:"bytes,5,opt,name=first_segment,json=firstSegment,proto3" json:"first_segment,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -283,6 +287,20 @@ func (x *AddRecipientsRequest) GetOpen() *OpenOptions {
 func (x *AddRecipientsRequest) GetReaders() *Readers {
 	if x != nil {
 		return x.Readers
+	}
+	return nil
+}
+
+func (x *AddRecipientsRequest) GetBodySize() uint64 {
+	if x != nil && x.BodySize != nil {
+		return *x.BodySize
+	}
+	return 0
+}
+
+func (x *AddRecipientsRequest) GetFirstSegment() []byte {
+	if x != nil {
+		return x.FirstSegment
 	}
 	return nil
 }
@@ -362,8 +380,12 @@ type RewrapRequest struct {
 	Readers *Readers `protobuf:"bytes,3,opt,name=readers,proto3" json:"readers,omitempty"`
 	// Keep the packets that the matching key did not open, so that only its own access moves.
 	KeepOtherReaders bool `protobuf:"varint,4,opt,name=keep_other_readers,json=keepOtherReaders,proto3" json:"keep_other_readers,omitempty"`
-	// The body's length in bytes. Needed only for a Crypt4GH draft header with a checksum.
-	BodySize      *uint64 `protobuf:"varint,5,opt,name=body_size,json=bodySize,proto3,oneof" json:"body_size,omitempty"`
+	// The body's length in bytes, which must be the registered one. A Crypt4GH draft header with a
+	// checksum needs it.
+	BodySize *uint64 `protobuf:"varint,5,opt,name=body_size,json=bodySize,proto3,oneof" json:"body_size,omitempty"`
+	// The first 65,564 bytes of a Crypt4GH body, or all of a shorter one. If given, the call fails
+	// unless the header opens them.
+	FirstSegment  []byte `protobuf:"bytes,6,opt,name=first_segment,json=firstSegment,proto3" json:"first_segment,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -431,6 +453,13 @@ func (x *RewrapRequest) GetBodySize() uint64 {
 		return *x.BodySize
 	}
 	return 0
+}
+
+func (x *RewrapRequest) GetFirstSegment() []byte {
+	if x != nil {
+		return x.FirstSegment
+	}
+	return nil
 }
 
 // Response of `Rewrap`.
@@ -815,7 +844,9 @@ type PlanSpliceResponse struct {
 	// How many bytes outside the ranges the copied segments hold.
 	ExposedSize uint64 `protobuf:"varint,6,opt,name=exposed_size,json=exposedSize,proto3" json:"exposed_size,omitempty"`
 	// What the caller should know about the new file, for people.
-	Warnings      []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// See `SpliceSummary.opens_original`. Always true.
+	OpensOriginal bool `protobuf:"varint,8,opt,name=opens_original,json=opensOriginal,proto3" json:"opens_original,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -899,6 +930,13 @@ func (x *PlanSpliceResponse) GetWarnings() []string {
 	return nil
 }
 
+func (x *PlanSpliceResponse) GetOpensOriginal() bool {
+	if x != nil {
+		return x.OpensOriginal
+	}
+	return false
+}
+
 var File_histone_v1_headers_proto protoreflect.FileDescriptor
 
 const file_histone_v1_headers_proto_rawDesc = "" +
@@ -917,21 +955,26 @@ const file_histone_v1_headers_proto_rawDesc = "" +
 	"\x04info\x18\x01 \x01(\v2\x14.histone.v1.FileInfoR\x04info\x120\n" +
 	"\tdata_keys\x18\x02 \x03(\v2\x13.histone.v1.DataKeyR\bdataKeys\x12%\n" +
 	"\x0esession_header\x18\x03 \x01(\fR\rsessionHeader\x12#\n" +
-	"\rstored_header\x18\x04 \x01(\fR\fstoredHeader\"\x8a\x01\n" +
+	"\rstored_header\x18\x04 \x01(\fR\fstoredHeader\"\xdf\x01\n" +
 	"\x14AddRecipientsRequest\x12\x16\n" +
 	"\x06header\x18\x01 \x01(\fR\x06header\x12+\n" +
 	"\x04open\x18\x02 \x01(\v2\x17.histone.v1.OpenOptionsR\x04open\x12-\n" +
-	"\areaders\x18\x03 \x01(\v2\x13.histone.v1.ReadersR\areaders\"u\n" +
+	"\areaders\x18\x03 \x01(\v2\x13.histone.v1.ReadersR\areaders\x12 \n" +
+	"\tbody_size\x18\x04 \x01(\x04H\x00R\bbodySize\x88\x01\x01\x12#\n" +
+	"\rfirst_segment\x18\x05 \x01(\fR\ffirstSegmentB\f\n" +
+	"\n" +
+	"_body_size\"u\n" +
 	"\x15AddRecipientsResponse\x12\x16\n" +
 	"\x06header\x18\x01 \x01(\fR\x06header\x12(\n" +
 	"\x04info\x18\x02 \x01(\v2\x14.histone.v1.FileInfoR\x04info\x12\x1a\n" +
-	"\bwarnings\x18\x03 \x03(\tR\bwarnings\"\xe1\x01\n" +
+	"\bwarnings\x18\x03 \x03(\tR\bwarnings\"\x86\x02\n" +
 	"\rRewrapRequest\x12\x16\n" +
 	"\x06header\x18\x01 \x01(\fR\x06header\x12+\n" +
 	"\x04open\x18\x02 \x01(\v2\x17.histone.v1.OpenOptionsR\x04open\x12-\n" +
 	"\areaders\x18\x03 \x01(\v2\x13.histone.v1.ReadersR\areaders\x12,\n" +
 	"\x12keep_other_readers\x18\x04 \x01(\bR\x10keepOtherReaders\x12 \n" +
-	"\tbody_size\x18\x05 \x01(\x04H\x00R\bbodySize\x88\x01\x01B\f\n" +
+	"\tbody_size\x18\x05 \x01(\x04H\x00R\bbodySize\x88\x01\x01\x12#\n" +
+	"\rfirst_segment\x18\x06 \x01(\fR\ffirstSegmentB\f\n" +
 	"\n" +
 	"_body_size\"n\n" +
 	"\x0eRewrapResponse\x12\x16\n" +
@@ -958,7 +1001,7 @@ const file_histone_v1_headers_proto_rawDesc = "" +
 	"\x04open\x18\x02 \x01(\v2\x17.histone.v1.OpenOptionsR\x04open\x12-\n" +
 	"\areaders\x18\x03 \x01(\v2\x13.histone.v1.ReadersR\areaders\x12-\n" +
 	"\x06ranges\x18\x04 \x03(\v2\x15.histone.v1.ByteRangeR\x06ranges\x12\x1b\n" +
-	"\tbody_size\x18\x05 \x01(\x04R\bbodySize\"\x8a\x02\n" +
+	"\tbody_size\x18\x05 \x01(\x04R\bbodySize\"\xb1\x02\n" +
 	"\x12PlanSpliceResponse\x12\x16\n" +
 	"\x06header\x18\x01 \x01(\fR\x06header\x126\n" +
 	"\vbody_ranges\x18\x02 \x03(\v2\x15.histone.v1.ByteRangeR\n" +
@@ -967,7 +1010,8 @@ const file_histone_v1_headers_proto_rawDesc = "" +
 	"\x04info\x18\x04 \x01(\v2\x14.histone.v1.FileInfoR\x04info\x12!\n" +
 	"\fcontent_size\x18\x05 \x01(\x04R\vcontentSize\x12!\n" +
 	"\fexposed_size\x18\x06 \x01(\x04R\vexposedSize\x12\x1a\n" +
-	"\bwarnings\x18\a \x03(\tR\bwarnings2\x99\x03\n" +
+	"\bwarnings\x18\a \x03(\tR\bwarnings\x12%\n" +
+	"\x0eopens_original\x18\b \x01(\bR\ropensOriginal2\x99\x03\n" +
 	"\rHeaderService\x12T\n" +
 	"\rDecryptHeader\x12 .histone.v1.DecryptHeaderRequest\x1a!.histone.v1.DecryptHeaderResponse\x12T\n" +
 	"\rAddRecipients\x12 .histone.v1.AddRecipientsRequest\x1a!.histone.v1.AddRecipientsResponse\x12?\n" +
@@ -1051,6 +1095,7 @@ func file_histone_v1_headers_proto_init() {
 		return
 	}
 	file_histone_v1_common_proto_init()
+	file_histone_v1_headers_proto_msgTypes[3].OneofWrappers = []any{}
 	file_histone_v1_headers_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

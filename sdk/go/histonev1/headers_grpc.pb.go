@@ -30,7 +30,7 @@ const (
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// Works on a file's header alone; the body never travels. Bytes after the header's end are
+// Works on a file's header, and at most one segment of its body. Bytes after the header's end are
 // ignored, so a caller may send the start of a file and read `info.header_size` from the reply.
 type HeaderServiceClient interface {
 	// Opens a header and describes it.
@@ -108,7 +108,7 @@ func (c *headerServiceClient) PlanSplice(ctx context.Context, in *PlanSpliceRequ
 // All implementations must embed UnimplementedHeaderServiceServer
 // for forward compatibility.
 //
-// Works on a file's header alone; the body never travels. Bytes after the header's end are
+// Works on a file's header, and at most one segment of its body. Bytes after the header's end are
 // ignored, so a caller may send the start of a file and read `info.header_size` from the reply.
 type HeaderServiceServer interface {
 	// Opens a header and describes it.

@@ -10,6 +10,7 @@
 #include "formats/crypt4gh/header.h"
 #include "genomics/encrypted_content.h"
 #include "genomics/job.h"
+#include "service/operations/files/copies.h"
 #include "service/operations/files/region_index.h"
 #include "service/operations/files/stream_steps.h"
 
@@ -196,7 +197,7 @@ StatusOr<v1::SpliceResponse> SpliceRegions(const Context& context,
 
   const auto method = static_cast<c4gh::DataMethod>(source.opened->facts().data_method);
   const c4gh::DataKey key = c4gh::DataKey::Generate(method);
-  context.audit.event.set_output_fingerprint(context.state.keys.Fingerprint(key.key));
+  RETURN_IF_ERROR(NoteCopy(source.search, readers, key.key));
   // There is an edit list even when it hides nothing, so that the header's length is always the
   // same.
   const auto header_keeping = [&](uint64_t size) {

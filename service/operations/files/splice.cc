@@ -4,6 +4,7 @@
 
 #include "formats/crypt4gh/header.h"
 #include "formats/crypt4gh/splicer.h"
+#include "service/operations/files/copies.h"
 #include "service/operations/files/regions.h"
 #include "service/operations/files/resolved_readers.h"
 #include "service/operations/files/stream_steps.h"
@@ -33,9 +34,10 @@ StatusOr<Ranges> WantedRanges(const Context& context, const proto::RangeList& ra
   return ReadRanges(context, ranges);
 }
 
-StatusOr<PreparedSplice> Prepare(const Context& context, const ResolvedReaders& readers,
+StatusOr<PreparedSplice> Prepare(const KeySearch& search, const ResolvedReaders& readers,
                                  const formats::OpenedHeader& opened, const Ranges& wanted,
                                  uint64_t body_size, SpliceMode mode) {
+  const Context& context = search.context();
   ASSIGN_OR_RETURN(const crypt4gh::Header* source, crypt4gh::Header::From(opened, "splicing"));
   ASSIGN_OR_RETURN(crypt4gh::SplicePlan plan,
                    crypt4gh::PlanSplice(source->contents(), body_size, wanted, mode));
@@ -46,7 +48,7 @@ StatusOr<PreparedSplice> Prepare(const Context& context, const ResolvedReaders& 
   event.set_detail(mode == SpliceMode::kRekey  ? "rekeyed"
                    : mode == SpliceMode::kCopy ? "edges copied"
                                                : "edges redacted");
-  event.set_output_fingerprint(context.state.keys.Fingerprint(plan.contents.keys.back().key));
+  RETURN_IF_ERROR(NoteCopy(search, readers, plan.contents.keys.back().key));
   return PreparedSplice{source->contents(), std::move(plan), std::move(header)};
 }
 
@@ -69,7 +71,7 @@ StatusOr<v1::PlanSpliceResponse> PlanSplice(const Context& context,
                                      {.readers = &readers, .extent = Extent::kChosenPart}));
   ASSIGN_OR_RETURN(const Ranges wanted, WantedRanges(context, request.ranges()));
   ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
-  ASSIGN_OR_RETURN(const PreparedSplice splice, Prepare(context, readers, *opened, wanted,
+  ASSIGN_OR_RETURN(const PreparedSplice splice, Prepare(search, readers, *opened, wanted,
                                                         request.body_size(), SpliceMode::kCopy));
   v1::PlanSpliceResponse response;
   response.set_header(ToString(splice.header));
@@ -109,7 +111,7 @@ StatusOr<v1::SpliceResponse> Splice(const Context& context, Exchange& exchange) 
   ASSIGN_OR_RETURN(const auto opened, OpenDetachedHeader(search, input));
   if (mode == SpliceMode::kRedactApart && search.MayReadContent()) mode = SpliceMode::kRedact;
   ASSIGN_OR_RETURN(const PreparedSplice splice,
-                   Prepare(context, readers, *opened, wanted, input.body_size(), mode));
+                   Prepare(search, readers, *opened, wanted, input.body_size(), mode));
 
   const crypt4gh::CopyFromBody ask_to_copy = [&](Range range) {
     v1::SpliceResponse copy;

@@ -161,10 +161,12 @@ class RevokeGrantRequest(_message.Message):
     def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., dataset: _Optional[str] = ..., reference: _Optional[str] = ...) -> None: ...
 
 class RevokeGrantResponse(_message.Message):
-    __slots__ = ("grants",)
+    __slots__ = ("grants", "still_covering")
     GRANTS_FIELD_NUMBER: _ClassVar[int]
+    STILL_COVERING_FIELD_NUMBER: _ClassVar[int]
     grants: _containers.RepeatedCompositeFieldContainer[Grant]
-    def __init__(self, grants: _Optional[_Iterable[_Union[Grant, _Mapping]]] = ...) -> None: ...
+    still_covering: _containers.RepeatedCompositeFieldContainer[Grant]
+    def __init__(self, grants: _Optional[_Iterable[_Union[Grant, _Mapping]]] = ..., still_covering: _Optional[_Iterable[_Union[Grant, _Mapping]]] = ...) -> None: ...
 
 class PruneGrantsRequest(_message.Message):
     __slots__ = ("before",)

@@ -52,8 +52,22 @@ class EditList(_message.Message):
     lengths: _containers.RepeatedScalarFieldContainer[int]
     def __init__(self, lengths: _Optional[_Iterable[int]] = ...) -> None: ...
 
+class RegisteredBody(_message.Message):
+    __slots__ = ("size", "order_sha256", "body_sha256", "plaintext_sha256", "plaintext_md5")
+    SIZE_FIELD_NUMBER: _ClassVar[int]
+    ORDER_SHA256_FIELD_NUMBER: _ClassVar[int]
+    BODY_SHA256_FIELD_NUMBER: _ClassVar[int]
+    PLAINTEXT_SHA256_FIELD_NUMBER: _ClassVar[int]
+    PLAINTEXT_MD5_FIELD_NUMBER: _ClassVar[int]
+    size: int
+    order_sha256: bytes
+    body_sha256: bytes
+    plaintext_sha256: bytes
+    plaintext_md5: bytes
+    def __init__(self, size: _Optional[int] = ..., order_sha256: _Optional[bytes] = ..., body_sha256: _Optional[bytes] = ..., plaintext_sha256: _Optional[bytes] = ..., plaintext_md5: _Optional[bytes] = ...) -> None: ...
+
 class FileInfo(_message.Message):
-    __slots__ = ("format", "key", "writer_public_keys", "header_size", "packet_count", "opened_packet_count", "data_method", "edit_list", "fingerprints", "proves_completeness", "file_id")
+    __slots__ = ("format", "key", "writer_public_keys", "header_size", "packet_count", "opened_packet_count", "data_method", "edit_list", "fingerprints", "proves_completeness", "file_id", "registered_body")
     FORMAT_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
     WRITER_PUBLIC_KEYS_FIELD_NUMBER: _ClassVar[int]
@@ -65,6 +79,7 @@ class FileInfo(_message.Message):
     FINGERPRINTS_FIELD_NUMBER: _ClassVar[int]
     PROVES_COMPLETENESS_FIELD_NUMBER: _ClassVar[int]
     FILE_ID_FIELD_NUMBER: _ClassVar[int]
+    REGISTERED_BODY_FIELD_NUMBER: _ClassVar[int]
     format: str
     key: KeyVersionRef
     writer_public_keys: _containers.RepeatedScalarFieldContainer[bytes]
@@ -76,7 +91,8 @@ class FileInfo(_message.Message):
     fingerprints: _containers.RepeatedScalarFieldContainer[bytes]
     proves_completeness: bool
     file_id: str
-    def __init__(self, format: _Optional[str] = ..., key: _Optional[_Union[KeyVersionRef, _Mapping]] = ..., writer_public_keys: _Optional[_Iterable[bytes]] = ..., header_size: _Optional[int] = ..., packet_count: _Optional[int] = ..., opened_packet_count: _Optional[int] = ..., data_method: _Optional[int] = ..., edit_list: _Optional[_Union[EditList, _Mapping]] = ..., fingerprints: _Optional[_Iterable[bytes]] = ..., proves_completeness: _Optional[bool] = ..., file_id: _Optional[str] = ...) -> None: ...
+    registered_body: RegisteredBody
+    def __init__(self, format: _Optional[str] = ..., key: _Optional[_Union[KeyVersionRef, _Mapping]] = ..., writer_public_keys: _Optional[_Iterable[bytes]] = ..., header_size: _Optional[int] = ..., packet_count: _Optional[int] = ..., opened_packet_count: _Optional[int] = ..., data_method: _Optional[int] = ..., edit_list: _Optional[_Union[EditList, _Mapping]] = ..., fingerprints: _Optional[_Iterable[bytes]] = ..., proves_completeness: _Optional[bool] = ..., file_id: _Optional[str] = ..., registered_body: _Optional[_Union[RegisteredBody, _Mapping]] = ...) -> None: ...
 
 class ItemError(_message.Message):
     __slots__ = ("code", "reason", "message")

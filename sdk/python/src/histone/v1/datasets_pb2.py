@@ -28,63 +28,63 @@ from histone.v1 import common_pb2 as histone_dot_v1_dot_common__pb2
 from histone.v1 import files_pb2 as histone_dot_v1_dot_files__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19histone/v1/datasets.proto\x12\nhistone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17histone/v1/common.proto\x1a\x16histone/v1/files.proto\"\xba\x03\n\x0eRegisteredFile\x12\n\n\x02id\x18\x01 \x01(\t\x12$\n\x05state\x18\x02 \x01(\x0e\x32\x15.histone.v1.FileState\x12&\n\x03key\x18\x03 \x01(\x0b\x32\x19.histone.v1.KeyVersionRef\x12\x0e\n\x06\x66ormat\x18\x04 \x01(\t\x12\x14\n\x0c\x66ingerprints\x18\x05 \x03(\x0c\x12\x10\n\x08\x64\x61tasets\x18\x06 \x03(\t\x12\x16\n\tbody_size\x18\x07 \x01(\x04H\x00\x88\x01\x01\x12\x1b\n\x0eplaintext_size\x18\x08 \x01(\x04H\x01\x88\x01\x01\x12(\n\tchecksums\x18\t \x01(\x0b\x32\x15.histone.v1.Checksums\x12/\n\x0b\x63reate_time\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07\x63reator\x18\x0b \x01(\t\x12.\n\nerase_time\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08verified\x18\r \x01(\x08\x12\x12\n\nmove_count\x18\x0e \x01(\rB\x0c\n\n_body_sizeB\x11\n\x0f_plaintext_size\"7\n\x07\x44\x61taset\x12\n\n\x02id\x18\x01 \x01(\t\x12\x12\n\nfile_count\x18\x02 \x01(\x04\x12\x0c\n\x04keys\x18\x03 \x03(\t\"\xb7\x01\n\x07NewFile\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06header\x18\x02 \x01(\x0c\x12\x10\n\x08\x64\x61tasets\x18\x03 \x03(\t\x12\x16\n\tbody_size\x18\x04 \x01(\x04H\x00\x88\x01\x01\x12\x1b\n\x0eplaintext_size\x18\x05 \x01(\x04H\x01\x88\x01\x01\x12(\n\tchecksums\x18\x06 \x01(\x0b\x32\x15.histone.v1.ChecksumsB\x0c\n\n_body_sizeB\x11\n\x0f_plaintext_size\"Q\n\nFileResult\x12\n\n\x02id\x18\x01 \x01(\t\x12$\n\x05\x65rror\x18\x02 \x01(\x0b\x32\x15.histone.v1.ItemError\x12\x11\n\tunchanged\x18\x03 \x01(\x08\"q\n\x14RegisterFilesRequest\x12\"\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x13.histone.v1.NewFile\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12\x0e\n\x06to_key\x18\x03 \x01(\t\"@\n\x15RegisterFilesResponse\x12\'\n\x07results\x18\x01 \x03(\x0b\x32\x16.histone.v1.FileResult\"\x1c\n\x0eGetFileRequest\x12\n\n\x02id\x18\x01 \x01(\t\";\n\x0fGetFileResponse\x12(\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x1a.histone.v1.RegisteredFile\"w\n\x10ListFilesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0f\n\x07\x64\x61taset\x18\x03 \x01(\t\x12\x0b\n\x03key\x18\x04 \x01(\t\x12\x0e\n\x06prefix\x18\x05 \x01(\t\x12\x0e\n\x06\x65rased\x18\x06 \x01(\x08\"W\n\x11ListFilesResponse\x12)\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x1a.histone.v1.RegisteredFile\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"n\n\x13MigrateFilesRequest\x12\x0e\n\x06to_key\x18\x01 \x01(\t\x12\x0b\n\x03key\x18\x02 \x01(\t\x12\x0f\n\x07\x64\x61taset\x18\x03 \x01(\t\x12\x12\n\npage_token\x18\x04 \x01(\t\x12\x15\n\rvalidate_only\x18\x05 \x01(\x08\"\xc6\x01\n\x14MigrateFilesResponse\x12&\n\x03key\x18\x01 \x01(\x0b\x32\x19.histone.v1.KeyVersionRef\x12\x13\n\x0bmoved_count\x18\x02 \x01(\x04\x12\x17\n\x0funchanged_count\x18\x03 \x01(\x04\x12\x15\n\rerasing_count\x18\x04 \x01(\x04\x12(\n\x08\x66\x61ilures\x18\x05 \x03(\x0b\x32\x16.histone.v1.FileResult\x12\x17\n\x0fnext_page_token\x18\x06 \x01(\t\"G\n\x10\x45raseFileRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\'\n\x04wait\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\"=\n\x11\x45raseFileResponse\x12(\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x1a.histone.v1.RegisteredFile\" \n\x12RestoreFileRequest\x12\n\n\x02id\x18\x01 \x01(\t\"?\n\x13RestoreFileResponse\x12(\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x1a.histone.v1.RegisteredFile\";\n\x16\x41\x64\x64\x44\x61tasetFilesRequest\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12\x10\n\x08\x66ile_ids\x18\x02 \x03(\t\"B\n\x17\x41\x64\x64\x44\x61tasetFilesResponse\x12\'\n\x07results\x18\x01 \x03(\x0b\x32\x16.histone.v1.FileResult\">\n\x19RemoveDatasetFilesRequest\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12\x10\n\x08\x66ile_ids\x18\x02 \x03(\t\"E\n\x1aRemoveDatasetFilesResponse\x12\'\n\x07results\x18\x01 \x03(\x0b\x32\x16.histone.v1.FileResult\"\x1f\n\x11GetDatasetRequest\x12\n\n\x02id\x18\x01 \x01(\t\":\n\x12GetDatasetResponse\x12$\n\x07\x64\x61taset\x18\x01 \x01(\x0b\x32\x13.histone.v1.Dataset\"L\n\x13ListDatasetsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0e\n\x06prefix\x18\x03 \x01(\t\"V\n\x14ListDatasetsResponse\x12%\n\x08\x64\x61tasets\x18\x01 \x03(\x0b\x32\x13.histone.v1.Dataset\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*u\n\tFileState\x12\x1a\n\x16\x46ILE_STATE_UNSPECIFIED\x10\x00\x12\x15\n\x11\x46ILE_STATE_ACTIVE\x10\x01\x12\x1e\n\x1a\x46ILE_STATE_ERASE_SCHEDULED\x10\x02\x12\x15\n\x11\x46ILE_STATE_ERASED\x10\x03\x32\xc2\x06\n\x0e\x44\x61tasetService\x12T\n\rRegisterFiles\x12 .histone.v1.RegisterFilesRequest\x1a!.histone.v1.RegisterFilesResponse\x12\x42\n\x07GetFile\x12\x1a.histone.v1.GetFileRequest\x1a\x1b.histone.v1.GetFileResponse\x12H\n\tListFiles\x12\x1c.histone.v1.ListFilesRequest\x1a\x1d.histone.v1.ListFilesResponse\x12Q\n\x0cMigrateFiles\x12\x1f.histone.v1.MigrateFilesRequest\x1a .histone.v1.MigrateFilesResponse\x12H\n\tEraseFile\x12\x1c.histone.v1.EraseFileRequest\x1a\x1d.histone.v1.EraseFileResponse\x12N\n\x0bRestoreFile\x12\x1e.histone.v1.RestoreFileRequest\x1a\x1f.histone.v1.RestoreFileResponse\x12Z\n\x0f\x41\x64\x64\x44\x61tasetFiles\x12\".histone.v1.AddDatasetFilesRequest\x1a#.histone.v1.AddDatasetFilesResponse\x12\x63\n\x12RemoveDatasetFiles\x12%.histone.v1.RemoveDatasetFilesRequest\x1a&.histone.v1.RemoveDatasetFilesResponse\x12K\n\nGetDataset\x12\x1d.histone.v1.GetDatasetRequest\x1a\x1e.histone.v1.GetDatasetResponse\x12Q\n\x0cListDatasets\x12\x1f.histone.v1.ListDatasetsRequest\x1a .histone.v1.ListDatasetsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19histone/v1/datasets.proto\x12\nhistone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17histone/v1/common.proto\x1a\x16histone/v1/files.proto\"\xeb\x03\n\x0eRegisteredFile\x12\n\n\x02id\x18\x01 \x01(\t\x12$\n\x05state\x18\x02 \x01(\x0e\x32\x15.histone.v1.FileState\x12&\n\x03key\x18\x03 \x01(\x0b\x32\x19.histone.v1.KeyVersionRef\x12\x0e\n\x06\x66ormat\x18\x04 \x01(\t\x12\x14\n\x0c\x66ingerprints\x18\x05 \x03(\x0c\x12\x10\n\x08\x64\x61tasets\x18\x06 \x03(\t\x12\x16\n\tbody_size\x18\x07 \x01(\x04H\x00\x88\x01\x01\x12\x1b\n\x0eplaintext_size\x18\x08 \x01(\x04H\x01\x88\x01\x01\x12(\n\tchecksums\x18\t \x01(\x0b\x32\x15.histone.v1.Checksums\x12/\n\x0b\x63reate_time\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07\x63reator\x18\x0b \x01(\t\x12.\n\nerase_time\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08verified\x18\r \x01(\x08\x12\x12\n\nmove_count\x18\x0e \x01(\r\x12\x14\n\x0corder_sha256\x18\x0f \x01(\x0c\x12\x19\n\x11\x63hecksum_compared\x18\x10 \x01(\x08\x42\x0c\n\n_body_sizeB\x11\n\x0f_plaintext_size\"7\n\x07\x44\x61taset\x12\n\n\x02id\x18\x01 \x01(\t\x12\x12\n\nfile_count\x18\x02 \x01(\x04\x12\x0c\n\x04keys\x18\x03 \x03(\t\"\xb7\x01\n\x07NewFile\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0e\n\x06header\x18\x02 \x01(\x0c\x12\x10\n\x08\x64\x61tasets\x18\x03 \x03(\t\x12\x16\n\tbody_size\x18\x04 \x01(\x04H\x00\x88\x01\x01\x12\x1b\n\x0eplaintext_size\x18\x05 \x01(\x04H\x01\x88\x01\x01\x12(\n\tchecksums\x18\x06 \x01(\x0b\x32\x15.histone.v1.ChecksumsB\x0c\n\n_body_sizeB\x11\n\x0f_plaintext_size\"Q\n\nFileResult\x12\n\n\x02id\x18\x01 \x01(\t\x12$\n\x05\x65rror\x18\x02 \x01(\x0b\x32\x15.histone.v1.ItemError\x12\x11\n\tunchanged\x18\x03 \x01(\x08\"\x8a\x01\n\x14RegisterFilesRequest\x12\"\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x13.histone.v1.NewFile\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12\x0e\n\x06to_key\x18\x03 \x01(\t\x12\x17\n\x0f\x61llow_edit_list\x18\x04 \x01(\x08\"@\n\x15RegisterFilesResponse\x12\'\n\x07results\x18\x01 \x03(\x0b\x32\x16.histone.v1.FileResult\"\x1c\n\x0eGetFileRequest\x12\n\n\x02id\x18\x01 \x01(\t\";\n\x0fGetFileResponse\x12(\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x1a.histone.v1.RegisteredFile\"w\n\x10ListFilesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0f\n\x07\x64\x61taset\x18\x03 \x01(\t\x12\x0b\n\x03key\x18\x04 \x01(\t\x12\x0e\n\x06prefix\x18\x05 \x01(\t\x12\x0e\n\x06\x65rased\x18\x06 \x01(\x08\"W\n\x11ListFilesResponse\x12)\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x1a.histone.v1.RegisteredFile\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"n\n\x13MigrateFilesRequest\x12\x0e\n\x06to_key\x18\x01 \x01(\t\x12\x0b\n\x03key\x18\x02 \x01(\t\x12\x0f\n\x07\x64\x61taset\x18\x03 \x01(\t\x12\x12\n\npage_token\x18\x04 \x01(\t\x12\x15\n\rvalidate_only\x18\x05 \x01(\x08\"\xdf\x01\n\x14MigrateFilesResponse\x12&\n\x03key\x18\x01 \x01(\x0b\x32\x19.histone.v1.KeyVersionRef\x12\x13\n\x0bmoved_count\x18\x02 \x01(\x04\x12\x17\n\x0funchanged_count\x18\x03 \x01(\x04\x12\x15\n\rerasing_count\x18\x04 \x01(\x04\x12(\n\x08\x66\x61ilures\x18\x05 \x03(\x0b\x32\x16.histone.v1.FileResult\x12\x17\n\x0fnext_page_token\x18\x06 \x01(\t\x12\x17\n\x0fother_key_count\x18\x07 \x01(\x04\"G\n\x10\x45raseFileRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\'\n\x04wait\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\"=\n\x11\x45raseFileResponse\x12(\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x1a.histone.v1.RegisteredFile\" \n\x12RestoreFileRequest\x12\n\n\x02id\x18\x01 \x01(\t\"?\n\x13RestoreFileResponse\x12(\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x1a.histone.v1.RegisteredFile\";\n\x16\x41\x64\x64\x44\x61tasetFilesRequest\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12\x10\n\x08\x66ile_ids\x18\x02 \x03(\t\"B\n\x17\x41\x64\x64\x44\x61tasetFilesResponse\x12\'\n\x07results\x18\x01 \x03(\x0b\x32\x16.histone.v1.FileResult\">\n\x19RemoveDatasetFilesRequest\x12\x0f\n\x07\x64\x61taset\x18\x01 \x01(\t\x12\x10\n\x08\x66ile_ids\x18\x02 \x03(\t\"E\n\x1aRemoveDatasetFilesResponse\x12\'\n\x07results\x18\x01 \x03(\x0b\x32\x16.histone.v1.FileResult\"\x1f\n\x11GetDatasetRequest\x12\n\n\x02id\x18\x01 \x01(\t\":\n\x12GetDatasetResponse\x12$\n\x07\x64\x61taset\x18\x01 \x01(\x0b\x32\x13.histone.v1.Dataset\"L\n\x13ListDatasetsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0e\n\x06prefix\x18\x03 \x01(\t\"V\n\x14ListDatasetsResponse\x12%\n\x08\x64\x61tasets\x18\x01 \x03(\x0b\x32\x13.histone.v1.Dataset\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*u\n\tFileState\x12\x1a\n\x16\x46ILE_STATE_UNSPECIFIED\x10\x00\x12\x15\n\x11\x46ILE_STATE_ACTIVE\x10\x01\x12\x1e\n\x1a\x46ILE_STATE_ERASE_SCHEDULED\x10\x02\x12\x15\n\x11\x46ILE_STATE_ERASED\x10\x03\x32\xc2\x06\n\x0e\x44\x61tasetService\x12T\n\rRegisterFiles\x12 .histone.v1.RegisterFilesRequest\x1a!.histone.v1.RegisterFilesResponse\x12\x42\n\x07GetFile\x12\x1a.histone.v1.GetFileRequest\x1a\x1b.histone.v1.GetFileResponse\x12H\n\tListFiles\x12\x1c.histone.v1.ListFilesRequest\x1a\x1d.histone.v1.ListFilesResponse\x12Q\n\x0cMigrateFiles\x12\x1f.histone.v1.MigrateFilesRequest\x1a .histone.v1.MigrateFilesResponse\x12H\n\tEraseFile\x12\x1c.histone.v1.EraseFileRequest\x1a\x1d.histone.v1.EraseFileResponse\x12N\n\x0bRestoreFile\x12\x1e.histone.v1.RestoreFileRequest\x1a\x1f.histone.v1.RestoreFileResponse\x12Z\n\x0f\x41\x64\x64\x44\x61tasetFiles\x12\".histone.v1.AddDatasetFilesRequest\x1a#.histone.v1.AddDatasetFilesResponse\x12\x63\n\x12RemoveDatasetFiles\x12%.histone.v1.RemoveDatasetFilesRequest\x1a&.histone.v1.RemoveDatasetFilesResponse\x12K\n\nGetDataset\x12\x1d.histone.v1.GetDatasetRequest\x1a\x1e.histone.v1.GetDatasetResponse\x12Q\n\x0cListDatasets\x12\x1f.histone.v1.ListDatasetsRequest\x1a .histone.v1.ListDatasetsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'histone.v1.datasets_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_FILESTATE']._serialized_start=2479
-  _globals['_FILESTATE']._serialized_end=2596
+  _globals['_FILESTATE']._serialized_start=2579
+  _globals['_FILESTATE']._serialized_end=2696
   _globals['_REGISTEREDFILE']._serialized_start=156
-  _globals['_REGISTEREDFILE']._serialized_end=598
-  _globals['_DATASET']._serialized_start=600
-  _globals['_DATASET']._serialized_end=655
-  _globals['_NEWFILE']._serialized_start=658
-  _globals['_NEWFILE']._serialized_end=841
-  _globals['_FILERESULT']._serialized_start=843
-  _globals['_FILERESULT']._serialized_end=924
-  _globals['_REGISTERFILESREQUEST']._serialized_start=926
-  _globals['_REGISTERFILESREQUEST']._serialized_end=1039
-  _globals['_REGISTERFILESRESPONSE']._serialized_start=1041
-  _globals['_REGISTERFILESRESPONSE']._serialized_end=1105
-  _globals['_GETFILEREQUEST']._serialized_start=1107
-  _globals['_GETFILEREQUEST']._serialized_end=1135
-  _globals['_GETFILERESPONSE']._serialized_start=1137
-  _globals['_GETFILERESPONSE']._serialized_end=1196
-  _globals['_LISTFILESREQUEST']._serialized_start=1198
-  _globals['_LISTFILESREQUEST']._serialized_end=1317
-  _globals['_LISTFILESRESPONSE']._serialized_start=1319
-  _globals['_LISTFILESRESPONSE']._serialized_end=1406
-  _globals['_MIGRATEFILESREQUEST']._serialized_start=1408
-  _globals['_MIGRATEFILESREQUEST']._serialized_end=1518
-  _globals['_MIGRATEFILESRESPONSE']._serialized_start=1521
-  _globals['_MIGRATEFILESRESPONSE']._serialized_end=1719
-  _globals['_ERASEFILEREQUEST']._serialized_start=1721
-  _globals['_ERASEFILEREQUEST']._serialized_end=1792
-  _globals['_ERASEFILERESPONSE']._serialized_start=1794
-  _globals['_ERASEFILERESPONSE']._serialized_end=1855
-  _globals['_RESTOREFILEREQUEST']._serialized_start=1857
-  _globals['_RESTOREFILEREQUEST']._serialized_end=1889
-  _globals['_RESTOREFILERESPONSE']._serialized_start=1891
-  _globals['_RESTOREFILERESPONSE']._serialized_end=1954
-  _globals['_ADDDATASETFILESREQUEST']._serialized_start=1956
-  _globals['_ADDDATASETFILESREQUEST']._serialized_end=2015
-  _globals['_ADDDATASETFILESRESPONSE']._serialized_start=2017
-  _globals['_ADDDATASETFILESRESPONSE']._serialized_end=2083
-  _globals['_REMOVEDATASETFILESREQUEST']._serialized_start=2085
-  _globals['_REMOVEDATASETFILESREQUEST']._serialized_end=2147
-  _globals['_REMOVEDATASETFILESRESPONSE']._serialized_start=2149
-  _globals['_REMOVEDATASETFILESRESPONSE']._serialized_end=2218
-  _globals['_GETDATASETREQUEST']._serialized_start=2220
-  _globals['_GETDATASETREQUEST']._serialized_end=2251
-  _globals['_GETDATASETRESPONSE']._serialized_start=2253
-  _globals['_GETDATASETRESPONSE']._serialized_end=2311
-  _globals['_LISTDATASETSREQUEST']._serialized_start=2313
-  _globals['_LISTDATASETSREQUEST']._serialized_end=2389
-  _globals['_LISTDATASETSRESPONSE']._serialized_start=2391
-  _globals['_LISTDATASETSRESPONSE']._serialized_end=2477
-  _globals['_DATASETSERVICE']._serialized_start=2599
-  _globals['_DATASETSERVICE']._serialized_end=3433
+  _globals['_REGISTEREDFILE']._serialized_end=647
+  _globals['_DATASET']._serialized_start=649
+  _globals['_DATASET']._serialized_end=704
+  _globals['_NEWFILE']._serialized_start=707
+  _globals['_NEWFILE']._serialized_end=890
+  _globals['_FILERESULT']._serialized_start=892
+  _globals['_FILERESULT']._serialized_end=973
+  _globals['_REGISTERFILESREQUEST']._serialized_start=976
+  _globals['_REGISTERFILESREQUEST']._serialized_end=1114
+  _globals['_REGISTERFILESRESPONSE']._serialized_start=1116
+  _globals['_REGISTERFILESRESPONSE']._serialized_end=1180
+  _globals['_GETFILEREQUEST']._serialized_start=1182
+  _globals['_GETFILEREQUEST']._serialized_end=1210
+  _globals['_GETFILERESPONSE']._serialized_start=1212
+  _globals['_GETFILERESPONSE']._serialized_end=1271
+  _globals['_LISTFILESREQUEST']._serialized_start=1273
+  _globals['_LISTFILESREQUEST']._serialized_end=1392
+  _globals['_LISTFILESRESPONSE']._serialized_start=1394
+  _globals['_LISTFILESRESPONSE']._serialized_end=1481
+  _globals['_MIGRATEFILESREQUEST']._serialized_start=1483
+  _globals['_MIGRATEFILESREQUEST']._serialized_end=1593
+  _globals['_MIGRATEFILESRESPONSE']._serialized_start=1596
+  _globals['_MIGRATEFILESRESPONSE']._serialized_end=1819
+  _globals['_ERASEFILEREQUEST']._serialized_start=1821
+  _globals['_ERASEFILEREQUEST']._serialized_end=1892
+  _globals['_ERASEFILERESPONSE']._serialized_start=1894
+  _globals['_ERASEFILERESPONSE']._serialized_end=1955
+  _globals['_RESTOREFILEREQUEST']._serialized_start=1957
+  _globals['_RESTOREFILEREQUEST']._serialized_end=1989
+  _globals['_RESTOREFILERESPONSE']._serialized_start=1991
+  _globals['_RESTOREFILERESPONSE']._serialized_end=2054
+  _globals['_ADDDATASETFILESREQUEST']._serialized_start=2056
+  _globals['_ADDDATASETFILESREQUEST']._serialized_end=2115
+  _globals['_ADDDATASETFILESRESPONSE']._serialized_start=2117
+  _globals['_ADDDATASETFILESRESPONSE']._serialized_end=2183
+  _globals['_REMOVEDATASETFILESREQUEST']._serialized_start=2185
+  _globals['_REMOVEDATASETFILESREQUEST']._serialized_end=2247
+  _globals['_REMOVEDATASETFILESRESPONSE']._serialized_start=2249
+  _globals['_REMOVEDATASETFILESRESPONSE']._serialized_end=2318
+  _globals['_GETDATASETREQUEST']._serialized_start=2320
+  _globals['_GETDATASETREQUEST']._serialized_end=2351
+  _globals['_GETDATASETRESPONSE']._serialized_start=2353
+  _globals['_GETDATASETRESPONSE']._serialized_end=2411
+  _globals['_LISTDATASETSREQUEST']._serialized_start=2413
+  _globals['_LISTDATASETSREQUEST']._serialized_end=2489
+  _globals['_LISTDATASETSRESPONSE']._serialized_start=2491
+  _globals['_LISTDATASETSRESPONSE']._serialized_end=2577
+  _globals['_DATASETSERVICE']._serialized_start=2699
+  _globals['_DATASETSERVICE']._serialized_end=3533
 # @@protoc_insertion_point(module_scope)

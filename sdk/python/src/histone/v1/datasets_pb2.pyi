@@ -25,7 +25,7 @@ FILE_STATE_ERASE_SCHEDULED: FileState
 FILE_STATE_ERASED: FileState
 
 class RegisteredFile(_message.Message):
-    __slots__ = ("id", "state", "key", "format", "fingerprints", "datasets", "body_size", "plaintext_size", "checksums", "create_time", "creator", "erase_time", "verified", "move_count")
+    __slots__ = ("id", "state", "key", "format", "fingerprints", "datasets", "body_size", "plaintext_size", "checksums", "create_time", "creator", "erase_time", "verified", "move_count", "order_sha256", "checksum_compared")
     ID_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
@@ -40,6 +40,8 @@ class RegisteredFile(_message.Message):
     ERASE_TIME_FIELD_NUMBER: _ClassVar[int]
     VERIFIED_FIELD_NUMBER: _ClassVar[int]
     MOVE_COUNT_FIELD_NUMBER: _ClassVar[int]
+    ORDER_SHA256_FIELD_NUMBER: _ClassVar[int]
+    CHECKSUM_COMPARED_FIELD_NUMBER: _ClassVar[int]
     id: str
     state: FileState
     key: _common_pb2.KeyVersionRef
@@ -54,7 +56,9 @@ class RegisteredFile(_message.Message):
     erase_time: _timestamp_pb2.Timestamp
     verified: bool
     move_count: int
-    def __init__(self, id: _Optional[str] = ..., state: _Optional[_Union[FileState, str]] = ..., key: _Optional[_Union[_common_pb2.KeyVersionRef, _Mapping]] = ..., format: _Optional[str] = ..., fingerprints: _Optional[_Iterable[bytes]] = ..., datasets: _Optional[_Iterable[str]] = ..., body_size: _Optional[int] = ..., plaintext_size: _Optional[int] = ..., checksums: _Optional[_Union[_files_pb2.Checksums, _Mapping]] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., creator: _Optional[str] = ..., erase_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., verified: _Optional[bool] = ..., move_count: _Optional[int] = ...) -> None: ...
+    order_sha256: bytes
+    checksum_compared: bool
+    def __init__(self, id: _Optional[str] = ..., state: _Optional[_Union[FileState, str]] = ..., key: _Optional[_Union[_common_pb2.KeyVersionRef, _Mapping]] = ..., format: _Optional[str] = ..., fingerprints: _Optional[_Iterable[bytes]] = ..., datasets: _Optional[_Iterable[str]] = ..., body_size: _Optional[int] = ..., plaintext_size: _Optional[int] = ..., checksums: _Optional[_Union[_files_pb2.Checksums, _Mapping]] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., creator: _Optional[str] = ..., erase_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., verified: _Optional[bool] = ..., move_count: _Optional[int] = ..., order_sha256: _Optional[bytes] = ..., checksum_compared: _Optional[bool] = ...) -> None: ...
 
 class Dataset(_message.Message):
     __slots__ = ("id", "file_count", "keys")
@@ -93,14 +97,16 @@ class FileResult(_message.Message):
     def __init__(self, id: _Optional[str] = ..., error: _Optional[_Union[_common_pb2.ItemError, _Mapping]] = ..., unchanged: _Optional[bool] = ...) -> None: ...
 
 class RegisterFilesRequest(_message.Message):
-    __slots__ = ("files", "open", "to_key")
+    __slots__ = ("files", "open", "to_key", "allow_edit_list")
     FILES_FIELD_NUMBER: _ClassVar[int]
     OPEN_FIELD_NUMBER: _ClassVar[int]
     TO_KEY_FIELD_NUMBER: _ClassVar[int]
+    ALLOW_EDIT_LIST_FIELD_NUMBER: _ClassVar[int]
     files: _containers.RepeatedCompositeFieldContainer[NewFile]
     open: _common_pb2.OpenOptions
     to_key: str
-    def __init__(self, files: _Optional[_Iterable[_Union[NewFile, _Mapping]]] = ..., open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., to_key: _Optional[str] = ...) -> None: ...
+    allow_edit_list: bool
+    def __init__(self, files: _Optional[_Iterable[_Union[NewFile, _Mapping]]] = ..., open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., to_key: _Optional[str] = ..., allow_edit_list: _Optional[bool] = ...) -> None: ...
 
 class RegisterFilesResponse(_message.Message):
     __slots__ = ("results",)
@@ -159,20 +165,22 @@ class MigrateFilesRequest(_message.Message):
     def __init__(self, to_key: _Optional[str] = ..., key: _Optional[str] = ..., dataset: _Optional[str] = ..., page_token: _Optional[str] = ..., validate_only: _Optional[bool] = ...) -> None: ...
 
 class MigrateFilesResponse(_message.Message):
-    __slots__ = ("key", "moved_count", "unchanged_count", "erasing_count", "failures", "next_page_token")
+    __slots__ = ("key", "moved_count", "unchanged_count", "erasing_count", "failures", "next_page_token", "other_key_count")
     KEY_FIELD_NUMBER: _ClassVar[int]
     MOVED_COUNT_FIELD_NUMBER: _ClassVar[int]
     UNCHANGED_COUNT_FIELD_NUMBER: _ClassVar[int]
     ERASING_COUNT_FIELD_NUMBER: _ClassVar[int]
     FAILURES_FIELD_NUMBER: _ClassVar[int]
     NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    OTHER_KEY_COUNT_FIELD_NUMBER: _ClassVar[int]
     key: _common_pb2.KeyVersionRef
     moved_count: int
     unchanged_count: int
     erasing_count: int
     failures: _containers.RepeatedCompositeFieldContainer[FileResult]
     next_page_token: str
-    def __init__(self, key: _Optional[_Union[_common_pb2.KeyVersionRef, _Mapping]] = ..., moved_count: _Optional[int] = ..., unchanged_count: _Optional[int] = ..., erasing_count: _Optional[int] = ..., failures: _Optional[_Iterable[_Union[FileResult, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+    other_key_count: int
+    def __init__(self, key: _Optional[_Union[_common_pb2.KeyVersionRef, _Mapping]] = ..., moved_count: _Optional[int] = ..., unchanged_count: _Optional[int] = ..., erasing_count: _Optional[int] = ..., failures: _Optional[_Iterable[_Union[FileResult, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., other_key_count: _Optional[int] = ...) -> None: ...
 
 class EraseFileRequest(_message.Message):
     __slots__ = ("id", "wait")

@@ -35,14 +35,16 @@ DIGEST_NONE: Digest
 DIGEST_FILE_MD5: Digest
 
 class Input(_message.Message):
-    __slots__ = ("open", "header", "body_size")
+    __slots__ = ("open", "header", "body_size", "data_size")
     OPEN_FIELD_NUMBER: _ClassVar[int]
     HEADER_FIELD_NUMBER: _ClassVar[int]
     BODY_SIZE_FIELD_NUMBER: _ClassVar[int]
+    DATA_SIZE_FIELD_NUMBER: _ClassVar[int]
     open: _common_pb2.OpenOptions
     header: bytes
     body_size: int
-    def __init__(self, open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., header: _Optional[bytes] = ..., body_size: _Optional[int] = ...) -> None: ...
+    data_size: int
+    def __init__(self, open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., header: _Optional[bytes] = ..., body_size: _Optional[int] = ..., data_size: _Optional[int] = ...) -> None: ...
 
 class ReadPlan(_message.Message):
     __slots__ = ("body_ranges", "part", "more_follow")
@@ -111,16 +113,18 @@ class GenomicInterval(_message.Message):
     def __init__(self, contig: _Optional[str] = ..., begin: _Optional[int] = ..., end: _Optional[int] = ...) -> None: ...
 
 class Regions(_message.Message):
-    __slots__ = ("regions", "intervals", "index_size", "index_open")
+    __slots__ = ("regions", "intervals", "index_size", "index_open", "whole_containers")
     REGIONS_FIELD_NUMBER: _ClassVar[int]
     INTERVALS_FIELD_NUMBER: _ClassVar[int]
     INDEX_SIZE_FIELD_NUMBER: _ClassVar[int]
     INDEX_OPEN_FIELD_NUMBER: _ClassVar[int]
+    WHOLE_CONTAINERS_FIELD_NUMBER: _ClassVar[int]
     regions: _containers.RepeatedScalarFieldContainer[str]
     intervals: _containers.RepeatedCompositeFieldContainer[GenomicInterval]
     index_size: int
     index_open: _common_pb2.OpenOptions
-    def __init__(self, regions: _Optional[_Iterable[str]] = ..., intervals: _Optional[_Iterable[_Union[GenomicInterval, _Mapping]]] = ..., index_size: _Optional[int] = ..., index_open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ...) -> None: ...
+    whole_containers: bool
+    def __init__(self, regions: _Optional[_Iterable[str]] = ..., intervals: _Optional[_Iterable[_Union[GenomicInterval, _Mapping]]] = ..., index_size: _Optional[int] = ..., index_open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., whole_containers: _Optional[bool] = ...) -> None: ...
 
 class RegionInfo(_message.Message):
     __slots__ = ("format", "whole_containers")
@@ -251,18 +255,20 @@ class SpliceRequest(_message.Message):
     def __init__(self, options: _Optional[_Union[SpliceOptions, _Mapping]] = ..., data: _Optional[bytes] = ..., region_options: _Optional[_Union[SpliceRegionOptions, _Mapping]] = ...) -> None: ...
 
 class SpliceSummary(_message.Message):
-    __slots__ = ("info", "content_size", "exposed_size", "regions", "warnings")
+    __slots__ = ("info", "content_size", "exposed_size", "regions", "warnings", "opens_original")
     INFO_FIELD_NUMBER: _ClassVar[int]
     CONTENT_SIZE_FIELD_NUMBER: _ClassVar[int]
     EXPOSED_SIZE_FIELD_NUMBER: _ClassVar[int]
     REGIONS_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    OPENS_ORIGINAL_FIELD_NUMBER: _ClassVar[int]
     info: _common_pb2.FileInfo
     content_size: int
     exposed_size: int
     regions: RegionInfo
     warnings: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, info: _Optional[_Union[_common_pb2.FileInfo, _Mapping]] = ..., content_size: _Optional[int] = ..., exposed_size: _Optional[int] = ..., regions: _Optional[_Union[RegionInfo, _Mapping]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+    opens_original: bool
+    def __init__(self, info: _Optional[_Union[_common_pb2.FileInfo, _Mapping]] = ..., content_size: _Optional[int] = ..., exposed_size: _Optional[int] = ..., regions: _Optional[_Union[RegionInfo, _Mapping]] = ..., warnings: _Optional[_Iterable[str]] = ..., opens_original: _Optional[bool] = ...) -> None: ...
 
 class SpliceResponse(_message.Message):
     __slots__ = ("plan", "data", "summary", "header", "copy", "header_size")
@@ -329,7 +335,7 @@ class Checksums(_message.Message):
     def __init__(self, file_sha256: _Optional[bytes] = ..., body_sha256: _Optional[bytes] = ..., plaintext_sha256: _Optional[bytes] = ..., plaintext_md5: _Optional[bytes] = ..., file_md5: _Optional[bytes] = ...) -> None: ...
 
 class VerifyOptions(_message.Message):
-    __slots__ = ("input", "digests", "expected", "rewrap_to", "register_id", "datasets", "require_whole")
+    __slots__ = ("input", "digests", "expected", "rewrap_to", "register_id", "datasets", "require_whole", "allow_edit_list")
     INPUT_FIELD_NUMBER: _ClassVar[int]
     DIGESTS_FIELD_NUMBER: _ClassVar[int]
     EXPECTED_FIELD_NUMBER: _ClassVar[int]
@@ -337,6 +343,7 @@ class VerifyOptions(_message.Message):
     REGISTER_ID_FIELD_NUMBER: _ClassVar[int]
     DATASETS_FIELD_NUMBER: _ClassVar[int]
     REQUIRE_WHOLE_FIELD_NUMBER: _ClassVar[int]
+    ALLOW_EDIT_LIST_FIELD_NUMBER: _ClassVar[int]
     input: Input
     digests: _containers.RepeatedScalarFieldContainer[Digest]
     expected: Checksums
@@ -344,7 +351,8 @@ class VerifyOptions(_message.Message):
     register_id: str
     datasets: _containers.RepeatedScalarFieldContainer[str]
     require_whole: bool
-    def __init__(self, input: _Optional[_Union[Input, _Mapping]] = ..., digests: _Optional[_Iterable[_Union[Digest, str]]] = ..., expected: _Optional[_Union[Checksums, _Mapping]] = ..., rewrap_to: _Optional[_Union[_common_pb2.Readers, _Mapping]] = ..., register_id: _Optional[str] = ..., datasets: _Optional[_Iterable[str]] = ..., require_whole: _Optional[bool] = ...) -> None: ...
+    allow_edit_list: bool
+    def __init__(self, input: _Optional[_Union[Input, _Mapping]] = ..., digests: _Optional[_Iterable[_Union[Digest, str]]] = ..., expected: _Optional[_Union[Checksums, _Mapping]] = ..., rewrap_to: _Optional[_Union[_common_pb2.Readers, _Mapping]] = ..., register_id: _Optional[str] = ..., datasets: _Optional[_Iterable[str]] = ..., require_whole: _Optional[bool] = ..., allow_edit_list: _Optional[bool] = ...) -> None: ...
 
 class VerifyRequest(_message.Message):
     __slots__ = ("options", "data")

@@ -40,14 +40,18 @@ class DecryptHeaderResponse(_message.Message):
     def __init__(self, info: _Optional[_Union[_common_pb2.FileInfo, _Mapping]] = ..., data_keys: _Optional[_Iterable[_Union[DataKey, _Mapping]]] = ..., session_header: _Optional[bytes] = ..., stored_header: _Optional[bytes] = ...) -> None: ...
 
 class AddRecipientsRequest(_message.Message):
-    __slots__ = ("header", "open", "readers")
+    __slots__ = ("header", "open", "readers", "body_size", "first_segment")
     HEADER_FIELD_NUMBER: _ClassVar[int]
     OPEN_FIELD_NUMBER: _ClassVar[int]
     READERS_FIELD_NUMBER: _ClassVar[int]
+    BODY_SIZE_FIELD_NUMBER: _ClassVar[int]
+    FIRST_SEGMENT_FIELD_NUMBER: _ClassVar[int]
     header: bytes
     open: _common_pb2.OpenOptions
     readers: _common_pb2.Readers
-    def __init__(self, header: _Optional[bytes] = ..., open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., readers: _Optional[_Union[_common_pb2.Readers, _Mapping]] = ...) -> None: ...
+    body_size: int
+    first_segment: bytes
+    def __init__(self, header: _Optional[bytes] = ..., open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., readers: _Optional[_Union[_common_pb2.Readers, _Mapping]] = ..., body_size: _Optional[int] = ..., first_segment: _Optional[bytes] = ...) -> None: ...
 
 class AddRecipientsResponse(_message.Message):
     __slots__ = ("header", "info", "warnings")
@@ -60,18 +64,20 @@ class AddRecipientsResponse(_message.Message):
     def __init__(self, header: _Optional[bytes] = ..., info: _Optional[_Union[_common_pb2.FileInfo, _Mapping]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class RewrapRequest(_message.Message):
-    __slots__ = ("header", "open", "readers", "keep_other_readers", "body_size")
+    __slots__ = ("header", "open", "readers", "keep_other_readers", "body_size", "first_segment")
     HEADER_FIELD_NUMBER: _ClassVar[int]
     OPEN_FIELD_NUMBER: _ClassVar[int]
     READERS_FIELD_NUMBER: _ClassVar[int]
     KEEP_OTHER_READERS_FIELD_NUMBER: _ClassVar[int]
     BODY_SIZE_FIELD_NUMBER: _ClassVar[int]
+    FIRST_SEGMENT_FIELD_NUMBER: _ClassVar[int]
     header: bytes
     open: _common_pb2.OpenOptions
     readers: _common_pb2.Readers
     keep_other_readers: bool
     body_size: int
-    def __init__(self, header: _Optional[bytes] = ..., open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., readers: _Optional[_Union[_common_pb2.Readers, _Mapping]] = ..., keep_other_readers: _Optional[bool] = ..., body_size: _Optional[int] = ...) -> None: ...
+    first_segment: bytes
+    def __init__(self, header: _Optional[bytes] = ..., open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., readers: _Optional[_Union[_common_pb2.Readers, _Mapping]] = ..., keep_other_readers: _Optional[bool] = ..., body_size: _Optional[int] = ..., first_segment: _Optional[bytes] = ...) -> None: ...
 
 class RewrapResponse(_message.Message):
     __slots__ = ("header", "info", "warnings")
@@ -134,7 +140,7 @@ class PlanSpliceRequest(_message.Message):
     def __init__(self, header: _Optional[bytes] = ..., open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., readers: _Optional[_Union[_common_pb2.Readers, _Mapping]] = ..., ranges: _Optional[_Iterable[_Union[_common_pb2.ByteRange, _Mapping]]] = ..., body_size: _Optional[int] = ...) -> None: ...
 
 class PlanSpliceResponse(_message.Message):
-    __slots__ = ("header", "body_ranges", "trailer", "info", "content_size", "exposed_size", "warnings")
+    __slots__ = ("header", "body_ranges", "trailer", "info", "content_size", "exposed_size", "warnings", "opens_original")
     HEADER_FIELD_NUMBER: _ClassVar[int]
     BODY_RANGES_FIELD_NUMBER: _ClassVar[int]
     TRAILER_FIELD_NUMBER: _ClassVar[int]
@@ -142,6 +148,7 @@ class PlanSpliceResponse(_message.Message):
     CONTENT_SIZE_FIELD_NUMBER: _ClassVar[int]
     EXPOSED_SIZE_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    OPENS_ORIGINAL_FIELD_NUMBER: _ClassVar[int]
     header: bytes
     body_ranges: _containers.RepeatedCompositeFieldContainer[_common_pb2.ByteRange]
     trailer: bytes
@@ -149,4 +156,5 @@ class PlanSpliceResponse(_message.Message):
     content_size: int
     exposed_size: int
     warnings: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, header: _Optional[bytes] = ..., body_ranges: _Optional[_Iterable[_Union[_common_pb2.ByteRange, _Mapping]]] = ..., trailer: _Optional[bytes] = ..., info: _Optional[_Union[_common_pb2.FileInfo, _Mapping]] = ..., content_size: _Optional[int] = ..., exposed_size: _Optional[int] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+    opens_original: bool
+    def __init__(self, header: _Optional[bytes] = ..., body_ranges: _Optional[_Iterable[_Union[_common_pb2.ByteRange, _Mapping]]] = ..., trailer: _Optional[bytes] = ..., info: _Optional[_Union[_common_pb2.FileInfo, _Mapping]] = ..., content_size: _Optional[int] = ..., exposed_size: _Optional[int] = ..., warnings: _Optional[_Iterable[str]] = ..., opens_original: _Optional[bool] = ...) -> None: ...

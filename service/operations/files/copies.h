@@ -1,0 +1,14 @@
+#ifndef HISTONE_SERVICE_OPERATIONS_FILES_COPIES_H_
+#define HISTONE_SERVICE_OPERATIONS_FILES_COPIES_H_
+
+#include "service/operations/files/key_search.h"
+
+namespace histone::service {
+
+// For each call that seals the content of `source` under `data_key`, before any of the copy leaves.
+Status NoteCopy(const KeySearch& source, const ResolvedReaders& readers,
+                const crypto::Secret& data_key);
+
+}  // namespace histone::service
+
+#endif  // HISTONE_SERVICE_OPERATIONS_FILES_COPIES_H_

@@ -47,7 +47,11 @@ Ranges Compose(const Ranges& runs, const Ranges& wanted);
 
 uint64_t TotalSize(const Ranges& ranges);
 
-// What to tell someone who asked for these ranges of content that is only so long, if anything.
+// Refuses a range that lies wholly past the end of content that is only so long. "From 0 to the
+// end" is all of the content, even if that is empty.
+Status CheckWithin(const Ranges& ranges, uint64_t size);
+
+// What to say if the last range was cut to such content's end.
 std::optional<std::string> WarningPastEnd(const Ranges& ranges, uint64_t size);
 
 }  // namespace histone

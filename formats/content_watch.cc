@@ -45,10 +45,11 @@ std::vector<std::string> ContentWatch::warnings() const {
   return {"the content is itself an encrypted file, so it has to be decrypted a second time"};
 }
 
-std::vector<std::string> ContentWatch::WarningsOfRead(const std::optional<Ranges>& ranges,
-                                                      std::optional<uint64_t> content_size) const {
+StatusOr<std::vector<std::string>> ContentWatch::ConcludeRead(
+    const std::optional<Ranges>& ranges, std::optional<uint64_t> content_size) const {
   if (!ranges) return warnings();
-  const auto past = content_size ? WarningPastEnd(*ranges, *content_size) : std::nullopt;
+  RETURN_IF_ERROR(CheckWithin(*ranges, content_size.value_or(kNoEnd)));
+  const auto past = WarningPastEnd(*ranges, content_size.value_or(kNoEnd));
   return past ? std::vector{*past} : std::vector<std::string>();
 }
 

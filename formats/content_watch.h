@@ -23,9 +23,10 @@ class ContentWatch final : public Sink {
   bool looks_encrypted() const;
   // None, or one that says so.
   std::vector<std::string> warnings() const;
-  // For a read of `ranges`, or of everything, from content that has `content_size` bytes in all.
-  std::vector<std::string> WarningsOfRead(const std::optional<Ranges>& ranges,
-                                          std::optional<uint64_t> content_size) const;
+  // The warnings about a read of `ranges`, or of everything, from content that has `content_size`
+  // bytes in all. Fails if a range lay wholly past that.
+  StatusOr<std::vector<std::string>> ConcludeRead(const std::optional<Ranges>& ranges,
+                                                  std::optional<uint64_t> content_size) const;
 
  private:
   Sink* out_ = nullptr;

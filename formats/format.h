@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "formats/agreement_cache.h"
+#include "formats/body_record.h"
 #include "formats/key_source.h"
 #include "formats/limits.h"
 #include "formats/reader_keys.h"
@@ -88,6 +89,8 @@ struct BodyOptions {
   // For PlanRead(): release only these bytes of what `ranges` select, counted along the selection.
   // The file's end is checked as if all of it were read.
   std::optional<Ranges> stripes;
+  // What a Crypt4GH body must be; may be null. It is read once the header has been opened.
+  const BodyRecord* record = nullptr;
 };
 
 // A decryptor that takes only `body_ranges`, joined.

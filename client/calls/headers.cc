@@ -2,8 +2,10 @@
 
 #include "client/calls/file_start.h"
 #include "client/calls/looks_encrypted.h"
+#include "client/calls/registered_body.h"
 #include "client/calls/transfer.h"
 #include "formats/crypt4gh/draft.h"
+#include "formats/crypt4gh/segments.h"
 #include "formats/framing.h"
 #include "histone/v1/headers.pb.h"
 
@@ -62,20 +64,19 @@ class HeaderChange {
   StatusOr<NewHeader> Run(const AddRecipientsOptions& options) {
     ASSIGN_OR_RETURN(auto request,
                      RequestFor<v1::AddRecipientsRequest>(operation_, input_, data_, options.open));
-    RETURN_IF_ERROR(CheckBody(request.header()));
+    RETURN_IF_ERROR(DescribeBody(request));
     *request.mutable_readers() = ToProto(options.readers);
-    ASSIGN_OR_RETURN(const auto response, CallOnHeader<v1::AddRecipientsResponse>(
-                                              operation_, "HeaderService/AddRecipients", request));
-    return Finish(request, response, data_);
+    return Ask<v1::AddRecipientsResponse>("HeaderService/AddRecipients", request, data_);
   }
 
   StatusOr<NewHeader> Run(const RewrapOptions& options) {
     ASSIGN_OR_RETURN(auto request,
                      RequestFor<v1::RewrapRequest>(operation_, input_, data_, options.open));
     *request.mutable_readers() = ToProto(options.readers);
-    RETURN_IF_ERROR(CheckBody(request.header()));
+    RETURN_IF_ERROR(DescribeBody(request));
     request.set_keep_other_readers(options.keep_other_readers);
     if (!formats::crypt4gh::draft::Recognizes(AsBytes(request.header()))) {
+      if (!output_ && options.body_size) request.set_body_size(*options.body_size);
       return Rewrap(request, data_);
     }
     if (!output_ || data_.remaining()) return UpgradeDraft(request, options.body_size, data_);
@@ -85,12 +86,45 @@ class HeaderChange {
   }
 
  private:
-  // The body is copied unseen, so nothing else would notice a wrong one.
-  Status CheckBody(std::string_view header) {
-    if (!output_ || input_.header() == nullptr) return OkStatus();
+  // The body is copied unopened, so nothing else would notice a wrong one.
+  template <typename Request>
+  Status DescribeBody(Request& request) {
+    if (!output_) return OkStatus();
+    const bool is_apart = input_.header() != nullptr || !request.open().file_id().empty();
+    if (is_apart) RETURN_IF_ERROR(CheckBodyApart(request.header()));
+    if (!IsForCrypt4gh(request) ||
+        formats::crypt4gh::draft::Recognizes(AsBytes(request.header()))) {
+      return OkStatus();
+    }
+    if (const std::optional<uint64_t> size = data_.remaining()) request.set_body_size(*size);
+    return is_apart ? AddFirstSegment(request) : OkStatus();
+  }
+
+  template <typename Request>
+  Status AddFirstSegment(Request& request) {
+    using formats::crypt4gh::kSealedSegmentSize;
+    ASSIGN_OR_RETURN(const ByteView start, data_.Peek(kSealedSegmentSize));
+    request.set_first_segment(ToString(start.first(std::min(start.size(), kSealedSegmentSize))));
+    return OkStatus();
+  }
+
+  template <typename Response, typename Request>
+  StatusOr<NewHeader> Ask(std::string_view method, Request& request, SourceCursor& body) {
+    ASSIGN_OR_RETURN(auto response, CallOnHeader<Response>(operation_, method, request));
+    // A file in one piece has turned out to be registered, and its copy may go undigested.
+    if (output_ && request.first_segment().empty() && !response.info().file_id().empty() &&
+        !CopyChecksDigest(FromProto(response.info()), body)) {
+      RETURN_IF_ERROR(AddFirstSegment(request));
+      ASSIGN_OR_RETURN(response, CallOnHeader<Response>(operation_, method, request));
+    }
+    return Finish(request, response, body);
+  }
+
+  Status CheckBodyApart(std::string_view header) {
     constexpr size_t kEnough = 64;
     ASSIGN_OR_RETURN(const ByteView start, data_.Peek(kEnough));
-    if (AsText(start).starts_with(header.substr(0, kEnough))) return HeaderGivenTwice();
+    if (!header.empty() && AsText(start).starts_with(header.substr(0, kEnough)))
+      return HeaderGivenTwice();
     return CheckBodyLooksEncrypted(data_, operation_.stop());
   }
 
@@ -111,10 +145,8 @@ class HeaderChange {
     return InContext(result.status(), "neither the body nor --body-size was given");
   }
 
-  StatusOr<NewHeader> Rewrap(const v1::RewrapRequest& request, SourceCursor& body) {
-    ASSIGN_OR_RETURN(const auto response,
-                     CallOnHeader<v1::RewrapResponse>(operation_, "HeaderService/Rewrap", request));
-    return Finish(request, response, body);
+  StatusOr<NewHeader> Rewrap(v1::RewrapRequest& request, SourceCursor& body) {
+    return Ask<v1::RewrapResponse>("HeaderService/Rewrap", request, body);
   }
 
   template <typename Request, typename Response>
@@ -130,9 +162,7 @@ class HeaderChange {
       }
       body.Pass(result.info.header_size);
     }
-    Sink& header_sink = output_->header() != nullptr ? *output_->header() : output_->data();
-    RETURN_IF_ERROR(WriteTo(header_sink, result.header, operation_));
-    RETURN_IF_ERROR(body.CopyRest(output_->data()));
+    RETURN_IF_ERROR(CopyChecked(operation_, result.info, result.header, body, *output_));
     return result;
   }
 
@@ -192,6 +222,12 @@ StatusOr<NewHeader> RewrapHeader(const Client& client, Source& header,
 StatusOr<NewHeader> Rewrap(const Client& client, Input input, Output output,
                            const RewrapOptions& options) {
   return HeaderChange(client, input, output).Run(options);
+}
+
+Status CopyBody(const Client& client, const FileInfo& info, Source& body, Sink& out) {
+  Operation operation(client);
+  SourceCursor data(operation, body);
+  return CopyChecked(operation, info, {}, data, out);
 }
 
 StatusOr<SplicePlan> PlanSplice(const Client& client, Source& header,

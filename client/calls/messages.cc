@@ -46,6 +46,10 @@ FileInfo FromProto(const v1::FileInfo& info) {
                  .fingerprints = FromProto(info.fingerprints()),
                  .proves_completeness = info.proves_completeness(),
                  .file_id = info.file_id()};
+  const v1::RegisteredBody& body = info.registered_body();
+  plain.registered_body = {body.has_size() ? std::optional(body.size()) : std::nullopt,
+                           FromProto(body.order_sha256()), FromProto(body.body_sha256()),
+                           FromProto(body.plaintext_sha256()), FromProto(body.plaintext_md5())};
   if (info.has_edit_list()) {
     plain.edit_list.emplace(info.edit_list().lengths().begin(), info.edit_list().lengths().end());
   }

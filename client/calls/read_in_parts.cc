@@ -6,10 +6,13 @@
 #include <vector>
 
 #include "base/parallel.h"
+#include "client/calls/messages.h"
 #include "client/calls/plan_reader.h"
+#include "client/calls/registered_body.h"
 #include "client/calls/weave.h"
 #include "client/transport/retry.h"
 #include "client/transport/transport.h"
+#include "formats/crypt4gh/body_check.h"
 
 namespace histone::client {
 namespace {
@@ -44,6 +47,7 @@ class PartedRead {
       : operation_(operation),
         body_(body),
         options_(options),
+        order_(body.remaining().value_or(0)),
         weave_(operation, content),
         on_stop_(operation.stop(), [this] { over_.request_stop(); }) {}
 
@@ -68,6 +72,12 @@ class PartedRead {
     }
     if (weave_.size() != total_size_.value_or(summary.content_size())) {
       return BadReply("has another length than it said");
+    }
+    // No call has seen all of the body.
+    const formats::BodyRecord record = RecordOf(FromProto(summary.info()));
+    if (const std::optional<Bytes> order = order_.Finish();
+        order && record.kind == formats::BodyRecord::Kind::kOrder) {
+      RETURN_IF_ERROR(formats::crypt4gh::CheckBodyDigest(record, *order));
     }
     summary.set_content_size(weave_.size());
     if (total) operation_.Advance(*total - std::min(*total, weave_.size()));
@@ -102,7 +112,8 @@ class PartedRead {
       ASSIGN_OR_RETURN(connection, ConnectAgain(operation_));
     }
     Operation call(operation_.ForSideCall(over_.get_token(), std::move(connection)));
-    const SourceCursor body(call, body_);
+    SourceCursor body(call, body_);
+    body.Watch(std::bind_front(&formats::crypt4gh::OrderDigest::Note, &order_));
     PlanReader reader(body);
     PartSink sink(weave_, part.index());
     v1::DecryptRequest request;
@@ -165,6 +176,7 @@ class PartedRead {
   Operation& operation_;
   const SourceCursor& body_;
   const v1::DecryptOptions& options_;
+  formats::crypt4gh::OrderDigest order_;
   Weave weave_;
   std::stop_source over_;
   const std::stop_callback<std::function<void()>> on_stop_;

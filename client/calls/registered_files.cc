@@ -30,7 +30,8 @@ RegisteredFile FileFromProto(const v1::RegisteredFile& file) {
                        .datasets = {file.datasets().begin(), file.datasets().end()},
                        .checksums = FromProto(file.checksums()),
                        .verified = file.verified(),
-                       .creator = file.creator()};
+                       .creator = file.creator(),
+                       .checksum_compared = file.checksum_compared()};
   if (file.has_body_size()) plain.body_size = file.body_size();
   if (file.has_plaintext_size()) plain.plaintext_size = file.plaintext_size();
   if (file.has_create_time()) plain.create_time = proto::FromProto(file.create_time());
@@ -77,6 +78,7 @@ StatusOr<FileChanges> Register(const Operation& operation, std::span<const NewFi
         for (const size_t index : batch) Fill(*request.add_files(), files[index], options);
         *request.mutable_open() = ToProto(options.open);
         request.set_to_key(options.to_key);
+        request.set_allow_edit_list(options.allow_edit_list);
         return CallForChanges<v1::RegisterFilesResponse>(operation, "DatasetService/RegisterFiles",
                                                          request);
       });

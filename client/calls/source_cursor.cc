@@ -33,7 +33,15 @@ StatusOr<size_t> SourceCursor::Fetch(uint64_t offset, MutableByteView buffer,
     return Error(Reason::kInvalidArgument, "the source claims more bytes than its buffer holds");
   }
   if (*count == 0 && size_ && offset < *size_) return Shrunk();
+  if (watcher_ && offset >= watched_from_) watcher_(offset - watched_from_, buffer.first(*count));
   return count;
+}
+
+void SourceCursor::Watch(Watcher watcher) {
+  watcher_ = std::move(watcher);
+  watched_from_ = position_;
+  // A source that can seek is asked for these again.
+  if (watcher_ && !size_) watcher_(0, ahead_);
 }
 
 void SourceCursor::Pass(size_t size) {
@@ -94,7 +102,7 @@ StatusOr<uint64_t> SourceCursor::Copy(Range range, Sink& sink) const {
   while (range.begin < range.end) {
     RETURN_IF_ERROR(operation_.Interruption());
     size_t count = 0;
-    if (std::optional<FilePosition> from = source_.file()) {
+    if (std::optional<FilePosition> from = source_.file(); from && !watcher_) {
       if (from->offset) *from->offset += range.begin;
       count = sink.CopyFrom(*from, std::min(range.size(), kKernelCopyStep), operation_.stop());
     }
@@ -116,6 +124,7 @@ Status SourceCursor::CopyRest(Sink& sink) {
   if (!size_) {
     RETURN_IF_ERROR(WriteTo(sink, ahead_, operation_));
     operation_.Advance(ahead_.size());
+    position_ += ahead_.size();
   }
   ahead_.clear();
   ASSIGN_OR_RETURN(position_, Copy({position_, kNoEnd}, sink));

@@ -1,6 +1,7 @@
 #ifndef HISTONE_CLIENT_CALLS_SOURCE_CURSOR_H_
 #define HISTONE_CLIENT_CALLS_SOURCE_CURSOR_H_
 
+#include <functional>
 #include <optional>
 #include <stop_token>
 
@@ -15,16 +16,26 @@ namespace histone::client {
 // An operation's place in a source, whether or not that can seek. Reports progress as it goes.
 class SourceCursor {
  public:
+  using Watcher = std::function<void(uint64_t offset, ByteView bytes)>;
+
   SourceCursor(Operation& operation, Source& source) : operation_(operation), source_(source) {}
   // At the same place in a source that can seek, for another operation.
   SourceCursor(Operation& operation, const SourceCursor& other)
       : operation_(operation),
         source_(other.source_),
         size_(other.size_),
-        position_(other.position_) {}
+        position_(other.position_),
+        watcher_(other.watcher_),
+        watched_from_(other.watched_from_) {}
 
   // How many bytes are left, if the source can seek.
   std::optional<uint64_t> remaining() const;
+  uint64_t position() const { return position_; }
+  bool is_file() const { return source_.file().has_value(); }
+
+  // Shows `watcher` all that is read from here on, by this cursor and its copies, with offsets that
+  // count from here. The kernel then copies nothing.
+  void Watch(Watcher watcher);
 
   // The next bytes, without passing them: `size` or more, unless the source ends first.
   StatusOr<ByteView> Peek(size_t size) { return Peek(size, operation_.stop()); }
@@ -54,6 +65,8 @@ class SourceCursor {
   Source& source_;
   const std::optional<uint64_t> size_ = source_.size();
   uint64_t position_ = 0;
+  Watcher watcher_;
+  uint64_t watched_from_ = 0;
   bool reads_on_ = false;
   // The bytes from `position_` on that Peek() has fetched.
   Bytes ahead_;

@@ -15,6 +15,12 @@ v1::Input InputMessage(ByteView header, const OpenOptions& open) {
 }
 
 StatusOr<v1::Input> Upload::Describe(Input input, const OpenOptions& open, bool only_parts) {
+  ASSIGN_OR_RETURN(v1::Input message, DescribeStart(input, open, only_parts));
+  if (const auto size = cursor_.remaining(); size && !by_plan_) message.set_data_size(*size);
+  return message;
+}
+
+StatusOr<v1::Input> Upload::DescribeStart(Input input, const OpenOptions& open, bool only_parts) {
   const bool may_seek = only_parts && cursor_.remaining().has_value();
   const bool by_id = !open.file_id.empty();
   deferred_check_ = [this, input, by_id, format = open.format](const auto& stop) -> Status {

@@ -37,6 +37,8 @@ class Upload {
   void StartProgress() { operation_.StartProgress(by_plan_ ? std::nullopt : cursor_.remaining()); }
 
  private:
+  StatusOr<v1::Input> DescribeStart(Input input, const OpenOptions& open, bool only_parts);
+
   Operation& operation_;
   SourceCursor& cursor_;
   bool by_plan_ = false;

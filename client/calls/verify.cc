@@ -55,6 +55,7 @@ StatusOr<VerifyResult> Verify(const Client& client, Input input, const VerifyOpt
   *message.mutable_expected() = ToProto(options.expected);
   if (options.rewrap_to) *message.mutable_rewrap_to() = ToProto(*options.rewrap_to);
   message.set_require_whole(options.require_whole);
+  message.set_allow_edit_list(options.allow_edit_list);
   message.set_register_id(options.register_id);
   message.mutable_datasets()->Add(options.datasets.begin(), options.datasets.end());
 

@@ -16,6 +16,12 @@ Record Describe(const client::KeyVersionRef& key) {
   return {{"key", key.name}, {"key_version", key.version}, {"public_key", key.public_key}};
 }
 
+Value Describe(const client::RegisteredBody& body) {
+  if (!body.size && body.body_sha256.empty()) return {};
+  return Record{
+      {"size", body.size}, {"order_sha256", body.order_sha256}, {"body_sha256", body.body_sha256}};
+}
+
 Record Describe(const client::FileInfo& info) {
   return Join(Join({{"format", info.format}}, Describe(info.key)),
               {{"writer_public_keys", info.writer_public_keys},
@@ -26,7 +32,8 @@ Record Describe(const client::FileInfo& info) {
                {"edit_list", info.edit_list},
                {"fingerprints", info.fingerprints},
                {"proves_completeness", info.proves_completeness},
-               {"file_id", UnlessEmpty(info.file_id)}});
+               {"file_id", UnlessEmpty(info.file_id)},
+               {"registered_body", Describe(info.registered_body)}});
 }
 
 Record Describe(const client::OutputInfo& output) {
@@ -76,6 +83,7 @@ Record Describe(const client::RegisteredFile& file) {
           {"plaintext_sha256", file.checksums.plaintext_sha256},
           {"plaintext_md5", file.checksums.plaintext_md5},
           {"verified", file.verified},
+          {"checksum_compared", file.checksum_compared},
           {"creator", UnlessEmpty(file.creator)},
           {"create_time", file.create_time},
           {"erase_time", file.erase_time}};

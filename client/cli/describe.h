@@ -13,6 +13,8 @@
 namespace histone::cli {
 
 Record Describe(const client::KeyVersionRef& key);
+// Null if nothing is on record that a caller without the content can check.
+Value Describe(const client::RegisteredBody& body);
 Record Describe(const client::FileInfo& info);
 Record Describe(const client::OutputInfo& output);
 Record Describe(const client::KeyVersion& version);

@@ -143,7 +143,10 @@ class Encrypt : public Command {
       ASSIGN_OR_RETURN(auto served, client::Encrypt(server, content, output, options_));
       result = {.output = std::move(served.output), .warnings = std::move(served.warnings)};
     }
-    if (auto past_end = part ? part->Warning() : std::nullopt) result.warnings.push_back(*past_end);
+    if (part) {
+      ASSIGN_OR_RETURN(const std::optional<std::string> past_end, part->Conclude());
+      if (past_end) result.warnings.push_back(*past_end);
+    }
     for (const std::string& warning : result.warnings) session.Warn(warning);
     NoteNewVersion(session, result.output);
     Record report = Join(Describe(result.output), {{"warnings", result.warnings}});

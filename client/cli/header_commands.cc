@@ -154,8 +154,11 @@ class Rewrap : public ReplaceHeader<client::RewrapOptions, client::Rewrap, clien
     const auto write = [&](const std::string& id, const StatusOr<client::BatchItem>& item) {
       session.ShowFilesDone(++count);
       first_failure.Update(item.status());
-      return out.Write(ToJson(Join({{"id", id}}, item.ok() ? Record{{"header", item->header}}
-                                                           : DescribeFailure(item.status()))));
+      return out.Write(
+          ToJson(Join({{"id", id}},
+                      item.ok() ? Record{{"header", item->header},
+                                         {"registered_body", Describe(item->info.registered_body)}}
+                                : DescribeFailure(item.status()))));
     };
     ASSIGN_OR_RETURN(const auto result, client::RewrapDataset(server, dataset_, options, write));
     RETURN_IF_ERROR(out.Flush());

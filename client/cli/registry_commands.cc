@@ -18,6 +18,7 @@ class RegisterFlags {
                  Into(options_.to_key));
     flags.Option("--dataset", "D", "Also put it in this dataset; may be repeated",
                  Into(options_.datasets), Count::kAny);
+    DeclareAllowEditList(flags, options_.allow_edit_list);
     open_.DeclareKey(flags);
   }
 

@@ -82,6 +82,12 @@ Parser HexInto(Bytes& target, size_t size) {
   };
 }
 
+void DeclareAllowEditList(Flags& flags, bool& target) {
+  flags.Switch("--allow-edit-list",
+               "Register a header with an edit list, whose data key may open more than it shows",
+               target);
+}
+
 void OpenFlags::Declare(Flags& flags) {
   flags.Option("--header", "FILE", "The header, if it is stored apart", Into(header_path_));
   flags.Option("--file-id", "ID", "Use the header of this registered file", Into(options_.file_id));

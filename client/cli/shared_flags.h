@@ -30,6 +30,9 @@ StatusOr<client::ByteRange> ParseByteRange(std::string_view text);
 // Stores exactly `size` bytes, given in hex.
 Parser HexInto(Bytes& target, size_t size);
 
+// For the commands that register files.
+void DeclareAllowEditList(Flags& flags, bool& target);
+
 // How to open encrypted files.
 class OpenFlags {
  public:

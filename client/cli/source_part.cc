@@ -32,9 +32,11 @@ StatusOr<size_t> SourcePart::ReadAt(uint64_t offset, MutableByteView buffer, std
                        std::move(stop));
 }
 
-std::optional<std::string> SourcePart::Warning() const {
-  return WarningPastEnd({{range_.begin, range_.end.value_or(kNoEnd)}},
-                        whole_.size().value_or(position_));
+StatusOr<std::optional<std::string>> SourcePart::Conclude() const {
+  const Ranges wanted = {{range_.begin, range_.end.value_or(kNoEnd)}};
+  const uint64_t size = whole_.size().value_or(position_);
+  RETURN_IF_ERROR(CheckWithin(wanted, size));
+  return WarningPastEnd(wanted, size);
 }
 
 }  // namespace histone::cli

@@ -23,8 +23,8 @@ class SourcePart final : public client::Source {
     whole_.WillRead(range_.begin + offset, size);
   }
 
-  // After it was read: what to say if the source ended before the range did.
-  std::optional<std::string> Warning() const;
+  // After it was read: fails if the source ended before the range began, and warns if within it.
+  StatusOr<std::optional<std::string>> Conclude() const;
 
  private:
   client::Source& whole_;

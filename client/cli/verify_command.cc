@@ -135,6 +135,7 @@ class Verify : public Command {
                  Into(options_.register_id));
     flags.Option("--dataset", "D", "With --register: put it in this dataset; may be repeated",
                  Into(options_.datasets), Count::kAny);
+    DeclareAllowEditList(flags, options_.allow_edit_list);
     flags.Examples(
         {"histone verify --json inbox/*.c4gh",
          "histone verify --register EGAF01 --dataset EGAD01 --to-key archive up.c4gh",

@@ -69,7 +69,7 @@ StatusOr<DecryptResult> DecryptInOrder(Operation& operation, SourceCursor* heade
   RETURN_IF_ERROR(FeedRest(operation, data, *decryptor, enough));
   RETURN_IF_ERROR(decryptor->Finish());
   result.content_size = out.size();
-  result.warnings = out.WarningsOfRead(ranges, decryptor->content_size());
+  ASSIGN_OR_RETURN(result.warnings, out.ConcludeRead(ranges, decryptor->content_size()));
   return result;
 }
 

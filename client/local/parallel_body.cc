@@ -3,8 +3,10 @@
 #include <utility>
 #include <vector>
 
+#include "client/calls/registered_body.h"
 #include "client/local/segment_workers.h"
 #include "formats/content_watch.h"
+#include "formats/crypt4gh/body_check.h"
 #include "formats/crypt4gh/body_decryptor.h"
 
 namespace histone::client {
@@ -17,10 +19,11 @@ using crypt4gh::kSegmentSize;
 // Writes the wanted parts of ascending stretches of plaintext, each stretch in one call.
 class RunWriter final : private formats::Sink {
  public:
-  RunWriter(const Operation& operation, Ranges runs, client::Sink& out)
-      : operation_(operation), filter_(std::move(runs), *this), out_(out) {}
+  RunWriter(const Operation& operation, Ranges runs, crypt4gh::BodyCheck& check, client::Sink& out)
+      : operation_(operation), filter_(std::move(runs), *this), check_(check), out_(out) {}
 
-  Status WriteFrom(uint64_t first_segment, ByteView plain) {
+  Status WriteFrom(uint64_t first_segment, ByteView sealed, ByteView plain) {
+    check_.Note(first_segment * kSealedSegmentSize, sealed);
     if (plain.empty()) return OkStatus();
     pieces_.clear();
     filter_.SkipTo(first_segment * kSegmentSize);
@@ -32,6 +35,7 @@ class RunWriter final : private formats::Sink {
 
  private:
   Status Write(ByteView piece) override {
+    check_.NoteContent(written_.size(), piece);
     written_.Note(piece);
     pieces_.push_back(piece);
     return OkStatus();
@@ -39,24 +43,34 @@ class RunWriter final : private formats::Sink {
 
   const Operation& operation_;
   formats::RangeFilter filter_;
+  crypt4gh::BodyCheck& check_;
   client::Sink& out_;
   std::vector<ByteView> pieces_;
   formats::ContentWatch written_;
 };
 
-StatusOr<Ranges> PlanBody(const crypt4gh::Contents& contents, const std::optional<Ranges>& ranges,
+StatusOr<Ranges> PlanBody(const crypt4gh::Contents& contents, const formats::BodyOptions& options,
                           uint64_t body_size) {
   formats::BytesSink unused;
   ASSIGN_OR_RETURN(formats::PlannedRead plan,
-                   crypt4gh::PlanBodyRead(contents, {.ranges = ranges}, body_size, unused));
+                   crypt4gh::PlanBodyRead(contents, options, body_size, unused));
+  if (options.ranges) RETURN_IF_ERROR(CheckWithin(*options.ranges, plan.content_size));
   return std::move(plan.body_ranges);
+}
+
+// The digest of a body covers what an edit list hides, too.
+bool ReadsEverySegment(const crypt4gh::Contents& contents, const formats::BodyRecord& record,
+                       const Ranges& runs) {
+  const auto layout = crypt4gh::BodyLayout::Of(record.size.value_or(kNoEnd));
+  const uint64_t end = layout.ok() ? layout->plain_size() : kNoEnd;
+  return record.digests_body() && Clip(runs, end) == Clip(contents.KeptRuns(), end);
 }
 
 }  // namespace
 
 StatusOr<bool> NeedsShortSegment(const crypt4gh::Contents& contents,
-                                 const std::optional<Ranges>& ranges, uint64_t body_size) {
-  ASSIGN_OR_RETURN(const Ranges plan, PlanBody(contents, ranges, body_size));
+                                 const formats::BodyOptions& options, uint64_t body_size) {
+  ASSIGN_OR_RETURN(const Ranges plan, PlanBody(contents, options, body_size));
   return !plan.empty() && plan.back().end % kSealedSegmentSize != 0;
 }
 
@@ -64,33 +78,35 @@ StatusOr<DecryptResult> DecryptInParallel(Operation& operation, FileInfo info,
                                           const crypt4gh::Contents& contents,
                                           const std::optional<Ranges>& ranges, SourceCursor& body,
                                           Sink& out) {
+  crypt4gh::BodyCheck check(RecordOf(info));
+  const formats::BodyOptions options{.ranges = ranges, .record = &check.record()};
   std::optional<uint64_t> total = body.remaining();
+  if (total) RETURN_IF_ERROR(crypt4gh::CheckBodySize(check.record(), *total));
   if (ranges && total) {
     // As on the server, a planned read refuses an impossible length before it writes anything.
-    ASSIGN_OR_RETURN(const Ranges plan, PlanBody(contents, ranges, *total));
+    ASSIGN_OR_RETURN(const Ranges plan, PlanBody(contents, options, *total));
     total = TotalSize(plan);
   }
   operation.StartProgress(total);
 
   Ranges runs = ranges ? Compose(contents.KeptRuns(), *ranges) : contents.KeptRuns();
-  SegmentFeed feed(body, kSealedSegmentSize, runs);
-  RunWriter writer(operation, std::move(runs), out);
+  SegmentFeed feed(body, kSealedSegmentSize,
+                   ReadsEverySegment(contents, check.record(), runs) ? Ranges{Range{}} : runs);
+  RunWriter writer(operation, std::move(runs), check, out);
   const auto open = [opener = crypt4gh::SegmentOpener(contents, info.header_size)](
                         uint64_t index, ByteView sealed, MutableByteView plain) mutable {
     return opener.Open(index, sealed, plain);
   };
   const SegmentWork work{.converted_size = kSegmentSize,
                          .convert = open,
-                         .write = [&](uint64_t first, ByteView /*sealed*/, ByteView plain) {
-                           return writer.WriteFrom(first, plain);
-                         }};
+                         .write = std::bind_front(&RunWriter::WriteFrom, &writer)};
   RETURN_IF_ERROR(ConvertSegments(operation, feed, work));
 
-  // With its ranges served, a long pipe is not read to its end.
+  // With its ranges served, a long pipe is not read to its end, unless its size is on record.
   std::optional<uint64_t> content_size = contents.MostKept();
-  if (!ranges || feed.knows_size()) {
+  if (!ranges || feed.knows_size() || !check.record().empty()) {
     ASSIGN_OR_RETURN(const uint64_t body_size, feed.FindSize(operation.stop()));
-    ASSIGN_OR_RETURN(const bool needs_tail, NeedsShortSegment(contents, ranges, body_size));
+    ASSIGN_OR_RETURN(const bool needs_tail, NeedsShortSegment(contents, options, body_size));
     ASSIGN_OR_RETURN(const auto layout, crypt4gh::BodyLayout::Of(body_size));
     content_size = contents.SizeKeptOf(layout.plain_size());
     if (needs_tail) {
@@ -98,12 +114,14 @@ StatusOr<DecryptResult> DecryptInParallel(Operation& operation, FileInfo info,
       const uint64_t index = body_size / kSealedSegmentSize;
       crypto::Secret plain(tail.size() - crypto::kBoxOverhead);
       RETURN_IF_ERROR(work.convert(index, tail, plain.ExposeForWriting()));
-      RETURN_IF_ERROR(writer.WriteFrom(index, plain.Expose()));
+      RETURN_IF_ERROR(writer.WriteFrom(index, tail, plain.Expose()));
     }
+    RETURN_IF_ERROR(check.Finish(body_size, *content_size));
   }
+  ASSIGN_OR_RETURN(auto warnings, writer.written().ConcludeRead(ranges, content_size));
   return DecryptResult{.info = std::move(info),
                        .content_size = writer.written().size(),
-                       .warnings = writer.written().WarningsOfRead(ranges, content_size)};
+                       .warnings = std::move(warnings)};
 }
 
 }  // namespace histone::client

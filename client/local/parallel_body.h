@@ -5,6 +5,7 @@
 
 #include "client/calls/source_cursor.h"
 #include "formats/crypt4gh/contents.h"
+#include "formats/format.h"
 #include "histone/files.h"
 
 namespace histone::client {
@@ -18,7 +19,7 @@ StatusOr<DecryptResult> DecryptInParallel(Operation& operation, FileInfo info,
 // Applies the format's rules for how a body may end, and says whether this read must authenticate a
 // short last segment.
 StatusOr<bool> NeedsShortSegment(const formats::crypt4gh::Contents& contents,
-                                 const std::optional<Ranges>& ranges, uint64_t body_size);
+                                 const formats::BodyOptions& options, uint64_t body_size);
 
 }  // namespace histone::client
 

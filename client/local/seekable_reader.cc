@@ -1,141 +1,102 @@
 #include <algorithm>
-#include <list>
 #include <utility>
 
-#include "client/local/parallel_body.h"
-#include "client/local/session_header.h"
-#include "formats/crypt4gh/header.h"
-#include "formats/crypt4gh/segments.h"
+#include "client/calls/registered_body.h"
+#include "client/local/random_access.h"
+#include "formats/crypt4gh/body_check.h"
 #include "histone/local.h"
 
 namespace histone::client {
-namespace {
 
-namespace crypt4gh = formats::crypt4gh;
-using crypt4gh::kSegmentSize;
-
-using Plaintext = std::shared_ptr<const crypto::Secret>;
-
-// The segments used last, so that small neighbouring reads decrypt once. Thread-safe.
-class SegmentCache {
- public:
-  Plaintext Find(uint64_t index) {
-    const MutexLock lock(mutex_);
-    const auto found = std::ranges::find(entries_, index, &Entry::first);
-    if (found == entries_.end()) return nullptr;
-    entries_.splice(entries_.begin(), entries_, found);
-    return found->second;
+StatusOr<ContentMap> ContentMap::Of(const FileInfo& info, uint64_t body_size) {
+  ASSIGN_OR_RETURN(const auto layout, formats::crypt4gh::BodyLayout::Of(body_size));
+  const formats::crypt4gh::Contents contents{.edit_list = info.edit_list};
+  ContentMap map;
+  for (const Range& run : Clip(contents.KeptRuns(), layout.plain_size())) {
+    map.runs_.push_back({map.size_, run});
+    map.size_ += run.size();
   }
+  return map;
+}
 
-  void Add(uint64_t index, Plaintext plain) {
-    const MutexLock lock(mutex_);
-    entries_.emplace_front(index, std::move(plain));
-    if (entries_.size() > kCapacity) entries_.pop_back();
-  }
-
- private:
-  static constexpr size_t kCapacity = 16;
-  using Entry = std::pair<uint64_t, Plaintext>;
-
-  Mutex mutex_;
-  std::list<Entry> entries_ ABSL_GUARDED_BY(mutex_);
-};
-
-}  // namespace
+Range ContentMap::RunFrom(uint64_t offset) const {
+  const Run& run = *(std::ranges::upper_bound(runs_, offset, {}, &Run::offset) - 1);
+  return {run.plain.begin + (offset - run.offset), run.plain.end};
+}
 
 class SeekableReader::State {
  public:
   State(const Client& client, Source& data) : operation_(client), body_(operation_, data) {}
 
-  Status Open(Input input, const OpenOptions& options) {
+  Status Open(Input input, const OpenOptions& options, decltype(DecryptHere) side) {
     if (!body_.remaining()) {
       return Error(Reason::kInvalidArgument,
                    "the input cannot seek; save it to a file, or use DecryptLocally");
     }
-    ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(operation_, input, body_, options));
-    ASSIGN_OR_RETURN(const crypt4gh::Header* const header,
-                     crypt4gh::Header::From(*session.opened, "reading at an offset"));
-    info_ = std::move(session.info);
-    contents_ = header->contents();
-
-    const uint64_t body_size = body_.remaining().value_or(0);
-    ASSIGN_OR_RETURN(const auto layout, crypt4gh::BodyLayout::Of(body_size));
-    plain_size_ = layout.plain_size();
-    for (const Range& run : Clip(contents_.KeptRuns(), plain_size_)) {
-      runs_.push_back({size_, run});
-      size_ += run.size();
-    }
-    // The size rests on how the body ends, so that is checked as for a read of everything.
-    ASSIGN_OR_RETURN(const bool check_last, NeedsShortSegment(contents_, std::nullopt, body_size));
-    return check_last ? Cached(layout.segment_count() - 1).status() : OkStatus();
-  }
-
-  const FileInfo& info() const { return info_; }
-  uint64_t size() const { return size_; }
-
-  StatusOr<size_t> ReadAt(uint64_t offset, MutableByteView buffer) {
-    RETURN_IF_ERROR(operation_.Interruption());
-    if (offset >= size_) return 0;
-    const size_t total = std::min<uint64_t>(buffer.size(), size_ - offset);
-    auto run = std::ranges::upper_bound(runs_, offset, {}, &Run::offset) - 1;
-    for (size_t done = 0; done < total; ++run) {
-      const uint64_t position = run->plain.begin + (offset + done - run->offset);
-      const size_t count = std::min<uint64_t>(total - done, run->plain.end - position);
-      RETURN_IF_ERROR(ReadPlain(position, buffer.subspan(done, count)));
-      done += count;
-    }
-    return total;
-  }
-
- private:
-  // A part of the plaintext that the edit list keeps, and where it starts in the content.
-  struct Run {
-    uint64_t offset = 0;
-    Range plain;
-  };
-
-  Status ReadPlain(uint64_t position, MutableByteView buffer) {
-    while (!buffer.empty()) {
-      const uint64_t index = position / kSegmentSize;
-      const size_t skip = position % kSegmentSize;
-      const size_t count = std::min(buffer.size(), kSegmentSize - skip);
-      // A whole segment bypasses the cache, so that a long read does not empty it.
-      if (count == kSegmentSize) {
-        RETURN_IF_ERROR(Decrypt(index, buffer.first(count)));
-      } else {
-        ASSIGN_OR_RETURN(const Plaintext plain, Cached(index));
-        Put(buffer, plain->Expose().subspan(skip, count));
-      }
-      position += count;
-      buffer = buffer.subspan(count);
+    ASSIGN_OR_RETURN(access_, side(operation_, input, body_, options));
+    ASSIGN_OR_RETURN(map_, ContentMap::Of(info(), body_size()));
+    check_ = std::make_unique<formats::crypt4gh::BodyCheck>(RecordOf(info()));
+    if (check_->record().digests_body()) {
+      body_.Watch(std::bind_front(&formats::crypt4gh::BodyCheck::Note, check_.get()));
     }
     return OkStatus();
   }
 
-  StatusOr<Plaintext> Cached(uint64_t index) {
-    if (Plaintext found = cache_.Find(index)) return found;
-    auto plain = std::make_shared<crypto::Secret>(
-        std::min<uint64_t>(kSegmentSize, plain_size_ - index * kSegmentSize));
-    RETURN_IF_ERROR(Decrypt(index, plain->ExposeForWriting()));
-    cache_.Add(index, plain);
-    return plain;
+  const FileInfo& info() const { return access_->info(); }
+  uint64_t size() const { return map_.size(); }
+
+  StatusOr<size_t> ReadAt(uint64_t offset, MutableByteView buffer) {
+    RETURN_IF_ERROR(operation_.Interruption());
+    if (offset >= size()) return 0;
+    buffer = buffer.first(std::min<uint64_t>(buffer.size(), size() - offset));
+    RETURN_IF_ERROR(access_->Read(offset, buffer));
+    if (check_->record().kind != formats::BodyRecord::Kind::kNone) {
+      RETURN_IF_ERROR(FollowWholeRead(offset, buffer));
+    }
+    return buffer.size();
   }
 
-  Status Decrypt(uint64_t index, MutableByteView plain) const {
-    Bytes sealed(plain.size() + crypto::kBoxOverhead);
-    RETURN_IF_ERROR(body_.ReadAt(index * crypt4gh::kSealedSegmentSize, sealed, operation_.stop()));
-    return crypt4gh::SegmentOpener(contents_).Open(index, sealed, plain);
+ private:
+  uint64_t body_size() const { return body_.remaining().value_or(0); }
+
+  // Once the content has been read from its start to its end, the body is compared with its record.
+  Status FollowWholeRead(uint64_t offset, ByteView content) {
+    using formats::crypt4gh::kSealedSegmentSize;
+    const MutexLock lock(mutex_);
+    const uint64_t end = offset + content.size();
+    if (offset > read_size_ || end <= read_size_) return verdict_;
+    check_->NoteContent(offset, content);
+    RETURN_IF_ERROR(CatchUp(end == size()
+                                ? body_size()
+                                : map_.RunFrom(end).begin / formats::crypt4gh::kSegmentSize *
+                                      kSealedSegmentSize));
+    read_size_ = end;
+    if (end == size()) verdict_ = check_->Finish(body_size(), size());
+    return verdict_;
+  }
+
+  // Reads what the check has missed of the body before `end`: what was cached, or is hidden.
+  Status CatchUp(uint64_t end) {
+    if (!check_->record().digests_body()) return OkStatus();
+    Bytes missed;
+    for (uint64_t at = check_->position(); at < end; at += missed.size()) {
+      missed.resize(std::min<uint64_t>(end - at, formats::crypt4gh::kSealedSegmentSize));
+      RETURN_IF_ERROR(body_.ReadAt(at, missed, operation_.stop()));
+    }
+    return OkStatus();
   }
 
   Operation operation_;
   SourceCursor body_;
-  SegmentCache cache_;
-  // Fixed after Open().
-  FileInfo info_;
-  crypt4gh::Contents contents_;
-  uint64_t plain_size_ = 0;
-  std::vector<Run> runs_;
-  uint64_t size_ = 0;
+  // These three are fixed after Open().
+  std::unique_ptr<RandomAccess> access_;
+  ContentMap map_;
+  std::unique_ptr<formats::crypt4gh::BodyCheck> check_;
+
+  Mutex mutex_;
+  // How much content has been read from the start without a gap.
+  uint64_t read_size_ ABSL_GUARDED_BY(mutex_) = 0;
+  Status verdict_ ABSL_GUARDED_BY(mutex_);
 };
 
 SeekableReader::SeekableReader(std::unique_ptr<State> state) : state_(std::move(state)) {}
@@ -146,7 +107,14 @@ SeekableReader::~SeekableReader() = default;
 StatusOr<SeekableReader> SeekableReader::Open(const Client& client, Input input,
                                               const OpenOptions& options) {
   auto state = std::make_unique<State>(client, input.data());
-  RETURN_IF_ERROR(state->Open(input, options));
+  RETURN_IF_ERROR(state->Open(input, options, DecryptHere));
+  return SeekableReader(std::move(state));
+}
+
+StatusOr<SeekableReader> SeekableReader::OpenOnServer(const Client& client, Input input,
+                                                      const OpenOptions& options) {
+  auto state = std::make_unique<State>(client, input.data());
+  RETURN_IF_ERROR(state->Open(input, options, DecryptOnServer));
   return SeekableReader(std::move(state));
 }
 

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "formats/crypt4gh/body_check.h"
 #include "formats/crypt4gh/segments.h"
 
 namespace histone::formats::crypt4gh {
@@ -13,14 +14,39 @@ Ranges WantedRuns(const Contents& contents, const BodyOptions& options) {
 
 bool AsksForAll(const BodyOptions& options) { return !options.ranges || options.authenticate_all; }
 
+BodyRecord RecordOf(const BodyOptions& options) {
+  return options.record != nullptr ? *options.record : BodyRecord();
+}
+
+// Shows a check the content on its way out.
+class CheckedContent final : public Sink {
+ public:
+  CheckedContent(BodyCheck& check, Sink& out) : check_(check), out_(out) {}
+
+  Status Write(ByteView bytes) override {
+    check_.NoteContent(std::exchange(size_, size_ + bytes.size()), bytes);
+    return out_.Write(bytes);
+  }
+
+ private:
+  BodyCheck& check_;
+  Sink& out_;
+  uint64_t size_ = 0;
+};
+
 class BodyDecryptor final : public Decryptor {
  public:
+  // Without `body_size`, all of the body comes.
   BodyDecryptor(const Contents& contents, const BodyOptions& options, Ranges runs,
-                SegmentSplitter splitter, bool reads_to_end, Sink& out)
+                SegmentSplitter splitter, std::optional<uint64_t> body_size, bool reads_to_end,
+                Sink& out)
       : contents_(contents),
         opener_(contents, options.header_size),
         splitter_(std::move(splitter)),
-        filter_(std::move(runs), out),
+        check_(RecordOf(options)),
+        checked_content_(check_, out),
+        filter_(std::move(runs), check_.record().digests_content() ? checked_content_ : out),
+        body_size_(body_size),
         marks_its_end_(contents.method == DataMethod::kAead),
         authenticate_all_(options.authenticate_all),
         reads_to_end_(reads_to_end) {}
@@ -34,10 +60,14 @@ class BodyDecryptor final : public Decryptor {
     if (satisfied()) return OkStatus();
     RETURN_IF_ERROR(
         splitter_.Finish([this](uint64_t index, ByteView sealed) { return Take(index, sealed); }));
-    return marks_its_end_ && !saw_end_ ? MissingFinalSegment() : OkStatus();
+    if (marks_its_end_ && !saw_end_ && must_see_end()) return MissingFinalSegment();
+    ASSIGN_OR_RETURN(const auto layout, BodyLayout::Of(body_size_.value_or(end_of_taken_)));
+    return check_.Finish(body_size_.value_or(end_of_taken_),
+                         contents_.SizeKeptOf(layout.plain_size()));
   }
 
-  bool satisfied() const override { return !reads_to_end_ && filter_.satisfied(); }
+  // A registered body is read on, since a segment that it lacks would have moved the ranges.
+  bool satisfied() const override { return !must_see_end() && check_.record().empty(); }
   uint64_t hidden_size() const override { return filter_.position() - filter_.passed_size(); }
 
   // A read that stopped early knows only where an edit list ends.
@@ -46,7 +76,11 @@ class BodyDecryptor final : public Decryptor {
   }
 
  private:
+  bool must_see_end() const { return reads_to_end_ || !filter_.satisfied(); }
+
   Status Take(uint64_t index, ByteView sealed) {
+    check_.Note(index * kSealedSegmentSize, sealed);
+    end_of_taken_ = index * kSealedSegmentSize + sealed.size();
     const size_t size = sealed.size() - crypto::kBoxOverhead;
     saw_end_ = size < kSegmentSize;
     filter_.SkipTo(index * kSegmentSize);
@@ -63,7 +97,11 @@ class BodyDecryptor final : public Decryptor {
   const Contents& contents_;
   SegmentOpener opener_;
   SegmentSplitter splitter_;
+  BodyCheck check_;
+  CheckedContent checked_content_;
   RangeFilter filter_;
+  const std::optional<uint64_t> body_size_;
+  uint64_t end_of_taken_ = 0;
   const bool marks_its_end_;
   const bool authenticate_all_;
   const bool reads_to_end_;
@@ -75,19 +113,25 @@ class BodyDecryptor final : public Decryptor {
 std::unique_ptr<Decryptor> NewBodyDecryptor(const Contents& contents, const BodyOptions& options,
                                             Sink& out) {
   return std::make_unique<BodyDecryptor>(contents, options, WantedRuns(contents, options),
-                                         SegmentSplitter(), AsksForAll(options), out);
+                                         SegmentSplitter(), std::nullopt, AsksForAll(options), out);
 }
 
 StatusOr<PlannedRead> PlanBodyRead(const Contents& contents, const BodyOptions& options,
                                    uint64_t body_size, Sink& out) {
+  const BodyRecord record = RecordOf(options);
+  RETURN_IF_ERROR(CheckBodySize(record, body_size));
   ASSIGN_OR_RETURN(const BodyLayout layout, BodyLayout::Of(body_size));
+  const uint64_t content_size = contents.SizeKeptOf(layout.plain_size());
   Ranges runs = WantedRuns(contents, options);
   const bool reaches_end =
       AsksForAll(options) || (!runs.empty() && runs.back().end > layout.plain_size());
   if (options.stripes) runs = Compose(runs, *options.stripes);
   Ranges segments = SegmentsHolding(Clip(runs, layout.plain_size()));
   const uint64_t count = layout.segment_count();
-  if (options.authenticate_all) segments = Clip({Range{}}, count);
+  const bool is_whole = TotalSize(Clip(runs, layout.plain_size())) == content_size;
+  if (options.authenticate_all || (is_whole && record.digests_body())) {
+    segments = Clip({Range{}}, count);
+  }
 
   if (reaches_end && contents.method == DataMethod::kAead && !layout.ends_short()) {
     return MissingFinalSegment();
@@ -98,10 +142,9 @@ StatusOr<PlannedRead> PlanBodyRead(const Contents& contents, const BodyOptions& 
   }
 
   SegmentSplitter splitter(layout, std::move(segments));
-  PlannedRead read{.body_ranges = splitter.body_ranges(),
-                   .content_size = contents.SizeKeptOf(layout.plain_size())};
-  read.decryptor = std::make_unique<BodyDecryptor>(contents, options, std::move(runs),
-                                                   std::move(splitter), reaches_end, out);
+  PlannedRead read{.body_ranges = splitter.body_ranges(), .content_size = content_size};
+  read.decryptor = std::make_unique<BodyDecryptor>(
+      contents, options, std::move(runs), std::move(splitter), body_size, reaches_end, out);
   return read;
 }
 

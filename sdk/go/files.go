@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	chunkSize     = 15 * 65564
+	chunkSize     = 15 * segmentSize
 	largestHeader = 4 << 20
 	magic         = "crypt4gh\x01\x00\x00\x00"
 )
@@ -121,10 +121,12 @@ func (c *Client) Ingest(ctx context.Context, file io.Reader, body io.Writer, opt
 	return c.Verify(ctx, io.TeeReader(file, bodyWriter{body}), withHeader)
 }
 
-// Rewrap returns the file with a header for other readers. Only the header goes to the server. The
-// reader gives the body alone if the request has a header or a file id.
+// Rewrap returns the file with a header for other readers. Only the header and the body's first
+// segment go to the server, and the rest is read through CheckedBody. The reader gives the body
+// alone if the request has a header or a file id.
 func (c *Client) Rewrap(ctx context.Context, file io.Reader, request *histonev1.RewrapRequest) (io.Reader, error) {
-	body := bufio.NewReader(file)
+	request = proto.CloneOf(request)
+	body := bufio.NewReaderSize(file, segmentSize)
 	start, err := body.Peek(len(magic))
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
@@ -139,13 +141,33 @@ func (c *Client) Rewrap(ctx context.Context, file io.Reader, request *histonev1.
 			return nil, err
 		}
 		if !byID {
-			request = proto.CloneOf(request)
 			request.Header = header
 		}
+	}
+	if request.FirstSegment, err = body.Peek(segmentSize); err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	if rest, ok := sizeOfRest(file); ok {
+		request.BodySize = proto.Uint64(rest + uint64(body.Buffered()))
 	}
 	reply, err := c.Headers.Rewrap(ctx, request)
 	if err != nil {
 		return nil, err
 	}
-	return io.MultiReader(bytes.NewReader(reply.GetHeader()), body), nil
+	return io.MultiReader(bytes.NewReader(reply.GetHeader()), CheckedBody(body, reply.GetInfo().GetRegisteredBody())), nil
+}
+
+// sizeOfRest is known for a reader that can seek, which it leaves where it is.
+func sizeOfRest(file io.Reader) (uint64, bool) {
+	seeker, ok := file.(io.Seeker)
+	if !ok {
+		return 0, false
+	}
+	place, err := seeker.Seek(0, io.SeekCurrent)
+	if err != nil {
+		return 0, false
+	}
+	end, endErr := seeker.Seek(0, io.SeekEnd)
+	_, err = seeker.Seek(place, io.SeekStart)
+	return uint64(end - place), endErr == nil && err == nil
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"os"
+	"slices"
 	"testing"
 	"testing/iotest"
 
@@ -52,6 +53,24 @@ func TestFilesByID(t *testing.T) {
 		}
 		if report, err := client.Verify(ctx, rewrapped, nil); report.GetBodySize() != uint64(body.Len()) {
 			t.Fatal("the rewrapped file gave ", report, err)
+		}
+	}
+	whole := body.Bytes()
+	first, second, rest := whole[:segmentSize], whole[segmentSize:2*segmentSize], whole[2*segmentSize:]
+	for name, damaged := range map[string][]byte{
+		"cut": whole[:2*segmentSize], "empty": {}, "longer": slices.Concat(whole, first), "swapped": slices.Concat(second, first, rest),
+	} {
+		// The second cannot seek.
+		for _, input := range []io.Reader{bytes.NewReader(damaged), iotest.HalfReader(bytes.NewReader(damaged))} {
+			request := &histonev1.RewrapRequest{Open: byID, Readers: &histonev1.Readers{Keys: []string{"archive"}}}
+			var sent []byte
+			rewrapped, err := client.Rewrap(ctx, input, request)
+			if err == nil {
+				sent, err = io.ReadAll(rewrapped)
+			}
+			if ReasonOf(err) != "CHECKSUM_MISMATCH" || name == "swapped" && len(sent) >= len(file) {
+				t.Fatal("a body that is ", name, " gave ", len(sent), " bytes and ", err)
+			}
 		}
 	}
 	for size, reason := range map[int]string{0: "CUT_SHORT", 18: "CUT_SHORT", 123: "CUT_SHORT", 124: ""} {

@@ -92,6 +92,27 @@ def crypt4gh(setup: Setup) -> Iterator[Row]:
         yield from _race(setup, GIB, encrypted, ("crypt4gh", their_decrypt), reading)
         yield from _race(setup, GIB, plain, ("crypt4gh", their_encrypt), writing)
         yield from _verify(setup, plain, encrypted, mtls)
+    yield _cost_of_checking(setup, plain, encrypted)
+
+
+def _cost_of_checking(setup: Setup, plain: Path, unknown: Path) -> Row:
+    known = setup.folder / "registered"
+    setup.run([HISTONE, "encrypt", "--local", "-r", setup.archive.pub], plain, known)
+    checksum = ["--expect-plaintext-sha256", digest_of(plain, "sha256")]
+    setup.run(
+        [HISTONE, "verify", "--register", "checked", *checksum], known, setup.folder / "report"
+    )
+    decrypt: Command = [HISTONE, "decrypt", "--local"]
+    _check_gives(setup, decrypt, known, plain)
+    seconds = setup.medians({str(each): setup.timer(decrypt, each) for each in (known, unknown)})
+    checked, unchecked = (GIB / MIB / taken for taken in seconds.values())
+    return at_least(
+        "`decrypt --local` of a verified file",
+        f"{checked:,.0f} MiB/s",
+        f"one that is not registered: {unchecked:,.0f} MiB/s",
+        checked / unchecked,
+        0.9,
+    )
 
 
 def _verify(setup: Setup, plain: Path, encrypted: Path, mtls: Command) -> Iterator[Row]:

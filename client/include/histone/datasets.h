@@ -41,6 +41,9 @@ struct RegisteredFile {
   std::string creator;
   // When it will be, or was, erased.
   std::optional<Time> erase_time;
+  // Verify() found a checksum that was stated for the file. If not, an upload that has one corrects
+  // the sizes and checksums.
+  bool checksum_compared = false;
 };
 
 // What a call did to one file.
@@ -70,6 +73,9 @@ struct RegisterOptions {
   std::string to_key;
   // Put every file in these, besides its own.
   std::vector<std::string> datasets;
+  // Accept a header with an edit list. Such a file may be a part that shares its data key with the
+  // whole: a grant of the part then opens all of that, and erasing the part shuts it.
+  bool allow_edit_list = false;
 };
 
 // `header` may be a whole file, of which only the header is sent. Verify() can register a file too.

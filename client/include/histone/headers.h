@@ -5,10 +5,12 @@
 #include "histone/io.h"
 #include "histone/types.h"
 
-// Operations that send only a file's header to the server. A body is copied on this machine, by
-// the kernel where it can, and is not authenticated. A source called `header` may be a whole file.
-// Of a file that is not Crypt4GH, the start is sent, up to ClientOptions::max_header_size.
-// With OpenOptions::file_id nothing of the file is sent, and `header` may be NoBody().
+// Operations that send a file's header to the server. A body is copied on this machine, by the
+// kernel where it can. Of a Crypt4GH body that is stored apart, the server authenticates the first
+// segment, and a registered body is compared with its record. A source called `header` may be a
+// whole file. Of a file that is not Crypt4GH, the start is sent, up to
+// ClientOptions::max_header_size. With OpenOptions::file_id nothing of the file is sent, and
+// `header` may be NoBody().
 namespace histone::client {
 
 struct InspectOptions {
@@ -46,7 +48,8 @@ struct RewrapOptions {
   Readers readers;
   // Keep the packets that the matching key did not open, so that only its own access moves.
   bool keep_other_readers = false;
-  // Needed only for a Crypt4GH draft header with a checksum, when the body is not at hand.
+  // For when the body is not at hand. It must be the registered size, and a Crypt4GH draft header
+  // with a checksum needs it.
   std::optional<uint64_t> body_size;
   // Holds such a body if the input cannot seek; see SpliceOptions::spool_directory.
   std::filesystem::path spool_directory;
@@ -58,6 +61,10 @@ absl::StatusOr<NewHeader> RewrapHeader(const Client& client, Source& header,
 // The same, and writes that header and the body to `output`.
 absl::StatusOr<NewHeader> Rewrap(const Client& client, Input input, Output output,
                                  const RewrapOptions& options);
+
+// For a caller who got a header alone, with `info`: copies the body, and fails unless it is the one
+// on record. The server is not called.
+absl::Status CopyBody(const Client& client, const FileInfo& info, Source& body, Sink& out);
 
 struct PlanSpliceOptions {
   OpenOptions open;

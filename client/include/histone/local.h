@@ -36,20 +36,25 @@ absl::StatusOr<DecryptResult> DecryptLocally(const Client& client, Input input, 
                                              const DecryptOptions& options = {});
 
 // The content of a Crypt4GH file, read at any offset, as an index of a BAM or CRAM file asks for
-// it. Offsets count after any edit list. Thread-safe.
+// it. Offsets count after any edit list. A registered file's size is checked when it is opened, and
+// its order by the read that completes a pass from its start to its end. Thread-safe.
 class SeekableReader {
  public:
   // The input's data must be able to seek, and outlive the reader. The server is called only here,
   // but the client's deadline and cancellation also end later reads.
   static absl::StatusOr<SeekableReader> Open(const Client& client, Input input,
                                              const OpenOptions& options = {});
+  // The same for a caller who may read the content but not the data keys. The server decrypts a
+  // window at a time, and each is a call.
+  static absl::StatusOr<SeekableReader> OpenOnServer(const Client& client, Input input,
+                                                     const OpenOptions& options = {});
 
   SeekableReader(SeekableReader&&) noexcept;
   SeekableReader& operator=(SeekableReader&&) noexcept;
   ~SeekableReader();
 
   const FileInfo& info() const;
-  // The content's length. Authentic only if info().proves_completeness.
+  // The content's length. Authentic if info().proves_completeness, or if it is on record.
   uint64_t size() const;
 
   // Fills `buffer` unless the content ends first, and returns the number of bytes read. Even after

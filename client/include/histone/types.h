@@ -86,6 +86,18 @@ struct KeyVersionRef {
   Bytes public_key;
 };
 
+// What a registered file's body must be. Operations that get the body check it. A caller who serves
+// the body itself compares the size, and the digest whenever it reads all of the body.
+struct RegisteredBody {
+  std::optional<uint64_t> size;
+  // At most one digest is set. This is the SHA-256 of each segment's first 12 and last 16 bytes.
+  Bytes order_sha256;
+  Bytes body_sha256;
+  // Only for a caller who may read the content.
+  Bytes plaintext_sha256;
+  Bytes plaintext_md5;
+};
+
 // What a file's header says. Holds no secret.
 struct FileInfo {
   std::string format;
@@ -105,6 +117,8 @@ struct FileInfo {
   bool proves_completeness = false;
   // The id under which the file is registered, if it is and the caller may see it.
   std::string file_id;
+  // Empty unless the header gives a registered file's content.
+  RegisteredBody registered_body;
 };
 
 // A person, as a GA4GH Passport's broker names them.

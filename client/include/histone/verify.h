@@ -31,6 +31,7 @@ struct VerifyOptions {
   std::optional<Readers> rewrap_to;
   // If all is well, register the file under this id, with its sizes and checksums, and put it in
   // `datasets`. `rewrap_to` may then name one stored key, and the new header is the one stored.
+  // With no checksum to compare, a body that may have broken off fails with reason NOT_WHOLE.
   std::string register_id;
   std::vector<std::string> datasets;
   // Fail with reason NOT_WHOLE if an edit list hides bytes, or if the file cannot prove that it is
@@ -39,6 +40,8 @@ struct VerifyOptions {
   // Gets the body of a Crypt4GH file: the very bytes that were sent to be checked, so that nobody
   // can swap them afterwards. Keep them only on OK. Not owned.
   Sink* body_out = nullptr;
+  // See RegisterOptions::allow_edit_list.
+  bool allow_edit_list = false;
 };
 
 struct VerifyResult {
@@ -55,7 +58,7 @@ struct VerifyResult {
   std::vector<KeyVersionRef> rewrapped_keys;
   // With `register_id`: the file was registered under that id before.
   bool already_registered = false;
-  // With `open.file_id`: the registered values that the body matched, such as "body_size" and
+  // Of a registered file: the values on record that the body matched, such as "body_size" and
   // "plaintext_sha256". Empty if none were registered. A difference is an error.
   std::vector<std::string> matched;
   // The content is itself an encrypted file.

@@ -1,5 +1,7 @@
 #include "service/operations/files/checksums.h"
 
+#include <algorithm>
+
 namespace histone::service {
 
 Status CheckLengths(const v1::Checksums& checksums) {
@@ -13,6 +15,15 @@ Status CheckLengths(const v1::Checksums& checksums) {
   return OkStatus();
 }
 
+bool HasAny(const v1::Checksums& checksums) {
+  return std::ranges::any_of(
+      kDigests, [&](const DigestKind& kind) { return !(checksums.*kind.get)().empty(); });
+}
+
+bool MayCorrect(const v1::RegisteredFile& found, const v1::RegisteredFile& registered) {
+  return found.checksum_compared() && registered.verified() && !registered.checksum_compared();
+}
+
 StatusOr<std::vector<std::string>> MatchRegistered(const v1::RegisteredFile& registered,
                                                    const v1::RegisteredFile& found) {
   std::vector<std::string> matched;
@@ -22,8 +33,12 @@ StatusOr<std::vector<std::string>> MatchRegistered(const v1::RegisteredFile& reg
     return is_equal ? OkStatus()
                     : Error(Reason::kChecksumMismatch,
                             "the {} is not the one that was registered for this file; the body may "
-                            "lack, repeat or reorder whole segments",
-                            name);
+                            "lack, repeat or reorder whole segments{}",
+                            name,
+                            registered.verified() && !registered.checksum_compared()
+                                ? ". If it is the record that is wrong, register the file again "
+                                  "with a checksum to expect"
+                                : "");
   };
   if (registered.has_body_size() && found.has_body_size()) {
     RETURN_IF_ERROR(match("body_size", registered.body_size() == found.body_size()));
@@ -37,6 +52,10 @@ StatusOr<std::vector<std::string>> MatchRegistered(const v1::RegisteredFile& reg
     if (!kind.covers_header() && !ours.empty() && !theirs.empty()) {
       RETURN_IF_ERROR(match(kind.name, ours == theirs));
     }
+  }
+  if (!registered.order_sha256().empty() && !found.order_sha256().empty() &&
+      registered.order_sha256() != found.order_sha256()) {
+    return match("order_sha256", false);
   }
   return matched;
 }

@@ -35,6 +35,12 @@ inline constexpr std::array<DigestKind, 5> kDigests = {{
 // Fails unless each is empty or has its length.
 Status CheckLengths(const v1::Checksums& checksums);
 
+bool HasAny(const v1::Checksums& checksums);
+
+// Whether `found` may take the place of sizes and checksums that it contradicts. Those of an upload
+// that was compared with nothing may be a truncated one's.
+bool MayCorrect(const v1::RegisteredFile& found, const v1::RegisteredFile& registered);
+
 // The names of the sizes and checksums that both have, which must be equal. Those that cover
 // the header are left out.
 StatusOr<std::vector<std::string>> MatchRegistered(const v1::RegisteredFile& registered,

@@ -15,18 +15,29 @@ std::string NameOf(const v1::ReadPart& part) {
   return fmt::format("part {} of {}", part.index() + 1, part.count());
 }
 
+// One call must see all of a file to check its checksum. The caller of parts can check only the
+// order of the segments that they read.
+bool NeedsOneCall(const formats::HeaderFacts& facts, const formats::BodyRecord& record,
+                  const std::optional<Ranges>& ranges) {
+  using Kind = formats::BodyRecord::Kind;
+  const bool may_be_whole = !ranges || (!ranges->empty() && ranges->front().begin == 0);
+  return facts.trailer_size > 0 || (may_be_whole && record.kind != Kind::kNone &&
+                                    (record.kind != Kind::kOrder || facts.edit_list));
+}
+
 // Clears `part` if the file cannot be read in parts.
 ContentSize DecryptPlanned(KeySearch& search, const v1::Input& input, formats::BodyOptions body,
                            std::optional<v1::ReadPart>& part, Exchange& exchange,
                            formats::Sink& out) {
   ASSIGN_OR_RETURN(const auto opened, OpenDetachedHeader(search, input));
-  // One call must see all of the content to check such a checksum.
-  if (opened->facts().trailer_size > 0) part.reset();
+  body.record = &search.body_record();
+  if (NeedsOneCall(opened->facts(), search.body_record(), body.ranges)) part.reset();
   if (part) search.context().audit.event.set_detail(NameOf(*part));
   for (uint64_t window = 0;; ++window) {
     if (part) body.stripes = StripesInWindow(*part, window);
     ASSIGN_OR_RETURN(const formats::PlannedRead read,
                      opened->PlanRead(body, input.body_size(), out));
+    if (body.ranges) RETURN_IF_ERROR(CheckWithin(*body.ranges, read.content_size));
     const uint64_t selected =
         body.ranges ? TotalSize(Clip(*body.ranges, read.content_size)) : read.content_size;
     v1::DecryptResponse response;
@@ -49,7 +60,8 @@ ContentSize DecryptPlanned(KeySearch& search, const v1::Input& input, formats::B
   }
 }
 
-// Ends as soon as the last range has gone out, so a long pipe is not read to its end.
+// Ends as soon as the last range has gone out, so a long pipe is not read to its end, unless the
+// file is registered.
 ContentSize DecryptStreamed(KeySearch& search, const v1::Input& input,
                             const formats::BodyOptions& body, Exchange& exchange,
                             formats::Sink& out) {
@@ -89,8 +101,8 @@ StatusOr<v1::DecryptResponse> Decrypt(const Context& context, Exchange& exchange
   *last.mutable_summary()->mutable_info() = search.info();
   last.mutable_summary()->set_content_size(out.size());
   if (part && part->index() > 0) return last;
-  for (std::string& warning : out.WarningsOfRead(body.ranges, size))
-    last.mutable_summary()->add_warnings(std::move(warning));
+  ASSIGN_OR_RETURN(const auto warnings, out.ConcludeRead(body.ranges, size));
+  *last.mutable_summary()->mutable_warnings() = {warnings.begin(), warnings.end()};
   return last;
 }
 

@@ -2,22 +2,28 @@
 
 #include <utility>
 
+#include "formats/crypt4gh/body_check.h"
 #include "formats/crypt4gh/header.h"
 #include "formats/keyfile/keyfile.h"
+#include "service/operations/files/known_body.h"
 #include "service/operations/files/rewrap.h"
 
 namespace histone::service {
 namespace {
 
 template <typename Response, typename Request>
-StatusOr<Response> RewrapOne(const Context& context, const Request& request, Keep keep,
-                             std::optional<uint64_t> body_size = std::nullopt) {
+StatusOr<Response> RewrapOne(const Context& context, const Request& request, Keep keep) {
   ASSIGN_OR_RETURN(const ResolvedReaders readers,
                    ResolvedReaders::Resolve(context, request.readers()));
   ASSIGN_OR_RETURN(KeySearch search,
                    KeySearch::Create(context, request.open(),
                                      {.readers = &readers, .extent = Extent::kWholeUnseen}));
   ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
+  const auto body_size =
+      request.has_body_size() ? std::optional(request.body_size()) : std::nullopt;
+  if (body_size)
+    RETURN_IF_ERROR(formats::crypt4gh::CheckBodySize(search.body_record(), *body_size));
+  RETURN_IF_ERROR(CheckFirstSegment(*opened, AsBytes(request.first_segment())));
   ASSIGN_OR_RETURN(formats::Rewrapped rewrapped,
                    RewrapFor(context, readers, *opened, keep, body_size));
   Response response;
@@ -91,9 +97,8 @@ StatusOr<v1::AddRecipientsResponse> AddRecipients(const Context& context,
 }
 
 StatusOr<v1::RewrapResponse> Rewrap(const Context& context, const v1::RewrapRequest& request) {
-  return RewrapOne<v1::RewrapResponse>(
-      context, request, request.keep_other_readers() ? Keep::kOthers : Keep::kNone,
-      request.has_body_size() ? std::optional(request.body_size()) : std::nullopt);
+  return RewrapOne<v1::RewrapResponse>(context, request,
+                                       request.keep_other_readers() ? Keep::kOthers : Keep::kNone);
 }
 
 }  // namespace histone::service

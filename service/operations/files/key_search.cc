@@ -11,6 +11,7 @@
 #include "formats/registry.h"
 #include "service/operations/datasets/visible_files.h"
 #include "service/operations/files/file_notes.h"
+#include "service/operations/files/known_body.h"
 
 namespace histone::service {
 namespace {
@@ -459,17 +460,33 @@ Status KeySearch::NoteFile() {
       context_.rights.Within({match().name(), place.datasets}, needs_.front());
   *context_.audit.event.mutable_datasets() = {reached.datasets.begin(), reached.datasets.end()};
   if (context_.rights.OnFile(place, may::kSeeFiles)) info_.set_file_id(file.registered->id());
+  return NoteBody();
+}
+
+Status KeySearch::NoteBody() {
+  ASSIGN_OR_RETURN(StoredFile stored, finder_->WithFingerprint(request_.file.fingerprints.front()));
+  if (stored == nullptr || stored->content() != ContentMac(context_.state.keys, *opened_)) {
+    return OkStatus();
+  }
+  known_file_ = std::move(stored);
+  body_record_ = BodyRecordOf(known_file_->facts(), opened_->facts());
+  // The checksum of a short file gives its content away.
+  const bool reads_content = (request_.use & (may::kReadPlaintext | may::kReadDataKeys)) != 0;
+  if (!body_record_.empty())
+    *info_.mutable_registered_body() = ToProto(body_record_, reads_content);
   return OkStatus();
 }
 
 StatusOr<std::unique_ptr<formats::OpenedHeader>> KeySearch::OpenUndecided(ByteView header) {
   ASSIGN_OR_RETURN(header, HeaderOr(header));
   ASSIGN_OR_RETURN(auto opened, formats::OpenHeader(header, *this, options_));
-  Note(opened->facts());
+  Note(*opened);
   return opened;
 }
 
-void KeySearch::Note(const formats::HeaderFacts& facts) {
+void KeySearch::Note(const formats::OpenedHeader& opened) {
+  opened_ = &opened;
+  const formats::HeaderFacts& facts = opened.facts();
   request_.foreign_edit_list = facts.foreign_edit_list();
   request_.has_trailer = facts.trailer_size > 0;
 

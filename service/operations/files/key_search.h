@@ -60,8 +60,9 @@ class KeySearch final : public formats::KeySource {
   // The same without Decide(), which must be called before anything is made from the header.
   StatusOr<std::unique_ptr<formats::OpenedHeader>> OpenUndecided(ByteView header);
 
-  // Puts the key and the file's fingerprints in the audit entry and in info().
-  void Note(const formats::HeaderFacts& facts);
+  // Puts the key and the file's fingerprints in the audit entry and in info(). The header must last
+  // until Decide().
+  void Note(const formats::OpenedHeader& opened);
   // After Note(). Applies the access rule, and puts the registered file, the readers and their
   // grants in the audit entry.
   Status Decide();
@@ -70,6 +71,10 @@ class KeySearch final : public formats::KeySource {
 
   // After Decide(). Whether the caller's roles give it this file's content.
   bool MayReadContent() const;
+  // After Decide(). The registered file whose content the header gives, or null, and what its body
+  // must be. A part behind an edit list of its own has that file's data key, but another body.
+  const StoredFile& known_file() const { return known_file_; }
+  const formats::BodyRecord& body_record() const { return body_record_; }
 
   // What the keys tried so far have cost, in key agreements.
   uint64_t cost() const { return cost_; }
@@ -101,6 +106,7 @@ class KeySearch final : public formats::KeySource {
   Status Identify(OpenedFile& file) const;
   Status Identify(Opener& opener) const;
   Status NoteFile();
+  Status NoteBody();
   // Null if the caller may not know of it, and it cannot serve.
   StatusOr<std::shared_ptr<const StoredKey>> NamedKey(const formats::KeyQuery& query) const;
   StatusOr<std::vector<KeyVersion>> NamedVersions(const formats::KeyQuery& query) const;
@@ -116,6 +122,9 @@ class KeySearch final : public formats::KeySource {
   std::shared_ptr<FileFinder> finder_;
   StoredFile named_file_;
   Bytes decoded_header_;
+  const formats::OpenedHeader* opened_ = nullptr;
+  StoredFile known_file_;
+  formats::BodyRecord body_record_;
   // As the request or its registered file names them; or empty and zero.
   std::string key_;
   uint32_t key_version_;

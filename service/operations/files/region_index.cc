@@ -56,7 +56,8 @@ Status DecryptIndex(const Context& context, const v1::OpenOptions& open, const P
   index.may_read_content = search.MayReadContent();
 
   OverwritingSink plain(index.bytes);
-  ASSIGN_OR_RETURN(const auto decryptor, opened->ReadBody({}, plain));
+  ASSIGN_OR_RETURN(const auto decryptor,
+                   opened->ReadBody({.record = &search.body_record()}, plain));
   RETURN_IF_ERROR(
       decryptor->Write(ByteView(index.bytes).subspan(by_id ? 0 : opened->facts().header.size())));
   RETURN_IF_ERROR(decryptor->Finish());

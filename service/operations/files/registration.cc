@@ -4,9 +4,11 @@
 
 #include "base/text.h"
 #include "formats/crypt4gh/header.h"
+#include "formats/crypt4gh/segments.h"
 #include "service/operations/datasets/file_results.h"
 #include "service/operations/datasets/visible_files.h"
 #include "service/operations/files/checksums.h"
+#include "service/operations/files/known_body.h"
 #include "service/operations/files/rewrap.h"
 #include "service/operations/files/storing_batch.h"
 
@@ -23,12 +25,36 @@ void MergeMeasures(const v1::RegisteredFile& from, v1::RegisteredFile& to) {
   if (from.has_body_size()) to.set_body_size(from.body_size());
   if (from.has_plaintext_size()) to.set_plaintext_size(from.plaintext_size());
   if (from.checksums().ByteSizeLong() > 0) to.mutable_checksums()->MergeFrom(from.checksums());
+  if (!from.order_sha256().empty()) to.set_order_sha256(from.order_sha256());
 }
 
 bool CoversChecksums(const v1::RegisteredFile& found, const v1::RegisteredFile& registered) {
   return std::ranges::all_of(kDigests, [&](const DigestKind& kind) {
     return (registered.checksums().*kind.get)().empty() || !(found.checksums().*kind.get)().empty();
   });
+}
+
+// Whether the record has a checksum from outside Histone, which `found` has too.
+bool HasStatedChecksum(const v1::RegisteredFile& registered, const v1::RegisteredFile& found) {
+  if (registered.verified() || registered.checksum_compared())
+    return registered.checksum_compared();
+  // Once a body has been read, its checksums stand beside a stated one that is still to be matched.
+  if (!registered.order_sha256().empty()) return CoversChecksums(found, registered);
+  return std::ranges::any_of(kDigests, [&](const DigestKind& kind) {
+    return !kind.covers_header() && !(registered.checksums().*kind.get)().empty() &&
+           !(found.checksums().*kind.get)().empty();
+  });
+}
+
+// An upload that broke off inside a segment does not open, so this leaves the ones that would.
+Status CheckEnd(const v1::RegisteredFile& file) {
+  if (file.checksum_compared() || file.body_size() % formats::crypt4gh::kSealedSegmentSize != 0) {
+    return OkStatus();
+  }
+  return Error(Reason::kNotWhole,
+               "the body {}, as an upload that broke off does, and nothing shows that it is whole; "
+               "give the submitter's checksum, as with --expect-plaintext-sha256",
+               file.body_size() == 0 ? "is empty" : "ends at a segment's border");
 }
 
 class RegisterBatch final : public StoringBatch {
@@ -89,7 +115,8 @@ class RegisterBatch final : public StoringBatch {
 
   Status Finish(Item& item) override {
     RETURN_IF_ERROR(item.search->Decide());
-    return outcomes_[item.index].registration->SetHeader(*item.search, *item.opened);
+    return outcomes_[item.index].registration->SetHeader(*item.search, *item.opened,
+                                                         request_.allow_edit_list());
   }
 
   void Conclude(Item& item, const Status& status) override {
@@ -143,7 +170,8 @@ StatusOr<Registration> Registration::Create(
   return registration;
 }
 
-Status Registration::SetHeader(const KeySearch& search, const formats::OpenedHeader& opened) {
+Status Registration::SetHeader(const KeySearch& search, const formats::OpenedHeader& opened,
+                               bool allow_edit_list) {
   const Context& context = search.context();
   const formats::HeaderFacts& found = opened.facts();
   ASSIGN_OR_RETURN(const auto* header, formats::crypt4gh::Header::From(opened, "registering"));
@@ -158,6 +186,16 @@ Status Registration::SetHeader(const KeySearch& search, const formats::OpenedHea
                  "have a caller who may read its content run `histone convert`",
                  kMostDataKeysOfFile);
   }
+  // A list that keeps all of this body may still stand for a part, cut at the segments' borders.
+  // If the data key is registered already, Apply() has the answer.
+  if (!allow_edit_list && search.info().file_id().empty() &&
+      header->contents().KeptRuns() != Ranges{Range{}}) {
+    return Error(Reason::kNotWhole,
+                 "the header has an edit list, so the file may be a part that shares its data key "
+                 "with the whole: a grant would open all of that, and erasing the part would shut "
+                 "it. Give it a key of its own with `histone convert`, or accept that with "
+                 "--allow-edit-list");
+  }
   source_ = search.match().Reference();
   if (target_ != nullptr) {
     ASSIGN_OR_RETURN(const formats::Rewrapped rewrapped,
@@ -170,8 +208,7 @@ Status Registration::SetHeader(const KeySearch& search, const formats::OpenedHea
   } else {
     RETURN_IF_ERROR(SetStoredHeader(found.header, search.match(), file_));
   }
-  file_.set_content(ToString(crypto::Authenticate(context.state.keys.file_contents,
-                                                  {DigestOf(header->contents()).Expose()})));
+  file_.set_content(ContentMac(context.state.keys, opened));
   facts().set_format(found.format);
   *facts().mutable_fingerprints() = search.info().fingerprints();
   *facts().mutable_create_time() = proto::ToProto(Now());
@@ -196,8 +233,11 @@ StatusOr<bool> Registration::Apply(const Context& context, const Catalog& catalo
                  Quoted(id));
   }
   if (stored == nullptr) RETURN_IF_ERROR(CheckIsNew(context.rights, catalog, edits.finder()));
+  const bool reads_body = facts().verified();
+  const bool corrects = stored != nullptr && !MatchRegistered(stored->facts(), facts()).ok();
   ASSIGN_OR_RETURN(FileRecord file,
                    stored != nullptr ? MergedInto(*stored, context.rights) : std::move(file_));
+  if (reads_body && file.facts().has_body_size()) RETURN_IF_ERROR(CheckEnd(file.facts()));
   RETURN_IF_ERROR(CheckRoomForDatasets(file.facts(), datasets_));
   for (const std::string& dataset : datasets_) {
     RETURN_IF_ERROR(DecideAddition(context.rights, catalog.tables(), file.facts(), dataset));
@@ -205,7 +245,9 @@ StatusOr<bool> Registration::Apply(const Context& context, const Catalog& catalo
   const bool changed = stored == nullptr || file.SerializeAsString() != stored->SerializeAsString();
   if (changed) RETURN_IF_ERROR(edits.Put(std::move(file)));
   ASSIGN_OR_RETURN(const bool added, edits.AddToDatasets(id, datasets_));
-  event.set_detail(stored == nullptr ? "registered" : "registered before");
+  event.set_detail(stored == nullptr     ? "registered"
+                   : changed && corrects ? "sizes and checksums corrected"
+                                         : "registered before");
   return changed || added;
 }
 
@@ -229,7 +271,18 @@ StatusOr<FileRecord> Registration::MergedInto(FileRecord stored, const Rights& r
   // A caller with a copy under another key has no say in the registration.
   if (!rights.On(facts.key().name(), may::kRegisterFiles)) return stored;
   const v1::RegisteredFile& found = file_.facts();
-  if (facts.verified() || found.verified()) RETURN_IF_ERROR(MatchRegistered(facts, found).status());
+  if (const Status differs = MatchRegistered(facts, found).status(); !differs.ok()) {
+    if (MayCorrect(found, facts)) {
+      facts.clear_checksums();
+    } else if (facts.verified() || found.verified()) {
+      return differs;
+    }
+    facts.clear_order_sha256();
+    facts.clear_checksum_compared();
+  }
+  if (found.verified()) {
+    facts.set_checksum_compared(found.checksum_compared() || HasStatedChecksum(facts, found));
+  }
   if (found.verified() || !facts.verified()) {
     const std::string as_it_came = facts.verified() ? facts.checksums().file_sha256() : "";
     facts.set_verified(facts.verified() || (found.verified() && CoversChecksums(found, facts)));

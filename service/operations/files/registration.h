@@ -27,7 +27,8 @@ class Registration {
       const ResolvedReaders* target);
 
   // Takes the header, once the access rule has allowed may::kRegisterFiles with it.
-  Status SetHeader(const KeySearch& search, const formats::OpenedHeader& opened);
+  Status SetHeader(const KeySearch& search, const formats::OpenedHeader& opened,
+                   bool allow_edit_list);
   // For the sizes and checksums.
   v1::RegisteredFile& facts() { return *file_.mutable_facts(); }
   const std::string& header() const { return file_.header(); }

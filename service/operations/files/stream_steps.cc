@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "formats/crypt4gh/body_check.h"
 #include "formats/framing.h"
 #include "formats/registry.h"
 
@@ -70,29 +71,37 @@ StatusOr<std::unique_ptr<formats::OpenedHeader>> OpenDetachedHeader(KeySearch& s
       extra > 0 && formats::IsSeekableFormat(header)) {
     return NotHeaderAlone(extra);
   }
+  RETURN_IF_ERROR(formats::crypt4gh::CheckBodySize(search.body_record(), input.body_size()));
   return opened;
 }
 
 StatusOr<std::unique_ptr<formats::Decryptor>> NewInputDecryptor(
     KeySearch& search, const v1::Input& input, formats::BodyOptions body,
-    std::function<StatusOr<formats::Sink*>(const formats::OpenedHeader&)> on_opened) {
+    std::function<StatusOr<formats::Sink*>(const formats::OpenedHeader&)> on_opened,
+    BodyChecks checks) {
   if (input.has_body_size()) {
     return Error(Reason::kInvalidArgument, "this call reads all of a file; leave out body_size");
   }
   search.ComesLate();
-  ASSIGN_OR_RETURN(
-      auto decryptor,
-      formats::NewDecryptor({.keys = search,
-                             .open = search.options(),
-                             .body = std::move(body),
-                             .on_opened = [&search, next = std::move(on_opened)](
-                                              const auto& header) -> StatusOr<formats::Sink*> {
-                               search.Note(header.facts());
-                               RETURN_IF_ERROR(search.Decide());
-                               return next(header);
-                             },
-                             .workspace = *search.context().workspace}));
+  body.record = checks == BodyChecks::kByCaller ? nullptr : &search.body_record();
   ASSIGN_OR_RETURN(const ByteView header, search.HeaderOr(AsBytes(input.header())));
+  const auto admit = [&search, &input, is_apart = !header.empty(), record = body.record,
+                      next = std::move(on_opened)](const auto& opened) -> StatusOr<formats::Sink*> {
+    search.Note(opened);
+    RETURN_IF_ERROR(search.Decide());
+    if (record != nullptr && input.has_data_size()) {
+      const uint64_t before = is_apart ? 0 : opened.facts().header.size();
+      RETURN_IF_ERROR(formats::crypt4gh::CheckBodySize(
+          *record, input.data_size() - std::min(before, input.data_size())));
+    }
+    return next(opened);
+  };
+  ASSIGN_OR_RETURN(auto decryptor,
+                   formats::NewDecryptor({.keys = search,
+                                          .open = search.options(),
+                                          .body = std::move(body),
+                                          .on_opened = admit,
+                                          .workspace = *search.context().workspace}));
   if (!header.empty() && formats::IsSeekableFormat(header)) {
     ASSIGN_OR_RETURN(const size_t size, formats::MeasureHeader(header, search.options().limits));
     if (size > header.size()) return formats::CutShortHeader(header);

@@ -17,14 +17,19 @@ namespace histone::service {
 StatusOr<Ranges> ReadRanges(const Context& context, const proto::RangeList& ranges);
 
 // Opens the registered file's header, or `input.header`, which must be a header and nothing more.
+// Refuses a registered file whose `input.body_size` is wrong.
 StatusOr<std::unique_ptr<formats::OpenedHeader>> OpenDetachedHeader(KeySearch& search,
                                                                     const v1::Input& input);
+
+// Who compares a registered file's body with its record. Registering may correct that record.
+enum class BodyChecks : uint8_t { kByDecryptor, kByCaller };
 
 // A decryptor for the data that will follow `input`, whether or not that starts with the header.
 // `on_opened` runs once a key has matched and the access rule has allowed the call.
 StatusOr<std::unique_ptr<formats::Decryptor>> NewInputDecryptor(
     KeySearch& search, const v1::Input& input, formats::BodyOptions body,
-    std::function<StatusOr<formats::Sink*>(const formats::OpenedHeader&)> on_opened);
+    std::function<StatusOr<formats::Sink*>(const formats::OpenedHeader&)> on_opened,
+    BodyChecks checks = BodyChecks::kByDecryptor);
 
 template <typename Request>
 Status ReceiveOptions(Exchange& exchange, Request& request) {

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "formats/content_watch.h"
+#include "formats/crypt4gh/order_digest.h"
 #include "formats/digests.h"
 #include "service/operations/files/checksums.h"
 #include "service/operations/files/registration.h"
@@ -68,10 +69,9 @@ Status CheckWhole(const v1::VerifyOptions& options, const v1::VerifyResponse& fo
                  "covers; ask for a file without an edit list",
                  found.hidden_size());
   }
-  if (found.info().proves_completeness() ||
+  if (found.info().proves_completeness() || HasAny(options.expected()) ||
       std::ranges::any_of(kDigests, [&](const DigestKind& kind) {
-        return !(options.expected().*kind.get)().empty() ||
-               std::ranges::count(found.matched(), kind.name) > 0;
+        return std::ranges::count(found.matched(), kind.name) > 0;
       })) {
     return OkStatus();
   }
@@ -90,7 +90,7 @@ class HashedInput final : public formats::Stream {
 
   Status Write(ByteView bytes) override {
     RETURN_IF_ERROR(decryptor_.Write(bytes));
-    if (in_body_) return body_.Write(bytes);
+    if (in_body_) return WriteBody(bytes);
     Append(start_, bytes);
     return EnterBodyIfKnown();
   }
@@ -98,12 +98,21 @@ class HashedInput final : public formats::Stream {
   Status Finish() override {
     RETURN_IF_ERROR(decryptor_.Finish());
     if (!in_body_) RETURN_IF_ERROR(EnterBodyIfKnown());
-    return in_body_ ? body_.Finish() : Error(Reason::kInternal, "the header's end is unknown");
+    if (!in_body_) return Error(Reason::kInternal, "the header's end is unknown");
+    RETURN_IF_ERROR(order_.Finish());
+    return body_.Finish();
   }
 
   uint64_t body_size() const { return body_.size(); }
+  // It means something only for Crypt4GH.
+  const Bytes& order_sha256() const { return order_.digest(); }
 
  private:
+  Status WriteBody(ByteView bytes) {
+    RETURN_IF_ERROR(order_.Write(bytes));
+    return body_.Write(bytes);
+  }
+
   Status EnterBodyIfKnown() {
     const std::optional<size_t> header_size = decryptor_.header_size();
     if (!header_size) return OkStatus();
@@ -120,7 +129,7 @@ class HashedInput final : public formats::Stream {
     if (Wants(options_, v1::DIGEST_BODY_SHA256)) {
       body_.Add(HashKind::kSha256, *checksums_.mutable_body_sha256());
     }
-    return body_.Write(ByteView(start).subspan(*header_size));
+    return WriteBody(ByteView(start).subspan(*header_size));
   }
 
   const v1::VerifyOptions& options_;
@@ -129,17 +138,35 @@ class HashedInput final : public formats::Stream {
   Bytes start_;
   bool in_body_ = false;
   Digests body_;
+  formats::crypt4gh::StreamedOrderDigest order_;
 };
 
-void CopyMeasures(const v1::VerifyResponse& from, v1::RegisteredFile& to) {
-  to.set_body_size(from.body_size());
-  to.set_plaintext_size(from.plaintext_size());
-  *to.mutable_checksums() = from.checksums();
-  to.set_verified(true);
+v1::RegisteredFile MeasuresOf(const v1::VerifyOptions& options, const v1::VerifyResponse& found,
+                              const HashedInput& input) {
+  v1::RegisteredFile measures;
+  measures.set_body_size(found.body_size());
+  measures.set_plaintext_size(found.plaintext_size());
+  *measures.mutable_checksums() = found.checksums();
+  measures.set_order_sha256(ToString(input.order_sha256()));
+  measures.set_verified(true);
+  measures.set_checksum_compared(HasAny(options.expected()));
+  return measures;
 }
 
-Status Register(const Context& context, Registration& registration, v1::VerifyResponse& response) {
-  CopyMeasures(response, registration.facts());
+// Compares the file with its record, unless it is about to correct that.
+Status NoteMatches(const KeySearch& search, const v1::RegisteredFile& measures, bool registers,
+                   v1::VerifyResponse& response) {
+  const StoredFile& known = search.known_file();
+  if (known == nullptr || (registers && MayCorrect(measures, known->facts()))) return OkStatus();
+  ASSIGN_OR_RETURN(const auto matched, MatchRegistered(known->facts(), measures));
+  if (!search.info().file_id().empty())
+    *response.mutable_matched() = {matched.begin(), matched.end()};
+  return OkStatus();
+}
+
+Status Register(const Context& context, Registration& registration,
+                const v1::RegisteredFile& measures, v1::VerifyResponse& response) {
+  registration.facts().MergeFrom(measures);
   const std::string id = registration.facts().id();
   response.mutable_info()->set_file_id(id);
   return context.CommitDecided([&](Change& change) -> Status {
@@ -186,11 +213,13 @@ StatusOr<v1::VerifyResponse> Verify(const Context& context, Exchange& exchange) 
   const auto on_opened = [&](const formats::OpenedHeader& header) -> StatusOr<formats::Sink*> {
     opened = &header;
     // Early, so that a header that cannot be registered does not cost a whole upload.
-    if (registration) RETURN_IF_ERROR(registration->SetHeader(search, header));
+    if (registration)
+      RETURN_IF_ERROR(registration->SetHeader(search, header, options.allow_edit_list()));
     return &watch;
   };
-  ASSIGN_OR_RETURN(const auto decryptor, NewInputDecryptor(search, options.input(),
-                                                           {.authenticate_all = true}, on_opened));
+  ASSIGN_OR_RETURN(const auto decryptor,
+                   NewInputDecryptor(search, options.input(), {.authenticate_all = true}, on_opened,
+                                     registers ? BodyChecks::kByCaller : BodyChecks::kByDecryptor));
   ASSIGN_OR_RETURN(const ByteView given, search.HeaderOr(AsBytes(options.input().header())));
   HashedInput input(options, given, *decryptor, checksums);
   RETURN_IF_ERROR(Pump<v1::VerifyRequest>(exchange, input));
@@ -203,12 +232,8 @@ StatusOr<v1::VerifyResponse> Verify(const Context& context, Exchange& exchange) 
   response.set_plaintext_size(content.size());
   response.set_content_is_encrypted(watch.looks_encrypted());
   response.set_hidden_size(decryptor->hidden_size());
-  if (search.named_file() != nullptr) {
-    v1::RegisteredFile found;
-    CopyMeasures(response, found);
-    ASSIGN_OR_RETURN(const auto matched, MatchRegistered(search.named_file()->facts(), found));
-    *response.mutable_matched() = {matched.begin(), matched.end()};
-  }
+  const v1::RegisteredFile measures = MeasuresOf(options, response, input);
+  RETURN_IF_ERROR(NoteMatches(search, measures, registers, response));
   if (options.require_whole()) RETURN_IF_ERROR(CheckWhole(options, response));
   response.set_is_whole(options.require_whole());
   if (!readers && !registration) return response;
@@ -225,7 +250,7 @@ StatusOr<v1::VerifyResponse> Verify(const Context& context, Exchange& exchange) 
   if (readers) {
     for (const KeyVersion& key : readers->keys()) *response.add_rewrapped_keys() = key.Reference();
   }
-  if (registration) RETURN_IF_ERROR(Register(context, *registration, response));
+  if (registration) RETURN_IF_ERROR(Register(context, *registration, measures, response));
   return response;
 }
 

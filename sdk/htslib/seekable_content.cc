@@ -1,19 +1,22 @@
-// Decrypts on this machine, a segment at a time, on the thread that reads.
+// Reads a file that can seek a segment at a time, on the thread that asks.
 #include "histone/local.h"
+#include "sdk/htslib/connection.h"
 #include "sdk/htslib/content.h"
 
 namespace histone::htslib {
 namespace {
 
-class LocalContent final : public Content {
+class SeekableContent final : public Content {
  public:
-  explicit LocalContent(client::SeekableReader reader) : reader_(std::move(reader)) {}
+  SeekableContent(client::SeekableReader reader, bool calls_server)
+      : reader_(std::move(reader)), calls_server_(calls_server) {}
 
   std::optional<uint64_t> size() const override { return reader_.size(); }
 
   StatusOr<ByteView> From(uint64_t offset) override {
     if (offset >= reader_.size()) return ByteView();
     if (offset < begin_ || offset - begin_ >= filled_) {
+      if (calls_server_) RETURN_IF_ERROR(CheckNotForked());
       begin_ = offset - offset % kSegment;
       filled_ = 0;
       ASSIGN_OR_RETURN(filled_, reader_.ReadAt(begin_, buffer_));
@@ -23,6 +26,7 @@ class LocalContent final : public Content {
 
  private:
   client::SeekableReader reader_;
+  const bool calls_server_;
   Bytes buffer_ = Bytes(kSegment);
   uint64_t begin_ = 0;
   size_t filled_ = 0;
@@ -32,7 +36,13 @@ class LocalContent final : public Content {
 
 StatusOr<std::unique_ptr<Content>> OpenLocally(const client::Client& client, client::Source& file) {
   ASSIGN_OR_RETURN(client::SeekableReader reader, client::SeekableReader::Open(client, file));
-  return std::make_unique<LocalContent>(std::move(reader));
+  return std::make_unique<SeekableContent>(std::move(reader), false);
+}
+
+StatusOr<std::unique_ptr<Content>> OpenOnServer(const client::Client& client,
+                                                client::Source& file) {
+  ASSIGN_OR_RETURN(auto reader, client::SeekableReader::OpenOnServer(client, file));
+  return std::make_unique<SeekableContent>(std::move(reader), true);
 }
 
 }  // namespace histone::htslib

@@ -1,0 +1,51 @@
+#ifndef HISTONE_CLIENT_LOCAL_RANDOM_ACCESS_H_
+#define HISTONE_CLIENT_LOCAL_RANDOM_ACCESS_H_
+
+#include <memory>
+
+#include "client/calls/source_cursor.h"
+#include "histone/types.h"
+
+namespace histone::client {
+
+// One side of a SeekableReader: where the content is decrypted. Thread-safe.
+class RandomAccess {
+ public:
+  virtual ~RandomAccess() = default;
+
+  virtual const FileInfo& info() const = 0;
+  // Fills `buffer`, which ends within the content.
+  virtual Status Read(uint64_t offset, MutableByteView buffer) = 0;
+};
+
+// For both, `data` reads input.data(), is left at the body, and must outlive the result. A
+// registered body of the wrong size is refused.
+StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(Operation& operation, Input input,
+                                                    SourceCursor& data, const OpenOptions& options);
+StatusOr<std::unique_ptr<RandomAccess>> DecryptOnServer(Operation& operation, Input input,
+                                                        SourceCursor& data,
+                                                        const OpenOptions& options);
+
+// Where a file's content lies in its plaintext.
+class ContentMap {
+ public:
+  static StatusOr<ContentMap> Of(const FileInfo& info, uint64_t body_size);
+
+  uint64_t size() const { return size_; }
+  // The plaintext that holds the content from `offset`, which is less than size(), up to the next
+  // part that the edit list hides.
+  Range RunFrom(uint64_t offset) const;
+
+ private:
+  struct Run {
+    uint64_t offset = 0;
+    Range plain;
+  };
+
+  std::vector<Run> runs_;
+  uint64_t size_ = 0;
+};
+
+}  // namespace histone::client
+
+#endif  // HISTONE_CLIENT_LOCAL_RANDOM_ACCESS_H_

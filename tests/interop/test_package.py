@@ -205,6 +205,6 @@ def test_a_project_fetches_the_client_alone(build_outside):
     commands = run("ninja", "-C", folder, "-t", "commands")
     assert "-Werror" not in commands
     compiled = set(re.findall(r"-c \S+/histone-src/(\w+)/", commands))
-    assert compiled == {"base", "bdap", "client", "crypto", "formats", "proto"}
+    assert compiled == {"base", "client", "crypto", "formats", "genomics", "proto", "sdk"}
     assert "/client/cli/" not in commands
     assert "HTSLIB_LIBRARY" not in (folder / "CMakeCache.txt").read_text()

@@ -1,5 +1,8 @@
 find_package(GTest REQUIRED)
 
+# All that ctest runs.
+add_custom_target(unit_tests)
+
 # One program for each folder, from every *_test.cc below it. Tests are compiled without
 # optimisation, which halves their build time; the code that they call is optimised as usual.
 function(histone_test_folder folder)
@@ -14,6 +17,7 @@ function(histone_test_folder folder)
   target_compile_definitions(${target} PRIVATE HISTONE_TEST_DATA="tests/data")
   target_link_libraries(${target} PRIVATE ${ARGN} GTest::gmock GTest::gtest_main)
   add_test(NAME ${target} COMMAND ${target} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  add_dependencies(unit_tests ${target})
 endfunction()
 
 histone_test_folder(base histone_base)
@@ -40,6 +44,7 @@ set_target_properties(bdap_c_test PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
 target_compile_options(bdap_c_test PRIVATE -Wall -Wextra -Wpedantic)
 target_link_libraries(bdap_c_test PRIVATE histone::bdap)
 add_test(NAME bdap_c_test COMMAND bdap_c_test)
+add_dependencies(unit_tests bdap_c_test)
 
 # Optimised, unlike the unit tests. tests/e2e/test_access_search.py runs it.
 histone_program(access_search access/model.cc access/page.cc access/plans.cc access/released_rule.cc

@@ -10,11 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-ENVIRONMENT = {
-    **os.environ,
-    "LLVM_PROFILE_FILE": os.devnull,
-    "UBSAN_OPTIONS": "print_stacktrace=1",
-}
+ENVIRONMENT = {**os.environ, "UBSAN_OPTIONS": "print_stacktrace=1"}
 # No input may take longer, or ask for more at once, than its small size accounts for.
 BOUNDS = ["-timeout=20", "-malloc_limit_mb=64", "-print_final_stats=1"]
 REPLAY = ["-seed=1", "-runs=5000"]

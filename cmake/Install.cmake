@@ -25,7 +25,7 @@ install(FILES ${PROJECT_BINARY_DIR}/package/histoneConfig.cmake
 
 install(DIRECTORY proto/histone/v1 DESTINATION ${proto_dir}/histone)
 install(DIRECTORY proto/sda DESTINATION ${proto_dir})
-install(FILES README.md LICENSE TYPE DOC)
+install(FILES README.md CHANGELOG.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 
 if(HISTONE_BUILD_HTSLIB_PLUGIN)

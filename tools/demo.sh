@@ -83,6 +83,11 @@ run "histone verify reads.c4gh --register EGAF1 --dataset cohort-1 >/dev/null"
 run "histone verify other.c4gh --register EGAF2 --dataset cohort-2 >/dev/null"
 run "histone file list"
 
+step "Crypt4GH cannot show a cut at a segment's border. Histone knows the file, and refuses it."
+run "head -c \$((124 + 10 * 65564)) reads.c4gh > cut.c4gh"
+run "crypt4gh decrypt --sk researcher.sec < <(head -c \$((232 + 10 * 65564)) shared.c4gh) | wc -l"
+refused CHECKSUM_MISMATCH "histone decrypt cut.c4gh -o cut.txt"
+
 step "The download service may neither read a file nor pass it to just anyone."
 run "download='histone --server $port --plaintext'"
 run "\$download whoami"

@@ -51,14 +51,17 @@ def test_ranges_equal_slicing(cli, archive, file, rng, case):
     keys = [oracle.new_data_key(case % 2) for _ in range(rng.randint(1, 3))]
     file.write_bytes(oracle.encrypt(plain, archive.public, keys=keys, edits=edits))
     content = oracle.apply_edits(plain, edits)
-    starts = [rng.randrange(len(content) + 10) for _ in range(rng.randint(1, 5))]
+    assert cli(*LOCAL, file) == cli(*LOCAL, data=file.read_bytes()) == content
+    assert "EMPTY_SELECTION" in cli.fails(*LOCAL, file, "--range", f"{len(content)}-99999999")
+    if not content:
+        return
+    starts = [rng.randrange(len(content)) for _ in range(rng.randint(1, 5))]
     ranges = [(at, at + rng.choice([1, SEGMENT, 9 * SEGMENT])) for at in starts]
 
     expected = oracle.select(content, ranges)
     assert cli(*LOCAL, file, *range_flags(ranges)) == expected
     assert cli(*LOCAL, *range_flags(ranges), data=file.read_bytes()) == expected
     assert cli(*LOCAL, file, "--range", f"{starts[0]}-") == content[starts[0] :]
-    assert cli(*LOCAL, file) == cli(*LOCAL, data=file.read_bytes()) == content
 
 
 @pytest.mark.parametrize("method", [0, 1])

@@ -46,7 +46,8 @@ def file_counts(store, key="inbox"):
 def test_verify_registers_a_file_and_later_checks_its_body(store):
     store.create("vault")
     pipeline, sample = store.caller("ingest *"), store.sample("EGAF1", 3 * SEGMENT)
-    terms = {"register_id": "EGAF1", "rewrap_to": {"keys": ["vault"]}}
+    declared = {"plaintext_md5": hashlib.md5(sample.content).digest()}
+    terms = {"register_id": "EGAF1", "rewrap_to": {"keys": ["vault"]}, "expected": declared}
     first = verify(pipeline, sample.header + sample.body, **terms)
     file = store.show("EGAF1")
     assert (file.key.name, file.verified, file.creator) == ("vault", True, "jwt:caller")
@@ -280,7 +281,9 @@ def test_migration_moves_every_header_and_frees_the_old_version(store):
     rows = [
         {"id": f"{n:04}", "header": store.sample("", 0, writer=writer).header} for n in range(8300)
     ]
-    store.register([*rows, {"id": "shared", "header": shared[0], "datasets": ["D"]}])
+    store.register(
+        [*rows, {"id": "shared", "header": shared[0], "datasets": ["D"]}], allow_edit_list=True
+    )
     store.add("leaving")
     store.erase("leaving", timedelta(days=1))
     store.admin.keys.RotateKey(pb.RotateKeyRequest(name="inbox"))

@@ -47,6 +47,7 @@ def test_report(cli, archive, recipient, method):
     assert cli.json("verify", data=file) == {
         "file": "-",
         "file_id": None,
+        "registered_body": None,
         "format": ["crypt4gh", "crypt4gh-aead"][method],
         "key": "archive",
         "key_version": 1,

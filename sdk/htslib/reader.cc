@@ -9,6 +9,7 @@
 #include "base/text.h"
 #include "sdk/htslib/connection.h"
 #include "sdk/htslib/content.h"
+#include "sdk/htslib/exit_status.h"
 #include "sdk/htslib/hfile_source.h"
 #include "sdk/htslib/names.h"
 #include "sdk/htslib/plugin_interface.h"
@@ -126,7 +127,9 @@ constexpr hFILE_backend kBackend = {
     .read =
         [](hFILE* handle, void* buffer, size_t size) {
           const MutableByteView bytes(static_cast<uint8_t*>(buffer), size);
-          return Guarded<ssize_t>(-1, [&] { return FileOf(handle)->Read(bytes); });
+          const auto count = Guarded<ssize_t>(-1, [&] { return FileOf(handle)->Read(bytes); });
+          if (count < 0) KeepToolFromSucceeding();
+          return count;
         },
     .write = [](hFILE*, const void*, size_t) -> ssize_t {
       errno = EBADF;

@@ -54,7 +54,7 @@ def plain(tmp_path_factory):
     script = """samtools index -c s.bam
         samtools view -C --output-fmt-option no_ref=1 -o s.cram s.bam; samtools index s.cram
         bcftools view -Ob -o s.bcf s.vcf; bcftools index s.bcf
-        bgzip s.vcf; bcftools index -t s.vcf.gz; bcftools index s.vcf.gz"""
+        bgzip -k s.vcf; bcftools index -t s.vcf.gz; bcftools index s.vcf.gz"""
     env = {**os.environ, "REF_PATH": str(folder)}
     subprocess.run(["sh", "-ec", script], cwd=folder, env=env, check=True)
     return folder
@@ -352,6 +352,52 @@ def test_damage_fails_only_the_reads_that_touch_it(desk, caller):
     assert desk.view(file.name, "chr3", caller=caller) == desk.expected("s.bam", "chr3")
     assert "[DAMAGED" in desk.fails("samtools", "view", file.name, caller=caller)
     assert "[DAMAGED" in desk.fails("samtools", "view", "crypt4gh:-", input=damaged, caller=caller)
+
+
+def damage(file, segment):
+    damaged = bytearray(file.read_bytes())
+    damaged[segment * SEALED_SEGMENT + 1000] ^= 1
+    file.write_bytes(damaged)
+
+
+@both_roles
+@pytest.mark.parametrize(
+    "line",
+    [
+        "bcftools view s.vcf.c4gh",
+        "bcftools query -f %POS s.vcf.c4gh",
+        *(
+            f"bcftools {command} {regions} {name}.c4gh"
+            for command in ("view", "query -f %POS")
+            for regions in ("", "-r chr1,chr2,chr3")
+            for name in ("s.vcf.gz", "s.bcf")
+        ),
+        "bcftools stats s.vcf.gz.c4gh",
+        "tabix crypt4gh:s.vcf.gz.c4gh chr1 chr2 chr3",
+        "samtools view -c s.bam.c4gh chr1 chr2 chr3",
+        "samtools flagstat s.cram.c4gh",
+    ],
+)
+def test_a_failed_read_reaches_the_exit_status(desk, caller, line):
+    name = next(word for word in line.split() if word.endswith(".c4gh"))
+    name = name.removeprefix("crypt4gh:").removesuffix(".c4gh")
+    damage(desk.encrypt(name), 2)
+    if (desk.plain / f"{name}.csi").exists():
+        desk.copy(f"{name}.csi")
+    assert "[DAMAGED" in desk.fails(*line.split(), caller=caller)
+
+
+def test_a_program_that_handles_a_failed_read_goes_on_and_succeeds(desk):
+    damage(desk.encrypt("s.bam", "bad.bam.c4gh"), 2)
+    desk.encrypt("s.bcf")
+    script = """import pysam
+try:
+    list(pysam.AlignmentFile("bad.bam.c4gh"))
+except OSError:
+    print(len(list(pysam.VariantFile("s.bcf.c4gh"))))"""
+    done = desk.run(PYTHON, "-c", script)
+    assert (done.returncode, done.stdout) == (0, b"60000\n")
+    assert b"[DAMAGED" in done.stderr
 
 
 @both_roles

@@ -7,6 +7,7 @@
 #include <cerrno>
 #include <cstdlib>
 
+#include "base/local_path.h"
 #include "base/process.h"
 #include "base/text.h"
 
@@ -31,6 +32,7 @@ StatusOr<size_t> Transfer(size_t size, std::string_view verb, const std::string&
 
 // Creates a file named `prefix` plus random letters, and leaves that name in `prefix`.
 StatusOr<File> CreateUnique(std::string& prefix, const std::filesystem::path& shown_as) {
+  RETURN_IF_ERROR(CheckIsLocalPath(shown_as));
   prefix += ".XXXXXX";
   std::string name = Quoted(shown_as.native());
   const int descriptor = mkostemp(prefix.data(), O_CLOEXEC);
@@ -52,6 +54,7 @@ Status SyncFileSystemOf(const std::filesystem::path& path) {
 }  // namespace
 
 StatusOr<File> File::Open(const std::filesystem::path& path, int flags, mode_t mode) {
+  RETURN_IF_ERROR(CheckIsLocalPath(path));
   std::string name = Quoted(path.native());
   const int descriptor = open(path.c_str(), flags | O_CLOEXEC, mode);
   if (const int error = errno; descriptor < 0) return IoError("cannot open " + name, error);
@@ -118,6 +121,7 @@ Status SyncParentDirectory(const std::filesystem::path& path) {
 }
 
 Status CreatePrivateDirectories(const std::filesystem::path& directory) {
+  RETURN_IF_ERROR(CheckIsLocalPath(directory));
   std::error_code ignored;
   if (directory.empty() || std::filesystem::is_directory(directory, ignored)) return OkStatus();
   RETURN_IF_ERROR(CreatePrivateDirectories(directory.parent_path()));

@@ -1,6 +1,7 @@
 #include <filesystem>
 
 #include "base/file.h"
+#include "base/local_path.h"
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/passphrase.h"
@@ -23,13 +24,20 @@ class Keygen : public Command {
                  Into(passphrase_path_));
     flags.Switch("--nocrypt", "Leave the secret key unlocked", unlocked_);
     flags.Option("-C,--comment", "TEXT", "Kept, readable, in the secret key file", Into(comment_));
-    flags.Switch("-f,--force", "Replace the files if they exist", force_);
     flags.Examples({"histone keygen --sk my.sec --pk my.pub",
                     "histone keygen --sk test.sec --pk test.pub --nocrypt"});
   }
 
   Status Run(Session& session) override {
     RETURN_IF_ERROR(CheckUsage());
+    std::error_code ignored;
+    const bool replaces = std::filesystem::is_regular_file(secret_path_, ignored);
+    if (replaces && !session.force()) {
+      return Error(Reason::kAlreadyExists,
+                   "{} exists; choose another name, or use --force if nothing that was encrypted "
+                   "for that key is still needed",
+                   Quoted(secret_path_));
+    }
     RETURN_IF_ERROR(session.Protect(secret_path_));
     if (!passphrase_path_.empty()) RETURN_IF_ERROR(session.Protect(passphrase_path_));
     ASSIGN_OR_RETURN(client::Sink* const out,
@@ -41,7 +49,8 @@ class Keygen : public Command {
     const crypto::Secret held = crypto::Secret::Consume(passphrase);
     RETURN_IF_ERROR(Write(*out, AsBytes(public_key.ToKeyFile())));
     RETURN_IF_ERROR(session.SyncOutputs());
-    RETURN_IF_ERROR(Save(key, AsText(held.Expose())));
+    RETURN_IF_ERROR(replaces ? Replace(key, AsText(held.Expose()))
+                             : key.Save(secret_path_, AsText(held.Expose()), comment_));
     session.Note(fmt::format("give {} to others, and keep {} secret and backed up",
                              Quoted(public_path_), Quoted(secret_path_)));
     return session.Commit(Record{{"public_key", public_key.x25519()}, {"locked", !unlocked_}});
@@ -53,23 +62,12 @@ class Keygen : public Command {
       return UsageError("--sk must name a file of its own on this machine");
     if (unlocked_ && !passphrase_path_.empty())
       return UsageError("give --nocrypt or --passphrase-file, not both");
-    for (const std::string& path : {secret_path_, public_path_}) {
-      std::error_code ignored;
-      if (force_ || IsStandardStream(path) || !std::filesystem::is_regular_file(path, ignored))
-        continue;
-      return Error(Reason::kAlreadyExists,
-                   "{} exists; choose another name, or use --force if nothing that was encrypted "
-                   "for that key is still needed",
-                   Quoted(path));
-    }
-    return OkStatus();
+    return CheckIsLocalPath(secret_path_);
   }
 
   // A key that is replaced stays until the new one is whole.
-  Status Save(const client::SecretKey& key, std::string_view passphrase) const {
+  Status Replace(const client::SecretKey& key, std::string_view passphrase) const {
     std::error_code error;
-    if (!force_ || !std::filesystem::is_regular_file(secret_path_, error))
-      return key.Save(secret_path_, passphrase, comment_);
     const std::string beside = fmt::format("{}.{:016x}", secret_path_, crypto::RandomUint64());
     RETURN_IF_ERROR(key.Save(beside, passphrase, comment_));
     std::filesystem::rename(beside, secret_path_, error);
@@ -84,7 +82,6 @@ class Keygen : public Command {
   std::string passphrase_path_;
   std::string comment_;
   bool unlocked_ = false;
-  bool force_ = false;
 };
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <map>
 
+#include "base/local_path.h"
 #include "base/text.h"
 #include "client/cli/failures.h"
 
@@ -51,7 +52,7 @@ Status ManyFiles::Run(Session& session, const OutputFlags& output,
                      work(paths_.empty() ? "" : paths_.front(), output.path()));
     return session.Commit(report);
   }
-  // No result may take the place of another, or of an input.
+  // Even with --force, no result may take the place of another, or of an input.
   std::error_code error;
   const auto place = [&](const fs::path& path) {
     if (client::IsUrl(path.native())) return path;
@@ -70,7 +71,10 @@ Status ManyFiles::Run(Session& session, const OutputFlags& output,
                                   Quoted(path), other->second));
   }
   error.clear();
-  if (!client::IsUrl(folder_)) fs::create_directories(folder_, error);
+  if (!client::IsUrl(folder_)) {
+    RETURN_IF_ERROR(CheckIsLocalPath(folder_));
+    fs::create_directories(folder_, error);
+  }
   if (error) return IoError("cannot create " + Quoted(folder_), error.value());
   return RunInFolder(session, outputs, work);
 }

@@ -35,7 +35,7 @@ Status StdinTwice() {
 Status OutputIsInput(const std::string& path) {
   return UsageError(
       fmt::format("the output goes into the input {}, which a redirection with > has already "
-                  "emptied; write to another file, or use -o, which may name the input",
+                  "emptied; write to another file, or use -o with --force",
                   Quoted(path)));
 }
 
@@ -76,6 +76,7 @@ void Session::Declare(Flags flags) {
                });
   flags.Option("--timeout", "TIME", "Give up after this long, such as 30s or 2h (default: never)",
                Into(timeout_, ParseDuration));
+  flags.Switch("-f,--force", "Replace an output that exists", force_);
   flags.Switch("--json", "Report in JSON: on stdout, or on stderr if data goes to stdout", json_);
   flags.Switch("-q,--quiet", "Show no progress, warnings or confirmations", quiet_);
   flags.Option("--max-header-size", "BYTES", "For a server with this limit raised",
@@ -171,7 +172,9 @@ void Session::CloseFiles() {
   output_paths_.clear();
 }
 
-StatusOr<client::Sink*> Session::OpenOutput(const std::string& path, Content content) {
+StatusOr<client::Sink*> Session::OpenOutput(const std::string& path, Content content,
+                                            client::IfExists if_exists) {
+  if (force_) if_exists = client::IfExists::kReplace;
   if ((LeadsToStdout(path) && std::exchange(stdout_taken_, true)) ||
       std::ranges::any_of(output_paths_, std::bind_front(IsSameFile, path))) {
     return UsageError("two outputs go to the same place; name a different file for each");
@@ -183,7 +186,8 @@ StatusOr<client::Sink*> Session::OpenOutput(const std::string& path, Content con
   if (client::IsUrl(path)) {
     uint64_t expected_size = 0;
     for (const auto& input : inputs_) expected_size += input->size().value_or(0);
-    ASSIGN_OR_RETURN(auto upload, objects_.Create(path, expected_size));
+    ASSIGN_OR_RETURN(auto upload,
+                     objects_.Create(path, expected_size, if_exists, overdue_.get_token()));
     AbortUploadsOnSignals();
     output_paths_.push_back(path);
     return uploads_.emplace_back(std::move(upload)).get();
@@ -192,7 +196,8 @@ StatusOr<client::Sink*> Session::OpenOutput(const std::string& path, Content con
       client::FileSink sink,
       IsStandardStream(path)
           ? client::FileSink::FromDescriptor(STDOUT_FILENO, "stdout")
-          : client::FileSink::Create(path, {.owner_only = content == Content::kPlaintext}));
+          : client::FileSink::Create(
+                path, {.owner_only = content == Content::kPlaintext, .if_exists = if_exists}));
   // As through /dev/fd/3, which is written at once.
   if (!sink.can_overwrite() && std::ranges::any_of(input_paths_, std::bind_front(IsSameFile, path)))
     return OutputIsInput(path);

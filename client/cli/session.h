@@ -37,13 +37,16 @@ class Session {
   // For both, an empty path or "-" is the standard stream, a path may be a URL, and the session
   // owns the result.
   StatusOr<client::Source*> OpenInput(const std::string& path, Content content);
-  StatusOr<client::Sink*> OpenOutput(const std::string& path, Content content);
+  // --force overrides `if_exists`.
+  StatusOr<client::Sink*> OpenOutput(const std::string& path, Content content,
+                                     client::IfExists if_exists = client::IfExists::kRefuse);
 
   // The same as OpenInput() for a caller that keeps the source, on any thread.
   StatusOr<std::unique_ptr<client::Source>> OpenSource(const std::string& path) const;
   // Nothing unless it is a file or an object that can be read.
   std::optional<uint64_t> SizeOf(const std::string& path) const;
-  // For a key file that the command reads or writes by itself, which no output may replace.
+  // For a key file that the command reads or writes by itself, which no output may replace, even
+  // with --force.
   Status Protect(const std::string& path);
   // Between two files of one command: closes the inputs, and drops outputs that are uncommitted.
   void CloseFiles();
@@ -72,6 +75,7 @@ class Session {
   int Fail(const Status& error, std::string_view command);
 
   uint32_t connections() const { return connections_; }
+  bool force() const { return force_; }
   bool json() const { return json_; }
   bool quiet() const { return quiet_; }
 
@@ -84,6 +88,7 @@ class Session {
   std::optional<Time> deadline_;
   std::string subject_;
   std::optional<Value> text_report_;
+  bool force_ = false;
   bool json_ = false;
   bool quiet_ = false;
 

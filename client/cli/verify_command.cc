@@ -185,22 +185,25 @@ class Verify : public Command {
     return OkStatus();
   }
 
-  Outcome VerifyOne(Session& session, const std::string& file) const {
+  Outcome VerifyOne(Session& session, const std::string& file, client::Sink*& header_sink) const {
     ASSIGN_OR_RETURN(const client::Input input, open_.Open(session, file));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
     client::VerifyOptions options = options_;
     if (!body_out_.empty()) {
-      ASSIGN_OR_RETURN(options.body_out, session.OpenOutput(body_out_, Content::kEncrypted));
+      ASSIGN_OR_RETURN(options.body_out, session.OpenOutput(body_out_, Content::kEncrypted,
+                                                            client::IfExists::kAcceptIdentical));
+    }
+    // After the body, so that it is committed last: no two headers are alike, so one that a failed
+    // run left would stop the next.
+    if (!header_out_.empty()) {
+      ASSIGN_OR_RETURN(header_sink, session.OpenOutput(header_out_, Content::kEncrypted));
     }
     return client::Verify(server, input, options);
   }
 
   Status RunOne(Session& session, const std::string& file) const {
     client::Sink* header_sink = nullptr;
-    if (!header_out_.empty()) {
-      ASSIGN_OR_RETURN(header_sink, session.OpenOutput(header_out_, Content::kEncrypted));
-    }
-    const Outcome outcome = VerifyOne(session, file);
+    const Outcome outcome = VerifyOne(session, file, header_sink);
     if (!outcome.ok()) {
       if (session.json() && !IsUsageError(outcome.status()) && header_out_ != "-") {
         RETURN_IF_ERROR(session.Report(DescribeFailure(file, outcome.status())));

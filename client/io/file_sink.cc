@@ -11,8 +11,10 @@
 #include <climits>
 #include <vector>
 
+#include "base/local_path.h"
 #include "base/text.h"
 #include "client/io/descriptor.h"
+#include "client/io/existing_output.h"
 #include "client/io/pending_file.h"
 #include "histone/file_io.h"
 
@@ -97,6 +99,8 @@ struct FileSink::State {
   File file;
   // Null when the output is written in place.
   std::unique_ptr<PendingFile> pending_file;
+  // Set when the output is there already, and is only compared.
+  std::optional<ExistingOutput> existing;
   // Whether another process decides when a write ends. Such writes wait in poll(), to be stoppable.
   bool can_stall = false;
   int write_flags = 0;
@@ -111,6 +115,7 @@ FileSink& FileSink::operator=(FileSink&&) noexcept = default;
 FileSink::~FileSink() = default;
 
 StatusOr<FileSink> FileSink::Create(const fs::path& path, const FileSinkOptions& options) {
+  RETURN_IF_ERROR(CheckIsLocalPath(path));
   const std::string name = Quoted(path.native());
   struct stat status{};
   const bool exists = stat(path.c_str(), &status) == 0;
@@ -123,8 +128,18 @@ StatusOr<FileSink> FileSink::Create(const fs::path& path, const FileSinkOptions&
     ASSIGN_OR_RETURN(File file, File::Open(path, O_WRONLY | O_NOCTTY | append));
     return FileSink(std::make_unique<State>(std::move(file)));
   }
-  ASSIGN_OR_RETURN(auto pending_file,
-                   PendingFile::Create(*target, options.owner_only ? 0600 : 0666, name));
+  const bool may_replace = options.if_exists == IfExists::kReplace;
+  if (exists && status.st_size > 0 && !may_replace) {
+    if (options.if_exists == IfExists::kRefuse) return OutputExists(name);
+    ASSIGN_OR_RETURN(File file, File::Open(path, O_RDONLY));
+    ASSIGN_OR_RETURN(FileSource content, FileSource::FromDescriptor(file.descriptor(), name));
+    auto state = std::make_unique<State>(std::move(file));
+    state->existing.emplace(std::make_unique<FileSource>(std::move(content)), name);
+    state->copy_call = CopyCall::kNone;
+    return FileSink(std::move(state));
+  }
+  ASSIGN_OR_RETURN(auto pending_file, PendingFile::Create(*target, options.owner_only ? 0600 : 0666,
+                                                          may_replace, name));
   ASSIGN_OR_RETURN(File file, Duplicate(pending_file->file().descriptor(), name));
   return FileSink(std::make_unique<State>(std::move(file), std::move(pending_file)));
 }
@@ -135,6 +150,7 @@ StatusOr<FileSink> FileSink::FromDescriptor(int descriptor, std::string name) {
 }
 
 Status FileSink::Write(std::span<const ByteView> pieces, std::stop_token stop) {
+  if (auto& existing = state_->existing) return existing->Match(pieces, stop);
   std::vector<iovec> vectors;
   for (const ByteView piece : pieces) {
     // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): iovec serves reads too.
@@ -194,7 +210,10 @@ Status FileSink::Overwrite(uint64_t distance, ByteView bytes) {
 }
 
 Status FileSink::Sync() {
-  return state_->pending_file != nullptr ? state_->file.Sync() : OkStatus();
+  if (auto& existing = state_->existing) return existing->MatchEnd({});
+  if (state_->pending_file == nullptr) return OkStatus();
+  RETURN_IF_ERROR(state_->file.Sync());
+  return state_->pending_file->CheckTarget();
 }
 
 Status FileSink::Commit() {

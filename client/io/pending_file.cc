@@ -10,6 +10,7 @@
 
 #include "client/io/attributes.h"
 #include "client/io/descriptor.h"
+#include "client/io/existing_output.h"
 #include "crypto/random.h"
 
 namespace histone::client {
@@ -18,13 +19,23 @@ namespace {
 // The temporary names in use. A signal handler reads them, hence no lock and no allocation.
 std::array<std::atomic<const char*>, 256> temporary_names;
 
+// Makes writers that found the same empty file take turns, so that the second finds content. Not
+// by flock(), which a script may hold on its output.
+File LockIfPossible(const std::filesystem::path& path) {
+  File file(open(path.c_str(), O_WRONLY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC), "lock");
+  struct flock whole{.l_type = F_WRLCK};
+  if (file.descriptor() >= 0) fcntl(file.descriptor(), F_OFD_SETLKW, &whole);
+  return file;
+}
+
 }  // namespace
 
 StatusOr<std::unique_ptr<PendingFile>> PendingFile::Create(std::filesystem::path target,
-                                                           mode_t mode, const std::string& name) {
+                                                           mode_t mode, bool may_replace,
+                                                           const std::string& name) {
   struct stat old{};
   const bool replaces = stat(target.c_str(), &old) == 0;
-  std::unique_ptr<PendingFile> pending_file(new PendingFile(std::move(target)));
+  std::unique_ptr<PendingFile> pending_file(new PendingFile(std::move(target), may_replace));
   RETURN_IF_ERROR(pending_file->Open(replaces ? 0600 : mode, name));
   if (replaces) PassOnAccess(pending_file->target_, old, pending_file->file_);
   return pending_file;
@@ -58,10 +69,29 @@ void PendingFile::ChooseName() {
   }
 }
 
+Status PendingFile::CheckTarget() const {
+  if (may_replace_) return OkStatus();
+  struct stat found{};
+  if (lstat(target_.c_str(), &found) == 0)
+    return S_ISREG(found.st_mode) && found.st_size == 0 ? OkStatus() : OutputExists(file_.name());
+  const int error = errno;
+  return error == ENOENT ? OkStatus() : IoError("cannot create " + file_.name(), error);
+}
+
+bool PendingFile::TakeUnusedName() const {
+  if (temporary_name_.empty()) return GiveName(file_, AT_FDCWD, target_.c_str());
+  const char* const from = temporary_name_.c_str();
+  // NFS has only the second.
+  return renameat2(AT_FDCWD, from, AT_FDCWD, target_.c_str(), RENAME_NOREPLACE) == 0 ||
+         link(from, target_.c_str()) == 0;
+}
+
 Status PendingFile::Publish() {
+  if (TakeUnusedName()) return SyncParentDirectory(target_);
+  const File lock = may_replace_ ? File(-1, "") : LockIfPossible(target_);
+  RETURN_IF_ERROR(CheckTarget());
   const std::string action = "cannot create " + file_.name();
   if (temporary_name_.empty()) {
-    if (GiveName(file_, AT_FDCWD, target_.c_str())) return SyncParentDirectory(target_);
     // Only rename() replaces a file, and it needs a name to start from.
     ChooseName();
     if (!GiveName(file_, AT_FDCWD, temporary_name_.c_str())) return IoError(action, errno);

@@ -118,7 +118,17 @@ StatusOr<std::string> Multipart::Copy(size_t number, const ObjectName& from,
   return copied;
 }
 
-Status Multipart::Complete(const std::vector<std::string>& etags, uint64_t size) {
+Status Multipart::PutWhole(ByteView bytes, const WriteCondition& condition) {
+  const S3Request request{.method = "PUT", .headers = {{kMarkHeader, mark_}}, .body = bytes};
+  Status status = SendIf(condition, *client_, name_, request, stop()).status();
+  if (!HasReason(status, Reason::kAlreadyExists)) return status;
+  // An answer may have been lost, and a repeat then finds the first attempt's object.
+  const auto found = client_->Send(name_, {.method = "HEAD"}, stop());
+  return found.ok() && found->Header(kMarkHeader) == mark_ ? OkStatus() : status;
+}
+
+Status Multipart::Complete(const std::vector<std::string>& etags, uint64_t size,
+                           const WriteCondition& condition) {
   ASSIGN_OR_RETURN(const std::string id, Id());
   std::string list = "<CompleteMultipartUpload>";
   for (size_t i = 0; i < etags.size(); ++i) {
@@ -126,8 +136,9 @@ Status Multipart::Complete(const std::vector<std::string>& etags, uint64_t size)
                         XmlEscaped(etags[i]));
   }
   list += "</CompleteMultipartUpload>";
-  const auto answer = client_->Send(
-      name_, {.method = "POST", .query = {{"uploadId", id}}, .body = AsBytes(list)}, stop());
+  const auto answer =
+      SendIf(condition, *client_, name_,
+             {.method = "POST", .query = {{"uploadId", id}}, .body = AsBytes(list)}, stop());
   // An answer may have been lost, and a repeat then finds no upload. A writer may not be allowed
   // to look, and someone else may have replaced the object already.
   const auto found = client_->Send(name_, {.method = "HEAD"}, stop());

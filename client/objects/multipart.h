@@ -7,6 +7,7 @@
 
 #include "base/ranges.h"
 #include "client/objects/s3_client.h"
+#include "client/objects/vacancy.h"
 
 namespace histone::client::objects {
 
@@ -29,7 +30,10 @@ class Multipart {
                              Range range);
 
   // Checks that the object then has `size` bytes.
-  Status Complete(const std::vector<std::string>& etags, uint64_t size);
+  Status Complete(const std::vector<std::string>& etags, uint64_t size,
+                  const WriteCondition& condition);
+  // In place of all those, for an object that needs no parts.
+  Status PutWhole(ByteView bytes, const WriteCondition& condition);
 
   // Ends the requests under way, and fails all later ones.
   void Stop() { stop_.request_stop(); }

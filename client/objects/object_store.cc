@@ -2,9 +2,11 @@
 
 #include "base/process.h"
 #include "base/text.h"
+#include "client/io/existing_output.h"
 #include "client/objects/ranged_source.h"
 #include "client/objects/s3_sink.h"
 #include "client/objects/streamed_source.h"
+#include "client/objects/vacancy.h"
 #include "histone/objects.h"
 
 namespace histone::client {
@@ -44,6 +46,21 @@ RemoteFile::Get GetFromS3(objects::RangedSource::Home home) {
     return home.client->SendOnce(home.name, {.headers = headers, .take_body = take}, stop);
   };
 }
+
+class ExistingObjectSink final : public ObjectSink {
+ public:
+  explicit ExistingObjectSink(ExistingOutput existing) : existing_(std::move(existing)) {}
+
+  Status Write(std::span<const ByteView> pieces, std::stop_token stop) override {
+    return existing_.Match(pieces, stop);
+  }
+  Status Settle(std::stop_token stop) override { return existing_.MatchEnd(stop); }
+  Status Sync(std::stop_token stop) override { return Settle(stop); }
+  Status Commit(std::stop_token stop) override { return Settle(stop); }
+
+ private:
+  ExistingOutput existing_;
+};
 
 }  // namespace
 
@@ -109,14 +126,24 @@ StatusOr<std::unique_ptr<Source>> ObjectStore::Open(std::string_view url,
 }
 
 StatusOr<std::unique_ptr<ObjectSink>> ObjectStore::Create(std::string_view url,
-                                                          uint64_t expected_size) const {
+                                                          uint64_t expected_size,
+                                                          IfExists if_exists,
+                                                          std::stop_token stop) const {
   StatusOr<objects::RangedSource::Home> home =
       HasScheme(url, "s3://")
           ? state_->Locate(url)
           : Error(Reason::kUnsupported, "of remote addresses, only s3://BUCKET/KEY can be written");
   RETURN_IF_ERROR(InContext(home.status(), "cannot create " + Quoted(url)));
+  const bool may_replace = if_exists == IfExists::kReplace;
+  const Status vacant =
+      may_replace ? OkStatus() : objects::CheckVacant(*home->client, home->name, stop).status();
+  if (if_exists == IfExists::kAcceptIdentical && HasReason(vacant, Reason::kAlreadyExists)) {
+    ASSIGN_OR_RETURN(std::unique_ptr<Source> content, Open(url, stop));
+    return std::make_unique<ExistingObjectSink>(ExistingOutput(std::move(content), Quoted(url)));
+  }
+  RETURN_IF_ERROR(InContext(vacant, "cannot write " + Quoted(url)));
   return std::make_unique<objects::S3Sink>(std::move(home->client), std::move(home->name),
-                                           expected_size, state_->connections());
+                                           expected_size, state_->connections(), may_replace);
 }
 
 }  // namespace histone::client

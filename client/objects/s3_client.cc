@@ -71,14 +71,20 @@ StatusOr<net::HttpResponse> S3Client::SendOnce(const ObjectName& name, const S3R
                      .take_body = request.take_body});
 }
 
-StatusOr<net::HttpResponse> S3Client::Send(const ObjectName& name, const S3Request& request,
-                                           const std::stop_token& stop) const {
+StatusOr<net::HttpResponse> S3Client::SendWithRetries(const ObjectName& name,
+                                                      const S3Request& request,
+                                                      const std::stop_token& stop) const {
   for (Attempts attempts(stop);;) {
     StatusOr<net::HttpResponse> outcome = SendOnce(name, request, stop);
-    if (attempts.Again(outcome)) continue;
-    RETURN_IF_ERROR(CheckAnswer(outcome));
-    return outcome;
+    if (!attempts.Again(outcome)) return outcome;
   }
+}
+
+StatusOr<net::HttpResponse> S3Client::Send(const ObjectName& name, const S3Request& request,
+                                           const std::stop_token& stop) const {
+  StatusOr<net::HttpResponse> outcome = SendWithRetries(name, request, stop);
+  RETURN_IF_ERROR(CheckAnswer(outcome));
+  return outcome;
 }
 
 StatusOr<std::optional<S3Keys>> S3Client::CurrentKeys(const std::stop_token& stop) const {

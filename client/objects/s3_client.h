@@ -40,7 +40,10 @@ class S3Client {
   // Any HTTP status is a response.
   StatusOr<net::HttpResponse> SendOnce(const ObjectName& name, const S3Request& request,
                                        const std::stop_token& stop) const;
-  // Tries again after faults that may pass, and fails unless the answer is a success.
+  // The same, but tries again after faults that may pass.
+  StatusOr<net::HttpResponse> SendWithRetries(const ObjectName& name, const S3Request& request,
+                                              const std::stop_token& stop) const;
+  // The same, but fails unless the answer is a success.
   StatusOr<net::HttpResponse> Send(const ObjectName& name, const S3Request& request,
                                    const std::stop_token& stop) const;
 

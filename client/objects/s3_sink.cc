@@ -58,7 +58,8 @@ Status S3Sink::AwaitOldest() {
   return OkStatus();
 }
 
-Status S3Sink::AwaitAll() {
+Status S3Sink::FinishParts() {
+  if (part_count() > 0 && !gathered_.empty()) RETURN_IF_ERROR(SendGathered());
   while (!sending_.empty()) RETURN_IF_ERROR(AwaitOldest());
   return OkStatus();
 }
@@ -127,10 +128,15 @@ Status S3Sink::CheckSourcesUnchanged() const {
   return OkStatus();
 }
 
+StatusOr<WriteCondition> S3Sink::CheckTarget() const {
+  if (may_replace_) return WriteCondition();
+  return CheckVacant(*client_, name_, upload_.stop());
+}
+
 Status S3Sink::Sync(std::stop_token stop) {
   return Guarded(stop, [&]() -> Status {
-    if (part_count() > 0 && !gathered_.empty()) RETURN_IF_ERROR(SendGathered());
-    return AwaitAll();
+    RETURN_IF_ERROR(FinishParts());
+    return CheckTarget().status();
   });
 }
 
@@ -141,12 +147,12 @@ Status S3Sink::Settle(std::stop_token stop) {
 }
 
 Status S3Sink::Commit(std::stop_token stop) {
-  RETURN_IF_ERROR(Sync(stop));
   return Guarded(stop, [&]() -> Status {
-    if (etags_.empty())
-      return client_->Send(name_, {.method = "PUT", .body = gathered_}, upload_.stop()).status();
+    RETURN_IF_ERROR(FinishParts());
     RETURN_IF_ERROR(CheckSourcesUnchanged());
-    return upload_.Complete(etags_, sent_size_);
+    ASSIGN_OR_RETURN(const WriteCondition condition, CheckTarget());
+    return etags_.empty() ? upload_.PutWhole(gathered_, condition)
+                          : upload_.Complete(etags_, sent_size_, condition);
   });
 }
 

@@ -18,11 +18,12 @@ namespace histone::client::objects {
 class S3Sink final : public ObjectSink {
  public:
   S3Sink(std::shared_ptr<const S3Client> client, ObjectName name, uint64_t expected_size,
-         size_t connections)
+         size_t connections, bool may_replace)
       : client_(std::move(client)),
         name_(std::move(name)),
         expected_size_(expected_size),
-        connections_(connections) {}
+        connections_(connections),
+        may_replace_(may_replace) {}
   ~S3Sink() override { upload_.Stop(); }
 
   Status Write(std::span<const ByteView> pieces, std::stop_token stop) override;
@@ -47,15 +48,17 @@ class S3Sink final : public ObjectSink {
                    std::function<StatusOr<std::string>(size_t)> send);
   Status SendGathered();
   Status AwaitOldest();
-  Status AwaitAll();
+  Status FinishParts();
   // Returns how many bytes from the start of `range` it took.
   StatusOr<uint64_t> CopyInStore(const RangedSource& from, Range range);
   Status CheckSourcesUnchanged() const;
+  StatusOr<WriteCondition> CheckTarget() const;
 
   const std::shared_ptr<const S3Client> client_;
   const ObjectName name_;
   const uint64_t expected_size_;
   const size_t connections_;
+  const bool may_replace_;
   Status status_;
   Multipart upload_{client_, name_};
   // After `upload_`, since their threads use it.

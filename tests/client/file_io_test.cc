@@ -61,6 +61,8 @@ class FileIoTest : public testing::Test {
   }
   void TearDown() override { fs::remove_all(directory_); }
 
+  static constexpr FileSinkOptions kReplacing{.if_exists = IfExists::kReplace};
+
   static FileSink SinkWith(const fs::path& path, std::string_view text,
                            const FileSinkOptions& options = {}) {
     FileSink sink = FileSink::Create(path, options).value();
@@ -85,7 +87,7 @@ TEST_F(FileIoTest, LeavesNothingWithoutCommit) {
 TEST_F(FileIoTest, ReplacesOnlyAtCommitAndKeepsTheMode) {
   std::ofstream(path_) << "old";
   fs::permissions(path_, fs::perms(0640));
-  FileSink sink = SinkWith(path_, "new", {.owner_only = true});
+  FileSink sink = SinkWith(path_, "new", {.owner_only = true, .if_exists = IfExists::kReplace});
   EXPECT_EQ(ContentOf(path_), "old");
   ASSERT_TRUE(IsOk(sink.Commit()));
   EXPECT_EQ(ContentOf(path_), "new");
@@ -93,10 +95,32 @@ TEST_F(FileIoTest, ReplacesOnlyAtCommitAndKeepsTheMode) {
   EXPECT_EQ(FileCount(), 1);
 }
 
+TEST_F(FileIoTest, KeepsAFileThatHasContent) {
+  FileSink first = SinkWith(path_, "first");
+  FileSink second = SinkWith(path_, "second");
+  ASSERT_TRUE(IsOk(first.Commit()));
+  EXPECT_TRUE(Fails(second.Commit(), Reason::kAlreadyExists));
+  EXPECT_TRUE(Fails(FileSink::Create(path_), Reason::kAlreadyExists));
+  EXPECT_EQ(ContentOf(path_), "first");
+}
+
+TEST_F(FileIoTest, AcceptsOnlyAllOfIdenticalContent) {
+  std::ofstream(path_) << "same";
+  const FileSinkOptions options{.if_exists = IfExists::kAcceptIdentical};
+  EXPECT_TRUE(IsOk(SinkWith(path_, "same", options).Commit()));
+  EXPECT_TRUE(Fails(SinkWith(path_, "sam", options).Commit(), Reason::kAlreadyExists));
+  EXPECT_EQ(ContentOf(path_), "same");
+}
+
+TEST_F(FileIoTest, RefusesUrls) {
+  EXPECT_TRUE(Fails(FileSink::Create("s3://bucket/key"), Reason::kUnsupported));
+  EXPECT_TRUE(Fails(FileSource::Open("s3://bucket/key"), Reason::kUnsupported));
+}
+
 TEST_F(FileIoTest, ReplacingKeepsTheAcl) {
   std::ofstream(path_) << "old";
   if (!SetAttribute(path_, kAcl, AclLettingRead(1234))) GTEST_SKIP() << "no ACLs here";
-  ASSERT_TRUE(IsOk(SinkWith(path_, "new").Commit()));
+  ASSERT_TRUE(IsOk(SinkWith(path_, "new", kReplacing).Commit()));
   EXPECT_EQ(AclOf(path_), AclLettingRead(1234));
 }
 
@@ -106,7 +130,7 @@ TEST_F(FileIoTest, ReplacingInheritsNoAcl) {
   if (!SetAttribute(directory_, "system.posix_acl_default", AclLettingRead(1234))) {
     GTEST_SKIP() << "no ACLs here";
   }
-  ASSERT_TRUE(IsOk(SinkWith(path_, "new").Commit()));
+  ASSERT_TRUE(IsOk(SinkWith(path_, "new", kReplacing).Commit()));
   EXPECT_EQ(AclOf(path_), "");
   EXPECT_EQ(fs::status(path_).permissions(), fs::perms(0640));
 }
@@ -119,7 +143,7 @@ TEST_F(FileIoTest, ReplacingLetsNobodyNewInWhenTheGroupCannotBeKept) {
     ASSERT_EQ(chown(path_.c_str(), 0, 1234), 0);
     fs::permissions(path_, fs::perms(before));
     const Unprivileged unprivileged;
-    ASSERT_TRUE(IsOk(SinkWith(path_, "new").Commit()));
+    ASSERT_TRUE(IsOk(SinkWith(path_, "new", kReplacing).Commit()));
     EXPECT_EQ(fs::status(path_).permissions(), fs::perms(after));
   }
 }
@@ -128,7 +152,7 @@ TEST_F(FileIoTest, CreatesAndReplacesInADirectoryThatCannotBeListed) {
   fs::permissions(directory_, fs::perms(0333));
   for (const char* text : {"created", "replaced"}) {
     const Unprivileged unprivileged;
-    EXPECT_TRUE(IsOk(SinkWith(path_, text).Commit()));
+    EXPECT_TRUE(IsOk(SinkWith(path_, text, kReplacing).Commit()));
     EXPECT_EQ(ContentOf(path_), text);
   }
   fs::permissions(directory_, fs::perms::owner_all);

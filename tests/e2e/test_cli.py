@@ -114,9 +114,9 @@ def test_inspect_shows_the_header_but_no_data_key(cli, archive):
         assert oracle.armor("", key.key).split()[2].decode() not in text
 
 
-def test_output_may_be_the_input(cli, file, recipient, command):
+def test_a_forced_output_may_be_the_input(cli, file, recipient, command):
     expected = file.read_bytes() if command[0] == "encrypt" else CONTENT
-    assert cli(*command, file, "-o", file) == b""
+    assert cli(*command, file, "-o", file, "--force") == b""
     result = file.read_bytes()
     assert (result if command[0] == "decrypt" else oracle.decrypt(result, recipient)) == expected
     assert list(file.parent.iterdir()) == [file]
@@ -126,7 +126,7 @@ def test_late_failure_leaves_the_old_output(cli, file, tmp_path):
     file.write_bytes(file.read_bytes()[:-1])
     output = tmp_path / "out"
     output.write_bytes(b"old")
-    cli.fails("decrypt", file, "-o", output)
+    assert "DAMAGED" in cli.fails("decrypt", file, "-o", output, "--force")
     assert output.read_bytes() == b"old"
     assert sorted(tmp_path.iterdir()) == [file, output]
 

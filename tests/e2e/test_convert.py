@@ -99,7 +99,7 @@ def test_convert_for_an_independent_reader(cli, write, recipient, envelope):
     path, content = write(envelope)
     cli("grant", "add", "--key", envelope.key, "--recipient", recipient.pub, "--expires", "1d")
     report = cli.json(
-        "convert", *envelope.open_flags, "--to", "crypt4gh", "-r", recipient.pub, path, "-o", path
+        "convert", *envelope.open_flags, "--to", "crypt4gh", "-r", recipient.pub, path, "-fo", path
     )
     assert oracle.decrypt(path.read_bytes(), recipient) == content
     assert (report["input"]["key"], report["output"]["format"]) == (envelope.key, "crypt4gh")

@@ -93,7 +93,7 @@ def test_the_stored_header_goes_anywhere_but_to_a_terminal(cli, file, tmp_path):
     assert cli("file", "header", file.id) == file.header
     assert cli.json("file", "header", file.id) == {"id": file.id, "header": file.header.hex()}
     cli("file", "header", file.id, "-o", tmp_path / "head")
-    assert "NOT_FOUND" in cli.fails("file", "header", "absent", "-o", tmp_path / "head")
+    assert "NOT_FOUND" in cli.fails("file", "header", "absent", "-o", tmp_path / "head", "--force")
     assert (tmp_path / "head").read_bytes() == file.header
     terminal, device = pty.openpty()
     try:
@@ -162,7 +162,7 @@ def test_a_range_of_a_seekable_body_reads_only_its_segments(cli, new_file):
 
 def test_a_file_id_guards_the_body_and_key_files(cli, file, archive, recipient):
     by_id = ["--file-id", file.id]
-    onto_body = ["-r", recipient.pub, "--header-only", file.body, "-o", file.body]
+    onto_body = ["-r", recipient.pub, "--header-only", file.body, "-o", file.body, "--force"]
     assert "body" in cli.fails("rewrap", *by_id, *onto_body, status=2)
     assert cli("decrypt", *by_id, file.body) == file.content
     assert "not both" in cli.fails("decrypt", *by_id, "--header", file.whole, file.body, status=2)

@@ -126,7 +126,7 @@ def test_header_apart_and_sender(cli, archive, recipient, file, tmp_path, rng):
     assert cli(*LOCAL, *flags, recipient.pub) == content
     wrong = cli.fails(*LOCAL, *flags, archive.pub)
     assert cause(wrong) == cause(cli.fails("decrypt", *flags, archive.pub))
-    report = (*flags, recipient.pub, "-o", tmp_path / "out")
+    report = (*flags, recipient.pub, "-o", tmp_path / "out", "--force")
     assert cli.json(*LOCAL, *report) == cli.json("decrypt", *report)
 
 

@@ -42,6 +42,7 @@ def test_what_is_encrypted_here_opens_elsewhere_with_the_right_checksums(
             recipient.pub,
             "--format",
             name,
+            "--force",
             "-o",
             out,
             "--checksums",
@@ -84,7 +85,7 @@ def test_sender_header_and_range(alone, recipient, rng, tmp_path):
             "--range",
             "1KiB-130KiB",
         ]
-        body = alone("encrypt", *flags, *source, data=content)
+        body = alone("encrypt", *flags, *source, "--force", data=content)
         assert oracle.decrypt(head.read_bytes() + body, recipient) == content[1024 : 130 * 1024]
     decrypt = ["decrypt", "--sk", recipient.sec, "--header", head, "--sender_pk"]
     assert alone(*decrypt, me.pub, "--range", "5-9", data=body) == content[1029:1033]

@@ -1,6 +1,7 @@
 """s3:// against real servers: a strict one, one that misbehaves, and with `./dev ceph`, Ceph."""
 
 import hashlib
+import itertools
 import os
 import random
 import signal
@@ -112,7 +113,7 @@ def test_bodies_are_copied_inside_the_store(cli, s3, tap, url, whole, recipient)
 
     assert moved("add-recipient", *to, url, "-o", "s3://bucket/both") < 11 * MIB
     assert (
-        moved("rewrap", *to, "--keep-other-readers", "s3://bucket/both", "-o", "s3://bucket/both")
+        moved("rewrap", *to, "--keep-other-readers", "s3://bucket/both", "-fo", "s3://bucket/both")
         < 11 * MIB
     )
     assert oracle.split(both := s3.get("s3://bucket/both"))[1] == body
@@ -127,7 +128,7 @@ def test_bodies_are_copied_inside_the_store(cli, s3, tap, url, whole, recipient)
     assert moved("splice", *to, *range_flags(ranges), url, "-o", "s3://bucket/cut") < 22 * MIB
     assert oracle.decrypt(s3.get("s3://bucket/cut"), recipient) == oracle.select(CONTENT, ranges)
     assert "replace the input's body" in cli.fails(
-        "rewrap", *to, "--header-only", url, "-o", url, env=tap.env, status=2
+        "rewrap", *to, "--header-only", url, "-o", url, "--force", env=tap.env, status=2
     )
 
 
@@ -158,10 +159,10 @@ def test_objects_of_any_size_from_a_pipe_and_into_a_folder(cli, s3, archive, siz
         "archive",
         f"s3://bucket/out/{name}.c4gh",
         "-o",
-        "s3://bucket/again",
+        f"s3://bucket/again {size}",
         env=env,
     )
-    assert oracle.decrypt(s3.get("again"), archive) == CONTENT[:size]
+    assert oracle.decrypt(s3.get(f"again {size}"), archive) == CONTENT[:size]
 
 
 @pytest.mark.parametrize("command", [["decrypt"], ["rewrap", "--to-key", "archive"]])
@@ -182,7 +183,9 @@ def test_a_failure_leaves_the_old_object_and_no_upload(cli, s3, whole):
     s3.put("kept", b"old")
     damaged = s3.put("damaged", whole[:-1])
     for command in ["decrypt", "-o"], ["verify", "--body-out"]:
-        assert "DAMAGED" in cli.fails(*command, "s3://bucket/kept", damaged, env=s3.variables())
+        assert "DAMAGED" in cli.fails(
+            *command, "s3://bucket/kept", damaged, "--force", env=s3.variables()
+        )
     assert s3.get("kept") == b"old"
     assert "kept" not in s3.unfinished_uploads()
 
@@ -253,3 +256,53 @@ def test_nothing_is_registered_if_the_store_refuses_the_body(cli, s3, archive):
     cli.fails("verify", *flags, data=file, env=env | {"AWS_SECRET_ACCESS_KEY": "wrong"})
     assert not cli.json("verify", *flags, data=file, env=env)["already_registered"]
     assert s3.get("refused") == oracle.split(file)[1]
+
+
+@pytest.mark.parametrize("size", [100, 9 * MIB])
+def test_only_force_replaces_an_object_that_has_content(cli, s3, archive, size):
+    options = {"data": oracle.encrypt(CONTENT[:size], archive.public), "env": s3.variables()}
+    old, empty = s3.put(f"old {size}", b"old"), s3.put(f"empty {size}", b"")
+    assert "ALREADY_EXISTS" in cli.fails("decrypt", "-o", old, **options)
+    assert s3.get(old) == b"old"
+    cli("decrypt", "-o", old, "--force", **options)
+    cli("decrypt", "-o", empty, **options)
+    assert s3.get(old) == s3.get(empty) == CONTENT[:size]
+
+
+@pytest.mark.parametrize("size", [100, 9 * MIB])
+@pytest.mark.parametrize("before", [None, b""])
+def test_an_object_that_appears_meanwhile_is_kept(cli, s3, tap, archive, size, before):
+    key, looks = f"raced-{size}-{before is None}", itertools.count()
+    if before is not None:
+        s3.put(key, before)
+
+    def race(data):
+        # As late as the store lets it be noticed: by the condition, or else by the second look.
+        if s3.kind == "versitygw":
+            is_time = b"\nif-none-match:" in data or b"\nif-match:" in data
+        else:
+            is_time = data.startswith(b"HEAD") and next(looks) == 1
+        if is_time:
+            s3.put(key, b"theirs")
+
+    tap.on_request = race
+    file = oracle.encrypt(CONTENT[:size], archive.public)
+    message = cli.fails("decrypt", "-o", f"s3://bucket/{key}", data=file, env=tap.env)
+    assert "ALREADY_EXISTS" in message
+    assert s3.get(key) == b"theirs"
+    assert key not in s3.unfinished_uploads()
+
+
+def test_an_ingestion_accepts_its_own_body_and_no_other(cli, s3, archive):
+    content, name = CONTENT[: 2 * MIB], f"rerun-{s3.kind}"
+    file = oracle.encrypt(content, archive.public)
+    body, options = oracle.split(file)[1], {"data": file, "env": s3.variables()}
+    ingest = ["verify", "--register", name, "--body-out", f"s3://bucket/{name}"]
+    ingest += ["--expect-plaintext-sha256", hashlib.sha256(content).hexdigest()]
+    for other in body[:-1], body + b"x", body[:-1] + bytes([body[-1] ^ 1]):
+        s3.put(name, other)
+        assert "other content" in cli.fails(*ingest, **options)
+        assert s3.get(name) == other
+    s3.client.delete_object(Bucket="bucket", Key=name)
+    assert [cli.json(*ingest, **options)["already_registered"] for _ in range(2)] == [False, True]
+    assert s3.get(name) == body

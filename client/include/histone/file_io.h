@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 
+#include "histone/if_exists.h"
 #include "histone/io.h"
 
 namespace histone::client {
@@ -36,14 +37,15 @@ class FileSource final : public Source {
 struct FileSinkOptions {
   // Give a new file mode 0600, in place of 0666 less the umask.
   bool owner_only = false;
+  IfExists if_exists = IfExists::kRefuse;
 };
 
 // A file, pipe or device to write. A closed pipe raises SIGPIPE unless the program ignores it.
 class FileSink final : public Sink {
  public:
-  // Nothing changes at `path` until Commit(), so it may name the input. Symbolic links are
-  // followed, and a file that is replaced passes on its mode and ACL. Devices and pipes are
-  // written at once.
+  // Nothing changes at `path` until Commit(). Symbolic links are followed, and a file that is
+  // replaced, as an empty one always may be, passes on its mode and ACL. Devices and pipes are
+  // written at once. A URL is refused.
   static absl::StatusOr<FileSink> Create(const std::filesystem::path& path,
                                          const FileSinkOptions& options = {});
   // Writes at once to a duplicate of `descriptor`. Errors call it `name`.
@@ -60,7 +62,8 @@ class FileSink final : public Sink {
   bool can_overwrite() const override;
   absl::Status Overwrite(uint64_t distance, std::span<const uint8_t> bytes) override;
 
-  // Does the part of Commit() that a full disk fails. With several files, sync all, then commit.
+  // Does the part of Commit() that a full disk or a name in use fails. With several files, sync
+  // all, then commit.
   absl::Status Sync();
   absl::Status Settle(std::stop_token /*stop*/) override { return Sync(); }
   // Puts the file in place, atomically and durably. Call it once, after the operation succeeded.

@@ -6,6 +6,7 @@
 #include <string>
 #include <string_view>
 
+#include "histone/if_exists.h"
 #include "histone/io.h"
 
 // Sources and sinks for `s3://BUCKET/KEY` and `https://` addresses, in the library
@@ -58,7 +59,9 @@ class ObjectStore {
 
   // For s3:// only. With about the right `expected_size`, a very large object takes less memory.
   absl::StatusOr<std::unique_ptr<ObjectSink>> Create(std::string_view url,
-                                                     uint64_t expected_size = 0) const;
+                                                     uint64_t expected_size = 0,
+                                                     IfExists if_exists = IfExists::kRefuse,
+                                                     std::stop_token stop = {}) const;
 
  private:
   class State;

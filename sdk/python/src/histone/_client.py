@@ -9,7 +9,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any, Self, TypedDict, Unpack, cast
 
 from histone._errors import HistoneError
-from histone._files import File, PublicKey, public_key, reading, take_header, write_all, writing
+from histone._files import (
+    File,
+    PublicKey,
+    is_same_file,
+    public_key,
+    reading,
+    take_header,
+    write_all,
+    writing,
+)
 from histone._management import Management, raise_first_failure, texts
 from histone._streams import Content, Upload, content_size, framed, receive
 from histone.v1 import common_pb2, datasets_pb2, files_pb2, headers_pb2
@@ -83,8 +92,9 @@ def _regions(
 class Client(Management):
     """A connection to Histone. Results are the API's messages, and any failure is a HistoneError.
 
-    A file is a path or a binary file object. An output path appears whole or not at all. A file
-    object gets only authentic bytes, but discard them after a failure.
+    A file is a path or a binary file object. An output path appears whole or not at all, and
+    replaces a file that has content only with `force=True`. A file object gets only authentic
+    bytes, but discard them after a failure.
     """
 
     def __enter__(self) -> Self:
@@ -157,14 +167,15 @@ class Client(Management):
         *,
         recipients: Sequence[PublicKey] = (),
         to_keys: Iterable[str] = (),
+        force: bool = False,
         **opening: Unpack[Opening],
     ) -> headers_pb2.RewrapResponse:
         """Writes the new header, and then the body as it is."""
         with _upload(file, opening) as upload:
             _require_crypt4gh(upload)
             opening["header"] = upload.input.header
-            reply = self.rewrap_header(recipients=recipients, to_keys=to_keys, **opening)
-            with writing(output) as out:
+            with writing(output, force=force) as out:
+                reply = self.rewrap_header(recipients=recipients, to_keys=to_keys, **opening)
                 write_all(out, reply.header)
                 for chunk in upload.everything():
                     write_all(out, chunk)
@@ -180,12 +191,14 @@ class Client(Management):
         register: str = "",
         datasets: Iterable[str] = (),
         body_out: File | None = None,
+        force: bool = False,
         **opening: Unpack[Opening],
     ) -> files_pb2.VerifyResponse:
         """Has the server authenticate all of a file, and report its checksums.
 
         `expect` maps names such as "plaintext_sha256" to hex. If all is well, the file is
-        registered and `body_out` has the very bytes that were checked.
+        registered and `body_out` has the very bytes that were checked. A file that has them
+        already is accepted, so the call can be repeated.
         """
         try:
             expected = files_pb2.Checksums(
@@ -200,7 +213,11 @@ class Client(Management):
             copy = None
             if body_out is not None:
                 _require_crypt4gh(upload)
-                copy = stack.enter_context(writing(body_out))
+                if force and is_same_file(file, body_out):
+                    raise HistoneError(
+                        "INVALID_ARGUMENT", "body_out would replace the input; name another file"
+                    )
+                copy = stack.enter_context(writing(body_out, force=force, accept_identical=True))
             options = files_pb2.VerifyOptions(
                 input=upload.input,
                 expected=expected,
@@ -231,10 +248,11 @@ class Client(Management):
         ranges: Iterable[Range] | None = None,
         regions: Iterable[str] | None = None,
         index: File | None = None,
+        force: bool = False,
         **opening: Unpack[Opening],
     ) -> files_pb2.DecryptSummary:
         """Decrypts everything, byte ranges, or genomic regions such as "chr1:100-200"."""
-        with _upload(file, opening) as upload, writing(output, 0o600) as out:
+        with _upload(file, opening) as upload, writing(output, 0o600, force=force) as out:
             if regions is None:
                 return self._decrypt(upload, out, ranges)
             wanted, data = _regions(regions, index, ranges)
@@ -260,11 +278,12 @@ class Client(Management):
         regions: Iterable[str] | None = None,
         index: File | None = None,
         rekey: bool = False,
+        force: bool = False,
         **opening: Unpack[Opening],
     ) -> files_pb2.SpliceSummary:
         """Cuts byte ranges or genomic regions into a new file for these readers."""
         readers = _readers(recipients, to_keys)
-        with _upload(file, opening) as upload, writing(output) as out:
+        with _upload(file, opening) as upload, writing(output, force=force) as out:
             if regions is None:
                 options = files_pb2.SpliceOptions(
                     input=upload.seeking_input(),

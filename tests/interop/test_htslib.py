@@ -1,6 +1,7 @@
 """samtools, bcftools, tabix and Debian's pysam, reading through the plugin."""
 
 import contextlib
+import hashlib
 import http.server
 import json
 import os
@@ -15,6 +16,7 @@ import pytest
 from bench import genomes
 from harness import oracle
 from harness.cli import Cli
+from harness.damage import DAMAGES
 from harness.paths import HISTONE, PLUGINS
 from harness.pki import TlsServer
 
@@ -543,3 +545,27 @@ def test_a_plugin_without_its_reader_says_so(desk):
     message = desk.fails("samtools", "view", "s.bam.c4gh", env={"HTS_PATH": str(alone)})
     assert "htslib_reader.so" in message
     assert "install Histone again" in message
+
+
+@both_roles
+@pytest.mark.parametrize("record", ["order", "body_sha256", "plaintext_sha256"])
+def test_a_registered_body_is_compared_with_its_record(desk, caller, record):
+    """Lines that fill whole segments, so that no parser notices one missing or moved."""
+    lines = [f"r{n:041}\t4\t*\t0\t0\t*\t*\t0\t0\tAC\t*\n" for n in range(20_000)]
+    assert 65536 % len(lines[0]) == 0
+    text, name = "".join(lines).encode(), f"{caller} {record}"
+    header, body = oracle.split(oracle.encrypt(text, desk.public))
+    if record == "order":
+        Cli(desk.server)("verify", "--register", name, data=header + body)
+    else:
+        digest = hashlib.sha256(body if record == "body_sha256" else text).hexdigest()
+        row = {"id": name, "header": header.hex(), record: digest}
+        Cli(desk.server)("file", "import", data=json.dumps(row).encode())
+    path = desk.folder / "s.sam.c4gh"
+    for damage in "cut", "lacking", "swapped":
+        path.write_bytes(header + DAMAGES[damage](body))
+        assert "CHECKSUM_MISMATCH" in desk.fails("samtools", "view", path, caller=caller)
+        piped = {"input": path.read_bytes(), "caller": caller}
+        assert "CHECKSUM_MISMATCH" in desk.fails("samtools", "view", "crypt4gh:-", **piped)
+    path.write_bytes(header + body)
+    assert desk("samtools", "view", path, caller=caller) == text.decode()

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from harness import oracle, packages, variants
+from harness.damage import DAMAGES
 from harness.observe import audit_events
 from harness.paths import ROOT
 from harness.pki import TlsServer
@@ -105,3 +106,19 @@ def test_the_readme(python, archive, tmp_path):
         folder=tmp_path,
     )
     assert oracle.decrypt((tmp_path / "theirs.c4gh").read_bytes(), researcher) == b"ACGT"
+
+
+@pytest.mark.parametrize("edits", [None, [70_000, 400_000]], ids=["plain", "edited"])
+def test_a_registered_body_is_compared_with_its_record(cli, python, archive, rng, tmp_path, edits):
+    content, name = rng.randbytes(600_000), f"known {edits}"
+    header, body = oracle.split(oracle.encrypt(content, archive.public, edits=edits))
+    cli("verify", "--register", name, "--allow-edit-list", data=header + body)
+    for path, data in {
+        "plain": oracle.apply_edits(content, edits),
+        "whole": header + body,
+        "other": oracle.encrypt(content, archive.public),
+        **{path: header + damage(body) for path, damage in DAMAGES.items()},
+    }.items():
+        (tmp_path / path).write_bytes(data)
+    script = ROOT / "tests/interop/python_user/read_damaged_bodies.py"
+    python(script, name, *DAMAGES, folder=tmp_path)

@@ -1,6 +1,7 @@
 """A client for Histone. It reads the same HISTONE_ variables as the command line."""
 
+from histone._body import checked_body
 from histone._client import Client
 from histone._errors import HistoneError
 
-__all__ = ["Client", "HistoneError"]
+__all__ = ["Client", "HistoneError", "checked_body"]

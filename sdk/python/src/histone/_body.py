@@ -32,8 +32,16 @@ class BodyCheck:
                 memoryview(data)[max(start, begin) - offset : max(stop, begin) - offset]
             )
 
-    def compare(self) -> None:
-        if self._digest.digest() != getattr(self._record, self._kind):
+    def compare_size(self, size: int) -> None:
+        if self._record.HasField("size") and size != self._record.size:
+            raise HistoneError(
+                "CHECKSUM_MISMATCH",
+                f"the body does not have the {self._record.size} bytes of this registered file; "
+                "give the body that belongs to it, or restore that from a good copy",
+            )
+
+    def compare_digest(self) -> None:
+        if self._kind and self._digest.digest() != getattr(self._record, self._kind):
             raise HistoneError(
                 "CHECKSUM_MISMATCH",
                 "the body is not the one that was registered for this file: whole segments were "
@@ -65,12 +73,7 @@ def checked_body(chunks: Iterable[bytes], record: common_pb2.RegisteredBody) -> 
         if held:
             yield held
         held = chunk
-    if record.HasField("size") and size != record.size:
-        raise HistoneError(
-            "CHECKSUM_MISMATCH",
-            f"the body does not have the {record.size} bytes of this registered file; give the "
-            "body that belongs to it, or restore that from a good copy",
-        )
+    check.compare_size(size)
     if check.of_body:
-        check.compare()
+        check.compare_digest()
     yield held

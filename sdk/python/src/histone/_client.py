@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any, Self, TypedDict, Unpack, cast
 
+from histone._body import checked_body
 from histone._errors import HistoneError
 from histone._files import (
     File,
@@ -20,7 +21,7 @@ from histone._files import (
     writing,
 )
 from histone._management import Management, raise_first_failure, texts
-from histone._streams import Content, Upload, content_size, framed, receive
+from histone._streams import Content, Upload, framed, receive
 from histone.v1 import common_pb2, datasets_pb2, files_pb2, headers_pb2
 
 # From the first offset up to the second, or with None to the end.
@@ -117,12 +118,15 @@ class Client(Management):
         *,
         datasets: Iterable[str] = (),
         to_key: str = "",
+        allow_edit_list: bool = False,
         **opening: Unpack[Opening],
     ) -> None:
         """Without checking the body; `verify` can register a file too."""
         found = _header(file, opening)
         new = datasets_pb2.NewFile(id=new_id, header=found["header"], datasets=texts(datasets))
-        request = datasets_pb2.RegisterFilesRequest(files=[new], open=found["open"], to_key=to_key)
+        request = datasets_pb2.RegisterFilesRequest(
+            files=[new], open=found["open"], to_key=to_key, allow_edit_list=allow_edit_list
+        )
         raise_first_failure(
             self.call(
                 "DatasetService/RegisterFiles", request, datasets_pb2.RegisterFilesResponse
@@ -170,14 +174,20 @@ class Client(Management):
         force: bool = False,
         **opening: Unpack[Opening],
     ) -> headers_pb2.RewrapResponse:
-        """Writes the new header, and then the body as it is."""
+        """Writes the new header, and then the body as it is, once it is known to be that header's."""
         with _upload(file, opening) as upload:
             _require_crypt4gh(upload)
-            opening["header"] = upload.input.header
             with writing(output, force=force) as out:
-                reply = self.rewrap_header(recipients=recipients, to_keys=to_keys, **opening)
+                request = headers_pb2.RewrapRequest(
+                    header=upload.input.header,
+                    open=upload.input.open,
+                    readers=_readers(recipients, to_keys),
+                    body_size=None if upload.start is None else upload.size,
+                    first_segment=upload.first_segment(),
+                )
+                reply = self.call("HeaderService/Rewrap", request, headers_pb2.RewrapResponse)
                 write_all(out, reply.header)
-                for chunk in upload.everything():
+                for chunk in checked_body(upload.everything(), reply.info.registered_body):
                     write_all(out, chunk)
             return reply
 
@@ -190,6 +200,7 @@ class Client(Management):
         to_keys: Iterable[str] = (),
         register: str = "",
         datasets: Iterable[str] = (),
+        allow_edit_list: bool = False,
         body_out: File | None = None,
         force: bool = False,
         **opening: Unpack[Opening],
@@ -223,6 +234,7 @@ class Client(Management):
                 expected=expected,
                 require_whole=require_whole,
                 register_id=register,
+                allow_edit_list=allow_edit_list,
                 datasets=texts(datasets),
                 rewrap_to=_readers((), keys) if (keys := texts(to_keys)) else None,
             )
@@ -321,13 +333,15 @@ class Client(Management):
             opened = stack.enter_context(reading(file))
             upload = Upload.of(opened, opening.get("header", b""), _options(opening))
             opening["header"] = upload.seeking_input().header
-            size = content_size(self.inspect(**opening), upload.size)
 
-            def fetch(begin: int, end: int) -> bytes:
+            def fetch(begin: int, end: int | None) -> bytes:
                 self._decrypt(upload, part := io.BytesIO(), [(begin, end)])
                 return part.getvalue()
 
-            return io.BufferedReader(Content(size, fetch, stack.pop_all().close), buffer_size)
+            owned = contextlib.ExitStack()
+            content = Content(upload, self.inspect(**opening), fetch, owned.close)
+            owned.enter_context(stack.pop_all())
+            return io.BufferedReader(content, buffer_size)
 
     def _decrypt(
         self, upload: Upload, out: IO[bytes], ranges: Iterable[Range] | None

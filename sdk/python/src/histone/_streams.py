@@ -7,13 +7,13 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import IO, Any
 
+from histone._body import SEALED_SEGMENT, SEGMENT, BodyCheck
 from histone._errors import HistoneError
 from histone._files import CHUNK_SIZE, read_fully, read_some, settle, take_header, write_all
 from histone.v1 import common_pb2, files_pb2
 
 # In every request and response the data is field 2, so it is framed here without another copy.
 _DATA_TAG = 0x12
-_SEGMENT, _OVERHEAD = 65536, 28
 
 
 def framed(data: bytes) -> bytes:
@@ -44,6 +44,8 @@ class Upload:
     ahead: bytes
     start: int | None
     size: int
+    # It is shown what plans ask for.
+    check: BodyCheck | None = None
 
     @classmethod
     def of(cls, file: IO[bytes], header: bytes, options: common_pb2.OpenOptions) -> "Upload":
@@ -56,12 +58,17 @@ class Upload:
         place = file.tell()
         start, end = place - len(ahead), file.seek(0, os.SEEK_END)
         file.seek(place)
+        message.data_size = end - start
         return cls(file, message, ahead, start, end - start)
 
     def seeking_input(self) -> files_pb2.Input:
         if self.start is None:
             raise HistoneError("INVALID_ARGUMENT", "this needs a Crypt4GH file that can seek")
         return files_pb2.Input(open=self.input.open, header=self.input.header, body_size=self.size)
+
+    def first_segment(self) -> bytes:
+        self.ahead += read_fully(self.file, SEALED_SEGMENT - len(self.ahead))
+        return self.ahead
 
     def everything(self, copy: IO[bytes] | None = None) -> Iterator[bytes]:
         chunk = self.ahead or read_some(self.file, CHUNK_SIZE)
@@ -83,6 +90,8 @@ class Upload:
                 size = min(CHUNK_SIZE, end - offset)
                 if len(chunk := read_fully(self.file, size)) < size:
                     raise HistoneError("IO", "the input got shorter while it was read")
+                if self.check is not None and self.check.of_body:
+                    self.check.note(offset, chunk)
                 yield chunk
 
 
@@ -135,8 +144,8 @@ def receive(
 
 
 def content_size(info: common_pb2.FileInfo, body_size: int) -> int:
-    segments = -(-body_size // (_SEGMENT + _OVERHEAD))
-    left, kept = max(body_size - segments * _OVERHEAD, 0), 0
+    segments = -(-body_size // SEALED_SEGMENT)
+    left, kept = max(body_size - segments * (SEALED_SEGMENT - SEGMENT), 0), 0
     lengths = list(info.edit_list.lengths)
     for place, length in enumerate(lengths):
         taken = min(length, left)
@@ -146,12 +155,22 @@ def content_size(info: common_pb2.FileInfo, body_size: int) -> int:
 
 
 class Content(io.RawIOBase):
-    """A file's content at any offset. `fetch` gives the bytes from one offset up to another."""
+    """A file's content at any offset. `fetch` gives the bytes from one offset up to another.
+
+    The read that completes a pass from the start to the end compares a registered body's digest.
+    """
 
     def __init__(
-        self, size: int, fetch: Callable[[int, int], bytes], on_close: Callable[[], object]
+        self,
+        upload: Upload,
+        info: common_pb2.FileInfo,
+        fetch: Callable[[int, int | None], bytes],
+        on_close: Callable[[], object],
     ) -> None:
-        self._size, self._fetch, self._on_close, self._place = size, fetch, on_close, 0
+        self._upload, self._fetch, self._on_close = upload, fetch, on_close
+        self._size, self._place, self._passed = content_size(info, upload.size), 0, 0
+        self._check = upload.check = BodyCheck(info.registered_body)
+        self._check.compare_size(upload.size)
 
     def readable(self) -> bool:
         return True
@@ -180,9 +199,24 @@ class Content(io.RawIOBase):
         super().close()
 
     def _take(self, most: int) -> bytes:
-        # A read that reaches the end asks for more, so that AEAD mode proves the end.
-        end = self._place + most if self._place + most < self._size else self._size + 1
+        # A read that reaches the end asks for all the rest, so that AEAD mode proves the end.
+        end = self._place + most if self._place + most < self._size else None
         has_more = self._place < self._size or self._place == 0
         data = self._fetch(self._place, end) if most and has_more else b""
+        if data and self._place <= self._passed:
+            self._follow(data)
         self._place += len(data)
         return data
+
+    def _follow(self, data: bytes) -> None:
+        self._passed = max(self._passed, self._place + len(data))
+        if self._check.of_content:
+            self._check.note(self._place, data)
+        if self._passed < self._size:
+            return
+        if self._check.of_body:
+            # What an edit list hides has not been read yet.
+            missed = common_pb2.ByteRange(begin=self._check.position)
+            for _ in self._upload.planned(files_pb2.ReadPlan(body_ranges=[missed])):
+                pass
+        self._check.compare_digest()

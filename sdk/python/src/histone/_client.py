@@ -174,7 +174,7 @@ class Client(Management):
         force: bool = False,
         **opening: Unpack[Opening],
     ) -> headers_pb2.RewrapResponse:
-        """Writes the new header, and then the body as it is, once it is known to be that header's."""
+        """Writes the new header, and then the body as it is. A wrong body fails."""
         with _upload(file, opening) as upload:
             _require_crypt4gh(upload)
             with writing(output, force=force) as out:

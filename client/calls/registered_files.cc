@@ -182,6 +182,7 @@ StatusOr<MigrateRegisteredResult> MigrateRegistered(const Client& client,
     result.migrated += page->moved_count();
     result.unchanged += page->unchanged_count();
     result.erasing += page->erasing_count();
+    result.other_key += page->other_key_count();
     for (const v1::FileResult& failure : page->failures()) {
       ++result.failed;
       if (options.on_failure) options.on_failure(failure.id(), proto::FromProto(failure.error()));

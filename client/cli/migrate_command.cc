@@ -21,7 +21,8 @@ class Migrate : public Command {
     flags.Option("--dataset", "D", "With --registered: only this dataset's", Into(dataset_));
     flags.Option("--to-key", "NAME", "The stored key whose newest version the files move to",
                  Into(options_.to_key), Count::kRequired);
-    flags.Option("--key", "NAME", "The stored key that they leave (default: any that fits)",
+    flags.Option("--key", "NAME",
+                 "The stored key that they leave (default: older versions of --to-key)",
                  Into(options_.from_key));
     flags.Switch("--dry-run", "Report what would be done, and change nothing", options_.dry_run);
     flags.Examples({"histone migrate --to-key archive --dry-run /srv/archive",
@@ -40,7 +41,7 @@ class Migrate : public Command {
 
   Status MoveRegistered(Session& session, const client::Client& server, LongReport& report) const {
     const auto total = [](const client::MigrateRegisteredResult& counts) {
-      return counts.migrated + counts.unchanged + counts.erasing + counts.failed;
+      return counts.migrated + counts.unchanged + counts.other_key + counts.erasing + counts.failed;
     };
     const client::MigrateRegisteredOptions options{
         .to_key = options_.to_key,
@@ -59,9 +60,11 @@ class Migrate : public Command {
                                    {"key_version", result.key.version},
                                    {"migrated", result.migrated},
                                    {"unchanged", result.unchanged},
+                                   {"other_key", result.other_key},
                                    {"erasing", result.erasing},
                                    {"failed", result.failed},
                                    {"interrupted", !result.interruption.ok()}}));
+    NoteOtherKeys(session, result.other_key);
     RETURN_IF_ERROR(result.interruption);
     return SomeFailed(result.failed, total(result));
   }
@@ -80,19 +83,31 @@ class Migrate : public Command {
     };
     ASSIGN_OR_RETURN(const client::MigrateResult result,
                      client::Migrate(server, {paths_.begin(), paths_.end()}, options_));
-    if (result.migrated + result.unchanged + result.failed == 0 && result.interruption.ok()) {
+    if (result.migrated + result.unchanged + result.other_key + result.failed == 0 &&
+        result.interruption.ok()) {
       session.Warn("no Crypt4GH file was found; is this the right folder, and is it mounted?");
     }
     RETURN_IF_ERROR(report.Finish({{"dry_run", options_.dry_run},
                                    {"migrated", result.migrated},
                                    {"unchanged", result.unchanged},
+                                   {"other_key", result.other_key},
                                    {"skipped", result.skipped},
                                    {"failed", result.failed},
                                    {"leftovers_removed", result.leftovers_removed},
                                    {"interrupted", !result.interruption.ok()}}));
+    NoteOtherKeys(session, result.other_key);
     RETURN_IF_ERROR(result.interruption);
-    return SomeFailed(result.failed,
-                      result.migrated + result.unchanged + result.skipped + result.failed);
+    return SomeFailed(result.failed, result.migrated + result.unchanged + result.other_key +
+                                         result.skipped + result.failed);
+  }
+
+  void NoteOtherKeys(Session& session, uint64_t count) const {
+    if (count == 0) return;
+    session.Note(
+        fmt::format("left {} {} under other keys; to move one key's files to {}, add --key NAME "
+                    "(`{}` shows each file's key)",
+                    count, count == 1 ? "file" : "files", Quoted(options_.to_key),
+                    registered_ ? "histone file list" : "histone inspect"));
   }
 
   std::vector<std::string> paths_;

@@ -201,7 +201,9 @@ class Migration {
     std::vector<Move> moves;
     for (size_t i = 0; i < items.size(); ++i) {
       const Original& file = batch.files[i];
-      if (!items[i].ok()) {
+      if (options_.from_key.empty() && HasReason(items[i].status(), Reason::kWrongKeyState)) {
+        tally_.Count(&MigrateResult::other_key, file);
+      } else if (!items[i].ok()) {
         tally_.Fail(file, items[i].status());
       } else if (items[i]->unchanged) {
         tally_.Count(&MigrateResult::unchanged, file);

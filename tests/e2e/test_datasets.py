@@ -207,7 +207,9 @@ def test_a_row_from_before_a_move_gives_the_old_keys_roles_nothing(store):
     store.add("b", "mine")
     store.create("vault")
     store.copy_tables()
-    store.admin.datasets.MigrateFiles(pb.MigrateFilesRequest(to_key="vault", dataset="D"))
+    store.admin.datasets.MigrateFiles(
+        pb.MigrateFilesRequest(key="inbox", to_key="vault", dataset="D")
+    )
     store.put_tables_back()
     store.restart()
     api = store.caller(
@@ -222,8 +224,8 @@ def test_a_row_from_before_a_move_gives_the_old_keys_roles_nothing(store):
     assert "was put back" in store.server.log
 
     store.register([{"id": "a", "header": sample.header}], to_key="vault")
-    for key in "inbox", "vault", "inbox":
-        store.admin.datasets.MigrateFiles(pb.MigrateFilesRequest(to_key=key))
+    for old, key in ("vault", "inbox"), ("inbox", "vault"), ("vault", "inbox"):
+        store.admin.datasets.MigrateFiles(pb.MigrateFilesRequest(key=old, to_key=key))
         assert store.hand_out(store.admin, "a").info.key.name == key
 
 

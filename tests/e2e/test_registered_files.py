@@ -338,7 +338,7 @@ def test_migration_follows_the_access_rule_and_the_callers_scope(store):
     store.create("vault")
     api = store.caller("ingest *", "operator lab/*")
     store.take(api, "lab/own", KeyPair())
-    assert migrate(api, to_key="lab/own") == (0, 0, 0, ["NO_GRANT"])
+    assert migrate(api, to_key="lab/own", key="inbox") == (0, 0, 0, ["NO_GRANT"])
     assert migrate(store.caller("ingest vault", name="jwt:other"), to_key="vault") == (0, 0, 0, [])
     assert store.show("a").key.name == "inbox"
     assert migrate(api, to_key="vault", key="inbox") == (1, 0, 0, [])
@@ -355,5 +355,5 @@ def test_a_packet_that_waits_for_the_next_key_never_becomes_part_of_the_file(sto
     assert reasons(
         store.register([{"id": "a", "header": oracle.join_packets(packets)}], open={"key": "inbox"})
     ) == ["done"]
-    assert migrate(store.admin, to_key="vault") == (1, 0, 0, [])
+    assert migrate(store.admin, to_key="vault", key="inbox") == (1, 0, 0, [])
     assert store.admin.stream("Decrypt", [sample.body], input=by_id("a")).data == sample.content

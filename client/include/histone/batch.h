@@ -12,7 +12,9 @@ namespace histone::client {
 struct BatchRewrapOptions {
   OpenOptions open;
   Readers readers;
-  // Keep the packets that the matching key did not open, so that only its own access moves.
+  // Keep the packets that the matching key did not open, so that only its own access moves. If
+  // that is to one stored key, a header under another fails with WRONG_KEY_STATE unless `open`
+  // names its key.
   bool keep_other_readers = false;
   // Have the server open each new header with each of readers.keys and compare the contents.
   bool check = false;

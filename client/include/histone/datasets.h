@@ -123,13 +123,16 @@ struct MigrateRegisteredResult {
   uint64_t failed = 0;
   // Not OK if the run ended before it had seen every file, as when the server was lost.
   absl::Status interruption;
+  // Left where they are, because they are under another key and `from_key` names none.
+  uint64_t other_key = 0;
 };
 
 struct MigrateRegisteredOptions {
   // The stored key whose newest enabled version the files move to.
   std::string to_key;
-  // Only the files that are now under this key, and only those of this dataset.
+  // The stored key that they leave. If empty, only the older versions of `to_key`.
   std::string from_key;
+  // Only this dataset's files.
   std::string dataset;
   bool dry_run = false;
   // Both are called on the caller's thread: for each failure, and with the counts after each page.

@@ -11,7 +11,7 @@ namespace histone::client {
 struct MigrateOptions {
   // The stored key whose newest enabled version the files move to.
   std::string to_key;
-  // The stored key that they leave. If empty, whichever opens each.
+  // The stored key that they leave. If empty, only the older versions of `to_key`.
   std::string from_key;
   // Have the server check each header, and change nothing.
   bool dry_run = false;
@@ -34,6 +34,8 @@ struct MigrateResult {
   uint64_t leftovers_removed = 0;
   // Not OK if the run ended before it had seen every file, as when the server was lost.
   absl::Status interruption;
+  // Left as they are, because they are under another key and `from_key` names none.
+  uint64_t other_key = 0;
 };
 
 // Moves the Crypt4GH files and detached headers at and below `paths` to a key's newest version,

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "base/text.h"
 #include "proto/convert.h"
 #include "service/operations/datasets/file_results.h"
 #include "service/operations/files/header_batch.h"
@@ -110,6 +111,7 @@ class RewrapBatch final : public HeaderBatch {
   Status Finish(Item& item) override {
     KeySearch& search = *item.search;
     v1::BatchRewrapResult& result = RunOf(item).current;
+    RETURN_IF_ERROR(CheckMayLeave(search.match()));
     if (destination_ != nullptr && search.match().name() == destination_->name() &&
         search.match().facts().version() == destination_->facts().version()) {
       RETURN_IF_ERROR(search.DecideInspection());
@@ -121,6 +123,17 @@ class RewrapBatch final : public HeaderBatch {
     }
     *result.mutable_info() = search.TakeInfo();
     return OkStatus();
+  }
+
+  // A move takes the file from the key that opened it, and shows it to the grantees of another.
+  Status CheckMayLeave(const KeyVersion& source) const {
+    if (destination_ == nullptr || by_id() || !request_.open().key().empty() ||
+        source.name() == destination_->name()) {
+      return OkStatus();
+    }
+    return Error(Reason::kWrongKeyState,
+                 "the file is under key {}, and leaves it only if the request names that key",
+                 Quoted(source.name()));
   }
 
   Status MakeHeader(Item& item, v1::BatchRewrapResult& result) {

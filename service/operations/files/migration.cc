@@ -145,6 +145,8 @@ StatusOr<v1::MigrateFilesResponse> MigrateFiles(const Context& context,
     sees_any = true;
     if (IsUnder(*file, key)) {
       response.set_unchanged_count(response.unchanged_count() + 1);
+    } else if (request.key().empty() && file->facts().key().name() != key.name()) {
+      response.set_other_key_count(response.other_key_count() + 1);
     } else if (context.state.ledger.Read()->withdrawals().ErasureOf(file->facts().id()) !=
                nullptr) {
       response.set_erasing_count(response.erasing_count() + 1);

@@ -79,6 +79,30 @@ StatusOr<bool> FileTables::HasDataset(std::string_view id) {
   return found == id;
 }
 
+StatusOr<bool> FileTables::FindsRow(std::string_view sql, std::initializer_list<Value> parameters) {
+  bool found = false;
+  RETURN_IF_ERROR(Run(sql, parameters, [&](const Row& /*row*/) {
+    found = true;
+    return OkStatus();
+  }));
+  return found;
+}
+
+// A subquery here and below, since a planner may start a join from the side that has all files.
+StatusOr<bool> FileTables::HasFileUnderKey(std::string_view id, std::string_view key) {
+  return FindsRow(
+      "SELECT 1 FROM dataset_files WHERE dataset = $1 AND "
+      "(SELECT key_name FROM files WHERE id = file_id) = $2 ORDER BY file_id LIMIT 1",
+      {AsBytes(id), key});
+}
+
+StatusOr<bool> FileTables::SharesFile(std::string_view id, std::string_view other_dataset) {
+  return FindsRow(
+      "SELECT 1 FROM dataset_files a WHERE dataset = $1 AND (SELECT 1 FROM dataset_files b "
+      "WHERE b.dataset = $2 AND b.file_id = a.file_id) = 1 ORDER BY file_id LIMIT 1",
+      {AsBytes(id), AsBytes(other_dataset)});
+}
+
 Status FileTables::CountInDataset(std::string_view id, Each<FileCount> each) {
   return Run(
       "SELECT key_name, key_version, COUNT(*) FROM dataset_files JOIN files ON id = file_id "

@@ -48,6 +48,9 @@ class FileTables {
   // The first dataset, in byte order, that is not before `first`.
   StatusOr<std::optional<std::string>> FirstDatasetFrom(std::string_view first);
   StatusOr<bool> HasDataset(std::string_view id);
+  // Both read no more than the files of dataset `id`.
+  StatusOr<bool> HasFileUnderKey(std::string_view id, std::string_view key);
+  StatusOr<bool> SharesFile(std::string_view id, std::string_view other_dataset);
   Status CountInDataset(std::string_view id, Each<FileCount> each);
   Status CountUnderKey(std::string_view key, Each<FileCount> each);
 
@@ -61,6 +64,7 @@ class FileTables {
   Status DeleteFromDataset(const FileLink& link);
 
  private:
+  StatusOr<bool> FindsRow(std::string_view sql, std::initializer_list<Value> parameters);
   Status Run(std::string_view sql, std::initializer_list<Value> parameters,
              RowHandler each = IgnoreRows) {
     return connection_.Query(sql, parameters, each);

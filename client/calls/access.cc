@@ -16,11 +16,11 @@ Request BindingRequest(const RoleBinding& binding) {
   return request;
 }
 
-StatusOr<std::vector<Grant>> Revoke(const Client& client, const v1::RevokeGrantRequest& request) {
+StatusOr<RevokedGrants> Revoke(const Client& client, const v1::RevokeGrantRequest& request) {
   ASSIGN_OR_RETURN(
       const auto response,
       Call<v1::RevokeGrantResponse>(Operation(client), "AccessService/RevokeGrant", request));
-  return FromProto(response.grants());
+  return RevokedGrants{FromProto(response.grants()), FromProto(response.still_covering())};
 }
 
 // `request` names the key or the dataset.
@@ -86,19 +86,19 @@ StatusOr<std::vector<Grant>> ListGrants(const Client& client, const ListGrantsOp
                  &v1::ListGrantsResponse::grants);
 }
 
-StatusOr<std::vector<Grant>> RevokeGrant(const Client& client, std::string_view id) {
+StatusOr<RevokedGrants> RevokeGrant(const Client& client, std::string_view id) {
   v1::RevokeGrantRequest request;
   request.set_id(std::string(id));
   return Revoke(client, request);
 }
 
-StatusOr<std::vector<Grant>> RevokeGrants(const Client& client, std::string_view key,
-                                          const PublicKey& recipient) {
+StatusOr<RevokedGrants> RevokeGrants(const Client& client, std::string_view key,
+                                     const PublicKey& recipient) {
   return RevokeMatchingGrants(client, {.key = std::string(key), .recipient = recipient});
 }
 
-StatusOr<std::vector<Grant>> RevokeMatchingGrants(const Client& client,
-                                                  const RevokeMatchingGrantsOptions& options) {
+StatusOr<RevokedGrants> RevokeMatchingGrants(const Client& client,
+                                             const RevokeMatchingGrantsOptions& options) {
   v1::RevokeGrantRequest request;
   request.set_key(options.key);
   request.set_dataset(options.dataset);

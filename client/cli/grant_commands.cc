@@ -161,10 +161,20 @@ class Revoke : public Command {
     }
     ASSIGN_OR_RETURN(options_.recipient, LoadPublicKeyIfGiven(recipient_));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const std::vector<client::Grant> grants,
+    ASSIGN_OR_RETURN(const client::RevokedGrants revoked,
                      id_.empty() ? client::RevokeMatchingGrants(server, options_)
                                  : client::RevokeGrant(server, id_));
-    return session.Confirm(Record{{"grants", Describe(grants)}});
+    Record report{{"grants", Describe<client::Grant>(revoked)}};
+    if (session.json()) report.emplace_back("still_covering", Describe(revoked.still_covering));
+    RETURN_IF_ERROR(session.Confirm(report));
+    for (const client::Grant& other : revoked.still_covering) {
+      const bool on_key = other.dataset.empty();
+      session.Warn(fmt::format(
+          "the recipient still gets some of these files through a grant on {} {}; end that with "
+          "`histone grant revoke {}`",
+          on_key ? "key" : "dataset", Quoted(on_key ? other.key : other.dataset), other.id));
+    }
+    return OkStatus();
   }
 
   std::string id_;

@@ -22,6 +22,7 @@ void GrantTable::Put(const Handle& added) {
   const Handle& entry = by_id_.emplace(added->id(), added).first->second;
   by_place_.emplace(PlaceOf(*added), &entry);
   by_expiry_.emplace(EndOf(*added), added->id());
+  by_recipient_.emplace(added->recipient(), added->id());
 }
 
 void GrantTable::Remove(std::string_view id) {
@@ -30,6 +31,7 @@ void GrantTable::Remove(std::string_view id) {
   const v1::Grant& grant = *found->second;
   by_expiry_.erase({EndOf(grant), grant.id()});
   by_place_.erase(PlaceOf(grant));
+  by_recipient_.erase({grant.recipient(), grant.id()});
   by_id_.erase(found);
 }
 
@@ -92,6 +94,15 @@ std::vector<GrantTable::Handle> GrantTable::To(std::string_view key, std::string
        entry != by_place_.end() && std::equal(first.begin(), first.end() - 1, entry->first.begin());
        ++entry) {
     grants.push_back(*entry->second);
+  }
+  return grants;
+}
+
+std::vector<GrantTable::Handle> GrantTable::To(std::string_view recipient) const {
+  std::vector<Handle> grants;
+  for (auto entry = by_recipient_.lower_bound({recipient, {}});
+       entry != by_recipient_.end() && entry->first == recipient; ++entry) {
+    grants.push_back(by_id_.at(entry->second));
   }
   return grants;
 }

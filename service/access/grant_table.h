@@ -48,11 +48,13 @@ class GrantTable {
   // How many live grants on the dataset were made from the user's Passports.
   size_t CountOfUser(std::string_view dataset, const v1::PassportUser& user, Time now) const;
 
-  // These two may also give grants that have just expired.
+  // These three may also give grants that have just expired.
   const std::map<std::string_view, Handle>& by_id() const { return by_id_; }
   // One of `key` and `dataset` is empty.
   std::vector<Handle> To(std::string_view key, std::string_view dataset,
                          std::string_view recipient) const;
+  // On any key or dataset, oldest first.
+  std::vector<Handle> To(std::string_view recipient) const;
 
  private:
   // The key, the dataset, the recipient and the id.
@@ -64,10 +66,12 @@ class GrantTable {
 
   void Remove(std::string_view id);
 
-  // All the text in these three is the grants' own.
+  // All the text in these four is the grants' own.
   std::map<std::string_view, Handle> by_id_;
   std::map<Place, const Handle*> by_place_;
   std::set<std::pair<Time, std::string_view>> by_expiry_;
+  // The recipient and the id.
+  std::set<std::pair<std::string_view, std::string_view>> by_recipient_;
 };
 
 }  // namespace histone::service

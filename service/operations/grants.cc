@@ -9,6 +9,7 @@
 #include "formats/keyfile/keyfile.h"
 #include "proto/convert.h"
 #include "service/operations/datasets/visible_files.h"
+#include "service/operations/grant_overlap.h"
 #include "service/operations/paging.h"
 #include "service/state/stored_grants.h"
 
@@ -270,6 +271,13 @@ StatusOr<v1::RevokeGrantResponse> RevokeGrant(const Context& context,
     NoteRevoked(response.grants(), context.audit);
     return OkStatus();
   }));
+  // After the change, which holds up every other call.
+  ASSIGN_OR_RETURN(
+      const std::vector<v1::Grant> covering,
+      GrantsStillCovering(context.state, response.grants(), [&](const v1::Grant& grant) {
+        return HoldsOnGrant(context.rights, grant, may::kSeeGrants);
+      }));
+  response.mutable_still_covering()->Add(covering.begin(), covering.end());
   return response;
 }
 

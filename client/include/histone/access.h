@@ -58,10 +58,17 @@ struct ListGrantsOptions {
 absl::StatusOr<std::vector<Grant>> ListGrants(const Client& client,
                                               const ListGrantsOptions& options = {});
 
-// Both return the grants named, now revoked. Headers that were already issued stay readable.
-absl::StatusOr<std::vector<Grant>> RevokeGrant(const Client& client, std::string_view id);
-absl::StatusOr<std::vector<Grant>> RevokeGrants(const Client& client, std::string_view key,
-                                                const PublicKey& recipient);
+// The grants that a call named, now revoked.
+struct RevokedGrants : std::vector<Grant> {
+  // Live grants that still give one of their recipients some of the same files, as far as the
+  // caller may see them.
+  std::vector<Grant> still_covering;
+};
+
+// Headers that were already issued stay readable.
+absl::StatusOr<RevokedGrants> RevokeGrant(const Client& client, std::string_view id);
+absl::StatusOr<RevokedGrants> RevokeGrants(const Client& client, std::string_view key,
+                                           const PublicKey& recipient);
 
 // A grant must match every filter that is set. Set `reference`, or `recipient` with `key` or
 // `dataset`.
@@ -72,8 +79,8 @@ struct RevokeMatchingGrantsOptions {
   std::string reference;
 };
 
-absl::StatusOr<std::vector<Grant>> RevokeMatchingGrants(const Client& client,
-                                                        const RevokeMatchingGrantsOptions& options);
+absl::StatusOr<RevokedGrants> RevokeMatchingGrants(const Client& client,
+                                                   const RevokeMatchingGrantsOptions& options);
 
 // Deletes the grants that expired or were revoked before a time, and returns how many.
 absl::StatusOr<uint64_t> PruneGrants(const Client& client, Time before);

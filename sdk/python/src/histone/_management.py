@@ -19,6 +19,18 @@ def raise_first_failure(results: Iterable[datasets_pb2.FileResult]) -> None:
             raise HistoneError(result.error.reason, f"{result.id!r}: {result.error.message}")
 
 
+class RevokedGrants(list[access_pb2.Grant]):
+    """The grants that a call named, now revoked.
+
+    `still_covering` has the live grants that still give one of their recipients some of the same
+    files, as far as the caller may see them.
+    """
+
+    def __init__(self, response: access_pb2.RevokeGrantResponse) -> None:
+        super().__init__(response.grants)
+        self.still_covering = list(response.still_covering)
+
+
 class Management(Connection):
     def create_key(self, name: str, key_type: str = "x25519") -> keys_pb2.Key:
         """`key_type` may also be "ed25519" or "symmetric"."""
@@ -138,7 +150,7 @@ class Management(Connection):
         key: str = "",
         recipient: PublicKey = b"",
         reference: str = "",
-    ) -> list[access_pb2.Grant]:
+    ) -> RevokedGrants:
         """Ends one grant by its id, or those that match all the rest."""
         request = access_pb2.RevokeGrantRequest(
             id=grant_id,
@@ -147,8 +159,8 @@ class Management(Connection):
             recipient=public_key(recipient),
             reference=reference,
         )
-        return list(
-            self.call("AccessService/RevokeGrant", request, access_pb2.RevokeGrantResponse).grants
+        return RevokedGrants(
+            self.call("AccessService/RevokeGrant", request, access_pb2.RevokeGrantResponse)
         )
 
     def get_file(self, file_id: str) -> datasets_pb2.RegisteredFile:

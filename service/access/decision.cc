@@ -301,7 +301,10 @@ Status DecideAddition(const Rights& rights, const AccessTables& tables,
                       const v1::RegisteredFile& file, std::string_view dataset) {
   RETURN_IF_ERROR(rights.RequireOnDataset(dataset, may::kManageGrants));
   RETURN_IF_ERROR(rights.RequireOnFile(tables.withdrawals.PlaceOf(file), may::kManageGrants));
-  if (tables.withdrawals.ErasureOf(file.id()) != nullptr) return ErasedFile();
+  if (tables.withdrawals.ErasureOf(file.id()) != nullptr ||
+      tables.withdrawals.ErasureOfSource(file) != nullptr) {
+    return ErasedFile();
+  }
   // Copies of the header may live on under other keys, which this key's roles must not reach.
   ASSIGN_OR_RETURN(auto key, tables.keys.Existing(file.key().name()));
   if (file.key().version() > static_cast<uint32_t>(key->facts().versions_size())) {
@@ -322,7 +325,8 @@ FilePlace PlaceOf(const Withdrawals& withdrawals, const std::string& key, const 
 
 Status ErasedFile() {
   return Error(Reason::kErased,
-               "the file has been erased, or is waiting to be; `histone file list --erased` shows "
+               "the file has been erased, or is waiting to be, or is a copy of such a file; "
+               "`histone file list --erased` shows "
                "which, and `histone file restore` cancels a wait");
 }
 

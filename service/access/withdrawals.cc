@@ -27,6 +27,17 @@ void Withdrawals::Put(v1::RegisteredFile erasure) {
   erasures_.emplace(std::move(id), std::move(erasure));
 }
 
+void Withdrawals::Put(store::v1::ErasedCopies copies) {
+  const std::string id = copies.file_id();
+  for (const std::string& fingerprint : ErasedCopiesOf(id)) {
+    std::set<std::string>& sources = erased_sources_[fingerprint];
+    sources.erase(id);
+    if (sources.empty()) erased_sources_.erase(fingerprint);
+  }
+  for (const std::string& each : copies.fingerprints()) erased_sources_[each].insert(id);
+  erased_copies_[id] = std::move(copies);
+}
+
 uint64_t Withdrawals::MarkOf(const v1::RegisteredFile& file) {
   const ByteView first = file.fingerprints().empty() ? ByteView() : AsBytes(file.fingerprints(0));
   return ByteCursor(first).TakeLittleEndian<uint64_t>() + file.move_count();
@@ -59,9 +70,33 @@ const v1::RegisteredFile* Withdrawals::ErasureOf(std::string_view id) const {
   return found != erasures_.end() ? &found->second : nullptr;
 }
 
+const v1::RegisteredFile* Withdrawals::ErasureOfSource(const v1::RegisteredFile& file) const {
+  const v1::RegisteredFile* first = nullptr;
+  for (const std::string& fingerprint : file.fingerprints()) {
+    const auto sources = erased_sources_.find(fingerprint);
+    if (sources == erased_sources_.end()) continue;
+    for (const std::string& id : sources->second) {
+      const v1::RegisteredFile* const erasure = ErasureOf(id);
+      if (erasure == nullptr) continue;
+      if (first == nullptr ||
+          proto::FromProto(erasure->erase_time()) < proto::FromProto(first->erase_time())) {
+        first = erasure;
+      }
+    }
+  }
+  return first;
+}
+
+std::vector<std::string> Withdrawals::ErasedCopiesOf(std::string_view id) const {
+  const auto found = erased_copies_.find(id);
+  if (found == erased_copies_.end()) return {};
+  return {found->second.fingerprints().begin(), found->second.fingerprints().end()};
+}
+
 bool Withdrawals::IsAnyErased(std::span<const std::string> fingerprints) const {
-  return std::ranges::any_of(
-      fingerprints, [&](const std::string& each) { return erased_fingerprints_.contains(each); });
+  return std::ranges::any_of(fingerprints, [&](const std::string& each) {
+    return erased_fingerprints_.contains(each) || erased_sources_.contains(each);
+  });
 }
 
 std::vector<std::string> Withdrawals::Due(Time now, size_t limit) const {

@@ -22,9 +22,11 @@ class Withdrawals {
  public:
   using Erasures = std::map<std::string, v1::RegisteredFile, std::less<>>;
 
-  // Both replace the record of the same file. An erasure whose state is active only cancels it.
+  // These three replace the record of the same file. An erasure whose state is active only cancels
+  // it.
   void Put(const store::v1::Removal& removal);
   void Put(v1::RegisteredFile erasure);
+  void Put(store::v1::ErasedCopies copies);
   void Put(const store::v1::Moves& moves) {
     moved_.insert(moves.marks().begin(), moves.marks().end());
   }
@@ -45,6 +47,11 @@ class Withdrawals {
   const Erasures& erasures() const { return erasures_; }
   // Null if there is none.
   const v1::RegisteredFile* ErasureOf(std::string_view id) const;
+  // The erasure of a file that this one is a copy of, the one that ends first; or null.
+  const v1::RegisteredFile* ErasureOfSource(const v1::RegisteredFile& file) const;
+  // The fingerprints of the copies that the file's erasure shuts.
+  std::vector<std::string> ErasedCopiesOf(std::string_view id) const;
+  // Copies of erased files count too.
   bool IsAnyErased(std::span<const std::string> fingerprints) const;
   // The ids of at most `limit` files whose wait is over.
   std::vector<std::string> Due(Time now, size_t limit) const;
@@ -55,6 +62,10 @@ class Withdrawals {
   Erasures erasures_;
   absl::flat_hash_set<uint64_t> moved_;
   std::multiset<std::string> erased_fingerprints_;
+  // By the erased file's id.
+  std::map<std::string, store::v1::ErasedCopies, std::less<>> erased_copies_;
+  // From a copy's fingerprint to those ids.
+  std::map<std::string, std::set<std::string>> erased_sources_;
   std::set<std::pair<Time, std::string>> waiting_;
 };
 

@@ -34,6 +34,7 @@ struct StoreKeys {
   crypto::Secret fingerprints = crypto::DeriveKey(root, "fingerprints", store_id);
   crypto::Secret files = crypto::DeriveKey(root, "files", store_id);
   crypto::Secret file_contents = crypto::DeriveKey(root, "file contents", store_id);
+  crypto::Secret copy_sums = crypto::DeriveKey(root, "copy sums", store_id);
   crypto::Secret page_tokens = crypto::DeriveKey(root, "page tokens", store_id);
   crypto::Secret read_tickets = crypto::DeriveKey(root, "read tickets", store_id);
   crypto::Secret writers = crypto::DeriveKey(root, "writer keys", store_id);

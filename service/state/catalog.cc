@@ -48,6 +48,10 @@ std::string IdOf(const Record& record) {
       return "moves/" + ShortFormOf(record.moves().SerializeAsString());
     case Record::kErasure:
       return "erasure/" + ShortFormOf(record.erasure().id());
+    case Record::kErasedCopies:
+      return "erased-copies/" + ShortFormOf(record.erased_copies().file_id());
+    case Record::kCopy:
+      return IdOf(record.copy());
     case Record::kAuditCheckpoint:
     case Record::KIND_NOT_SET:
       break;
@@ -89,6 +93,12 @@ void Catalog::Apply(Record record) {
       break;
     case Record::kErasure:
       withdrawals_.Put(std::move(*record.mutable_erasure()));
+      break;
+    case Record::kErasedCopies:
+      withdrawals_.Put(std::move(*record.mutable_erased_copies()));
+      break;
+    case Record::kCopy:
+      copies_.Add(record.copy());
       break;
     case Record::KIND_NOT_SET:
       break;

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "service/access/decision.h"
+#include "service/state/stored_copies.h"
 
 namespace histone::service {
 
@@ -29,7 +30,7 @@ class Catalog {
   template <typename T>
   using ByName = std::map<std::string, T, std::less<>>;
 
-  explicit Catalog(const StoreKeys& keys) : store_keys_(&keys) {}
+  explicit Catalog(const StoreKeys& keys) : store_keys_(&keys), copies_(keys) {}
 
   void Apply(store::v1::Record record);
   // Takes over a grant of an earlier catalog, so that the calls which hold it still do.
@@ -42,6 +43,7 @@ class Catalog {
   const KeyTable& keys() const { return keys_; }
   const GrantTable& grants() const { return grants_; }
   const Withdrawals& withdrawals() const { return withdrawals_; }
+  const StoredCopies& copies() const { return copies_; }
 
   // By IdOf(); removed ones are absent.
   const ByName<v1::RoleBinding>& bindings() const { return bindings_; }
@@ -59,6 +61,7 @@ class Catalog {
   KeyTable keys_;
   GrantTable grants_;
   Withdrawals withdrawals_;
+  StoredCopies copies_;
   ByName<v1::RoleBinding> bindings_;
   v1::AuditHead audit_checkpoint_;
   ByName<store::v1::AcceptedBreak> accepted_breaks_;

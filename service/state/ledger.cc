@@ -213,12 +213,18 @@ Status Ledger::ReadAllRows(Transaction& transaction, const StoreHeader& header, 
   dropped_until_ = std::max(dropped_until_, now);
   RecordSet all(keys_);
   Catalog catalog(keys_);
+  StoredCopies known_copies(keys_);
   int64_t newest = header.generation;
   store::v1::Record record;
   const auto take = [&](const RecordRow& row) ABSL_NO_THREAD_SAFETY_ANALYSIS -> StatusOr<bool> {
     RETURN_IF_ERROR(ParseRecord(row, record));
     newest = std::max(newest, row.generation);
     if (known >= 0 && row.generation > known) generations.insert(row.generation);
+    if (record.has_copy()) {
+      if (row.generation <= known) known_copies.Add(record.copy());
+      catalog.Apply(record);
+      return false;
+    }
     // A call may still hold an expired grant that is in the present catalog.
     if (record.has_grant() &&
         !IsLive(record.grant(), row.generation <= known ? dropped_until_ : now) &&
@@ -239,8 +245,8 @@ Status Ledger::ReadAllRows(Transaction& transaction, const StoreHeader& header, 
   ASSIGN_OR_RETURN(const size_t forged, all.Scan(transaction, take));
   LogForged(forged);
   const auto is_grant = [](const std::string& id) { return id.starts_with(kGrantPrefix); };
-  if (check_seal &&
-      !(all.Matches(header) && std::ranges::all_of(record_set_.IdsMissingFrom(all), is_grant))) {
+  if (check_seal && !(all.Matches(header) && known_copies == catalog_.copies() &&
+                      std::ranges::all_of(record_set_.IdsMissingFrom(all), is_grant))) {
     return ChangedFromOutside();
   }
   record_set_ = std::move(all);
@@ -257,7 +263,7 @@ Status Ledger::Apply(Revision revision, const std::vector<RecordRow>& rows) {
   std::optional<Time> pruned_before;
   const std::unique_lock lock(catalog_mutex_);
   for (store::v1::Record& record : records) {
-    if (record.grant().has_revoke_time()) record_set_.Forget(IdOf(record));
+    if (record.grant().has_revoke_time() || record.has_copy()) record_set_.Forget(IdOf(record));
     if (record.has_deleted_records()) {
       pruned_before = proto::FromProto(record.deleted_records().ended_before());
     }

@@ -1,7 +1,11 @@
 #include "service/operations/datasets/erasure.h"
 
+#include <algorithm>
+#include <iterator>
+#include <set>
 #include <vector>
 
+#include "base/text.h"
 #include "service/operations/datasets/visible_files.h"
 #include "service/operations/waiting.h"
 #include "service/state/file_edits.h"
@@ -29,10 +33,61 @@ void PutErasure(const v1::RegisteredFile& file, Change& change) {
   *erasure.mutable_erase_time() = file.erase_time();
 }
 
+// No copy can be made of a file that is shut, so those that it has now are all that it will have.
+Status PutErasedCopies(const v1::RegisteredFile& file, Change& change, v1::AuditEvent& event) {
+  const Withdrawals& withdrawals = change.catalog.withdrawals();
+  const bool had_any = !withdrawals.ErasedCopiesOf(file.id()).empty();
+  std::set<std::string> copies;
+  if (file.state() != v1::FILE_STATE_ACTIVE) {
+    // They have not changed if only the wait has.
+    if (withdrawals.ErasureOf(file.id()) != nullptr) return OkStatus();
+    ASSIGN_OR_RETURN(
+        copies, change.catalog.copies().DescendantsOf(
+                    {file.fingerprints().begin(), file.fingerprints().end()}, change.transaction));
+  }
+  if (copies.empty() && !had_any) return OkStatus();
+  store::v1::ErasedCopies& record = *change.records.emplace_back().mutable_erased_copies();
+  record.set_file_id(file.id());
+  record.mutable_fingerprints()->Add(copies.begin(), copies.end());
+  if (!copies.empty()) *event.mutable_detail() += fmt::format("; copies shut: {}", copies.size());
+  return OkStatus();
+}
+
+// Makes the registered copies of the files `due` due themselves, so that their rows go too.
+Status ScheduleRegisteredCopies(const StoreKeys& keys, const std::vector<std::string>& due,
+                                Change& change) {
+  constexpr size_t kFilesPerQuery = 64;
+  const Withdrawals& withdrawals = change.catalog.withdrawals();
+  std::vector<std::string> copies;
+  for (const std::string& id : due) {
+    std::ranges::move(withdrawals.ErasedCopiesOf(id), std::back_inserter(copies));
+  }
+  std::set<std::string> settled(due.begin(), due.end());
+  for (size_t first = 0; first < copies.size(); first += kFilesPerQuery) {
+    const auto some =
+        std::span(copies).subspan(first, std::min(kFilesPerQuery, copies.size() - first));
+    FileFinder finder(keys, change);
+    RETURN_IF_ERROR(finder.LoadFingerprints(some));
+    for (const std::string& fingerprint : some) {
+      ASSIGN_OR_RETURN(const StoredFile stored, finder.WithFingerprint(fingerprint));
+      // Its other data keys may be those of a file that is no copy.
+      if (stored == nullptr || stored->facts().fingerprints_size() > 1) continue;
+      v1::RegisteredFile copy = stored->facts();
+      const v1::RegisteredFile* const own = withdrawals.ErasureOf(copy.id());
+      if (own != nullptr && own->state() == v1::FILE_STATE_ERASED) continue;
+      copy.set_state(v1::FILE_STATE_ERASE_SCHEDULED);
+      *copy.mutable_erase_time() = proto::ToProto(Now());
+      if (settled.insert(copy.id()).second) PutErasure(copy, change);
+    }
+  }
+  return OkStatus();
+}
+
 // `edit` sets the file's state and time, and returns whether it has changed them.
 template <typename Response>
-StatusOr<Response> EditErasure(const Context& context, const std::string& id,
-                               absl::FunctionRef<StatusOr<bool>(v1::RegisteredFile&)> edit) {
+StatusOr<Response> EditErasure(
+    const Context& context, const std::string& id,
+    absl::FunctionRef<StatusOr<bool>(v1::RegisteredFile&, const Withdrawals&)> edit) {
   RETURN_IF_ERROR(CheckFileId(id));
   context.audit.event.set_file_id(id);
   Response response;
@@ -41,13 +96,13 @@ StatusOr<Response> EditErasure(const Context& context, const std::string& id,
     ASSIGN_OR_RETURN(const StoredFile stored, FileFinder(context.state.keys, change).WithId(id));
     ASSIGN_OR_RETURN(file, DescribeFile(context.rights, change.catalog.withdrawals(), id, stored));
     NoteErasure(file, context.audit.event);
-    ASSIGN_OR_RETURN(const bool changed, edit(file));
-    if (changed) {
-      PutErasure(file, change);
-    } else {
+    ASSIGN_OR_RETURN(const bool changed, edit(file, change.catalog.withdrawals()));
+    if (!changed) {
       context.audit.event.set_detail("nothing changed");
+      return OkStatus();
     }
-    return OkStatus();
+    PutErasure(file, change);
+    return PutErasedCopies(file, change, context.audit.event);
   }));
   return response;
 }
@@ -56,10 +111,11 @@ StatusOr<Response> EditErasure(const Context& context, const std::string& id,
 
 StatusOr<v1::EraseFileResponse> EraseFile(const Context& context,
                                           const v1::EraseFileRequest& request) {
-  const auto schedule = [&](v1::RegisteredFile& file) -> StatusOr<bool> {
+  const auto schedule = [&](v1::RegisteredFile& file,
+                            const Withdrawals& withdrawals) -> StatusOr<bool> {
     ASSIGN_OR_RETURN(const Duration wait, WaitOf(request, context.limits));
     if (file.state() == v1::FILE_STATE_ERASED ||
-        (file.state() == v1::FILE_STATE_ERASE_SCHEDULED && !request.has_wait())) {
+        (withdrawals.ErasureOf(file.id()) != nullptr && !request.has_wait())) {
       return false;
     }
     const Time time = Now() + wait;
@@ -73,9 +129,16 @@ StatusOr<v1::EraseFileResponse> EraseFile(const Context& context,
 
 StatusOr<v1::RestoreFileResponse> RestoreFile(const Context& context,
                                               const v1::RestoreFileRequest& request) {
-  const auto cancel = [](v1::RegisteredFile& file) -> StatusOr<bool> {
+  const auto cancel = [](v1::RegisteredFile& file,
+                         const Withdrawals& withdrawals) -> StatusOr<bool> {
     if (file.state() == v1::FILE_STATE_ERASED) {
       return Error(Reason::kErased, "the file has been erased, which cannot be undone");
+    }
+    if (const v1::RegisteredFile* const source = withdrawals.ErasureOfSource(file)) {
+      return Error(Reason::kErased, "the file is a copy of {}, which {}", Quoted(source->id()),
+                   source->state() == v1::FILE_STATE_ERASED
+                       ? "has been erased; that cannot be undone"
+                       : "is waiting to be erased; restore that file first");
     }
     if (file.state() == v1::FILE_STATE_ACTIVE) return false;
     file.set_state(v1::FILE_STATE_ACTIVE);
@@ -106,6 +169,7 @@ Status EraseDueFiles(const Context& context) {
       item.Conclude(OkStatus());
       context.audit.items.Add(item.event);
     }
+    RETURN_IF_ERROR(ScheduleRegisteredCopies(context.state.keys, due, change));
     context.audit.event.set_detail(fmt::format("{} files", due.size()));
     return edits.Write();
   });

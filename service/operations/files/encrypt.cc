@@ -6,6 +6,7 @@
 #include "formats/detect.h"
 #include "formats/registry.h"
 #include "formats/traits.h"
+#include "service/operations/files/copies.h"
 #include "service/operations/files/resolved_readers.h"
 #include "service/operations/files/stream_steps.h"
 #include "service/operations/keys.h"
@@ -16,10 +17,12 @@ namespace {
 // Takes content, and sends the file that `output` describes to the caller.
 class OutputFile final : public formats::Stream {
  public:
+  // `source` is null if the caller brings the content.
   template <typename Response>
   static StatusOr<std::unique_ptr<OutputFile>> Start(const Context& context, Exchange& exchange,
                                                      const v1::Output& output,
-                                                     const ResolvedReaders& readers) {
+                                                     const ResolvedReaders& readers,
+                                                     const KeySearch* source) {
     auto file = std::make_unique<OutputFile>(context);
     ASSIGN_OR_RETURN(file->encryptor_,
                      formats::NewEncryptor({.format = output.format(),
@@ -44,6 +47,9 @@ class OutputFile final : public formats::Stream {
     file->info_.set_fingerprint(context.state.keys.Fingerprint(file->encryptor_->data_key()));
     for (const KeyVersion& key : readers.keys()) *file->info_.add_keys() = key.Reference();
     context.audit.event.set_output_fingerprint(file->info_.fingerprint());
+    if (source != nullptr) {
+      RETURN_IF_ERROR(NoteCopy(*source, readers, file->encryptor_->data_key()));
+    }
     RETURN_IF_ERROR(
         SendHeader<Response>(exchange, file->encryptor_->header(), output.separate_header()));
     return file;
@@ -97,8 +103,8 @@ StatusOr<v1::EncryptResponse> Encrypt(const Context& context, Exchange& exchange
   readers.Note(context.audit.event);
   ASSIGN_OR_RETURN(const Extent extent, ExtentOf(output));
   RETURN_IF_ERROR(context.Decide(readers.Request(extent)).status());
-  ASSIGN_OR_RETURN(const auto file,
-                   OutputFile::Start<v1::EncryptResponse>(context, exchange, output, readers));
+  ASSIGN_OR_RETURN(const auto file, OutputFile::Start<v1::EncryptResponse>(
+                                        context, exchange, output, readers, nullptr));
   RETURN_IF_ERROR(Pump<v1::EncryptRequest>(exchange, *file));
   v1::EncryptResponse last;
   for (std::string& warning : file->content().warnings())
@@ -120,8 +126,8 @@ StatusOr<v1::ConvertResponse> Convert(const Context& context, Exchange& exchange
 
   std::unique_ptr<OutputFile> file;
   const auto on_opened = [&](const formats::OpenedHeader& /*header*/) -> StatusOr<formats::Sink*> {
-    ASSIGN_OR_RETURN(file,
-                     OutputFile::Start<v1::ConvertResponse>(context, exchange, output, readers));
+    ASSIGN_OR_RETURN(
+        file, OutputFile::Start<v1::ConvertResponse>(context, exchange, output, readers, &search));
     return file.get();
   };
   // The new file will vouch for its content, so all of the old one must be sound.

@@ -111,7 +111,7 @@ class RewrapBatch final : public HeaderBatch {
   Status Finish(Item& item) override {
     KeySearch& search = *item.search;
     v1::BatchRewrapResult& result = RunOf(item).current;
-    RETURN_IF_ERROR(CheckMayLeave(search.match()));
+    RETURN_IF_ERROR(CheckMayLeave(search));
     if (destination_ != nullptr && search.match().name() == destination_->name() &&
         search.match().facts().version() == destination_->facts().version()) {
       RETURN_IF_ERROR(search.DecideInspection());
@@ -126,11 +126,13 @@ class RewrapBatch final : public HeaderBatch {
   }
 
   // A move takes the file from the key that opened it, and shows it to the grantees of another.
-  Status CheckMayLeave(const KeyVersion& source) const {
+  Status CheckMayLeave(KeySearch& search) const {
+    const KeyVersion& source = search.match();
     if (destination_ == nullptr || by_id() || !request_.open().key().empty() ||
         source.name() == destination_->name()) {
       return OkStatus();
     }
+    RETURN_IF_ERROR(search.DecideInspection());
     return Error(Reason::kWrongKeyState,
                  "the file is under key {}, and leaves it only if the request names that key",
                  Quoted(source.name()));

@@ -34,6 +34,8 @@ struct HeaderFacts {
   bool proves_completeness = false;
   // How many bytes at the end of the body's plaintext are a checksum rather than content.
   size_t trailer_size = 0;
+  // What tells this file from others, if its data key is a stored key that they share.
+  Bytes nonce;
 
   // Anyone who knows a reader's public key can add an edit list, as a writer of their own.
   bool foreign_edit_list() const { return edit_list && writers.size() > 1; }
@@ -145,6 +147,8 @@ class Encryptor : public Stream {
   virtual const Bytes& header() const = 0;
   // Known from the start.
   virtual const crypto::Secret& data_key() const = 0;
+  // Known from the start. See HeaderFacts::nonce.
+  virtual Bytes nonce() const { return {}; }
 
   // After Finish(): the exact format.
   virtual std::string format() const = 0;

@@ -47,7 +47,7 @@ class OnePieceDecryptor final : public Stream {
     if (marker) {
       ASSIGN_OR_RETURN(content_size, marker->ContentSize());
     }
-    ASSIGN_OR_RETURN(Sink* const out, opening_.Announce());
+    ASSIGN_OR_RETURN(Sink* const out, opening_.Announce(iv));
     if (content_size == 0) return OkStatus();
     RangeFilter content({{0, content_size}}, *out);
     return message_.Release(content);
@@ -94,7 +94,7 @@ class ChunkDecryptor final : public Stream {
       RETURN_IF_ERROR(
           opening_.FindKey(layout_.IdIn(opening_.prefix()), chunk.size(),
                            [&](const crypto::Secret& key) { return Open(key, chunk, plain); }));
-      ASSIGN_OR_RETURN(out_, opening_.Announce());
+      ASSIGN_OR_RETURN(out_, opening_.Announce(chunk.first(layout_.chunk_head_size())));
     } else if (!Open(opening_.key(), chunk, plain)) {
       return Error(Reason::kDamaged,
                    "chunk {} fails authentication: the file is damaged, cut short or out of order",

@@ -39,12 +39,14 @@ class VersionEncryptor : public Encryptor {
 
   const Bytes& header() const override { return header_; }
   const crypto::Secret& data_key() const override { return terms_.key; }
+  Bytes nonce() const override { return layout_.NonceOf(prefix_, iv_in_body_); }
   std::string format() const override { return layout_.name(); }
 
  protected:
   const Layout& layout() const { return layout_; }
   const Terms& terms() const { return terms_; }
   ByteView prefix() const { return prefix_; }
+  ByteView iv_in_body() const { return iv_in_body_; }
 
   uint64_t FillerAfter(uint64_t content_size) const {
     return layout_.padded ? PaddedSize(content_size, terms_.padding_step) - content_size : 0;
@@ -55,6 +57,7 @@ class VersionEncryptor : public Encryptor {
   const Terms terms_;
   const Bytes prefix_;
   const Bytes header_;
+  const std::array<uint8_t, kIvSize> iv_in_body_ = crypto::RandomArray<kIvSize>();
 };
 
 class OnePieceEncryptor final : public VersionEncryptor {
@@ -62,7 +65,7 @@ class OnePieceEncryptor final : public VersionEncryptor {
   OnePieceEncryptor(const Layout& layout, const Terms& terms, Sink& out)
       : VersionEncryptor(layout, terms),
         out_(out),
-        sealer_(layout.OnePieceParameters(terms.key, prefix(), iv_at_end_), terms.limits, out) {}
+        sealer_(layout.OnePieceParameters(terms.key, prefix(), iv_in_body()), terms.limits, out) {}
 
   Status Write(ByteView bytes) override {
     size_ += bytes.size();
@@ -72,7 +75,7 @@ class OnePieceEncryptor final : public VersionEncryptor {
   Status Finish() override {
     if (layout().padded) RETURN_IF_ERROR(WriteMarkerAndFiller(FillerAfter(size_), sealer_));
     RETURN_IF_ERROR(sealer_.Finish());
-    return layout().iv == Iv::kAtEnd ? out_.Write(iv_at_end_) : OkStatus();
+    return layout().iv == Iv::kAtEnd ? out_.Write(iv_in_body()) : OkStatus();
   }
 
   Bytes fresh_key_id() const override {
@@ -80,7 +83,6 @@ class OnePieceEncryptor final : public VersionEncryptor {
   }
 
  private:
-  const std::array<uint8_t, kIvSize> iv_at_end_ = crypto::RandomArray<kIvSize>();
   Sink& out_;
   OneTagSealer sealer_;
   uint64_t size_ = 0;
@@ -95,6 +97,7 @@ class ChunkEncryptor final : public VersionEncryptor {
         allowance_(terms.workspace, room_),
         contents_(room_),
         head_(ToBytes(prefix())) {
+    Append(head_, iv_in_body());
     head_.resize(layout.chunk_head_size());
   }
 
@@ -121,7 +124,7 @@ class ChunkEncryptor final : public VersionEncryptor {
     static constexpr Limits kAnySize = {.max_one_tag_size = std::numeric_limits<uint32_t>::max()};
     const bool has_head = layout().repeats_prefix();
     if (has_head) {
-      crypto::FillRandom(MutableByteView(head_).last(kIvSize));
+      if (index_ > 0) crypto::FillRandom(MutableByteView(head_).last(kIvSize));
       RETURN_IF_ERROR(out_.Write(head_));
     }
     OneTagSealer sealer(layout().ChunkParameters(terms().key, prefix(), head_, index_++), kAnySize,

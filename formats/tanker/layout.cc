@@ -86,6 +86,11 @@ uint32_t Layout::ChunkSizeIn(ByteView prefix) const {
       .TakeLittleEndian<uint32_t>();
 }
 
+Bytes Layout::NonceOf(ByteView prefix, ByteView iv_in_body) const {
+  if (iv == Iv::kZero || iv == Iv::kFromSessionId) return {};
+  return ToBytes(iv == Iv::kInPrefix ? prefix.last(kIvSize) : iv_in_body.last(kIvSize));
+}
+
 crypto::AeadParameters Layout::OnePieceParameters(const crypto::Secret& key, ByteView prefix,
                                                   ByteView iv_at_end) const {
   ByteView iv_start;

@@ -56,6 +56,9 @@ struct Layout {
   ByteView IdIn(ByteView prefix) const;
   uint32_t ChunkSizeIn(ByteView prefix) const;
 
+  // See HeaderFacts::nonce. `iv_in_body` is v1's IV, or that of the first chunk of v4 or v8.
+  Bytes NonceOf(ByteView prefix, ByteView iv_in_body) const;
+
   // `iv_at_end` is for v1 alone.
   crypto::AeadParameters OnePieceParameters(const crypto::Secret& key, ByteView prefix,
                                             ByteView iv_at_end) const;

@@ -74,13 +74,14 @@ Status Opening::FindKey(ByteView id, uint64_t trial_size, Trial trial) {
                     : found;
 }
 
-StatusOr<Sink*> Opening::Announce() {
+StatusOr<Sink*> Opening::Announce(ByteView iv_in_body) {
   return options_.on_opened(header_.emplace(
       HeaderFacts{.format = layout_.name(),
                   .header = ToBytes(prefix().first(layout_.header_size())),
                   .data_keys = {key_},
                   // Raising v4's unauthenticated chunk size hides a cut after its first chunk.
-                  .proves_completeness = layout_.version != 4}));
+                  .proves_completeness = layout_.version != 4,
+                  .nonce = layout_.NonceOf(prefix(), iv_in_body)}));
 }
 
 }  // namespace histone::formats::tanker

@@ -35,7 +35,7 @@ class Opening {
   // After FindKey().
   const crypto::Secret& key() const { return key_; }
   // After FindKey(), once. Returns where the content goes.
-  StatusOr<Sink*> Announce();
+  StatusOr<Sink*> Announce(ByteView iv_in_body);
 
  private:
   const ReadOptions& options_;

@@ -16,9 +16,11 @@ struct StoreKeys {
       : store_id(std::move(id)), root(std::move(store_key)) {}
 
   // See FileInfo.fingerprints in the API.
-  std::string Fingerprint(const crypto::Secret& data_key) const {
+  std::string Fingerprint(const crypto::Secret& data_key, ByteView nonce = {}) const {
     constexpr size_t kSize = 16;
-    const crypto::Mac mac = crypto::Authenticate(fingerprints, {data_key.Expose()});
+    const crypto::Mac mac = nonce.empty()
+                                ? crypto::Authenticate(fingerprints, {data_key.Expose()})
+                                : crypto::Authenticate(fingerprints, {data_key.Expose(), nonce});
     return ToString(ByteView(mac).first(kSize));
   }
 

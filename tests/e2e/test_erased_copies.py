@@ -121,10 +121,10 @@ def test_copies_for_outsiders_leave_no_record(store):
 
 
 @pytest.mark.parametrize("version", [1, 2, 4, 5, 7, 8])
-def test_other_files_under_a_shared_key_stay_open(store, version):
+def test_only_the_copy_is_shut_among_the_files_of_a_shared_key(store, version):
     store.create("shared", "SYMMETRIC")
     gone, kept = store.add("gone"), store.add("kept")
-    _, other = (
+    shut, other = (
         convert(store, whole(s), "shared", format=f"tanker-v{version}") for s in (gone, kept)
     )
     copy = store.admin.stream(
@@ -135,6 +135,8 @@ def test_other_files_under_a_shared_key_stay_open(store, version):
     ).data
     store.erase("gone", DAY)
     by_key = {"open": {"key": "shared"}}
+    with refused("ERASED"):
+        store.admin.stream("Decrypt", [shut], input=by_key)
     assert store.admin.stream("Decrypt", [other], input=by_key).data == kept.content
     assert read(store.admin, copy) == kept.content
 

@@ -14,24 +14,16 @@ bool HasStoredReader(const Context& context, const ResolvedReaders& readers) {
   });
 }
 
-// Some of Tanker's versions seal under the stored key itself, so all its files have one
-// fingerprint.
-bool IsSharedKey(const crypto::Secret& data_key, const ResolvedReaders& readers) {
-  return std::ranges::any_of(readers.reader_keys().symmetric,
-                             [&](const auto& stored) { return stored.key->secret() == data_key; });
-}
-
 }  // namespace
 
 Status NoteCopy(const KeySearch& source, const ResolvedReaders& readers,
-                const crypto::Secret& data_key) {
+                const crypto::Secret& data_key, ByteView nonce) {
   const Context& context = source.context();
-  const std::string fingerprint = context.state.keys.Fingerprint(data_key);
+  const std::string fingerprint = context.state.keys.Fingerprint(data_key, nonce);
   context.audit.event.set_output_fingerprint(fingerprint);
   const auto& sources = source.info().fingerprints();
   const bool keeps_data_key = std::ranges::count(sources, fingerprint) > 0;
-  if (keeps_data_key || IsSharedKey(data_key, readers) || !HasStoredReader(context, readers))
-    return OkStatus();
+  if (keeps_data_key || !HasStoredReader(context, readers)) return OkStatus();
 
   AuditEntry entry = AuditEntry::Within(context.audit, "RecordCopy");
   entry.event.set_key(source.match().name());

@@ -8,7 +8,7 @@ namespace histone::service {
 // For each call that seals the content of `source` under `data_key`, before any of the copy leaves.
 // A copy for a stored key is put on record, so that erasing the source shuts it too.
 Status NoteCopy(const KeySearch& source, const ResolvedReaders& readers,
-                const crypto::Secret& data_key);
+                const crypto::Secret& data_key, ByteView nonce = {});
 
 }  // namespace histone::service
 

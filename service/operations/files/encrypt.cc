@@ -44,11 +44,13 @@ class OutputFile final : public formats::Stream {
       RETURN_IF_ERROR(CheckRoomForSingleUseVersion(*context.state.ledger.Read(),
                                                    readers.keys().front().name()));
     }
-    file->info_.set_fingerprint(context.state.keys.Fingerprint(file->encryptor_->data_key()));
+    const Bytes nonce = file->encryptor_->nonce();
+    file->info_.set_fingerprint(
+        context.state.keys.Fingerprint(file->encryptor_->data_key(), nonce));
     for (const KeyVersion& key : readers.keys()) *file->info_.add_keys() = key.Reference();
     context.audit.event.set_output_fingerprint(file->info_.fingerprint());
     if (source != nullptr) {
-      RETURN_IF_ERROR(NoteCopy(*source, readers, file->encryptor_->data_key()));
+      RETURN_IF_ERROR(NoteCopy(*source, readers, file->encryptor_->data_key(), nonce));
     }
     RETURN_IF_ERROR(
         SendHeader<Response>(exchange, file->encryptor_->header(), output.separate_header()));

@@ -23,7 +23,7 @@ void DescribeHeader(const StoreKeys& keys, const formats::HeaderFacts& facts, co
   }
   // All of them, or a planted key packet would hide a file from the audit trail.
   for (const crypto::Secret& data_key : facts.data_keys) {
-    info.add_fingerprints(keys.Fingerprint(data_key));
+    info.add_fingerprints(keys.Fingerprint(data_key, facts.nonce));
   }
   info.set_proves_completeness(facts.proves_completeness);
 }

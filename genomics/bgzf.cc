@@ -10,6 +10,23 @@ constexpr size_t kGzipHeadSize = 12;
 constexpr size_t kBlockHeadSize = 18;
 constexpr size_t kBlockTailSize = 8;
 
+// Puts the head and the tail around the deflated `content`, which is in its place in `block`.
+void FrameBlock(ByteView content, MutableByteView block) {
+  Put(Put(block, ByteView(kEndBlock).first(16)),
+      LittleEndian(static_cast<uint16_t>(block.size() - 1)));
+  Put(Put(block.last(kBlockTailSize), LittleEndian(Crc32(content))),
+      LittleEndian(static_cast<uint32_t>(content.size())));
+}
+
+// Deflate's head for `size` bytes that are not compressed.
+MutableByteView PutStoredHead(MutableByteView room, size_t size, bool is_last) {
+  const auto low = static_cast<uint8_t>(size);
+  const auto high = static_cast<uint8_t>(size >> 8);
+  return Put(room, std::array<uint8_t, kFillerSize>{static_cast<uint8_t>(is_last), low, high,
+                                                    static_cast<uint8_t>(~low),
+                                                    static_cast<uint8_t>(~high)});
+}
+
 }  // namespace
 
 std::optional<size_t> BlockSize(ByteView bytes) {
@@ -28,9 +45,39 @@ std::optional<size_t> BlockSize(ByteView bytes) {
   return std::nullopt;
 }
 
+size_t ContentSizeOf(ByteView block) {
+  return ByteCursor(block.last(4)).TakeLittleEndian<uint32_t>();
+}
+
+Status WriteStoredBlock(ByteView content, size_t fillers, formats::Sink& out) {
+  crypto::Secret memory(kStoredBlockOverhead + content.size() + fillers * kFillerSize);
+  const MutableByteView block = memory.ExposeForWriting();
+  const MutableByteView rest =
+      Put(PutStoredHead(block.subspan(kBlockHeadSize), content.size(), fillers == 0), content);
+  for (size_t i = 0; i < fillers; ++i) {
+    PutStoredHead(rest.subspan(i * kFillerSize), 0, i + 1 == fillers);
+  }
+  FrameBlock(content, block);
+  return out.Write(block);
+}
+
+Status WriteEndBlocks(uint64_t size, formats::Sink& out) {
+  constexpr size_t kLargeFillers = 12'000;
+  constexpr size_t kLargeSize = kStoredBlockOverhead + kLargeFillers * kFillerSize;
+  BytesSink large;
+  RETURN_IF_ERROR(WriteStoredBlock({}, kLargeFillers, large));
+  for (; size > kLargeSize + 256; size -= kLargeSize) RETURN_IF_ERROR(out.Write(large.bytes()));
+  // Up to five end markers make the rest a multiple of a filler.
+  size_t markers = 1;
+  const auto rest = [&] { return size - kStoredBlockOverhead - markers * kEndBlock.size(); };
+  while (rest() % kFillerSize != 0) ++markers;
+  RETURN_IF_ERROR(WriteStoredBlock({}, rest() / kFillerSize, out));
+  for (; markers > 0; --markers) RETURN_IF_ERROR(out.Write(kEndBlock));
+  return OkStatus();
+}
+
 Status InflateBlock(Inflater& inflater, ByteView block, Buffer& out) {
-  if (const size_t size = ByteCursor(block.last(4)).TakeLittleEndian<uint32_t>();
-      size <= kMaxBlockSize) {
+  if (const size_t size = ContentSizeOf(block); size <= kMaxBlockSize) {
     ASSIGN_OR_RETURN(const MutableByteView room, out.Grow(size));
     if (inflater.InflateMember(block, room)) return OkStatus();
   }
@@ -81,9 +128,7 @@ Status BlockWriter::EndBlock() {
       content, block.subspan(kBlockHeadSize, kMaxBlockSize - kBlockHeadSize - kBlockTailSize));
   if (packed == 0) return Error(Reason::kInternal, "a block grew too much in compression");
   const size_t size = kBlockHeadSize + packed + kBlockTailSize;
-  Put(Put(block, ByteView(kEndBlock).first(16)), LittleEndian(static_cast<uint16_t>(size - 1)));
-  Put(Put(block.subspan(kBlockHeadSize + packed), LittleEndian(Crc32(content))),
-      LittleEndian(static_cast<uint32_t>(content.size())));
+  FrameBlock(content, block.first(size));
   return out_.Write(block.first(size));
 }
 

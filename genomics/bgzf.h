@@ -27,6 +27,17 @@ std::optional<size_t> BlockSize(ByteView bytes);
 // Appends the content of a whole block. Fails with kDamaged, or as the workspace does.
 Status InflateBlock(Inflater& inflater, ByteView block, Buffer& out);
 
+// How much a whole block holds, by its own account.
+size_t ContentSizeOf(ByteView block);
+
+// A block that holds `content` uncompressed, and then `fillers` empty deflate blocks.
+inline constexpr size_t kStoredBlockOverhead = 31;
+inline constexpr size_t kFillerSize = 5;
+Status WriteStoredBlock(ByteView content, size_t fillers, formats::Sink& out);
+
+// Empty blocks of exactly `size` bytes, which must be at least 256. The last is the end marker.
+Status WriteEndBlocks(uint64_t size, formats::Sink& out);
+
 // Regroups pieces of a file into its blocks.
 class BlockSplitter {
  public:

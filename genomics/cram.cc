@@ -85,7 +85,40 @@ Status DamagedCramHeader() {
   return Error(Reason::kMalformed, "the header of the CRAM is damaged");
 }
 
+ByteView EndMarkerOf(uint8_t version) { return version == 2 ? ByteView(kCram2End) : kCram3End; }
+
+// The end marker, with zeros added to its one block until it has `size` bytes.
+Bytes GrownEndMarker(uint8_t version, size_t size) {
+  constexpr size_t kHeadSize = 19;
+  constexpr size_t kBlockHeadSize = 9;
+  const size_t checksum_size = version == 2 ? 0 : 4;
+  const size_t body_size = size - kHeadSize - checksum_size;
+  const size_t data_size = body_size - kBlockHeadSize - checksum_size;
+  Bytes head = ToBytes(EndMarkerOf(version).first(kHeadSize));
+  Put(head, LittleEndian(static_cast<uint32_t>(body_size)));
+  // An uncompressed compression header. Both its sizes are ITF-8 of three bytes.
+  const auto high = static_cast<uint8_t>(data_size >> 8);
+  const auto low = static_cast<uint8_t>(data_size);
+  Bytes block = {0, 1, 0, 0xc0, high, low, 0xc0, high, low, 1, 0, 1, 0, 1, 0};
+  block.resize(kBlockHeadSize + data_size);
+  if (checksum_size > 0) {
+    Append(head, LittleEndian(Crc32(head)));
+    Append(block, LittleEndian(Crc32(block)));
+  }
+  Append(head, block);
+  return head;
+}
+
 }  // namespace
+
+Status WriteEndContainers(uint8_t version, uint64_t size, formats::Sink& out) {
+  constexpr size_t kLargeSize = 60'000;
+  const Bytes large = GrownEndMarker(version, kLargeSize);
+  for (; size > kLargeSize + 256; size -= kLargeSize) RETURN_IF_ERROR(out.Write(large));
+  const ByteView marker = EndMarkerOf(version);
+  RETURN_IF_ERROR(out.Write(GrownEndMarker(version, size - marker.size())));
+  return out.Write(marker);
+}
 
 Status CramHeader::Read() {
   return job_.ReadHeader([&](uint64_t /*offset*/, ByteView more) { return Take(more); }, done_)
@@ -175,8 +208,14 @@ std::optional<Container> CramHeader::ParseContainer(ByteView start) const {
                    PositionsFrom(head->start - 1, head->start - 1 + head->span)};
 }
 
-ByteView CramHeader::EndMarker() const {
-  return version_ < 3 ? ByteView(kCram2End) : ByteView(kCram3End);
+ByteView CramHeader::EndMarker() const { return EndMarkerOf(version_); }
+
+bool CramHeader::BeginsPadding(ByteView bytes) const {
+  const std::string_view marker = AsText(EndMarker());
+  const std::string_view text = AsText(bytes);
+  // After a container's length come its contig and position, which mark it as an end.
+  return text.starts_with(marker) &&
+         text.substr(marker.size() + 4).starts_with(marker.substr(4, 9));
 }
 
 }  // namespace histone::genomics

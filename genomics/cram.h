@@ -23,6 +23,10 @@ struct Container {
   Range positions;
 };
 
+// Containers with no reads, of exactly `size` bytes, which must be at least 256. The last is the
+// end marker of this major version.
+Status WriteEndContainers(uint8_t version, uint64_t size, formats::Sink& out);
+
 // All that comes before the first container of reads.
 class CramHeader {
  public:
@@ -37,6 +41,8 @@ class CramHeader {
   std::optional<Container> ParseContainer(ByteView start) const;
   // The empty container that ends a file of this version.
   ByteView EndMarker() const;
+  // Whether `bytes` start with the end marker, and then another container with no reads.
+  bool BeginsPadding(ByteView bytes) const;
 
  private:
   Status Take(ByteView more);

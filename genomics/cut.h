@@ -23,6 +23,8 @@ class Content {
   virtual uint64_t size() const = 0;
   // Writes the ranges, which are sorted, disjoint and within size(), joined.
   virtual Status Read(const Ranges& ranges, formats::Sink& out) = 0;
+  // Says that the file's header has been read, so that what follows is for its records.
+  virtual void EndHeader() {}
 };
 
 // Zero-based and half-open, as in BED.
@@ -44,6 +46,8 @@ struct Selection {
 struct CutOptions {
   // Otherwise no error tells anything of the content.
   bool may_read_content = false;
+  // Otherwise a CRAM is refused, since its cut holds more than was selected.
+  bool whole_containers = false;
   Limits limits;
   // Null for no limit on memory.
   formats::Workspace* workspace = nullptr;

@@ -77,6 +77,10 @@ StatusOr<Places> QueryCrai(IndexFile& index, const Wanted& wanted, Job& job) {
   return places;
 }
 
+Status EndsElsewhere() {
+  return WrongIndex("a container ends elsewhere than it says, or the file has been cut short");
+}
+
 // Checks each wanted container against its place, and copies it. The last container is checked
 // in any case: this is what finds the index of another file even when it offers none.
 class ContainerCopier {
@@ -121,6 +125,16 @@ class ContainerCopier {
     return end <= next && next - end <= 2 * header_.EndMarker().size();
   }
 
+  // After the plan. What follows the last container may only be the padding of an earlier cut.
+  Status CheckEnd() {
+    if (!padding_at_) return OkStatus();
+    const Range start{*padding_at_, *padding_at_ + 2 * header_.EndMarker().size()};
+    head_.Truncate(0);
+    RETURN_IF_ERROR(
+        job_.Read({start}, [&](uint64_t, ByteView bytes) { return head_.Append(bytes); }));
+    return header_.BeginsPadding(head_.bytes()) ? OkStatus() : job_.Conceal(EndsElsewhere());
+  }
+
  private:
   static uint64_t HeadSize(Range place) { return std::min(place.size(), kMaxContainerHeadSize); }
 
@@ -128,7 +142,8 @@ class ContainerCopier {
     const std::optional<Container> container = header_.ParseContainer(head_.bytes());
     if (!container) return WrongIndex("it points to where no container begins");
     if (!Adjoins(container->size, place.size())) {
-      return WrongIndex("a container ends elsewhere than it says, or the file has been cut short");
+      if (place.begin != last_.begin || container->size > place.size()) return EndsElsewhere();
+      padding_at_ = place.begin + container->size;
     }
     if (rest_.empty()) return OkStatus();
     if (!WantsContig(wanted_, container->contig)) return WrongIndex("it points to another contig");
@@ -154,6 +169,7 @@ class ContainerCopier {
   const Range last_;
   Buffer head_;
   uint64_t to_copy_ = 0;
+  std::optional<uint64_t> padding_at_;
 };
 
 }  // namespace
@@ -172,6 +188,12 @@ StatusOr<CutResult> CutCram(Job& job, IndexFile& index, const Selection& selecti
   if (places.last >= job.file_size()) {
     return job.Conceal(WrongIndex("it points past the end of the file, which may be cut short"));
   }
+  if (!job.accepts_whole_containers()) {
+    return Error(Reason::kInvalidArgument,
+                 "a CRAM file is cut into whole containers, which hold thousands of reads outside "
+                 "the regions; accept that with --whole-containers (whole_containers in the API), "
+                 "or keep the reads as BAM, which is cut to the read");
+  }
 
   ContainerCopier copier(job, header, wanted, places);
   Status fit;
@@ -188,6 +210,7 @@ StatusOr<CutResult> CutCram(Job& job, IndexFile& index, const Selection& selecti
     }));
   }
   RETURN_IF_ERROR(job.Conceal(fit));
+  RETURN_IF_ERROR(copier.CheckEnd());
   RETURN_IF_ERROR(job.Write(header.EndMarker()));
   return CutResult{.format = "CRAM", .whole_containers = true};
 }

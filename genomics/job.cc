@@ -68,6 +68,7 @@ StatusOr<uint64_t> Job::ReadHeader(Take take, const bool& done) {
     }));
     read = end;
   }
+  content_.EndHeader();
   return read;
 }
 

@@ -24,6 +24,7 @@ class Job final : public formats::Sink, public formats::Workspace {
   uint64_t file_size() const { return content_.size(); }
   const Limits& limits() const { return options_.limits; }
   bool may_read_content() const { return options_.may_read_content; }
+  bool accepts_whole_containers() const { return options_.whole_containers; }
 
   // Gives `take` the ranges, piece by piece. A fault that it finds is concealed, and then does not
   // end the reading early.

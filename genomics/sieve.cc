@@ -56,6 +56,7 @@ Status Sieve::TakeBlock(uint64_t offset, ByteView block) {
   const uint64_t begin = window_.end();
   RETURN_IF_ERROR(window_.Add(block));
   ends_with_marker_ = window_.end() == begin;
+  ends_with_padding_ = ends_with_marker_ && block.size() > kKiB;
   const uint64_t next_block = VirtualOffset(offset + block.size(), 0);
   while (inside_ || BlockOf(Current().begin) == offset) {
     const Range chunk = Current();
@@ -151,16 +152,23 @@ Status Sieve::SiftTail() {
     RETURN_IF_ERROR(Sift(window_.end()));
     return window_.Release(cursor_);
   }
-  if (window_.end() == tail_begin_) return OkStatus();
+  if (window_.end() == tail_begin_) {
+    if (ends_with_padding_) EndEarly();
+    return OkStatus();
+  }
   if (records_.format() != "BAM") return UnknownRecords();
   const ByteView start = window_.From(tail_begin_);
   const std::optional<size_t> size = records_.Measure(start, doubtful_);
   if (!size) return NoRecordThere();
   if (*size == 0) return OkStatus();
   if (!records_.IsUnplaced(start)) return UnknownRecords();
+  EndEarly();
+  return OkStatus();
+}
+
+void Sieve::EndEarly() {
   finished_ = true;
   splitter_.SkipTo(kNoEnd);
-  return OkStatus();
 }
 
 // It has no line end, without which Measure() would not check it.

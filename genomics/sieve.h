@@ -38,6 +38,7 @@ class Sieve {
   Status Sift(uint64_t limit);
   Status Judge(ByteView record);
   Status SiftTail();
+  void EndEarly();
   Status JudgeLastLine();
 
   Job& job_;
@@ -54,6 +55,8 @@ class Sieve {
   bool doubtful_ = false;
   bool finished_ = false;
   bool ends_with_marker_ = false;
+  // An empty block so large that only CutPadded() writes it, after the last record.
+  bool ends_with_padding_ = false;
   uint64_t unplaced_count_ = 0;
   // Positions in the window.
   uint64_t cursor_ = 0;

@@ -6,6 +6,8 @@ namespace {
 // Past these, the rest of a very long record is compressed again rather than held twice.
 constexpr size_t kMaxOriginalsSize = 4 * kMiB;
 constexpr size_t kMaxOriginals = 4096;
+// A block that exceeds its content by more than this is padded, and not worth copying.
+constexpr size_t kMaxOverhead = 256;
 
 }  // namespace
 
@@ -32,8 +34,9 @@ Status Window::Release(uint64_t position) {
   auto kept = kept_.begin();
   for (; !held_.empty() && held_.front().end <= position; held_.pop_front()) {
     const Held& block = held_.front();
-    if (block.original_size > 0 && kept != kept_.end() && kept->begin <= at &&
-        kept->end >= block.end) {
+    const bool is_copyable =
+        block.original_size > 0 && block.original_size <= block.end - at + kMaxOverhead;
+    if (is_copyable && kept != kept_.end() && kept->begin <= at && kept->end >= block.end) {
       RETURN_IF_ERROR(writer_.Copy(originals_.bytes().subspan(original_at, block.original_size)));
     } else {
       for (auto part = kept; part != kept_.end() && part->begin < block.end; ++part) {

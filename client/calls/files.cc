@@ -48,7 +48,8 @@ StatusOr<SpliceResult> SpliceBody(Operation& operation, ByteView header, SourceC
   return SpliceResult{.info = FromProto(summary.info()),
                       .content_size = summary.content_size(),
                       .exposed_size = summary.exposed_size(),
-                      .warnings = {summary.warnings().begin(), summary.warnings().end()}};
+                      .warnings = {summary.warnings().begin(), summary.warnings().end()},
+                      .opens_original = summary.opens_original()};
 }
 
 }  // namespace

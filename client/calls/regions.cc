@@ -1,7 +1,6 @@
 #include "client/calls/regions.h"
 
 #include "client/calls/file_start.h"
-#include "client/calls/late_header.h"
 #include "client/calls/looks_encrypted.h"
 #include "client/calls/plan_reader.h"
 #include "client/calls/region_input.h"
@@ -45,6 +44,21 @@ class RegionUpload {
   PlanReader plans_{body_, PlanReader::Plans::kAny};
 };
 
+// Refuses a body that comes before its header, which would make a file that nobody can read.
+class BodyAfterHeader final : public Sink {
+ public:
+  BodyAfterHeader(const bool& header_due, Sink& out) : header_due_(header_due), out_(out) {}
+
+  Status Write(std::span<const ByteView> pieces, std::stop_token stop) override {
+    if (header_due_) return BadReply("has data before its header");
+    return out_.Write(pieces, std::move(stop));
+  }
+
+ private:
+  const bool& header_due_;
+  Sink& out_;
+};
+
 v1::Regions RegionsMessage(const Regions& regions, uint64_t index_size) {
   v1::Regions message;
   *message.mutable_regions() = {regions.regions.begin(), regions.regions.end()};
@@ -55,6 +69,7 @@ v1::Regions RegionsMessage(const Regions& regions, uint64_t index_size) {
     if (interval.end) added.set_end(*interval.end);
   }
   message.set_index_size(index_size);
+  message.set_whole_containers(regions.whole_containers);
   *message.mutable_index_open() = ToProto(regions.index_open);
   return message;
 }
@@ -138,16 +153,18 @@ StatusOr<SpliceResult> SpliceRegions(const Client& client, Input input, Output o
   Operation operation(client);
   v1::SpliceRequest request;
   *request.mutable_region_options()->mutable_readers() = ToProto(options.readers);
-  LateHeaderOutput file(operation, output);
-  RETURN_IF_ERROR(file.Open(options.spool_directory));
+  bool header_due = true;
   const auto take = [&](const v1::SpliceResponse& response) {
-    if (response.has_header_size()) return file.LeaveRoom(response.header_size());
-    return response.has_header() ? file.SetHeader(AsBytes(response.header())) : OkStatus();
+    if (!response.has_header()) return OkStatus();
+    if (!std::exchange(header_due, false)) return BadReply("has a header too many");
+    return WriteTo(output.header() != nullptr ? *output.header() : output.data(),
+                   AsBytes(response.header()), operation);
   };
+  BodyAfterHeader body(header_due, output.data());
   ASSIGN_OR_RETURN(const auto last,
                    RunRegions<v1::SpliceResponse>(operation, "FileService/Splice", request, input,
-                                                  regions, options, file, take));
-  RETURN_IF_ERROR(file.Finish());
+                                                  regions, options, body, take));
+  if (header_due) return BadReply("has no header");
   const v1::SpliceSummary& summary = last.summary();
   return SpliceResult{.info = FromProto(summary.info()),
                       .content_size = summary.content_size(),

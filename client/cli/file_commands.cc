@@ -73,7 +73,7 @@ class Decrypt : public Command {
     for (const std::string& warning : result.warnings) session.Warn(warning);
     return Join(Join(Describe(result.info),
                      {{"content_size", result.content_size}, {"warnings", result.warnings}}),
-                regions_.Report(session, result.regions));
+                regions_.Report(result.regions));
   }
 
   ManyFiles files_;
@@ -91,19 +91,19 @@ class Splice : public Command {
     ranges_.Declare(flags);
     regions_.Declare(flags);
     readers_.Declare(flags);
-    flags.Option("--edges", "HOW",
-                 "redact (default) zeroes the bytes around each range; copy leaves them readable",
-                 OneOf<client::Edges>(options_.edges, {{"redact", client::Edges::kRedact},
-                                                       {"copy", client::Edges::kCopy}}));
-    flags.Switch("--rekey", "Use a new data key, so the result does not unlock the original",
-                 options_.rekey);
+    flags.Option(
+        "--edges", "HOW",
+        "redact (default) keeps just the ranges; copy keeps whole segments and the original's key",
+        OneOf<client::Edges>(options_.edges,
+                             {{"redact", client::Edges::kRedact}, {"copy", client::Edges::kCopy}}));
+    flags.Switch("--rekey", "Use a new data key, as is the default", options_.rekey);
     input_.Declare(flags);
     output_.Declare(flags, "--header-out");
     flags.Examples(
         {"histone splice all.bam.c4gh --region chr17:43,044,295-43,125,483 -r a.pub -o brca1.c4gh",
          "histone splice all.vcf.gz.c4gh --regions-file panel.bed -r a.pub -o panel.vcf.gz.c4gh",
          "histone splice --range 0-4096 --range 900000- --recipient a.pub all.c4gh -o part.c4gh",
-         "histone splice --ranges-file chr1.txt --rekey --recipient a.pub all.c4gh -o chr1.c4gh"});
+         "histone splice --ranges-file chr1.txt --recipient a.pub all.c4gh -o chr1.c4gh"});
   }
 
   Status Run(Session& session) override {
@@ -116,6 +116,9 @@ class Splice : public Command {
     if (!regions_.empty() && options_.edges == client::Edges::kCopy) {
       return UsageError("--edges copy is for byte ranges; regions are always encrypted afresh");
     }
+    if (options_.rekey && options_.edges == client::Edges::kCopy) {
+      return UsageError("--edges copy keeps the data key, and --rekey replaces it; give one");
+    }
     ASSIGN_OR_RETURN(options_.readers, readers_.Load());
     ASSIGN_OR_RETURN(options_.open, input_.Options());
     ASSIGN_OR_RETURN(const client::Input input, input_.Open(session));
@@ -123,16 +126,18 @@ class Splice : public Command {
     ASSIGN_OR_RETURN(const client::Output output, output_.Open(session, Content::kEncrypted));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
     ASSIGN_OR_RETURN(const auto result, client::Splice(server, input, output, options_));
-    if (result.exposed_size > 0) {
+    if (result.opens_original) {
       session.Warn(fmt::format(
-          "the readers can recover {} bytes outside the ranges; --edges redact removes them",
+          "the new header opens the whole original, and the new body holds {} bytes outside the "
+          "ranges; without --edges copy, neither is so",
           result.exposed_size));
     }
     for (const std::string& warning : result.warnings) session.Warn(warning);
     const Record report = Join(Describe(result.info), {{"content_size", result.content_size},
                                                        {"exposed_size", result.exposed_size},
+                                                       {"opens_original", result.opens_original},
                                                        {"warnings", result.warnings}});
-    return session.Commit(Join(report, regions_.Report(session, result.regions)));
+    return session.Commit(Join(report, regions_.Report(result.regions)));
   }
 
   InputFlags input_;

@@ -75,11 +75,15 @@ void RegionFlags::Declare(Flags& flags) {
                Into(index_path_));
   flags.Option("--index-id", "ID", "The index is the body of this registered file",
                Into(index_id_));
+  flags.Switch("--whole-containers", "Accept CRAM regions by container, with reads outside them",
+               whole_containers_);
 }
 
 Status RegionFlags::Check(bool has_ranges) const {
   if (!empty())
     return has_ranges ? UsageError("give byte ranges or regions, not both") : OkStatus();
+  if (whole_containers_)
+    return UsageError("--whole-containers is only for --region or --regions-file");
   if (!names_index()) return OkStatus();
   return UsageError("an index is only for --region or --regions-file");
 }
@@ -87,7 +91,9 @@ Status RegionFlags::Check(bool has_ranges) const {
 StatusOr<std::optional<client::Regions>> RegionFlags::Load(Session& session,
                                                            const std::string& path) {
   if (empty()) return std::nullopt;
-  client::Regions regions{.regions = regions_, .index_open = {.file_id = index_id_}};
+  client::Regions regions{.regions = regions_,
+                          .index_open = {.file_id = index_id_},
+                          .whole_containers = whole_containers_};
   if (!bed_path_.empty() && !intervals_) {
     ASSIGN_OR_RETURN(client::Source* const bed, session.OpenInput(bed_path_, Content::kPublicText));
     StatusOr<std::vector<genomics::Interval>> intervals = ReadBed(*bed);
@@ -103,13 +109,8 @@ StatusOr<std::optional<client::Regions>> RegionFlags::Load(Session& session,
   return std::optional(std::move(regions));
 }
 
-Record RegionFlags::Report(Session& session, const std::optional<client::RegionInfo>& info) const {
+Record RegionFlags::Report(const std::optional<client::RegionInfo>& info) const {
   if (!info) return {};
-  if (info->whole_containers) {
-    session.Warn(
-        "a CRAM file is cut into whole containers, so the result may also hold reads outside the "
-        "regions");
-  }
   return {{"content_format", info->format},
           {"whole_containers", info->whole_containers},
           {"index", WithoutUrlSecrets(index_in_use_)}};

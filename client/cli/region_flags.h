@@ -25,14 +25,15 @@ class RegionFlags {
   // Nothing if empty(). Unless the index is named, it is looked for beside the file at `path`.
   StatusOr<std::optional<client::Regions>> Load(Session& session, const std::string& path);
 
-  // Warns of whole containers, and returns the fields to add to the command's report.
-  Record Report(Session& session, const std::optional<client::RegionInfo>& info) const;
+  // The fields to add to the command's report.
+  Record Report(const std::optional<client::RegionInfo>& info) const;
 
  private:
   std::vector<std::string> regions_;
   std::string bed_path_;
   std::string index_path_;
   std::string index_id_;
+  bool whole_containers_ = false;
   // The BED file is read once, however many files are cut.
   std::optional<std::vector<client::GenomicInterval>> intervals_;
   std::string index_in_use_;

@@ -67,8 +67,10 @@ StatusOr<DecryptResult> CutLocally(const Client& client, Input input, Sink& cont
   }
   ToClientSink sink(operation, content);
   formats::ContentWatch out(sink);
-  ASSIGN_OR_RETURN(genomics::CutResult cut,
-                   genomics::Cut(file, index, selection, {.may_read_content = true}, out));
+  ASSIGN_OR_RETURN(
+      genomics::CutResult cut,
+      genomics::Cut(file, index, selection,
+                    {.may_read_content = true, .whole_containers = regions.whole_containers}, out));
   return DecryptResult{std::move(header.info), out.size(),
                        RegionInfo{std::move(cut.format), cut.whole_containers}};
 }

@@ -101,7 +101,7 @@ std::vector<std::string> WarningsAbout(const Contents& contents) {
   if (ranges <= kMostForSamtools) return {};
   return {fmt::format(
       "the edit list has {} ranges, and samtools' own Crypt4GH plugin misreads more than {}, "
-      "sometimes with no error; `histone splice --rekey` writes a file with no edit list",
+      "sometimes with no error; a plain `histone splice` writes a file with no edit list",
       ranges, kMostForSamtools)};
 }
 

@@ -17,11 +17,10 @@ struct Splicer {
   std::unique_ptr<Stream> stream;
 };
 
-// With `copy`, unchanged segments are left to it and never seen. Without, they are authenticated
-// and passed through. `source` and `plan` must outlive the splicer, and `wanted` is what the plan
-// was made from.
-StatusOr<Splicer> NewSplicer(const Contents& source, const SplicePlan& plan, const Ranges& wanted,
-                             CopyFromBody copy, Sink& out);
+// Segments are authenticated and passed through. With `copy` only the first is, which shows that
+// the body is the header's, and the rest are left to `copy`. `source` and `plan` must outlive the
+// splicer.
+Splicer NewSplicer(const Contents& source, const SplicePlan& plan, CopyFromBody copy, Sink& out);
 
 }  // namespace histone::formats::crypt4gh
 

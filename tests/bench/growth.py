@@ -48,7 +48,12 @@ def _ranges(archive: KeyPair, count: int) -> Callable[[Api], None]:
 
     def splice(api: Api) -> None:
         reply = api.seek(
-            "Splice", header, body, ranges=ranges, readers={"recipients": [reader.public]}
+            "Splice",
+            header,
+            body,
+            ranges=ranges,
+            edges="EDGES_COPY",
+            readers={"recipients": [reader.public]},
         )
         check(oracle.decrypt(reply.data, reader) == content[1::4], "ranges")
 

@@ -83,7 +83,7 @@ def test_splices_of_splices(api, archive, rng, method, last_mode, case):
         for attempt in itertools.count():
             ranges = draw_ranges(rng, len(content))
             options = {"readers": {"keys": ["archive"]}, "ranges": byte_ranges(ranges)}
-            options |= {"caller_copies": mode != "rekey" and rng.random() < 0.5, **MODES[mode]}
+            options |= {"caller_copies": rng.random() < 0.5, **MODES[mode]}
             if wanted := oracle.select(content, ranges):
                 break
             with refused("EMPTY_SELECTION"):
@@ -106,7 +106,7 @@ def test_splices_of_splices(api, archive, rng, method, last_mode, case):
         if mode == "copy":
             assert reply.summary.exposed_size == len(stored) - len(content)
         else:
-            assert stored.replace(b"\0", b"") == content, "bytes outside the ranges are readable"
+            assert (stored, header.edits) == (content, None)
             assert reply.summary.exposed_size == 0
 
 

@@ -64,7 +64,7 @@ def cut(
                     assert not result.data
                     header_size = response.header_size
                 case "data":
-                    assert not result.header
+                    assert result.header or not to
                     result.data += response.data
                 case part:
                     setattr(result, part, getattr(response, part))
@@ -164,11 +164,14 @@ def test_regions_do_not_go_to_a_stored_key(site, download, file):
 @pytest.mark.parametrize("region", ["chr1:500-500", "."])
 def test_the_size_follows_from_the_plans_alone(download, recipient, file, region):
     result = cut(download, file, region=region, to=recipient)
-    planned = sum(end - begin for plan in result.plans for begin, end in plan)
+    segments = sum(
+        -((begin - end) // SEALED_SEGMENT) for plan in result.plans for begin, end in plan
+    )
+    planned = segments * SEGMENT
     assert result.summary.content_size == -(-(planned + planned // 2) // SEGMENT) * SEGMENT
 
 
-def test_nothing_comes_before_the_last_plan_is_answered(download, recipient, file):
+def test_nothing_comes_before_every_plan_has_been_answered_once(download, recipient, file):
     def spoil_the_end(data):
         return data[:-1] + bytes([data[-1] ^ 1]) if len(data) > 10 * SEGMENT else data
 

@@ -136,7 +136,9 @@ def test_the_index_is_found_under_the_usual_names(cli, archive, file, tmp_path, 
 
 @pytest.mark.parametrize("method", [0, 1])
 @pytest.mark.parametrize("place", ["file", "pipe", "apart"])
-def test_a_splice_is_padded_under_a_new_key(cli, archive, recipient, file, tmp_path, place, method):
+def test_a_splice_has_a_new_key_and_no_edit_list(
+    cli, archive, recipient, file, tmp_path, place, method
+):
     file.write_bytes(oracle.encrypt(VCF.file, archive.public, method=method))
     head, out = tmp_path / "head", tmp_path / "out"
     flags = {"file": ["-o", out], "pipe": [], "apart": ["--header-out", head]}[place]
@@ -146,19 +148,15 @@ def test_a_splice_is_padded_under_a_new_key(cli, archive, recipient, file, tmp_p
     content = oracle.decrypt(result, recipient)
     assert variants.inflate(content) == VCF.text_of(("chr1", 1, 10**9))
     header = oracle.open_header(result, recipient)
-    assert header.edits == [0, len(content)]
+    assert header.edits is None
     assert [key.sequence_number is not None for key in header.keys] == [method == 1]
     assert header.keys[0].key != oracle.open_header(file.read_bytes(), archive).keys[0].key
-    assert oracle.decrypt_without_edits(result, recipient) == content + bytes(
-        -len(content) % SEGMENT
-    )
 
 
-def test_only_a_pipe_needs_room_for_the_result(cli, recipient, file, tmp_path):
-    command = ["splice", file, *REGION, "-r", recipient.pub]
+def test_a_pipe_needs_no_room_for_the_result(cli, recipient, file, tmp_path):
     nowhere = {"TMPDIR": str(tmp_path / "missing")}
-    cli(*command, "-o", tmp_path / "out", env=nowhere)
-    assert "missing" in cli.fails(*command, env=nowhere)
+    result = cli("splice", file, *REGION, "-r", recipient.pub, env=nowhere)
+    assert variants.inflate(oracle.decrypt(result, recipient)) == WANTED
 
 
 @WAYS
@@ -288,12 +286,12 @@ def test_a_server_without_regions_is_not_asked_for_the_whole_file(cli, command, 
 def test_an_edit_list_that_samtools_misreads_is_warned_of(cli, api, file, tmp_path, count, warns):
     ranges = [(at, at + 10) for at in range(0, 100 * count, 100)]
     splice = ["splice", file, "--to-key", "archive", *range_flags(ranges), "-o", tmp_path / "out"]
-    assert cli.run(*splice, "--rekey").stderr == b""
-    assert (b"--rekey" in cli.run(*splice).stderr) == warns
+    assert cli.run(*splice).stderr == b""
+    splice += ["--edges", "copy"]
+    (tmp_path / "out").unlink()
     assert bool(cli.json(*splice)["warnings"]) == warns
-    assert (
-        b"--rekey" in cli.run("rewrap", tmp_path / "out", "--to-key", "archive").stderr
-    ) == warns
+    rewrap = cli.run("rewrap", tmp_path / "out", "--to-key", "archive")
+    assert (b"misreads" in rewrap.stderr) == warns
     header, body = oracle.split(file.read_bytes())
     request = pb.PlanSpliceRequest(
         header=header,

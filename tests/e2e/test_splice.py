@@ -3,8 +3,9 @@
 import pytest
 
 from harness import oracle
-from harness.api import byte_ranges, refused
-from harness.cli import range_flags
+from harness.api import byte_ranges, pb, refused
+from harness.cli import Cli, range_flags
+from harness.observe import audit_events
 from harness.oracle import SEALED_SEGMENT, SEGMENT
 
 RANGES = [(SEGMENT + 10, 4 * SEGMENT + 20), (7 * SEGMENT + 5, 7 * SEGMENT + 6)]
@@ -12,7 +13,7 @@ RANGES = [(SEGMENT + 10, 4 * SEGMENT + 20), (7 * SEGMENT + 5, 7 * SEGMENT + 6)]
 
 @pytest.fixture
 def content(rng):
-    return rng.randbytes(9 * SEGMENT).replace(b"\0", b"\1")
+    return rng.randbytes(9 * SEGMENT)
 
 
 @pytest.fixture
@@ -30,19 +31,6 @@ def segments(file):
     return [body[at : at + SEALED_SEGMENT] for at in range(0, len(body), SEALED_SEGMENT)]
 
 
-@pytest.mark.parametrize("flags", [(), ("--edges", "redact")], ids=["default", "named"])
-def test_redact_zeroes_the_edges_and_copies_the_rest(splice, archive, recipient, content, flags):
-    file = oracle.encrypt(content, archive.public)
-    result = splice(file, *flags)
-    wanted = oracle.select(content, RANGES)
-    assert oracle.decrypt(result, recipient) == wanted
-    assert oracle.decrypt_without_edits(result, recipient).replace(b"\0", b"") == wanted
-    assert segments(result)[1:3] == segments(file)[2:4]
-    # Sealing other bytes under an old nonce would give away the keystream.
-    old_nonces = {segment[:12] for segment in segments(file)}
-    assert not {s[:12] for s in segments(result) if s not in segments(file)} & old_nonces
-
-
 def test_copy_takes_whole_segments_unchanged(splice, archive, recipient, content):
     file = oracle.encrypt(content, archive.public)
     result = splice(file, "--edges", "copy")
@@ -51,13 +39,59 @@ def test_copy_takes_whole_segments_unchanged(splice, archive, recipient, content
 
 
 @pytest.mark.parametrize("method", [0, 1])
-def test_rekey_does_not_unlock_the_original(splice, archive, recipient, content, method):
+@pytest.mark.parametrize("flags", [(), ("--edges", "redact"), ("--rekey",)], ids=str)
+@pytest.mark.parametrize("ranges", [RANGES, [(SEGMENT, 3 * SEGMENT)]], ids=["ragged", "aligned"])
+def test_the_default_does_not_unlock_the_original(
+    splice, archive, recipient, content, method, flags, ranges
+):
     key = oracle.new_data_key(method)
-    result = splice(oracle.encrypt(content, archive.public, keys=[key]), "--rekey")
+    result = splice(oracle.encrypt(content, archive.public, keys=[key]), *flags, ranges=ranges)
     header = oracle.open_header(result, recipient)
     assert key.key not in [new.key for new in header.keys]
     assert header.edits is None
-    assert oracle.decrypt(result, recipient) == oracle.select(content, RANGES)
+    assert oracle.decrypt(result, recipient) == oracle.select(content, ranges)
+
+
+def test_an_aligned_copy_still_has_an_edit_list(splice, archive, recipient, content):
+    result = splice(
+        oracle.encrypt(content, archive.public), "--edges", "copy", ranges=[(0, SEGMENT)]
+    )
+    assert oracle.open_header(result, recipient).edits == [0, SEGMENT]
+
+
+@pytest.mark.parametrize("edges", ["redact", "copy"])
+def test_the_report_and_the_record_say_what_the_header_opens(site, recipient, tmp_path, edges):
+    command = ["splice", "--range", "0-", "-r", recipient.pub, "-o", tmp_path / "out"]
+    (tmp_path / "in").write_bytes(site.file)
+    report = Cli(site.server).json(*command, tmp_path / "in", "--edges", edges)
+    assert report["opens_original"] is (edges == "copy")
+    event = [event for event in audit_events(site.admin) if event.action == "Splice"][-1]
+    assert ("opens the whole original" in event.detail) is (edges == "copy")
+
+
+def test_a_planned_splice_says_that_it_opens_the_original(api, archive, content):
+    header, body = oracle.split(oracle.encrypt(content, archive.public))
+    part = {"readers": {"keys": ["archive"]}, "ranges": byte_ranges(RANGES)}
+    request = pb.PlanSpliceRequest(header=header, body_size=len(body), **part)
+    assert api.headers.PlanSplice(request).opens_original
+
+
+def test_rekey_and_copy_together_are_refused(cli, api, archive):
+    file = oracle.encrypt(b"content", archive.public)
+    both = ["--rekey", "--edges", "copy"]
+    assert "--rekey" in cli.fails(
+        "splice", "--range", "1-", "--to-key", "archive", *both, data=file, status=2
+    )
+    part = {"readers": {"keys": ["archive"]}, "ranges": [{"begin": 1}]}
+    with refused("INVALID_ARGUMENT"):
+        api.seek("Splice", *oracle.split(file), rekey=True, edges="EDGES_COPY", **part)
+
+
+def test_the_body_of_another_file_is_not_copied(cli, archive, content):
+    header = oracle.split(oracle.encrypt(content, archive.public))[0]
+    body = oracle.split(oracle.encrypt(content, archive.public))[1]
+    flags = ["--range", f"0-{2 * SEGMENT}", "--to-key", "archive", "--edges", "copy"]
+    assert "segment 0" in cli.fails("splice", *flags, data=header + body)
 
 
 def test_what_the_source_hid_stays_hidden(splice, archive, recipient):
@@ -81,12 +115,16 @@ def test_from_a_pipe(cli, archive, recipient, content, flags):
     assert oracle.decrypt(result, recipient) == oracle.select(content, RANGES)
 
 
-def test_only_the_edges_travel_when_the_caller_copies(api, archive, content):
+def test_only_one_segment_travels_when_the_caller_copies(api, archive, content):
     file = oracle.split(oracle.encrypt(content, archive.public))
-    options = {"readers": {"keys": ["archive"]}, "ranges": byte_ranges(RANGES)}
+    options = {
+        "readers": {"keys": ["archive"]},
+        "ranges": byte_ranges(RANGES),
+        "edges": "EDGES_COPY",
+    }
     assert api.seek("Splice", *file, **options).planned_size == 5 * SEALED_SEGMENT
     reply = api.seek("Splice", *file, caller_copies=True, separate_header=True, **options)
-    assert reply.planned_size == 3 * SEALED_SEGMENT
+    assert reply.planned_size == SEALED_SEGMENT
     assert oracle.decrypt(reply.header + reply.data, archive) == oracle.select(content, RANGES)
 
 

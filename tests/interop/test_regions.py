@@ -3,17 +3,23 @@
 A manifest lists each file's indexes and regions, and the digest of what `view` prints for each.
 """
 
+import base64
 import hashlib
 import io
 import json
 import os
+import re
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import crypt4gh.lib
 import pytest
 
 from harness import oracle
+from harness.cli import Cli
+from harness.pki import TlsServer
+from harness.site import Site
 from harness.vectors import COLLECTIONS
 
 VECTORS = [
@@ -22,6 +28,7 @@ VECTORS = [
     if (manifest := root / "regions" / "manifest.json").exists()
     for entry in json.loads(manifest.read_text())["files"]
 ]
+JAVA = ["java", "-cp", "/usr/share/java/htsjdk.jar"]
 INDEXERS = {
     "BAM": ["samtools", "index", "-c"],
     "CRAM": ["samtools", "index"],
@@ -69,42 +76,141 @@ def check(folder, entry, region, path):
     assert (records.count(b"\n"), digest(records)) == (region["count"], region["sha256"]), region
 
 
+def content_of(file, reader):
+    assert oracle.open_header(file, reader).edits is None
+    content = io.BytesIO()
+    crypt4gh.lib.decrypt([(0, reader.secret, None)], io.BytesIO(file), content)
+    return content.getvalue()
+
+
+def htsjdk_counts(folder, *paths):
+    program = Path(__file__).parent / "htsjdk" / "CountReads.java"
+    return list(map(int, run(folder, *JAVA, program, *paths).split()))
+
+
+def as_download(site, recipient):
+    """The flags of a caller who has only the download role."""
+    site.grant(recipient.public)
+    site.caller("download inbox")
+    return site.server.flags("jwt:caller")
+
+
+@pytest.fixture
+def download(site, recipient):
+    return as_download(site, recipient)
+
+
+def write_and_index(folder, kind, texts):
+    """`all.KIND`, with a record of one base at each position, which carries its text."""
+    if kind in ("bam", "cram"):
+        lines = ["@HD\tVN:1.6\tSO:coordinate", "@SQ\tSN:chr1\tLN:9000000"]
+        lines += [f"r\t0\tchr1\t{at}\t9\t1M\t*\t0\t0\tA\tI\tXX:Z:{texts[at]}" for at in texts]
+        tool, flags = (
+            "samtools",
+            ["-O", "cram,no_ref=1,seqs_per_slice=1000" if kind == "cram" else "bam"],
+        )
+    else:
+        lines = ["##fileformat=VCFv4.2", "##contig=<ID=chr1>"]
+        lines += ['##INFO=<ID=XX,Number=1,Type=String,Description="x">']
+        lines += ["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"]
+        lines += [f"chr1\t{at}\t.\tA\tC\t.\t.\tXX={texts[at]}" for at in texts]
+        tool, flags = "bcftools", ["-Ob" if kind == "bcf" else "-Oz"]
+    (folder / "text").write_text("\n".join(lines) + "\n")
+    run(folder, tool, "view", *flags, "-o", f"all.{kind}", "text")
+    run(folder, tool, "index", f"all.{kind}")
+
+
 @pytest.mark.parametrize(("folder", "entry"), VECTORS)
-def test_every_region(cli, archive, recipient, tmp_path, folder, entry):
+def test_every_region(site, download, recipient, tmp_path, folder, entry):
+    cli, archive = Cli(site.server), site.inbox
     name, is_cram = entry["file"], entry["format"] == "CRAM"
     file = tmp_path / f"{name}.c4gh"
     file.write_bytes(oracle.encrypt((folder / name).read_bytes(), archive.public))
-    counts = {}
+    counts, accept = {}, ["--whole-containers"] if is_cram else []
     for index in entry["indexes"]:
         encrypted_index = tmp_path / f"{index}.c4gh"
         encrypted_index.write_bytes(oracle.encrypt((folder / index).read_bytes(), archive.public))
         for region in entry["regions"]:
             flags = [word for text in region["region"] for word in ("--region", text)]
+            flags += accept
             path = tmp_path / f"{len(counts)}.{name}"
             done = cli.run("decrypt", file, *flags, "--index", folder / index, "-o", path)
-            assert (b"whole containers" in done.stderr) == is_cram
+            assert done.stderr == b""
             check(folder, entry, region, path)
             counts[path] = region["count"]
 
-            # A splice holds the same bytes, and nothing but zeros behind its edit list.
-            spliced = cli("splice", file, *flags, "--index", encrypted_index, "-r", recipient.pub)
-            content = io.BytesIO()
-            crypt4gh.lib.decrypt([(0, recipient.secret, None)], io.BytesIO(spliced), content)
+            # A splice holds the same bytes, and for the download role padding after them.
+            splice = ["splice", file, *flags, "--index", encrypted_index, "-r", recipient.pub]
             cut = path.read_bytes()
-            assert content.getvalue() == cut, region
-            padding = bytes(-len(cut) % oracle.SEGMENT)
-            assert oracle.decrypt_without_edits(spliced, recipient) == cut + padding, region
+            assert content_of(cli(*splice), recipient) == cut, region
+            padded = path.with_name(f"padded.{path.name}")
+            padded.write_bytes(content_of(cli(*splice, *download), recipient))
+            assert padded.read_bytes().startswith(cut), region
+            check(folder, entry, region, padded)
+            counts[padded] = region["count"]
 
         assert digest(run(folder, *entry["view_header"], path)) == entry["header_sha256"]
         assert cli("decrypt", "--local", file, *flags, "--index", encrypted_index) == cut
         bed = bed_of(region["intervals"]).encode()
         if b"*\t" not in bed:
-            by_bed = ["--regions-file", "-", "--index", folder / index]
+            by_bed = ["--regions-file", "-", "--index", folder / index, *accept]
             assert cli("decrypt", file, *by_bed, data=bed) == cut
     for unknown in entry["unknown_regions"]:
         assert "chrNone" in cli.fails("decrypt", file, "--region", unknown)
 
     if entry["format"] == "BAM":
-        program = Path(__file__).parent / "htsjdk" / "CountReads.java"
-        output = run(tmp_path, "java", "-cp", "/usr/share/java/htsjdk.jar", program, *counts)
-        assert list(map(int, output.split())) == list(counts.values())
+        assert htsjdk_counts(tmp_path, *counts) == list(counts.values())
+    if is_cram:
+        asked = [file, *flags[:-1], "--index", folder / index]
+        for way in (
+            ["decrypt"],
+            ["decrypt", "--local"],
+            ["decrypt", "--sk", archive.save(tmp_path / "a").sec],
+            ["splice", "-r", recipient.pub],
+        ):
+            assert "--whole-containers" in cli.fails(*way, *asked), way
+        assert "--whole-containers" in cli.fails("splice", "-r", recipient.pub, *asked, *download)
+
+
+@pytest.mark.parametrize("kind", ["bam", "vcf.gz", "bcf", "cram"])
+def test_an_exome_of_a_large_file_needs_no_spool(recipient, tmp_path, rng, kind):
+    """The result outgrows what the server holds, and then a long stretch has nothing wanted."""
+    positions, dense_until = range(1000, 2_401_000, 100), 1_100_000
+    texts = {at: base64.b64encode(rng.randbytes(801)).decode() for at in positions}
+    write_and_index(tmp_path, kind, texts)
+    starts = [*range(0, dense_until, 5), *range(dense_until, positions.stop, 10_000)]
+    (tmp_path / "exome.bed").write_text(
+        "".join(f"chr1\t{at}\t{at + 5}\n" for at in [*starts, positions[-1] - 1])
+    )
+    wanted = [
+        texts[at] for at in positions if at <= dense_until or at == positions[-1] or kind == "cram"
+    ]
+
+    with TlsServer("--max-spool-size", "1MiB") as server:
+        site = Site(server)
+        file = tmp_path / f"all.{kind}.c4gh"
+        file.write_bytes(oracle.encrypt(file.with_suffix("").read_bytes(), site.inbox.public))
+        command = ["splice", file, "--regions-file", tmp_path / "exome.bed", "-r", recipient.pub]
+        command += ["--whole-containers"] if kind == "cram" else []
+        command += as_download(site, recipient)
+        with ThreadPoolExecutor() as pool:
+            results = list(pool.map(lambda _: Cli(server)(*command), range(3)))
+
+    assert len(set(map(len, results))) == 1
+    part, tool = tmp_path / f"part.{kind}", "samtools" if kind in ("bam", "cram") else "bcftools"
+    part.write_bytes(content_of(results[0], recipient))
+    run(tmp_path, tool, "index", part)
+    for how in [part], ["--threads", "2", part], [part, "chr1"]:
+        assert (
+            re.findall(r"(?:XX:Z:|XX=)(\S+)", run(tmp_path, tool, "view", *how).decode()) == wanted
+        )
+    last = run(tmp_path, tool, "view", part, f"chr1:{positions[-1]}").decode()
+    assert wanted[-1] in last
+    if tool == "samtools":
+        assert htsjdk_counts(tmp_path, part) == [len(wanted)]
+    if kind != "cram":
+        # Padding between records: a block of many kilobytes that holds one byte.
+        assert b"\0\0\0\xff\xff" * 12_000 + b"\1\0\0\xff\xff" in part.read_bytes()[: 12 << 20]
+    if kind == "bam":
+        program = Path(__file__).parent / "htsjdk" / "IndexAndQuery.java"
+        assert int(run(tmp_path, *JAVA, program, part, "chr1", "1100001")) == 1

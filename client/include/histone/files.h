@@ -56,6 +56,8 @@ struct Regions {
   Source* index = nullptr;
   // How to open an encrypted index. With a file id, `index` may be its body alone.
   OpenOptions index_open;
+  // Accept a CRAM, which is cut into whole containers and so gives other reads too.
+  bool whole_containers = false;
 };
 
 // What regions were cut from.
@@ -110,11 +112,12 @@ struct ConvertResult {
 absl::StatusOr<ConvertResult> Convert(const Client& client, Input input, Output output,
                                       const ConvertOptions& options);
 
-// What a splice does with segments that lie partly outside its ranges.
+// The two kinds of splice.
 enum class Edges : uint8_t {
-  // Seal them again with the unwanted bytes zeroed.
+  // Just the wanted bytes, under a new data key and with no edit list.
   kRedact,
-  // Copy them. The readers can then recover the unwanted bytes by ignoring the edit list.
+  // The specification's splice: whole segments, copied behind an edit list. The new header opens
+  // the whole original.
   kCopy,
 };
 
@@ -124,29 +127,32 @@ struct SpliceOptions {
   // The content to keep, counted after any edit list: the union of the ranges in file order.
   std::vector<ByteRange> ranges;
   Edges edges = Edges::kRedact;
-  // Encrypt under a new data key, so that the result does not unlock the original body.
+  // Another name for the default. It is refused with Edges::kCopy.
   bool rekey = false;
-  // Holds, in an unnamed file, the encrypted body of an input that cannot seek, and with `regions`
-  // that of an output in one piece that cannot be overwritten. If empty, TMPDIR or else /tmp.
+  // Holds, in an unnamed file, the encrypted body of an input that cannot seek. If empty, TMPDIR or
+  // else /tmp.
   std::filesystem::path spool_directory;
-  // In place of `ranges`. The result always has a new data key, and is padded to whole segments.
+  // In place of `ranges`, and never with Edges::kCopy. The result is padded unless the caller may
+  // read the content.
   std::optional<Regions> regions;
 };
 
 struct SpliceResult {
   // What the old header says.
   FileInfo info;
-  // For regions it includes the padding, unless the caller may read the content.
+  // With any padding.
   uint64_t content_size = 0;
-  // How many bytes outside the ranges the new file holds. 0 unless edges were copied.
+  // How many bytes outside the ranges the new body itself holds. See also `opens_original`.
   uint64_t exposed_size = 0;
   std::optional<RegionInfo> regions;
   // What the caller should know about the new file, for people.
   std::vector<std::string> warnings;
+  // The new header holds the original's data key, and so opens all of the original's body.
+  bool opens_original = false;
 };
 
-// Cuts parts of a Crypt4GH file into a new one. Unchanged segments are copied on this machine and
-// are not authenticated.
+// Cuts parts of a Crypt4GH file into a new one. With Edges::kCopy the segments are copied on this
+// machine, and only the first is authenticated.
 absl::StatusOr<SpliceResult> Splice(const Client& client, Input input, Output output,
                                     const SpliceOptions& options);
 

@@ -68,7 +68,8 @@ struct PlanSpliceOptions {
   std::optional<uint64_t> body_size;
 };
 
-// The new file is `header`, then each of `body_ranges` of the old body, then `trailer`.
+// The new file is `header`, then each of `body_ranges` of the old body, then `trailer`. The header
+// holds the original's data key, and so opens the whole original.
 struct SplicePlan {
   Bytes header;
   std::vector<ByteRange> body_ranges;
@@ -76,7 +77,7 @@ struct SplicePlan {
   // What the old header says.
   FileInfo info;
   uint64_t content_size = 0;
-  // How many bytes outside the ranges the readers can recover. Splice() leaves none.
+  // How many bytes outside the ranges the copied segments hold.
   uint64_t exposed_size = 0;
   // What the caller should know about the new file, for people.
   std::vector<std::string> warnings;

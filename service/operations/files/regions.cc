@@ -10,6 +10,7 @@
 #include "formats/crypt4gh/header.h"
 #include "genomics/encrypted_content.h"
 #include "genomics/job.h"
+#include "genomics/padded_cut.h"
 #include "service/operations/files/copies.h"
 #include "service/operations/files/region_index.h"
 #include "service/operations/files/stream_steps.h"
@@ -59,10 +60,8 @@ StatusOr<genomics::Selection> ReadSelection(const Context& context, const v1::Re
 
 // Asks the caller for parts of the body, in plans that fit any client's limit on a message.
 template <typename Request, typename Response>
-Status FetchFromCaller(Exchange& exchange, uint64_t& planned, const Ranges& body_ranges,
-                       formats::Sink& out) {
+Status FetchFromCaller(Exchange& exchange, const Ranges& body_ranges, formats::Sink& out) {
   constexpr size_t kMostInPlan = 10'000;
-  planned += TotalSize(body_ranges);
   Request scratch;
   for (std::span rest(body_ranges); !rest.empty();) {
     const auto part = rest.first(std::min(rest.size(), kMostInPlan));
@@ -80,40 +79,15 @@ bool MayDescribeIndex(const Status& status) {
                              [&](Reason reason) { return HasReason(status, reason); });
 }
 
-// The size of a result would tell whether a record is there, and a caller can steer it to the edge
-// of any fixed step. So it follows from the plans alone, with room for blocks that grow when they
-// are compressed again.
-uint64_t ConcealingSize(uint64_t planned) {
-  return planned + std::min<uint64_t>(planned / 2, 4 * kMiB);
-}
-
-Status WriteZeros(uint64_t size, formats::Sink& out) {
-  const Bytes zeros(formats::crypt4gh::kSegmentSize);
-  for (uint64_t done = 0; done < size; done += zeros.size()) {
-    RETURN_IF_ERROR(
-        out.Write(ByteView(zeros).first(std::min<uint64_t>(zeros.size(), size - done))));
-  }
-  return OkStatus();
-}
-
-Status SendSpooled(const formats::Spool& spool, formats::Sink& out) {
-  constexpr uint64_t kPiece = 256 * kKiB;
-  for (uint64_t at = 0; at < spool.size(); at += kPiece) {
-    RETURN_IF_ERROR(out.WriteInPlace(std::min(kPiece, spool.size() - at),
-                                     [&](MutableByteView room) { return spool.ReadAt(at, room); }));
-  }
-  return OkStatus();
-}
-
 // A file and its index, both allowed by the access rule and ready to be cut.
 struct RegionSource {
-  StatusOr<v1::RegionInfo> CutInto(formats::Sink& out) {
+  StatusOr<v1::RegionInfo> CutInto(formats::Sink& out, decltype(&genomics::Cut) cut) {
     const Context& context = search.context();
     const genomics::CutOptions options{.may_read_content = may_read_content,
+                                       .whole_containers = whole_containers,
                                        .limits = context.limits.regions,
                                        .workspace = context.workspace};
-    const StatusOr<genomics::CutResult> result =
-        genomics::Cut(content, index.bytes, selection, options, out);
+    const StatusOr<genomics::CutResult> result = cut(content, index.bytes, selection, options, out);
     // The cut takes the index for the caller's own, and says what is wrong with it.
     if (!index.may_read_content && (index.bytes.empty() || MayDescribeIndex(result.status()))) {
       return genomics::Job(content, options, out).Conceal(result.status());
@@ -131,8 +105,7 @@ struct RegionSource {
   genomics::Selection selection;
   RegionIndex index;
   bool may_read_content;
-  // How much of the body the caller has been asked for.
-  std::unique_ptr<uint64_t> planned_size;
+  bool whole_containers;
 };
 
 template <typename Request, typename Response>
@@ -148,18 +121,16 @@ StatusOr<RegionSource> OpenRegionSource(const Context& context, const v1::Input&
   }
   ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, input.open(), purpose));
   ASSIGN_OR_RETURN(auto opened, OpenDetachedHeader(search, input));
-  auto planned = std::make_unique<uint64_t>(0);
-  ASSIGN_OR_RETURN(
-      genomics::EncryptedContent content,
-      genomics::EncryptedContent::Open(*opened, input.body_size(),
-                                       std::bind_front(FetchFromCaller<Request, Response>,
-                                                       std::ref(exchange), std::ref(*planned))));
+  ASSIGN_OR_RETURN(genomics::EncryptedContent content,
+                   genomics::EncryptedContent::Open(
+                       *opened, input.body_size(),
+                       std::bind_front(FetchFromCaller<Request, Response>, std::ref(exchange))));
   Request scratch;
   ASSIGN_OR_RETURN(RegionIndex index, ReceiveIndex(search, regions, purpose, exchange, scratch));
   const bool may_read_content = index.may_read_content && search.MayReadContent();
-  return RegionSource{std::move(search),    std::move(opened), std::move(content),
-                      std::move(selection), std::move(index),  may_read_content,
-                      std::move(planned)};
+  return RegionSource{std::move(search),         std::move(opened), std::move(content),
+                      std::move(selection),      std::move(index),  may_read_content,
+                      regions.whole_containers()};
 }
 
 }  // namespace
@@ -174,7 +145,7 @@ StatusOr<v1::DecryptResponse> DecryptRegions(const Context& context,
   v1::DecryptResponse last;
   v1::DecryptSummary& summary = *last.mutable_summary();
   formats::ContentWatch out(exchange.data());
-  ASSIGN_OR_RETURN(*summary.mutable_regions(), source.CutInto(out));
+  ASSIGN_OR_RETURN(*summary.mutable_regions(), source.CutInto(out, genomics::Cut));
   context.audit.event.set_detail(
       fmt::format("{} bytes of plaintext released{}", out.size(),
                   summary.regions().whole_containers() ? ", in whole containers" : ""));
@@ -198,39 +169,27 @@ StatusOr<v1::SpliceResponse> SpliceRegions(const Context& context,
   const auto method = static_cast<c4gh::DataMethod>(source.opened->facts().data_method);
   const c4gh::DataKey key = c4gh::DataKey::Generate(method);
   RETURN_IF_ERROR(NoteCopy(source.search, readers, key.key));
-  // There is an edit list even when it hides nothing, so that the header's length is always the
-  // same.
-  const auto header_keeping = [&](uint64_t size) {
-    return c4gh::SealHeader(
-        {.method = method, .keys = {key}, .edit_list = c4gh::EditListKeeping({{0, size}})},
-        readers.reader_keys(), context.limits.files);
-  };
-  ASSIGN_OR_RETURN(Bytes header, header_keeping(1));
-  v1::SpliceResponse room;
-  room.set_header_size(header.size());
-  RETURN_IF_ERROR(exchange.Send(room));
+  ASSIGN_OR_RETURN(const Bytes header,
+                   c4gh::SealHeader({.method = method, .keys = {key}}, readers.reader_keys(),
+                                    context.limits.files));
+  v1::SpliceResponse announcement;
+  announcement.set_header_size(header.size());
+  RETURN_IF_ERROR(exchange.Send(announcement));
+  RETURN_IF_ERROR(SendHeader<v1::SpliceResponse>(exchange, header, /*separately=*/true));
 
   v1::SpliceResponse last;
   v1::SpliceSummary& summary = *last.mutable_summary();
-  // Held back, or a caller could keep its last bytes to itself and count what had come by then.
-  const auto spool = source.may_read_content ? nullptr : context.workspace->NewSpool();
-  c4gh::BodyEncryptor body(method, key, spool != nullptr ? *spool : exchange.data());
+  c4gh::BodyEncryptor body(method, key, exchange.data());
   formats::ContentWatch out(body);
-  ASSIGN_OR_RETURN(*summary.mutable_regions(), source.CutInto(out));
-  const uint64_t least =
-      std::max(out.size(), source.may_read_content ? 0 : ConcealingSize(*source.planned_size));
-  const uint64_t padded =
-      (least + c4gh::kSegmentSize - 1) / c4gh::kSegmentSize * c4gh::kSegmentSize;
-  RETURN_IF_ERROR(WriteZeros(padded - out.size(), body));
+  ASSIGN_OR_RETURN(
+      *summary.mutable_regions(),
+      source.CutInto(out, source.may_read_content ? genomics::Cut : genomics::CutPadded));
   RETURN_IF_ERROR(body.Finish());
-  if (spool != nullptr) RETURN_IF_ERROR(SendSpooled(*spool, exchange.data()));
-  ASSIGN_OR_RETURN(header, header_keeping(out.size()));
-  RETURN_IF_ERROR(SendHeader<v1::SpliceResponse>(exchange, header, /*separately=*/true));
 
   context.audit.event.set_detail(summary.regions().whole_containers() ? "rekeyed, whole containers"
                                                                       : "rekeyed");
   *summary.mutable_info() = source.search.info();
-  summary.set_content_size(source.may_read_content ? out.size() : padded);
+  summary.set_content_size(out.size());
   return last;
 }
 

@@ -83,7 +83,9 @@ StatusOr<reencrypt::ReencryptResponse> ReencryptHeader(const Context& context,
   if (!new_list.empty()) {
     contents.edit_list.emplace(new_list.begin(), new_list.end());
     *context.audit.event.mutable_ranges() = proto::ToProto(contents.KeptRuns());
-    context.audit.event.set_detail("edit list replaced; ranges count from the start of the body");
+    context.audit.event.set_detail(
+        "edit list replaced; the header opens the whole original; ranges count from the start of "
+        "the body");
   }
   RETURN_IF_ERROR(search.Decide());
   ASSIGN_OR_RETURN(const Bytes sealed,

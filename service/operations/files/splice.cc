@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "formats/crypt4gh/body_encryptor.h"
 #include "formats/crypt4gh/header.h"
 #include "formats/crypt4gh/splicer.h"
 #include "service/operations/files/copies.h"
@@ -13,20 +14,6 @@ namespace histone::service {
 namespace {
 
 namespace crypt4gh = formats::crypt4gh;
-using crypt4gh::SpliceMode;
-
-struct PreparedSplice {
-  const crypt4gh::Contents& source;
-  crypt4gh::SplicePlan plan;
-  Bytes header;
-};
-
-std::vector<std::string> WarningsOf(const formats::crypt4gh::SplicePlan& plan,
-                                    const Ranges& wanted) {
-  std::vector<std::string> warnings = WarningsAbout(plan.contents);
-  if (auto past = WarningPastEnd(wanted, plan.source_content_size)) warnings.push_back(*past);
-  return warnings;
-}
 
 // Before the header is opened, so that a refusal's record has the ranges.
 StatusOr<Ranges> WantedRanges(const Context& context, const proto::RangeList& ranges) {
@@ -34,30 +21,94 @@ StatusOr<Ranges> WantedRanges(const Context& context, const proto::RangeList& ra
   return ReadRanges(context, ranges);
 }
 
-StatusOr<PreparedSplice> Prepare(const KeySearch& search, const ResolvedReaders& readers,
-                                 const formats::OpenedHeader& opened, const Ranges& wanted,
-                                 uint64_t body_size, SpliceMode mode) {
-  const Context& context = search.context();
-  ASSIGN_OR_RETURN(const crypt4gh::Header* source, crypt4gh::Header::From(opened, "splicing"));
-  ASSIGN_OR_RETURN(crypt4gh::SplicePlan plan,
-                   crypt4gh::PlanSplice(source->contents(), body_size, wanted, mode));
-  ASSIGN_OR_RETURN(Bytes header, crypt4gh::SealHeader(plan.contents, readers.reader_keys(),
-                                                      context.limits.files));
-
-  v1::AuditEvent& event = context.audit.event;
-  event.set_detail(mode == SpliceMode::kRekey  ? "rekeyed"
-                   : mode == SpliceMode::kCopy ? "edges copied"
-                                               : "edges redacted");
-  RETURN_IF_ERROR(NoteCopy(search, readers, plan.contents.keys.back().key));
-  return PreparedSplice{source->contents(), std::move(plan), std::move(header)};
+Status CheckKind(const v1::SpliceOptions& options) {
+  if (!v1::Edges_IsValid(options.edges())) {
+    return Error(Reason::kInvalidArgument, "edges must be EDGES_REDACT or EDGES_COPY");
+  }
+  if (!options.rekey() || options.edges() != v1::EDGES_COPY) return OkStatus();
+  return Error(Reason::kInvalidArgument,
+               "copied edges keep the original's data key, and rekey replaces it; ask for one");
 }
 
-StatusOr<SpliceMode> ModeOf(const v1::SpliceOptions& options) {
-  if (!v1::Edges_IsValid(options.edges())) {
-    return Error(Reason::kInvalidArgument, "this server knows only redacted and copied edges");
+// A file that the access rule lets these readers have a part of.
+struct SpliceSource {
+  const KeySearch& search;
+  const ResolvedReaders& readers;
+  const crypt4gh::Header& header;
+  const Ranges& wanted;
+  uint64_t body_size;
+
+  StatusOr<Bytes> SealNewHeader(const crypt4gh::Contents& contents, const char* detail) const {
+    const Context& context = search.context();
+    ASSIGN_OR_RETURN(Bytes sealed,
+                     crypt4gh::SealHeader(contents, readers.reader_keys(), context.limits.files));
+    context.audit.event.set_detail(detail);
+    RETURN_IF_ERROR(NoteCopy(search, readers, contents.keys.back().key));
+    return sealed;
   }
-  if (options.rekey()) return SpliceMode::kRekey;
-  return options.edges() == v1::EDGES_COPY ? SpliceMode::kCopy : SpliceMode::kRedactApart;
+};
+
+struct CopyingSplice {
+  crypt4gh::SplicePlan plan;
+  Bytes header;
+};
+
+// `report` is a PlanSpliceResponse or a SpliceSummary.
+template <typename Report>
+StatusOr<CopyingSplice> PlanCopying(const SpliceSource& source, Report& report) {
+  ASSIGN_OR_RETURN(crypt4gh::SplicePlan plan,
+                   crypt4gh::PlanSplice(source.header.contents(), source.body_size, source.wanted));
+  ASSIGN_OR_RETURN(
+      Bytes header,
+      source.SealNewHeader(plan.contents, "edges copied; the header opens the whole original"));
+  *report.mutable_info() = source.search.info();
+  report.set_content_size(plan.content_size);
+  report.set_exposed_size(plan.exposed_size);
+  report.set_opens_original(true);
+  for (const std::string& warning : WarningsAbout(plan.contents)) report.add_warnings(warning);
+  if (const auto past = WarningPastEnd(source.wanted, plan.source_content_size)) {
+    report.add_warnings(*past);
+  }
+  return CopyingSplice{std::move(plan), std::move(header)};
+}
+
+Status StreamCopying(const SpliceSource& source, const v1::SpliceOptions& options,
+                     Exchange& exchange, v1::SpliceSummary& summary) {
+  ASSIGN_OR_RETURN(const CopyingSplice splice, PlanCopying(source, summary));
+  const crypt4gh::CopyFromBody ask_to_copy = [&](Range range) {
+    v1::SpliceResponse copy;
+    *copy.mutable_copy() = proto::ToProto(range);
+    return exchange.Send(copy);
+  };
+  const crypt4gh::Splicer splicer =
+      crypt4gh::NewSplicer(source.header.contents(), splice.plan,
+                           options.caller_copies() ? ask_to_copy : nullptr, exchange.data());
+  RETURN_IF_ERROR(SendPlan<v1::SpliceResponse>(exchange, splicer.body_ranges));
+  RETURN_IF_ERROR(
+      SendHeader<v1::SpliceResponse>(exchange, splice.header, options.separate_header()));
+  return Pump<v1::SpliceRequest>(exchange, *splicer.stream);
+}
+
+Status StreamRekeying(const SpliceSource& source, const v1::SpliceOptions& options,
+                      Exchange& exchange, v1::SpliceSummary& summary) {
+  const crypt4gh::DataMethod method = source.header.contents().method;
+  crypt4gh::BodyEncryptor body(method, crypt4gh::DataKey::Generate(method), exchange.data());
+  const formats::BodyOptions reading{.ranges = source.wanted};
+  ASSIGN_OR_RETURN(const formats::PlannedRead read,
+                   source.header.PlanRead(reading, source.body_size, body));
+  RETURN_IF_ERROR(crypt4gh::CheckSelectsContent(source.wanted, read.content_size));
+  ASSIGN_OR_RETURN(const Bytes header,
+                   source.SealNewHeader({.method = method, .keys = {body.key()}}, "rekeyed"));
+  *summary.mutable_info() = source.search.info();
+  summary.set_content_size(TotalSize(Clip(source.wanted, read.content_size)));
+  if (const auto past = WarningPastEnd(source.wanted, read.content_size)) {
+    summary.add_warnings(*past);
+  }
+
+  RETURN_IF_ERROR(SendPlan<v1::SpliceResponse>(exchange, read.body_ranges));
+  RETURN_IF_ERROR(SendHeader<v1::SpliceResponse>(exchange, header, options.separate_header()));
+  RETURN_IF_ERROR(Pump<v1::SpliceRequest>(exchange, *read.decryptor));
+  return body.Finish();
 }
 
 }  // namespace
@@ -71,20 +122,15 @@ StatusOr<v1::PlanSpliceResponse> PlanSplice(const Context& context,
                                      {.readers = &readers, .extent = Extent::kChosenPart}));
   ASSIGN_OR_RETURN(const Ranges wanted, WantedRanges(context, request.ranges()));
   ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
-  ASSIGN_OR_RETURN(const PreparedSplice splice, Prepare(search, readers, *opened, wanted,
-                                                        request.body_size(), SpliceMode::kCopy));
+  ASSIGN_OR_RETURN(const crypt4gh::Header* header, crypt4gh::Header::From(*opened, "splicing"));
   v1::PlanSpliceResponse response;
+  ASSIGN_OR_RETURN(const CopyingSplice splice,
+                   PlanCopying({search, readers, *header, wanted, request.body_size()}, response));
   response.set_header(ToString(splice.header));
-  for (const crypt4gh::SplicePlan::Step& step : splice.plan.steps) {
-    *response.add_body_ranges() = proto::ToProto(splice.plan.source.BodyBytes(step.segments));
+  for (const Range& run : splice.plan.segments) {
+    *response.add_body_ranges() = proto::ToProto(splice.plan.source.BodyBytes(run));
   }
   response.set_trailer(ToString(splice.plan.trailer));
-  *response.mutable_info() = search.info();
-  response.set_content_size(TotalSize(splice.plan.runs));
-  response.set_exposed_size(splice.plan.exposed_size);
-  for (const std::string& warning : WarningsOf(splice.plan, wanted)) {
-    response.add_warnings(warning);
-  }
   return response;
 }
 
@@ -101,7 +147,7 @@ StatusOr<v1::SpliceResponse> Splice(const Context& context, Exchange& exchange) 
         Reason::kInvalidArgument,
         "a splice needs input.header and input.body_size; a file id can stand for the header");
   }
-  ASSIGN_OR_RETURN(SpliceMode mode, ModeOf(options));
+  RETURN_IF_ERROR(CheckKind(options));
   ASSIGN_OR_RETURN(const ResolvedReaders readers,
                    ResolvedReaders::Resolve(context, options.readers()));
   ASSIGN_OR_RETURN(KeySearch search,
@@ -109,32 +155,12 @@ StatusOr<v1::SpliceResponse> Splice(const Context& context, Exchange& exchange) 
                                      {.readers = &readers, .extent = Extent::kChosenPart}));
   ASSIGN_OR_RETURN(const Ranges wanted, WantedRanges(context, options.ranges()));
   ASSIGN_OR_RETURN(const auto opened, OpenDetachedHeader(search, input));
-  if (mode == SpliceMode::kRedactApart && search.MayReadContent()) mode = SpliceMode::kRedact;
-  ASSIGN_OR_RETURN(const PreparedSplice splice,
-                   Prepare(search, readers, *opened, wanted, input.body_size(), mode));
+  ASSIGN_OR_RETURN(const crypt4gh::Header* header, crypt4gh::Header::From(*opened, "splicing"));
 
-  const crypt4gh::CopyFromBody ask_to_copy = [&](Range range) {
-    v1::SpliceResponse copy;
-    *copy.mutable_copy() = proto::ToProto(range);
-    return exchange.Send(copy);
-  };
-  ASSIGN_OR_RETURN(
-      const crypt4gh::Splicer splicer,
-      crypt4gh::NewSplicer(splice.source, splice.plan, wanted,
-                           options.caller_copies() ? ask_to_copy : nullptr, exchange.data()));
-  RETURN_IF_ERROR(SendPlan<v1::SpliceResponse>(exchange, splicer.body_ranges));
-  RETURN_IF_ERROR(
-      SendHeader<v1::SpliceResponse>(exchange, splice.header, options.separate_header()));
-  RETURN_IF_ERROR(Pump<v1::SpliceRequest>(exchange, *splicer.stream));
-
+  const auto stream = options.edges() == v1::EDGES_COPY ? StreamCopying : StreamRekeying;
   v1::SpliceResponse last;
-  v1::SpliceSummary& summary = *last.mutable_summary();
-  *summary.mutable_info() = search.info();
-  summary.set_content_size(TotalSize(splice.plan.runs));
-  summary.set_exposed_size(splice.plan.exposed_size);
-  for (const std::string& warning : WarningsOf(splice.plan, wanted)) {
-    summary.add_warnings(warning);
-  }
+  RETURN_IF_ERROR(stream({search, readers, *header, wanted, input.body_size()}, options, exchange,
+                         *last.mutable_summary()));
   return last;
 }
 

@@ -36,14 +36,11 @@ StatusOr<Bytes> ReadPlanned(const Body& body, const BodyOptions& options) {
   return content.bytes();
 }
 
-StatusOr<Body> Splice(const Body& source, const Ranges& wanted, SpliceMode mode,
-                      bool caller_copies = false) {
-  ASSIGN_OR_RETURN(const SplicePlan plan,
-                   PlanSplice(source.contents, source.bytes.size(), wanted, mode));
+StatusOr<Body> Splice(const Body& source, const Ranges& wanted, bool caller_copies = false) {
+  ASSIGN_OR_RETURN(const SplicePlan plan, PlanSplice(source.contents, source.bytes.size(), wanted));
   BytesSink out;
   const CopyFromBody copy = [&](Range range) { return out.Write(Slice(source.bytes, {range})); };
-  ASSIGN_OR_RETURN(const Splicer splicer,
-                   NewSplicer(source.contents, plan, wanted, caller_copies ? copy : nullptr, out));
+  const Splicer splicer = NewSplicer(source.contents, plan, caller_copies ? copy : nullptr, out);
   RETURN_IF_ERROR(Dice(3).Feed(Slice(source.bytes, splicer.body_ranges), *splicer.stream));
   return Body{plan.contents, out.bytes()};
 }
@@ -95,8 +92,7 @@ TEST_P(EachMethod, SplicesOfSplicesEqualSlicing) {
     Body body = Seal(GetParam(), content);
     for (int depth = 0; depth < 3; ++depth) {
       const Ranges wanted = RandomRanges(dice, content.size());
-      const auto mode = static_cast<SpliceMode>(dice.Below(3));
-      const StatusOr<Body> spliced = Splice(body, wanted, mode, dice.Below(2) == 0);
+      const StatusOr<Body> spliced = Splice(body, wanted, dice.Below(2) == 0);
       content = Slice(content, wanted);
       if (content.empty()) {
         ASSERT_TRUE(Fails(spliced, Reason::kEmptySelection));
@@ -105,13 +101,6 @@ TEST_P(EachMethod, SplicesOfSplicesEqualSlicing) {
       ASSERT_TRUE(IsOk(spliced));
       body = *spliced;
       ASSERT_TRUE(Read(body, {.authenticate_all = true}) == StatusOr<Bytes>(content)) << round;
-      if (mode == SpliceMode::kCopy) continue;
-
-      Body unedited = body;
-      unedited.contents.edit_list.reset();
-      Bytes visible = *Read(unedited);
-      std::erase(visible, 0);
-      ASSERT_TRUE(visible == content) << round;
     }
   }
 }
@@ -141,29 +130,22 @@ TEST(Crypt4ghBody, BoundsTheWorkThatManyKeysCanCause) {
 
 TEST(Crypt4ghSplice, FollowsTheWorkedExampleOfTheSpecification) {
   const Contents source{.keys = {DataKey::Generate(DataMethod::kPlain)}};
-  const auto plan =
-      PlanSplice(source, 100 * kSealedSegmentSize,
-                 {{0, 7853}, {145110, 453039}, {5485074, 5485112}}, SpliceMode::kCopy);
+  const auto plan = PlanSplice(source, 100 * kSealedSegmentSize,
+                               {{0, 7853}, {145110, 453039}, {5485074, 5485112}});
   ASSERT_TRUE(IsOk(plan));
   EXPECT_EQ(plan->contents.edit_list, (EditList{0, 7853, 71721, 307929, 51299, 38}));
-  Ranges copied;
-  for (const auto& step : plan->steps) copied.push_back(step.segments);
-  EXPECT_TRUE(copied == (Ranges{{0, 1}, {2, 7}, {83, 84}}));
+  EXPECT_TRUE(plan->segments == (Ranges{{0, 1}, {2, 7}, {83, 84}}));
 }
 
-TEST(Crypt4ghSplice, NeverSealsEdgesUnderAPlantedKey) {
-  Body source = Seal(DataMethod::kPlain, Dice(4).Content(3 * kSegmentSize));
-  const DataKey planted = DataKey::Generate(DataMethod::kPlain);
-  source.contents.keys.insert(source.contents.keys.begin(), planted);
-  StatusOr<Body> spliced = Splice(source, {{10, 2 * kSegmentSize}}, SpliceMode::kRedact);
-  ASSERT_TRUE(IsOk(spliced));
-  spliced->contents.keys = {planted};
-  EXPECT_TRUE(Fails(Read(*spliced), Reason::kDamaged, "segment 0"));
+TEST_P(EachMethod, OnlyACopyOfEverythingHasNoEditList) {
+  const Body source = Seal(GetParam(), Dice(4).Content(3 * kSegmentSize));
+  EXPECT_EQ(Splice(source, {{0, kSegmentSize}})->contents.edit_list, (EditList{0, kSegmentSize}));
+  EXPECT_EQ(Splice(source, {{0, kNoEnd}})->contents.edit_list, std::nullopt);
 }
 
 TEST(Crypt4ghSplice, MakesNoSegmentThatFitsTheMethod1Source) {
   const Body source = Seal(DataMethod::kAead, Dice(5).Content(3 * kSegmentSize));
-  StatusOr<Body> spliced = Splice(source, {{0, kSegmentSize}}, SpliceMode::kCopy);
+  StatusOr<Body> spliced = Splice(source, {{0, kSegmentSize}});
   ASSERT_TRUE(IsOk(spliced));
   spliced->contents = source.contents;
   EXPECT_TRUE(Fails(Read(*spliced), Reason::kDamaged, "segment 1"));
@@ -172,21 +154,9 @@ TEST(Crypt4ghSplice, MakesNoSegmentThatFitsTheMethod1Source) {
 TEST(Crypt4ghSplice, DoesNotVouchForACutMethod1File) {
   Body cut = Seal(DataMethod::kAead, Dice(6).Content(3 * kSegmentSize));
   cut.bytes.resize(2 * kSealedSegmentSize);
-  EXPECT_TRUE(Fails(Splice(cut, {{5, kNoEnd}}, SpliceMode::kRedact), Reason::kCutShort));
+  EXPECT_TRUE(Fails(Splice(cut, {{5, kNoEnd}}), Reason::kCutShort));
   cut.bytes.resize(cut.bytes.size() + crypto::kBoxOverhead);
-  EXPECT_TRUE(Fails(Splice(cut, {{5, kNoEnd}}, SpliceMode::kRedact), Reason::kDamaged));
-  EXPECT_TRUE(Fails(Splice(cut, {{5, kNoEnd}}, SpliceMode::kRekey), Reason::kDamaged));
-}
-
-TEST(Crypt4ghSplice, KeepsTheHeaderSmallWithManyGapsUnderMethod1) {
-  const Bytes content = Dice(7).Content(200 * kSegmentSize);
-  Ranges wanted;
-  for (uint64_t i = 0; i < 200; i += 2)
-    wanted.push_back({i * kSegmentSize, (i + 1) * kSegmentSize});
-  const auto spliced = Splice(Seal(DataMethod::kAead, content), wanted, SpliceMode::kRedact);
-  ASSERT_TRUE(IsOk(spliced));
-  EXPECT_EQ(spliced->contents.keys.size(), 1);
-  EXPECT_TRUE(Read(*spliced) == StatusOr<Bytes>(Slice(content, wanted)));
+  EXPECT_TRUE(Fails(Splice(cut, {{5, kNoEnd}}), Reason::kDamaged));
 }
 
 }  // namespace

@@ -85,11 +85,10 @@ void CheckSeekAndSplice(const formats::crypt4gh::Header& header, ByteView body,
   Expect(Feed(Slice(body, read.body_ranges), *read.decryptor, &dice).ok() && part.bytes() == wanted,
          "seeking gives the same bytes");
 
-  const auto mode = static_cast<crypt4gh::SpliceMode>(dice() % 3);
-  const auto plan = crypt4gh::PlanSplice(header.contents(), body.size(), ranges, mode);
+  const auto plan = crypt4gh::PlanSplice(header.contents(), body.size(), ranges);
   if (!Accepted(plan.status())) return;
   BytesSink spliced;
-  const auto splicer = Must(crypt4gh::NewSplicer(header.contents(), *plan, ranges, {}, spliced));
+  const auto splicer = crypt4gh::NewSplicer(header.contents(), *plan, {}, spliced);
   Expect(Feed(Slice(body, splicer.body_ranges), *splicer.stream, &dice).ok(), "a splice runs");
   const SecretKey& key = KeyFor("crypt4gh");
   const std::vector readers = {key.recipient()};

@@ -1,6 +1,7 @@
 // What a cut parses: indexes, the files themselves, regions and BED files.
 
 #include "genomics/bed.h"
+#include "genomics/padded_cut.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/genomics.h"
 
@@ -49,8 +50,8 @@ std::optional<std::string> CheckCut(std::string_view file, std::string_view inde
                                     const Selection& selection) {
   genomics::TestContent whole(file);
   genomics::TestContent pieces(file, 1 + (file.size() + index.size()) % 97);
-  const auto for_reader = CutToString(whole, index, selection, {true, kSmallLimits});
-  const auto for_other = CutToString(pieces, index, selection, {false, kSmallLimits});
+  const auto for_reader = CutToString(whole, index, selection, {true, true, kSmallLimits});
+  const auto for_other = CutToString(pieces, index, selection, {false, true, kSmallLimits});
   Expect(Accepted(for_reader.status()) == Accepted(for_other.status()),
          "neither chunking nor the caller's rights change the outcome");
   uint64_t planned = 0;
@@ -63,6 +64,10 @@ std::optional<std::string> CheckCut(std::string_view file, std::string_view inde
     return std::nullopt;
   }
   Expect(*for_reader == *for_other, "the cut is the same for all");
+  formats::BytesSink padded;
+  Expect(CutPadded(whole, AsBytes(index), selection, {false, true, kSmallLimits}, padded).ok() &&
+             AsText(padded.bytes()).starts_with(*for_reader),
+         "a small cut is padded only at its end");
   return for_reader->starts_with("CRAM") ? *for_reader : Must(genomics::InflateCut(*for_reader));
 }
 

@@ -4,7 +4,7 @@ import htsjdk.samtools.ValidationStringency;
 import htsjdk.samtools.util.BlockCompressedInputStream;
 import java.io.File;
 
-/** Prints how many reads htsjdk finds in each BAM file, one number on each line. */
+/** Prints how many reads htsjdk finds in each BAM or CRAM file, one number on each line. */
 public class CountReads {
   public static void main(String[] paths) throws Exception {
     SamReaderFactory factory =
@@ -14,7 +14,7 @@ public class CountReads {
             .enable(SamReaderFactory.Option.EAGERLY_DECODE);
     for (String path : paths) {
       File file = new File(path);
-      BlockCompressedInputStream.assertNonDefectiveFile(file);
+      if (path.endsWith(".bam")) BlockCompressedInputStream.assertNonDefectiveFile(file);
       try (SamReader reader = factory.open(file)) {
         System.out.println(reader.iterator().stream().count());
       }

@@ -64,7 +64,7 @@ Status WriteStoredBlock(ByteView content, size_t fillers, formats::Sink& out) {
 Status WriteEndBlocks(uint64_t size, formats::Sink& out) {
   constexpr size_t kLargeFillers = 12'000;
   constexpr size_t kLargeSize = kStoredBlockOverhead + kLargeFillers * kFillerSize;
-  BytesSink large;
+  formats::BytesSink large;
   RETURN_IF_ERROR(WriteStoredBlock({}, kLargeFillers, large));
   for (; size > kLargeSize + 256; size -= kLargeSize) RETURN_IF_ERROR(out.Write(large.bytes()));
   // Up to five end markers make the rest a multiple of a filler.

@@ -90,17 +90,17 @@ ByteView EndMarkerOf(uint8_t version) { return version == 2 ? ByteView(kCram2End
 // The end marker, with zeros added to its one block until it has `size` bytes.
 Bytes GrownEndMarker(uint8_t version, size_t size) {
   constexpr size_t kHeadSize = 19;
-  constexpr size_t kBlockHeadSize = 9;
+  constexpr size_t kDataOffset = 9;
   const size_t checksum_size = version == 2 ? 0 : 4;
   const size_t body_size = size - kHeadSize - checksum_size;
-  const size_t data_size = body_size - kBlockHeadSize - checksum_size;
+  const size_t data_size = body_size - kDataOffset - checksum_size;
   Bytes head = ToBytes(EndMarkerOf(version).first(kHeadSize));
   Put(head, LittleEndian(static_cast<uint32_t>(body_size)));
   // An uncompressed compression header. Both its sizes are ITF-8 of three bytes.
   const auto high = static_cast<uint8_t>(data_size >> 8);
   const auto low = static_cast<uint8_t>(data_size);
   Bytes block = {0, 1, 0, 0xc0, high, low, 0xc0, high, low, 1, 0, 1, 0, 1, 0};
-  block.resize(kBlockHeadSize + data_size);
+  block.resize(kDataOffset + data_size);
   if (checksum_size > 0) {
     Append(head, LittleEndian(Crc32(head)));
     Append(block, LittleEndian(Crc32(block)));

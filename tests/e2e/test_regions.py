@@ -10,7 +10,7 @@ import pytest
 from harness import oracle, variants
 from harness.api import pb
 from harness.cli import Cli, range_flags
-from harness.oracle import SEALED_SEGMENT, SEGMENT
+from harness.oracle import SEALED_SEGMENT
 from harness.relay import relay_to
 
 VCF = variants.make(1)

@@ -176,7 +176,8 @@ TEST(Cut, HoldsToItsLimits) {
   for (const Kind kind : kKinds) {
     const Sample sample(kind, {{0, 5, 9, std::string(5000, 'x')}}, 700);
     const auto cut = [&](const Limits& limits, std::string_view index) {
-      return CutFile(sample.file(), index, {{"chr1", "chr2"}}, {true, limits});
+      return CutFile(sample.file(), index, {{"chr1", "chr2"}},
+                     {.may_read_content = true, .limits = limits});
     };
     const std::string index = sample.Index(true);
     const uint64_t record_size = sample.starts()[1] - sample.starts()[0];

@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include "genomics/cram.h"
 #include "genomics/padder.h"
 #include "tests/genomics/helpers.h"
 

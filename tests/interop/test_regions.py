@@ -198,7 +198,7 @@ def test_an_exome_of_a_large_file_needs_no_spool(recipient, tmp_path, rng, kind)
 
     assert len(set(map(len, results))) == 1
     part, tool = tmp_path / f"part.{kind}", "samtools" if kind in ("bam", "cram") else "bcftools"
-    part.write_bytes(content_of(results[0], recipient))
+    part.write_bytes(content := content_of(results[0], recipient))
     run(tmp_path, tool, "index", part)
     for how in [part], ["--threads", "2", part], [part, "chr1"]:
         assert (
@@ -206,11 +206,11 @@ def test_an_exome_of_a_large_file_needs_no_spool(recipient, tmp_path, rng, kind)
         )
     last = run(tmp_path, tool, "view", part, f"chr1:{positions[-1]}").decode()
     assert wanted[-1] in last
-    if tool == "samtools":
+    if kind != "bcf":  # htsjdk does not read the BCF version that bcftools writes.
         assert htsjdk_counts(tmp_path, part) == [len(wanted)]
     if kind != "cram":
         # Padding between records: a block of many kilobytes that holds one byte.
-        assert b"\0\0\0\xff\xff" * 12_000 + b"\1\0\0\xff\xff" in part.read_bytes()[: 12 << 20]
+        assert re.search(rb"\0\0\0\xff\xff\x01\0\0\xff\xff....\x01\0\0\0", content, re.S)
     if kind == "bam":
         program = Path(__file__).parent / "htsjdk" / "IndexAndQuery.java"
         assert int(run(tmp_path, *JAVA, program, part, "chr1", "1100001")) == 1

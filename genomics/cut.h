@@ -58,6 +58,8 @@ struct CutResult {
   std::string format;
   // The result may hold other records besides those selected.
   bool whole_containers = false;
+  // Never set for a CRAM. It must not reach a caller who may not read the content.
+  bool is_header_only = false;
 };
 
 // Writes a file of the same format, with the whole header and the selected records in their order.

@@ -15,7 +15,9 @@ constexpr uint64_t kMostInOnePass = 4 * kMiB;
 constexpr uint64_t kLag = 256 * kKiB;
 
 // With room for blocks that grow when they are compressed again.
-uint64_t PaddedSize(uint64_t read) { return read + std::min<uint64_t>(read / 2, 4 * kMiB); }
+uint64_t PaddedSize(uint64_t read) {
+  return (read + std::min<uint64_t>(read / 2, 4 * kMiB) + kStep - 1) / kStep * kStep;
+}
 
 // Counts what a cut reads.
 class CountedContent final : public Content {
@@ -102,13 +104,18 @@ StatusOr<CutResult> CutPadded(Content& content, ByteView index, const Selection&
 
   CountedContent counted(content);
   ASSIGN_OR_RETURN(CutResult result, Cut(counted, index, selection, each_pass, padder));
+  const uint64_t size = PaddedSize(counted.in_segments());
+  if (result.format == "BAM" && result.is_header_only && padder.holds_all()) {
+    reused.FreeAll();
+    RETURN_IF_ERROR(padder.PadInsideBamHeader(size, reused));
+  }
   if (counted.in_segments() > kMostInOnePass || !padder.holds_all()) {
     reused.FreeAll();
     padder.Rewind(counted.of_records());
     PacedContent paced(content, padder, counted.of_records());
     RETURN_IF_ERROR(Cut(paced, index, selection, each_pass, padder).status());
   }
-  RETURN_IF_ERROR(padder.Finish(PaddedSize(counted.in_segments()), kStep));
+  RETURN_IF_ERROR(padder.Finish(size, kStep));
   return result;
 }
 

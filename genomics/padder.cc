@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "genomics/cram.h"
+#include "genomics/records.h"
 
 namespace histone::genomics {
 namespace {
@@ -17,6 +18,17 @@ constexpr uint64_t kLeastPadding = 256;
 
 // Each block of padding takes one byte.
 uint64_t ContentToPad(uint64_t size) { return size / (kFillersInPadding * kFillerSize) + 2; }
+
+// A comment's spaces go one to a block. The last block has up to five, to make any size exactly.
+constexpr uint64_t kPaddingSize = kStoredBlockOverhead + 1 + kFillersInPadding * kFillerSize;
+uint64_t FullBlocksIn(uint64_t size) { return (size - kLeastPadding) / kPaddingSize; }
+size_t SpacesInLast(uint64_t size) { return 1 + (size - kStoredBlockOverhead - 1) % kFillerSize; }
+
+uint64_t SizeOfAll(const std::deque<crypto::Secret>& pieces) {
+  uint64_t size = 0;
+  for (const crypto::Secret& piece : pieces) size += piece.size();
+  return size;
+}
 
 }  // namespace
 
@@ -51,6 +63,39 @@ Status Padder::Write(ByteView bytes) {
   return OkStatus();
 }
 
+Status Padder::PadInsideBamHeader(uint64_t size, formats::Workspace& scratch) {
+  constexpr size_t kTextAt = 8;
+  constexpr std::string_view kComment = "@CO\tNo reads were selected.";
+  Buffer header(scratch);
+  for (const crypto::Secret& block : queue_) {
+    RETURN_IF_ERROR(InflateBlock(inflater_, block.Expose(), header));
+  }
+  const std::string_view text = AsText(header.bytes()).substr(kTextAt, Uint32At(header.bytes(), 4));
+  const size_t lines_size = text.substr(0, text.find('\0')).rfind('\n') + 1;
+
+  Ready rest;
+  RETURN_IF_ERROR(scratch.Reserve(BlockWriter::kMemory));
+  BlockWriter writer(rest);
+  RETURN_IF_ERROR(writer.Compress(AsBytes(text.substr(0, lines_size))));
+  RETURN_IF_ERROR(writer.Compress(AsBytes(kComment)));
+  RETURN_IF_ERROR(writer.EndBlock());
+  rest.pieces.emplace_back();
+  RETURN_IF_ERROR(writer.Compress(AsBytes("\n")));
+  RETURN_IF_ERROR(writer.Compress(header.bytes().subspan(kTextAt + lines_size)));
+  RETURN_IF_ERROR(writer.Finish());
+  const uint64_t used = kStoredBlockOverhead + kTextAt + SizeOfAll(rest.pieces);
+  if (used + kLeastPadding > size) return OkStatus();
+
+  comment_size_ = size - used;
+  const uint64_t full = FullBlocksIn(comment_size_);
+  const uint64_t spaces = full + SpacesInLast(comment_size_ - full * kPaddingSize);
+  Bytes start = ToBytes(header.bytes().first(4));
+  Append(start, LittleEndian(static_cast<uint32_t>(text.size() + kComment.size() + spaces + 1)));
+  RETURN_IF_ERROR(WriteStoredBlock(start, 0, ready_));
+  queue_ = std::move(rest.pieces);
+  return OkStatus();
+}
+
 void Padder::Rewind(uint64_t paced_size) {
   rewound_ = true;
   written_ = 0;
@@ -71,6 +116,7 @@ Status Padder::Finish(uint64_t size, uint64_t step) {
     RETURN_IF_ERROR(TakeNext());
     RETURN_IF_ERROR(Send(kNoEnd));
   }
+  if (sent_ == size) return OkStatus();
   const uint64_t least = std::max(size, sent_ + kLeastPadding);
   return Pad((least + step - 1) / step * step - sent_, out_);
 }
@@ -87,19 +133,23 @@ Status Padder::Queue(ByteView piece) {
 }
 
 bool Padder::CanSpare(size_t content) const {
-  return holds_all_ || is_cram() ||
+  return is_cram() ||
          content_in_hand_ - content >= ContentToPad(paced_size_ - std::min(sent_, paced_size_));
 }
 
 bool Padder::CanSpareNext() const {
+  if (holds_all_) return !queue_.empty();
   if (opened_.size() > 0) return CanSpare(opened_.size());
   return !queue_.empty() && CanSpare(ContentOf(queue_.front().Expose()));
 }
 
 Status Padder::TakeNext() {
   if (opened_.size() > 0) return TakeOpened(std::min(opened_.size(), kMostStored), 0);
-  content_in_hand_ -= ContentOf(queue_.front().Expose());
-  queued_memory_ -= queue_.front().size() + kPieceOverhead;
+  if (queue_.front().size() == 0) return TakeComment();
+  if (!holds_all_) {
+    content_in_hand_ -= ContentOf(queue_.front().Expose());
+    queued_memory_ -= queue_.front().size() + kPieceOverhead;
+  }
   ready_.pieces.push_back(std::move(queue_.front()));
   queue_.pop_front();
   return OkStatus();
@@ -113,12 +163,22 @@ Status Padder::TakeOpened(size_t size, size_t fillers) {
 }
 
 Status Padder::TakePadding() {
-  if (is_cram() || content_in_hand_ == 0) return Pad(kFillersInPadding * kFillerSize, ready_);
+  if (is_cram() || holds_all_ || content_in_hand_ == 0)
+    return Pad(kFillersInPadding * kFillerSize, ready_);
   for (; opened_.size() == 0; queue_.pop_front()) {
     RETURN_IF_ERROR(InflateBlock(inflater_, queue_.front().Expose(), opened_));
     queued_memory_ -= queue_.front().size() + kPieceOverhead;
   }
   return TakeOpened(1, kFillersInPadding);
+}
+
+Status Padder::TakeComment() {
+  const uint64_t size = FullBlocksIn(comment_size_) > 0 ? kPaddingSize : comment_size_;
+  const std::string spaces(SpacesInLast(size), ' ');
+  comment_size_ -= size;
+  if (comment_size_ == 0) queue_.pop_front();
+  return WriteStoredBlock(AsBytes(spaces),
+                          (size - kStoredBlockOverhead - spaces.size()) / kFillerSize, ready_);
 }
 
 Status Padder::Pad(uint64_t size, formats::Sink& out) const {

@@ -28,6 +28,10 @@ class Padder final : public formats::Sink {
   // is kept, and nothing goes out.
   Status Write(ByteView bytes) override;
   bool holds_all() const { return holds_all_; }
+  // htsjdk cannot open a BAM whose header is followed by empty blocks alone. For such a cut, once
+  // it is all held: adds a comment to the header, spread so thinly that the output has `size`
+  // bytes.
+  Status PadInsideBamHeader(uint64_t size, formats::Workspace& scratch);
   // Between the two. PadTo() will be given no more than `paced_size`.
   void Rewind(uint64_t paced_size);
 
@@ -47,6 +51,7 @@ class Padder final : public formats::Sink {
   Status TakeNext();
   Status TakeOpened(size_t size, size_t fillers);
   Status TakePadding();
+  Status TakeComment();
   Status Pad(uint64_t size, formats::Sink& out) const;
   Status Send(uint64_t most);
 
@@ -66,6 +71,8 @@ class Padder final : public formats::Sink {
   Ready ready_;
   Buffer opened_;
   std::deque<crypto::Secret> queue_;
+  // How much output an empty piece in `queue_` still stands for, as spaces of the comment.
+  uint64_t comment_size_ = 0;
   uint64_t queued_memory_ = 0;
   uint64_t reserved_memory_ = 0;
   // In `opened_` and `queue_`.

@@ -144,6 +144,7 @@ Status Sieve::Judge(ByteView record) {
     if (!Overlaps(positions->second, locus->positions)) return OkStatus();
   }
   window_.Keep(place);
+  kept_any_ = true;
   return OkStatus();
 }
 

@@ -26,6 +26,7 @@ class Sieve {
   Ranges Plan(uint64_t header_read) const;
   Status Feed(uint64_t offset, ByteView bytes);
   Status Finish();
+  bool kept_any() const { return kept_any_; }
 
  private:
   // The virtual offsets of the chunk that is next or under way, or of the tail after the last.
@@ -54,6 +55,7 @@ class Sieve {
   bool inside_ = false;
   bool doubtful_ = false;
   bool finished_ = false;
+  bool kept_any_ = false;
   bool ends_with_marker_ = false;
   // An empty block so large that only CutPadded() writes it, after the last record.
   bool ends_with_padding_ = false;

@@ -52,6 +52,7 @@ TEST(PaddedCut, ThePaceAndTheSizeDoNotDependOnWhatIsKept) {
   const Sample sample(Kind::kBam, CrowdedFeatures(), 60'000);
   const std::string index = sample.Index(false);
   const WatchedCut nothing(sample.file(), index, {.intervals = {{"chr1", 1, 2}}});
+  EXPECT_TRUE(IsOk(InflateCut(nothing.bytes))) << "only its last block is empty";
   for (const std::vector<Interval>& intervals : std::vector<std::vector<Interval>>{
            {{"chr1", 0, 1}}, {{"chr1", 0, 1400}, {"chr1", 3100, 3200}}, {{"chr1", 0, 3200}}}) {
     const WatchedCut cut(sample.file(), index, {.intervals = intervals});

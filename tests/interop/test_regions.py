@@ -145,7 +145,8 @@ def test_every_region(site, download, recipient, tmp_path, folder, entry):
             assert content_of(cli(*splice), recipient) == cut, region
             padded = path.with_name(f"padded.{path.name}")
             padded.write_bytes(content_of(cli(*splice, *download), recipient))
-            assert padded.read_bytes().startswith(cut), region
+            if entry["format"] != "BAM" or region["count"] > 0:
+                assert padded.read_bytes().startswith(cut), region
             check(folder, entry, region, padded)
             counts[padded] = region["count"]
 

@@ -65,8 +65,9 @@ std::optional<std::string> CheckCut(std::string_view file, std::string_view inde
   }
   Expect(*for_reader == *for_other, "the cut is the same for all");
   formats::BytesSink padded;
-  Expect(CutPadded(whole, AsBytes(index), selection, {false, true, kSmallLimits}, padded).ok() &&
-             AsText(padded.bytes()).starts_with(*for_reader),
+  const genomics::CutResult result =
+      Must(CutPadded(whole, AsBytes(index), selection, {false, true, kSmallLimits}, padded));
+  Expect(result.is_header_only || AsText(padded.bytes()).starts_with(*for_reader),
          "a small cut is padded only at its end");
   return for_reader->starts_with("CRAM") ? *for_reader : Must(genomics::InflateCut(*for_reader));
 }

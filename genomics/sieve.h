@@ -26,6 +26,7 @@ class Sieve {
   Ranges Plan(uint64_t header_read) const;
   Status Feed(uint64_t offset, ByteView bytes);
   Status Finish();
+  bool kept_any() const { return kept_any_; }
 
  private:
   // The virtual offsets of the chunk that is next or under way, or of the tail after the last.
@@ -38,6 +39,7 @@ class Sieve {
   Status Sift(uint64_t limit);
   Status Judge(ByteView record);
   Status SiftTail();
+  void EndEarly();
   Status JudgeLastLine();
 
   Job& job_;
@@ -53,7 +55,10 @@ class Sieve {
   bool inside_ = false;
   bool doubtful_ = false;
   bool finished_ = false;
+  bool kept_any_ = false;
   bool ends_with_marker_ = false;
+  // An empty block so large that only CutPadded() writes it, after the last record.
+  bool ends_with_padding_ = false;
   uint64_t unplaced_count_ = 0;
   // Positions in the window.
   uint64_t cursor_ = 0;

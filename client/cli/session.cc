@@ -199,7 +199,7 @@ StatusOr<client::Sink*> Session::OpenOutput(const std::string& path, Content con
           : client::FileSink::Create(
                 path, {.owner_only = content == Content::kPlaintext, .if_exists = if_exists}));
   // As through /dev/fd/3, which is written at once.
-  if (!sink.can_overwrite() && std::ranges::any_of(input_paths_, std::bind_front(IsSameFile, path)))
+  if (sink.writes_at_once() && std::ranges::any_of(input_paths_, std::bind_front(IsSameFile, path)))
     return OutputIsInput(path);
   if (sink.is_terminal()) {
     if (content == Content::kEncrypted) {

@@ -191,23 +191,7 @@ size_t FileSink::CopyFrom(const FilePosition& from, size_t size, std::stop_token
   return 0;
 }
 
-bool FileSink::can_overwrite() const { return state_->pending_file != nullptr; }
-
-Status FileSink::Overwrite(uint64_t distance, ByteView bytes) {
-  if (!can_overwrite() || distance > state_->written || bytes.size() > distance) {
-    return Error(Reason::kInvalidArgument,
-                 "only what was written to an uncommitted file can be overwritten");
-  }
-  const File& file = state_->file;
-  const auto seek = [&](uint64_t offset) {
-    if (lseek(file.descriptor(), static_cast<off_t>(offset), SEEK_SET) >= 0) return OkStatus();
-    const int error = errno;
-    return IoError("cannot seek in " + file.name(), error);
-  };
-  RETURN_IF_ERROR(seek(state_->written - distance));
-  RETURN_IF_ERROR(file.Write(bytes));
-  return seek(state_->written);
-}
+bool FileSink::writes_at_once() const { return state_->pending_file == nullptr; }
 
 Status FileSink::Sync() {
   if (auto& existing = state_->existing) return existing->MatchEnd({});

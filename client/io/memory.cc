@@ -20,10 +20,6 @@ StatusOr<uint64_t> Sink::TakeFrom(Source& /*from*/, uint64_t /*offset*/, uint64_
   return 0;
 }
 
-Status Sink::Overwrite(uint64_t /*distance*/, ByteView /*bytes*/) {
-  return Error(Reason::kInvalidArgument, "a sink that can overwrite must override Overwrite()");
-}
-
 MemorySource::MemorySource(std::string_view bytes) : bytes_(AsBytes(bytes)) {}
 
 StatusOr<size_t> MemorySource::Read(MutableByteView buffer, std::stop_token stop) {
@@ -52,14 +48,6 @@ Source& NoBody() {
     }
   } nothing;
   return nothing;
-}
-
-Status MemorySink::Overwrite(uint64_t distance, ByteView bytes) {
-  if (distance > bytes_.size() || bytes.size() > distance) {
-    return Error(Reason::kInvalidArgument, "only what was written can be overwritten");
-  }
-  bytes_.replace(bytes_.size() - distance, bytes.size(), AsText(bytes));
-  return OkStatus();
 }
 
 }  // namespace histone::client

@@ -125,7 +125,8 @@ def test_bodies_are_copied_inside_the_store(cli, s3, tap, url, whole, recipient)
     assert s3.get("s3://bucket/body") == body
     assert oracle.decrypt(s3.get("s3://bucket/head") + body, recipient) == CONTENT
     ranges = [(100, 13 * MIB), (14 * MIB, 14 * MIB + 5), (15 * MIB + 1, 28 * MIB)]
-    assert moved("splice", *to, *range_flags(ranges), url, "-o", "s3://bucket/cut") < 22 * MIB
+    copying = ["splice", "--edges", "copy", *to, *range_flags(ranges)]
+    assert moved(*copying, url, "-o", "s3://bucket/cut") < 22 * MIB
     assert oracle.decrypt(s3.get("s3://bucket/cut"), recipient) == oracle.select(CONTENT, ranges)
     assert "replace the input's body" in cli.fails(
         "rewrap", *to, "--header-only", url, "-o", url, "--force", env=tap.env, status=2

@@ -59,8 +59,6 @@ class FileSink final : public Sink {
   absl::Status Write(std::span<const std::span<const uint8_t>> pieces,
                      std::stop_token stop) override;
   size_t CopyFrom(const FilePosition& from, size_t size, std::stop_token stop) override;
-  bool can_overwrite() const override;
-  absl::Status Overwrite(uint64_t distance, std::span<const uint8_t> bytes) override;
 
   // Does the part of Commit() that a full disk or a name in use fails. With several files, sync
   // all, then commit.
@@ -70,6 +68,8 @@ class FileSink final : public Sink {
   absl::Status Commit();
 
   bool is_terminal() const;
+  // As for a pipe or a device, so that nothing waits for Commit().
+  bool writes_at_once() const;
 
   // For the handler of a fatal signal, where it is safe to call: removes the temporary names that
   // uncommitted sinks have on file systems without unnamed files, such as NFS.

@@ -66,11 +66,6 @@ class Sink {
   // Told that nothing more will be written, before a step that cannot be undone. Fails unless all
   // that was written has been accepted, so that little can go wrong afterwards.
   virtual absl::Status Settle(std::stop_token stop);
-
-  // A shortcut for a header that is known only after its body, which otherwise waits in a
-  // temporary file. Overwrite() replaces bytes that start `distance` before the end of all written.
-  virtual bool can_overwrite() const { return false; }
-  virtual absl::Status Overwrite(uint64_t distance, std::span<const uint8_t> bytes);
 };
 
 // Reads bytes that must outlive it.
@@ -96,8 +91,6 @@ class MemorySink final : public Sink {
  public:
   absl::Status Write(std::span<const std::span<const uint8_t>> pieces,
                      std::stop_token stop) override;
-  bool can_overwrite() const override { return true; }
-  absl::Status Overwrite(uint64_t distance, std::span<const uint8_t> bytes) override;
 
   const std::string& bytes() const& { return bytes_; }
   std::string bytes() && { return std::move(bytes_); }

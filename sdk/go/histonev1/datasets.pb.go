@@ -108,7 +108,7 @@ type RegisteredFile struct {
 	Creator string `protobuf:"bytes,11,opt,name=creator,proto3" json:"creator,omitempty"`
 	// When it will be, or was, erased.
 	EraseTime *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=erase_time,json=eraseTime,proto3" json:"erase_time,omitempty"`
-	// The sizes and checksums come from `Verify`, and never change. Otherwise they were only stated,
+	// The sizes and checksums come from `Verify`; see `checksum_compared`. Otherwise they were only stated,
 	// and registering the file again with others corrects them.
 	Verified bool `protobuf:"varint,13,opt,name=verified,proto3" json:"verified,omitempty"`
 	// Rises whenever the stored header moves to a key of another name.
@@ -846,7 +846,7 @@ type MigrateFilesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The key to move to. Packets for other readers stay in each header.
 	ToKey string `protobuf:"bytes,1,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
-	// Only files that are now under this key.
+	// The key that files leave. If empty, only the older versions of `to_key`.
 	Key string `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
 	// Only the files of this dataset.
 	Dataset string `protobuf:"bytes,3,opt,name=dataset,proto3" json:"dataset,omitempty"`

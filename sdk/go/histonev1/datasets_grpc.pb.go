@@ -48,8 +48,8 @@ type DatasetServiceClient interface {
 	ListFiles(ctx context.Context, in *ListFilesRequest, opts ...grpc.CallOption) (*ListFilesResponse, error)
 	// Moves one page of stored headers to the newest version of a key.
 	MigrateFiles(ctx context.Context, in *MigrateFilesRequest, opts ...grpc.CallOption) (*MigrateFilesResponse, error)
-	// Stops every copy of a file's header from being opened, and deletes the stored one once a
-	// waiting time has passed.
+	// Stops every copy of a file's header from being opened, and the files that the server has made
+	// from it for stored keys. Deletes the stored headers once a waiting time has passed.
 	EraseFile(ctx context.Context, in *EraseFileRequest, opts ...grpc.CallOption) (*EraseFileResponse, error)
 	// Cancels an erasure during its waiting time.
 	RestoreFile(ctx context.Context, in *RestoreFileRequest, opts ...grpc.CallOption) (*RestoreFileResponse, error)
@@ -189,8 +189,8 @@ type DatasetServiceServer interface {
 	ListFiles(context.Context, *ListFilesRequest) (*ListFilesResponse, error)
 	// Moves one page of stored headers to the newest version of a key.
 	MigrateFiles(context.Context, *MigrateFilesRequest) (*MigrateFilesResponse, error)
-	// Stops every copy of a file's header from being opened, and deletes the stored one once a
-	// waiting time has passed.
+	// Stops every copy of a file's header from being opened, and the files that the server has made
+	// from it for stored keys. Deletes the stored headers once a waiting time has passed.
 	EraseFile(context.Context, *EraseFileRequest) (*EraseFileResponse, error)
 	// Cancels an erasure during its waiting time.
 	RestoreFile(context.Context, *RestoreFileRequest) (*RestoreFileResponse, error)

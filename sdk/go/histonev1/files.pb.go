@@ -21,16 +21,16 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// What a splice does with segments that lie partly outside its ranges.
+// The two kinds of splice.
 type Edges int32
 
 const (
 	// The same as `EDGES_REDACT`.
 	Edges_EDGES_UNSPECIFIED Edges = 0
-	// Seal them again with the unwanted bytes zeroed. For a caller who may not read the content, the
-	// server may then plan to see every segment, and seal them all under a new data key.
+	// Just the wanted bytes, under a new data key and with no edit list.
 	Edges_EDGES_REDACT Edges = 1
-	// Copy them. The recipients can then read the unwanted bytes by ignoring the edit list.
+	// The specification's splice: whole segments, copied behind an edit list. The new header opens
+	// the whole original.
 	Edges_EDGES_COPY Edges = 2
 )
 
@@ -1468,13 +1468,12 @@ type SpliceOptions struct {
 	// The content to keep, counted after any existing edit list. The result holds the union of the
 	// ranges in file order.
 	Ranges []*ByteRange `protobuf:"bytes,3,rep,name=ranges,proto3" json:"ranges,omitempty"`
-	// What to do with partly wanted segments.
+	// The kind of splice.
 	Edges Edges `protobuf:"varint,4,opt,name=edges,proto3,enum=histone.v1.Edges" json:"edges,omitempty"`
-	// Encrypt the wanted bytes afresh under a new data key, so that the result does not unlock the
-	// original body. The result has no edges and no edit list.
+	// Another name for the default. It is refused with `EDGES_COPY`.
 	Rekey bool `protobuf:"varint,5,opt,name=rekey,proto3" json:"rekey,omitempty"`
-	// The caller copies unchanged segments itself when it gets a `copy` message, so that only the
-	// edges travel. Those segments are then not authenticated.
+	// With `EDGES_COPY`: the caller copies segments itself when it gets a `copy` message. Only the
+	// first segment then travels and is authenticated.
 	CallerCopies bool `protobuf:"varint,6,opt,name=caller_copies,json=callerCopies,proto3" json:"caller_copies,omitempty"`
 	// See `Output.separate_header`.
 	SeparateHeader bool `protobuf:"varint,7,opt,name=separate_header,json=separateHeader,proto3" json:"separate_header,omitempty"`
@@ -1561,9 +1560,9 @@ func (x *SpliceOptions) GetSeparateHeader() bool {
 	return false
 }
 
-// The first message of a `Splice` of regions. The new file has a new data key, and its content is
-// padded to whole segments behind an edit list. Its header is therefore known only at the end:
-// `header_size` comes before the body's data, and `header` after it.
+// The first message of a `Splice` of regions. The new file has a new data key and no edit list. Its
+// `header` comes before the body's data. For a caller who may not read the content it is padded,
+// and the same parts of the old body may be asked for twice.
 type SpliceRegionOptions struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A Crypt4GH file. `body_size` is required, with `header` or `open.file_id`.
@@ -1739,7 +1738,7 @@ type SpliceSummary struct {
 	// The length of the new file's content. For regions it includes the padding, unless the caller
 	// may read the content.
 	ContentSize uint64 `protobuf:"varint,2,opt,name=content_size,json=contentSize,proto3" json:"content_size,omitempty"`
-	// How many bytes outside the ranges the new file holds. 0 unless edges were copied.
+	// How many bytes outside the ranges the new body itself holds. See also `opens_original`.
 	ExposedSize uint64 `protobuf:"varint,3,opt,name=exposed_size,json=exposedSize,proto3" json:"exposed_size,omitempty"`
 	// Set if regions were asked for.
 	Regions *RegionInfo `protobuf:"bytes,4,opt,name=regions,proto3" json:"regions,omitempty"`
@@ -1962,7 +1961,7 @@ type SpliceResponse_Copy struct {
 }
 
 type SpliceResponse_HeaderSize struct {
-	// How long `header` will be, so that the caller can leave room. See `SpliceRegionOptions`.
+	// For regions: the length of the `header` that comes next.
 	HeaderSize uint64 `protobuf:"varint,6,opt,name=header_size,json=headerSize,proto3,oneof"`
 }
 
@@ -2373,7 +2372,8 @@ type VerifyOptions struct {
 	// Also rewrap the header for these readers. It is returned only if all is well.
 	RewrapTo *Readers `protobuf:"bytes,4,opt,name=rewrap_to,json=rewrapTo,proto3" json:"rewrap_to,omitempty"`
 	// If all is well, register the file under this id, with its sizes and checksums. `rewrap_to` may
-	// then name one stored key, and the new header is the one that is stored.
+	// then name one stored key, and the new header is the one that is stored. With no checksum to
+	// compare, a body that is empty or ends at a segment's border fails with reason `NOT_WHOLE`.
 	RegisterId string `protobuf:"bytes,5,opt,name=register_id,json=registerId,proto3" json:"register_id,omitempty"`
 	// With `register_id`: also put the file in these datasets. See `AddDatasetFiles`.
 	Datasets []string `protobuf:"bytes,6,rep,name=datasets,proto3" json:"datasets,omitempty"`
@@ -2580,7 +2580,7 @@ type VerifyResponse struct {
 	RewrappedKeys []*KeyVersionRef `protobuf:"bytes,8,rep,name=rewrapped_keys,json=rewrappedKeys,proto3" json:"rewrapped_keys,omitempty"`
 	// With `register_id`: the file was registered under that id before.
 	AlreadyRegistered bool `protobuf:"varint,9,opt,name=already_registered,json=alreadyRegistered,proto3" json:"already_registered,omitempty"`
-	// With `input.open.file_id`: the registered values that the body was found to match, named as in
+	// Of a registered file: the values on record that the body was found to match, named as in
 	// `RegisteredFile` and `Checksums`. Empty if none were registered.
 	Matched []string `protobuf:"bytes,10,rep,name=matched,proto3" json:"matched,omitempty"`
 	// The content is itself an encrypted file, as when a submitter encrypted it twice.

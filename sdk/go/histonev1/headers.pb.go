@@ -535,7 +535,8 @@ type BatchRewrapRequest struct {
 	Open *OpenOptions `protobuf:"bytes,2,opt,name=open,proto3" json:"open,omitempty"`
 	// The new readers of each.
 	Readers *Readers `protobuf:"bytes,3,opt,name=readers,proto3" json:"readers,omitempty"`
-	// See `RewrapRequest.keep_other_readers`.
+	// See `RewrapRequest.keep_other_readers`. With one stored key as reader, a header under another
+	// key fails with `WRONG_KEY_STATE` unless `open.key` names that key.
 	KeepOtherReaders bool `protobuf:"varint,4,opt,name=keep_other_readers,json=keepOtherReaders,proto3" json:"keep_other_readers,omitempty"`
 	// Before returning a header, open it with each of `readers.keys` and compare the contents.
 	Check bool `protobuf:"varint,5,opt,name=check,proto3" json:"check,omitempty"`

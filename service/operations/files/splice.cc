@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "formats/crypt4gh/body_check.h"
 #include "formats/crypt4gh/body_encryptor.h"
 #include "formats/crypt4gh/header.h"
 #include "formats/crypt4gh/splicer.h"
@@ -93,7 +94,8 @@ Status StreamRekeying(const SpliceSource& source, const v1::SpliceOptions& optio
                       Exchange& exchange, v1::SpliceSummary& summary) {
   const crypt4gh::DataMethod method = source.header.contents().method;
   crypt4gh::BodyEncryptor body(method, crypt4gh::DataKey::Generate(method), exchange.data());
-  const formats::BodyOptions reading{.ranges = source.wanted};
+  const formats::BodyOptions reading{.ranges = source.wanted,
+                                     .record = &source.search.body_record()};
   ASSIGN_OR_RETURN(const formats::PlannedRead read,
                    source.header.PlanRead(reading, source.body_size, body));
   RETURN_IF_ERROR(crypt4gh::CheckSelectsContent(source.wanted, read.content_size));
@@ -123,6 +125,7 @@ StatusOr<v1::PlanSpliceResponse> PlanSplice(const Context& context,
   ASSIGN_OR_RETURN(const Ranges wanted, WantedRanges(context, request.ranges()));
   ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
   ASSIGN_OR_RETURN(const crypt4gh::Header* header, crypt4gh::Header::From(*opened, "splicing"));
+  RETURN_IF_ERROR(crypt4gh::CheckBodySize(search.body_record(), request.body_size()));
   v1::PlanSpliceResponse response;
   ASSIGN_OR_RETURN(const CopyingSplice splice,
                    PlanCopying({search, readers, *header, wanted, request.body_size()}, response));

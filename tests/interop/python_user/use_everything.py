@@ -69,6 +69,7 @@ to = {"recipients": ["reader.pub"]}
 client.rewrap("whole", "out/rewrapped", **to)
 Path("out/added").write_bytes(client.add_recipients(header=header, **to).header + body)
 client.splice("whole", "out/spliced", ranges=[(5, 70_000)], **to)
+assert client.splice("whole", io.BytesIO(), ranges=[(5, 9)], copy_edges=True, **to).opens_original
 regions = {"regions": ["chr2:1,000-5,000"], "index": "vcf.tbi"}
 client.splice("vcf", "out/region", **regions, **to)
 client.decrypt("vcf", "out/region.vcf.gz", **regions)

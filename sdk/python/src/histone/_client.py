@@ -3,8 +3,6 @@
 import contextlib
 import functools
 import io
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any, Self, TypedDict, Unpack, cast
 
@@ -81,13 +79,15 @@ def _header(file: File | None, opening: Opening) -> dict[str, Any]:
 
 
 def _regions(
-    regions: Iterable[str], index: File | None, ranges: object
+    regions: Iterable[str], index: File | None, ranges: object, whole_containers: bool
 ) -> tuple[files_pb2.Regions, bytes]:
     if index is None or ranges:
         raise HistoneError("INVALID_ARGUMENT", "regions need the file's index, and no ranges")
     with reading(index) as file:
         data = b"".join(take_header(file)) + file.read()
-    return files_pb2.Regions(regions=texts(regions), index_size=len(data)), data
+    return files_pb2.Regions(
+        regions=texts(regions), index_size=len(data), whole_containers=whole_containers
+    ), data
 
 
 class Client(Management):
@@ -260,6 +260,7 @@ class Client(Management):
         ranges: Iterable[Range] | None = None,
         regions: Iterable[str] | None = None,
         index: File | None = None,
+        whole_containers: bool = False,
         force: bool = False,
         **opening: Unpack[Opening],
     ) -> files_pb2.DecryptSummary:
@@ -267,7 +268,7 @@ class Client(Management):
         with _upload(file, opening) as upload, writing(output, 0o600, force=force) as out:
             if regions is None:
                 return self._decrypt(upload, out, ranges)
-            wanted, data = _regions(regions, index, ranges)
+            wanted, data = _regions(regions, index, ranges, whole_containers)
             options = files_pb2.DecryptRegionOptions(input=upload.seeking_input(), regions=wanted)
             start = functools.partial(
                 self._stream,
@@ -276,7 +277,7 @@ class Client(Management):
             )
             summary: files_pb2.DecryptSummary = receive(
                 start, files_pb2.DecryptResponse, upload, out, True, data
-            )[0]
+            )
             return summary
 
     def splice(
@@ -289,40 +290,40 @@ class Client(Management):
         ranges: Iterable[Range] = (),
         regions: Iterable[str] | None = None,
         index: File | None = None,
+        whole_containers: bool = False,
+        copy_edges: bool = False,
         rekey: bool = False,
         force: bool = False,
         **opening: Unpack[Opening],
     ) -> files_pb2.SpliceSummary:
-        """Cuts byte ranges or genomic regions into a new file for these readers."""
-        readers = _readers(recipients, to_keys)
+        """Cuts byte ranges or genomic regions into a new file for these readers.
+
+        It has a new data key, which `rekey` also names. With `copy_edges` it is whole segments
+        behind an edit list instead, and its header opens the whole original.
+        """
+        if copy_edges and regions is not None:
+            raise HistoneError("INVALID_ARGUMENT", "copy_edges is for byte ranges, not regions")
+        readers, request, data = _readers(recipients, to_keys), files_pb2.SpliceRequest(), None
         with _upload(file, opening) as upload, writing(output, force=force) as out:
             if regions is None:
-                options = files_pb2.SpliceOptions(
-                    input=upload.seeking_input(),
-                    readers=readers,
-                    ranges=_ranges(ranges),
-                    rekey=rekey,
+                request.options.CopyFrom(
+                    files_pb2.SpliceOptions(
+                        input=upload.seeking_input(),
+                        readers=readers,
+                        ranges=_ranges(ranges),
+                        edges=files_pb2.EDGES_COPY if copy_edges else files_pb2.EDGES_REDACT,
+                        rekey=rekey,
+                    )
                 )
-                start = functools.partial(
-                    self._stream, "FileService/Splice", files_pb2.SpliceRequest(options=options)
+            else:
+                wanted, data = _regions(regions, index, ranges, whole_containers)
+                request.region_options.CopyFrom(
+                    files_pb2.SpliceRegionOptions(
+                        input=upload.seeking_input(), readers=readers, regions=wanted
+                    )
                 )
-                summary, _ = receive(start, files_pb2.SpliceResponse, upload, out, True)
-                return cast(files_pb2.SpliceSummary, summary)
-            wanted, data = _regions(regions, index, ranges)
-            by_region = files_pb2.SpliceRegionOptions(
-                input=upload.seeking_input(), readers=readers, regions=wanted
-            )
-            start = functools.partial(
-                self._stream,
-                "FileService/Splice",
-                files_pb2.SpliceRequest(region_options=by_region),
-            )
-            # The header comes last.
-            with tempfile.SpooledTemporaryFile(16 << 20) as body:
-                summary, header = receive(start, files_pb2.SpliceResponse, upload, body, True, data)
-                write_all(out, header)
-                body.seek(0)
-                shutil.copyfileobj(body, out)
+            start = functools.partial(self._stream, "FileService/Splice", request)
+            summary = receive(start, files_pb2.SpliceResponse, upload, out, True, data)
             return cast(files_pb2.SpliceSummary, summary)
 
     def open(
@@ -358,7 +359,7 @@ class Client(Management):
         )
         summary: files_pb2.DecryptSummary = receive(
             start, files_pb2.DecryptResponse, upload, out, by_plan
-        )[0]
+        )
         return summary
 
 

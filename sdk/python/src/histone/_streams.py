@@ -102,8 +102,8 @@ def receive(
     out: IO[bytes],
     by_plan: bool,
     index: bytes | None = None,
-) -> tuple[Any, bytes]:
-    """Runs Decrypt or Splice, and returns the summary and any header that came apart.
+) -> Any:
+    """Runs Decrypt or Splice, and returns the summary.
 
     With an index there may be many plans, and it is the server that ends the call.
     """
@@ -117,7 +117,7 @@ def receive(
             if index is None:
                 return
 
-    summary, header = None, b""
+    summary = None
     replies = start(map(framed, answers() if by_plan else upload.everything()))
     try:
         for message in replies:
@@ -131,7 +131,7 @@ def receive(
             elif part == "plan":
                 plans.put(reply.plan)
             elif part == "header":
-                header = reply.header
+                write_all(out, reply.header)
             elif part == "summary":
                 summary = reply.summary
                 plans.put(None)
@@ -140,7 +140,7 @@ def receive(
         replies.close()
     if summary is None:
         raise HistoneError("INTERNAL", "the server's reply ended without its summary")
-    return summary, header
+    return summary
 
 
 def content_size(info: common_pb2.FileInfo, body_size: int) -> int:

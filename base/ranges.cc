@@ -79,17 +79,17 @@ uint64_t TotalSize(const Ranges& ranges) {
 }
 
 Status CheckWithin(const Ranges& ranges, uint64_t size) {
-  if (ranges.empty() || ranges.back().begin < size || ranges.back() == Range{}) return OkStatus();
+  if (ranges.empty() || ranges.front().begin < size || ranges.front() == Range{}) return OkStatus();
   return Error(Reason::kEmptySelection,
                "the range from byte {} selects nothing: the content has {} bytes, counted from 0; "
                "if it should have more, the file was cut short",
-               ranges.back().begin, size);
+               ranges.front().begin, size);
 }
 
 std::optional<std::string> WarningPastEnd(const Ranges& ranges, uint64_t size) {
-  if (ranges.empty() || ranges.back().end == kNoEnd || ranges.back().end <= size) {
-    return std::nullopt;
-  }
+  if (ranges.empty()) return std::nullopt;
+  const Range& last = ranges.back();
+  if ((last.end == kNoEnd ? last.begin : last.end) <= size) return std::nullopt;
   return fmt::format(
       "a range reaches past the end of the content, which has {} bytes; if it should have more, "
       "the file was cut short",

@@ -47,7 +47,7 @@ Ranges Compose(const Ranges& runs, const Ranges& wanted);
 
 uint64_t TotalSize(const Ranges& ranges);
 
-// Refuses a range that lies wholly past the end of content that is only so long. "From 0 to the
+// Refuses ranges which lie wholly past the end of content that is only so long. "From 0 to the
 // end" is all of the content, even if that is empty.
 Status CheckWithin(const Ranges& ranges, uint64_t size);
 

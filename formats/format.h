@@ -93,6 +93,8 @@ struct BodyOptions {
   std::optional<Ranges> stripes;
   // What a Crypt4GH body must be; may be null. It is read once the header has been opened.
   const BodyRecord* record = nullptr;
+  // Is shown each Crypt4GH segment that comes, for a check that spans several reads.
+  std::function<void(uint64_t offset, ByteView sealed)> on_segment;
 };
 
 // A decryptor that takes only `body_ranges`, joined.

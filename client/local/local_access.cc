@@ -128,6 +128,8 @@ StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(Operation& operation, Input 
   ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(operation, input, data, options));
   ASSIGN_OR_RETURN(const crypt4gh::Header* const header,
                    crypt4gh::Header::From(*session.opened, "reading at an offset"));
+  // Offsets follow from the header that opens the body.
+  session.info.edit_list = header->contents().edit_list;
   auto access =
       std::make_unique<LocalAccess>(operation, data, std::move(session.info), header->contents());
   RETURN_IF_ERROR(access->Open());

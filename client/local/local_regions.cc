@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "client/calls/region_input.h"
+#include "client/calls/registered_body.h"
 #include "client/local/format_io.h"
 #include "client/local/session_header.h"
 #include "formats/content_watch.h"
@@ -58,7 +59,7 @@ StatusOr<DecryptResult> CutLocally(const Client& client, Input input, Sink& cont
   ASSIGN_OR_RETURN(
       genomics::EncryptedContent file,
       genomics::EncryptedContent::Open(
-          *header.opened, body->size(),
+          *header.opened, body->size(), RecordOf(header.info),
           std::bind_front(ReadBodyRanges, std::ref(operation), std::cref(body->cursor()))));
 
   genomics::Selection selection{.regions = regions.regions};

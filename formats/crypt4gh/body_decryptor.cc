@@ -46,6 +46,7 @@ class BodyDecryptor final : public Decryptor {
         check_(RecordOf(options)),
         checked_content_(check_, out),
         filter_(std::move(runs), check_.record().digests_content() ? checked_content_ : out),
+        on_segment_(options.on_segment),
         body_size_(body_size),
         marks_its_end_(contents.method == DataMethod::kAead),
         authenticate_all_(options.authenticate_all),
@@ -80,6 +81,7 @@ class BodyDecryptor final : public Decryptor {
 
   Status Take(uint64_t index, ByteView sealed) {
     check_.Note(index * kSealedSegmentSize, sealed);
+    if (on_segment_) on_segment_(index * kSealedSegmentSize, sealed);
     end_of_taken_ = index * kSealedSegmentSize + sealed.size();
     const size_t size = sealed.size() - crypto::kBoxOverhead;
     saw_end_ = size < kSegmentSize;
@@ -100,6 +102,7 @@ class BodyDecryptor final : public Decryptor {
   BodyCheck check_;
   CheckedContent checked_content_;
   RangeFilter filter_;
+  const std::function<void(uint64_t, ByteView)> on_segment_;
   const std::optional<uint64_t> body_size_;
   uint64_t end_of_taken_ = 0;
   const bool marks_its_end_;

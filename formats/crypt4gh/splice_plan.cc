@@ -52,7 +52,7 @@ Status AddTrailer(SplicePlan& plan) {
 }  // namespace
 
 Status CheckSelectsContent(const Ranges& wanted, uint64_t content_size) {
-  if (!Clip(wanted, content_size).empty()) return CheckWithin(wanted, content_size);
+  if (!Clip(wanted, content_size).empty()) return OkStatus();
   return Error(Reason::kEmptySelection,
                "the ranges select nothing: the content has {} bytes, counted from 0", content_size);
 }

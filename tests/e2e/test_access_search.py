@@ -373,7 +373,9 @@ class DatasetReplay(Replay):
 
     def register(self, api, file_id, header, datasets, key, to_key=""):
         file = {"id": file_id, "header": header, "datasets": [self.prefix + d for d in datasets]}
-        request = pb.RegisterFilesRequest(files=[file], open={"key": key}, to_key=to_key)
+        request = pb.RegisterFilesRequest(
+            allow_edit_list=True, files=[file], open={"key": key}, to_key=to_key
+        )
         self.check(api.datasets.RegisterFiles(request).results)
 
     def edit(self, api, how, dataset):

@@ -57,7 +57,8 @@ def test_every_size(decrypt, archive, rng, method, size):
 def test_edit_lists_and_ranges(decrypt, archive, rng, case):
     content = rng.randbytes(rng.randrange(3_000_000, 6_000_000))
     edits = [rng.randrange(1, 1_500_000) for _ in range(rng.randrange(7))] or None
-    starts = [rng.randrange(3_000_000) for _ in range(rng.randrange(3))]
+    size = len(oracle.apply_edits(content, edits))
+    starts = [rng.randrange(size) for _ in range(rng.randrange(3))]
     ranges = [(start, start + rng.randrange(1, 3_000_000)) for start in starts]
     keys = [oracle.new_data_key(case % 2) for _ in range(1 + case % 3)]
     file = oracle.encrypt(content, archive.public, edits=edits, keys=keys)

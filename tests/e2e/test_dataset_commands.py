@@ -233,7 +233,10 @@ def test_a_whole_dataset_is_rewrapped_but_for_what_waits_to_be_erased(
 
     cli("key", "disable", name)
     lines = [json.loads(line) for line in cli(*rewrap, status=1).splitlines()]
-    assert [sorted(line) for line in lines] == [["header", "id"], ["error", "id"]]
+    assert [sorted(line) for line in lines] == [
+        ["header", "id", "registered_body"],
+        ["error", "id"],
+    ]
     rewrap[2] = "absent"
     assert "NOT_FOUND" in cli.fails(*rewrap)
 

@@ -47,8 +47,11 @@ def read_draft(file, reader, layout):
 def test_good_vector(runner, cli, recipient, rng, vector):
     content = runner.decrypt(vector)
     key, file = ("--key", runner.key(vector)), vector.file.read_bytes()
-    begin = rng.randint(0, len(content))
-    for end in (rng.randint(begin, len(content)), len(content) + 40):
+    past = ("--range", f"{len(content)}-{len(content) + 40}")
+    assert "EMPTY_SELECTION" in cli.fails("decrypt", *key, *past, vector.file)
+    assert "EMPTY_SELECTION" in cli.fails("decrypt", *key, *past, data=file)
+    begin = rng.randrange(len(content) or 1)
+    for end in (rng.randint(begin, len(content)), len(content) + 40) if content else ():
         assert runner.run("decrypt", vector, "--range", f"{begin}-{end}") == content[begin:end]
         assert cli("decrypt", *key, "--range", f"{begin}-{end}", data=file) == content[begin:end]
 

@@ -114,10 +114,10 @@ def test_a_range_past_the_end(cli, archive, decrypt, save, rng, edits):
     content = oracle.decrypt(file, archive)
     size = len(content)
     for source in [save("cut", file)], []:
+        for past in f"{size + 464}-{size + 999}", f"{size + 1}-":
+            assert f"has {size} bytes" in cli.fails(*decrypt, "--range", past, *source, data=file)
         for begin, end, warns in (
-            (size + 464, size + 999, True),
             (size - 536, size + 9, True),
-            (size + 1, "", True),
             (5, size, False),
             (5, "", False),
         ):
@@ -135,6 +135,9 @@ def test_a_range_past_the_end_of_what_is_spliced_or_encrypted(cli, api, recipien
         result = cli.run(*command, "-r", recipient.pub, "--range", "900-2000", data=data)
         assert oracle.decrypt(result.stdout, recipient) == CONTENT[900:]
         assert b"has 1000 bytes" in result.stderr
+        assert "EMPTY_SELECTION" in cli.fails(
+            *command, "-r", recipient.pub, "--range", "1000-", data=data
+        )
     header, body = oracle.split(whole)
     request = pb.PlanSpliceRequest(
         header=header,

@@ -1,5 +1,7 @@
 """Random files, ranges and chunkings, held equal to plain slicing. `--seed N` draws other cases."""
 
+import contextlib
+import functools
 import itertools
 
 import pytest
@@ -61,11 +63,16 @@ def test_range_reads(api, archive, rng, method, case):
     for _ in range(6):
         ranges = draw_ranges(rng, len(content))
         wanted, options = oracle.select(content, ranges), {"ranges": byte_ranges(ranges)}
-        assert api.stream("Decrypt", draw_chunks(rng, file), **options).data == wanted, ranges
-        chunk_size = rng.randint(10_000, 200_000)
-        assert api.seek("Decrypt", *oracle.split(file), chunk_size, **options).data == wanted, (
-            ranges
-        )
+        asked = [(begin, end) for begin, end in ranges if begin != end]
+        is_past = asked and not wanted and (0, None) not in asked
+        for read in (
+            functools.partial(api.stream, "Decrypt", draw_chunks(rng, file)),
+            functools.partial(
+                api.seek, "Decrypt", *oracle.split(file), rng.randint(10_000, 200_000)
+            ),
+        ):
+            with refused("EMPTY_SELECTION") if is_past else contextlib.nullcontext():
+                assert read(**options).data == wanted, ranges
 
 
 def assert_every_reader_accepts(edits, stored_size):

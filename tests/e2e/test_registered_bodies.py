@@ -154,11 +154,13 @@ def test_what_an_edit_list_hides_is_part_of_the_body(cli, api, archive, tmp_path
         assert content_of(command, output, archive) == file.content[SEGMENT + 1 :][: 30 * SEGMENT]
 
 
-def test_a_part_with_the_same_data_key_is_not_taken_for_a_cut_body(cli, verified):
-    aligned = ["--range", f"0-{SEGMENT}", "--edges", "copy", "--to-key", "archive"]
-    part = cli("splice", *aligned, data=verified.header + verified.body)
-    assert cli("decrypt", data=part) == verified.content[:SEGMENT]
-    assert "[NOT_WHOLE" in cli.fails("verify", "--register", "part", data=part)
+def test_a_part_with_the_same_data_key_is_not_taken_for_a_cut_body(cli, archive):
+    file = new_file(archive, "cohort")
+    aligned = ["--range", f"{SEGMENT}-", "--edges", "copy", "--to-key", "archive"]
+    part = cli("splice", *aligned, data=file.header + file.body)
+    assert "--allow-edit-list" in cli.fails("verify", "--register", "part", data=part)
+    cli("verify", "--register", file.id, data=file.header + file.body)
+    assert cli("decrypt", data=part) == file.content[SEGMENT:]
 
 
 @pytest.mark.parametrize("command", ["rewrap", "add-recipient", "splice --edges copy --range 0-"])
@@ -240,6 +242,25 @@ def test_an_upload_with_a_checksum_corrects_a_record_that_had_none(cli, api, arc
         verify(api, lacking, register_id=file.id, expected=wrong)
 
 
+def test_the_checksum_of_a_cut_copy_corrects_nothing(api, verified):
+    cut = RESIZED["cut"](verified.body)
+    expected = {"body_sha256": hashlib.sha256(cut).digest()}
+    with refused("CHECKSUM_MISMATCH"):
+        verify(api, verified.header + cut, register_id=verified.id, expected=expected)
+    assert shown(api, verified.id).body_size == len(verified.body)
+
+
+@pytest.mark.parametrize("command", ["decrypt", "decrypt --local", "rewrap --to-key archive"])
+def test_an_added_packet_does_not_switch_the_check_off(cli, archive, verified, command):
+    own = oracle.packets_of(verified.header)
+    key = oracle.packets_of(new_file(archive, "unrelated", 1).header)
+    edits = [oracle.seal_packet(oracle.edit_payload([0]), archive.public, oracle.KeyPair())]
+    for packets in own + key, key + own, own + edits:
+        for damage in DAMAGES.values():
+            data = oracle.join_packets(packets) + damage(verified.body)
+            assert MISMATCH in cli.fails(*command.split(), data=data)
+
+
 def test_an_edit_list_is_registered_only_on_request(cli, archive, tmp_path):
     for number, command in enumerate([["file", "add"], ["verify", "--register"]]):
         file = new_file(archive, f"hiding {number}", 100, edits=[10, 20])
@@ -264,7 +285,7 @@ def test_an_edit_list_is_registered_only_on_request(cli, archive, tmp_path):
 def test_a_range_wholly_past_the_end_is_an_error(cli, archive, tmp_path, command):
     file = new_file(archive, "ranged", 100)
     (tmp_path / "file").write_bytes(file.header + file.body)
-    for ranges in ["100-200"], ["100-"], ["0-10", "500-600"]:
+    for ranges in ["100-200"], ["100-"], ["200-300", "500-600"]:
         flags = [word for each in ranges for word in ("--range", each)]
         for path in tmp_path / "file", "-":
             failure = cli.fails(*command, *flags, path, data=file.header + file.body)

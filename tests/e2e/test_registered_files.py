@@ -142,7 +142,8 @@ def test_each_row_of_a_batch_has_its_result_and_a_repeat_changes_nothing(store):
 def test_an_id_stays_with_its_content(store):
     key = oracle.new_data_key(0)
     whole, part = store.sample("a", keys=[key]), store.sample("a", keys=[key], edits=[1, 2])
-    results = store.register({"id": "a", "header": each.header} for each in (whole, part))
+    rows = [{"id": "a", "header": each.header} for each in (whole, part)]
+    results = store.register(rows, allow_edit_list=True)
     assert reasons(results) == ["done", "ALREADY_EXISTS"]
 
 

@@ -569,3 +569,17 @@ def test_a_registered_body_is_compared_with_its_record(desk, caller, record):
         assert "CHECKSUM_MISMATCH" in desk.fails("samtools", "view", "crypt4gh:-", **piped)
     path.write_bytes(header + body)
     assert desk("samtools", "view", path, caller=caller) == text.decode()
+
+
+@pytest.mark.parametrize("command", ["decrypt", "decrypt --local", "splice --to-key archive"])
+def test_a_region_that_is_all_of_a_registered_file_checks_its_body(desk, command):
+    """Nothing else would notice, since a CRAM's containers are copied unread."""
+    cli, path = Cli(desk.server), desk.encrypt("s.cram")
+    desk.copy("s.cram.crai")
+    cli("verify", "--register", command, path)
+    cut = [*command.split(), "--region", ".", "--whole-containers", path]
+    assert cli(*cut)
+    header, body = oracle.split(path.read_bytes())
+    for damage in "lacking", "swapped":
+        path.write_bytes(header + DAMAGES[damage](body))
+        assert "CHECKSUM_MISMATCH" in cli.fails(*cut)

@@ -21,7 +21,8 @@ bool HasAny(const v1::Checksums& checksums) {
 }
 
 bool MayCorrect(const v1::RegisteredFile& found, const v1::RegisteredFile& registered) {
-  return found.checksum_compared() && registered.verified() && !registered.checksum_compared();
+  return found.checksum_compared() && registered.verified() && !registered.checksum_compared() &&
+         found.body_size() >= registered.body_size();
 }
 
 StatusOr<std::vector<std::string>> MatchRegistered(const v1::RegisteredFile& registered,

@@ -38,7 +38,8 @@ Status CheckLengths(const v1::Checksums& checksums);
 bool HasAny(const v1::Checksums& checksums);
 
 // Whether `found` may take the place of sizes and checksums that it contradicts. Those of an upload
-// that was compared with nothing may be a truncated one's.
+// that was compared with nothing may be a truncated one's. A shorter body never may, or
+// the checksum of a cut copy would shut the sound one out.
 bool MayCorrect(const v1::RegisteredFile& found, const v1::RegisteredFile& registered);
 
 // The names of the sizes and checksums that both have, which must be equal. Those that cover

@@ -11,7 +11,6 @@
 #include "formats/registry.h"
 #include "service/operations/datasets/visible_files.h"
 #include "service/operations/files/file_notes.h"
-#include "service/operations/files/known_body.h"
 
 namespace histone::service {
 namespace {
@@ -452,6 +451,7 @@ Status KeySearch::NoteFile() {
     return Error(Reason::kNoKeyMatches,
                  "key {} finds another file in the stored header; leave out --key", Quoted(key_));
   }
+  RETURN_IF_ERROR(NoteBody());
   if (!file.IsRegistered()) return OkStatus();
   const FilePlace place = context_.state.ledger.Read()->withdrawals().PlaceOf(*file.registered);
   context_.audit.event.set_file_id(file.registered->id());
@@ -460,20 +460,16 @@ Status KeySearch::NoteFile() {
       context_.rights.Within({match().name(), place.datasets}, needs_.front());
   *context_.audit.event.mutable_datasets() = {reached.datasets.begin(), reached.datasets.end()};
   if (context_.rights.OnFile(place, may::kSeeFiles)) info_.set_file_id(file.registered->id());
-  return NoteBody();
+  return OkStatus();
 }
 
 Status KeySearch::NoteBody() {
-  ASSIGN_OR_RETURN(StoredFile stored, finder_->WithFingerprint(request_.file.fingerprints.front()));
-  if (stored == nullptr || stored->content() != ContentMac(context_.state.keys, *opened_)) {
-    return OkStatus();
-  }
-  known_file_ = std::move(stored);
-  body_record_ = BodyRecordOf(known_file_->facts(), opened_->facts());
+  ASSIGN_OR_RETURN(known_,
+                   KnowBody(context_.state.keys, *finder_, *opened_, request_.file.fingerprints));
   // The checksum of a short file gives its content away.
   const bool reads_content = (request_.use & (may::kReadPlaintext | may::kReadDataKeys)) != 0;
-  if (!body_record_.empty())
-    *info_.mutable_registered_body() = ToProto(body_record_, reads_content);
+  if (!known_.record.empty())
+    *info_.mutable_registered_body() = ToProto(known_.record, reads_content);
   return OkStatus();
 }
 

@@ -6,6 +6,7 @@
 
 #include "formats/format.h"
 #include "service/operations/files/key_choice.h"
+#include "service/operations/files/known_body.h"
 #include "service/operations/files/resolved_readers.h"
 #include "service/rpc/context.h"
 #include "service/state/stored_files.h"
@@ -71,10 +72,9 @@ class KeySearch final : public formats::KeySource {
 
   // After Decide(). Whether the caller's roles give it this file's content.
   bool MayReadContent() const;
-  // After Decide(). The registered file whose content the header gives, or null, and what its body
-  // must be. A part behind an edit list of its own has that file's data key, but another body.
-  const StoredFile& known_file() const { return known_file_; }
-  const formats::BodyRecord& body_record() const { return body_record_; }
+  // After Decide(). See KnownBody.
+  const StoredFile& known_file() const { return known_.file; }
+  const formats::BodyRecord& body_record() const { return known_.record; }
 
   // What the keys tried so far have cost, in key agreements.
   uint64_t cost() const { return cost_; }
@@ -123,8 +123,7 @@ class KeySearch final : public formats::KeySource {
   StoredFile named_file_;
   Bytes decoded_header_;
   const formats::OpenedHeader* opened_ = nullptr;
-  StoredFile known_file_;
-  formats::BodyRecord body_record_;
+  KnownBody known_;
   // As the request or its registered file names them; or empty and zero.
   std::string key_;
   uint32_t key_version_;

@@ -1,5 +1,7 @@
 #include "service/operations/files/known_body.h"
 
+#include <algorithm>
+
 #include "crypto/hash.h"
 #include "formats/crypt4gh/header.h"
 #include "formats/crypt4gh/segments.h"
@@ -18,15 +20,6 @@ std::optional<uint64_t> BodySizeOf(const v1::RegisteredFile& file,
   return SaturatingAdd(plain, (plain / kSegmentSize + (ends_short ? 1 : 0)) * crypto::kBoxOverhead);
 }
 
-}  // namespace
-
-std::string ContentMac(const StoreKeys& keys, const formats::OpenedHeader& opened) {
-  const auto* const header = dynamic_cast<const formats::crypt4gh::Header*>(&opened);
-  if (header == nullptr) return {};
-  return ToString(
-      crypto::Authenticate(keys.file_contents, {DigestOf(header->contents()).Expose()}));
-}
-
 formats::BodyRecord BodyRecordOf(const v1::RegisteredFile& file,
                                  const formats::HeaderFacts& facts) {
   using Kind = formats::BodyRecord::Kind;
@@ -39,6 +32,36 @@ formats::BodyRecord BodyRecordOf(const v1::RegisteredFile& file,
     if (!digest->empty()) return {size, kind, ToBytes(AsBytes(*digest))};
   }
   return {size};
+}
+
+}  // namespace
+
+std::string ContentMac(const StoreKeys& keys, const formats::OpenedHeader& opened) {
+  const auto* const header = dynamic_cast<const formats::crypt4gh::Header*>(&opened);
+  if (header == nullptr) return {};
+  return ToString(
+      crypto::Authenticate(keys.file_contents, {DigestOf(header->contents()).Expose()}));
+}
+
+StatusOr<KnownBody> KnowBody(const StoreKeys& keys, FileFinder& finder,
+                             const formats::OpenedHeader& opened,
+                             std::span<const std::string> fingerprints) {
+  const formats::HeaderFacts& facts = opened.facts();
+  const bool may_be_added_to = facts.writers.size() > 1;
+  if (!may_be_added_to) fingerprints = fingerprints.first(std::min<size_t>(fingerprints.size(), 1));
+  if (fingerprints.size() > 1) RETURN_IF_ERROR(finder.LoadFingerprints(fingerprints));
+  for (const std::string& fingerprint : fingerprints) {
+    ASSIGN_OR_RETURN(StoredFile stored, finder.WithFingerprint(fingerprint));
+    if (stored == nullptr) continue;
+    formats::BodyRecord record = BodyRecordOf(stored->facts(), facts);
+    if (stored->content() == ContentMac(keys, opened)) {
+      return KnownBody{std::move(stored), std::move(record)};
+    }
+    if (!may_be_added_to) break;
+    if (record.digests_content() && facts.edit_list) record = {record.size};
+    return KnownBody{nullptr, std::move(record)};
+  }
+  return KnownBody();
 }
 
 v1::RegisteredBody ToProto(const formats::BodyRecord& record, bool with_content_digest) {
@@ -56,9 +79,8 @@ v1::RegisteredBody ToProto(const formats::BodyRecord& record, bool with_content_
 
 Status CheckFirstSegment(const formats::OpenedHeader& opened, ByteView segment) {
   namespace crypt4gh = formats::crypt4gh;
-  if (segment.empty()) return OkStatus();
-  ASSIGN_OR_RETURN(const crypt4gh::Header* const header,
-                   crypt4gh::Header::From(opened, "checking a first segment"));
+  const auto* const header = dynamic_cast<const crypt4gh::Header*>(&opened);
+  if (segment.empty() || header == nullptr) return OkStatus();
   if (segment.size() > crypt4gh::kSealedSegmentSize) {
     return Error(Reason::kInvalidArgument, "first_segment has over {} bytes; give just those",
                  crypt4gh::kSealedSegmentSize);

@@ -123,7 +123,7 @@ StatusOr<RegionSource> OpenRegionSource(const Context& context, const v1::Input&
   ASSIGN_OR_RETURN(auto opened, OpenDetachedHeader(search, input));
   ASSIGN_OR_RETURN(genomics::EncryptedContent content,
                    genomics::EncryptedContent::Open(
-                       *opened, input.body_size(),
+                       *opened, input.body_size(), search.body_record(),
                        std::bind_front(FetchFromCaller<Request, Response>, std::ref(exchange))));
   Request scratch;
   ASSIGN_OR_RETURN(RegionIndex index, ReceiveIndex(search, regions, purpose, exchange, scratch));

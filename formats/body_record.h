@@ -8,7 +8,7 @@
 
 namespace histone::formats {
 
-// What a registered file's body must be. It is empty for any other file.
+// What a registered file's body must be.
 struct BodyRecord {
   // What `digest` is taken over, from the cheapest to check.
   enum class Kind : uint8_t { kNone, kOrder, kBodySha256, kContentSha256, kContentMd5 };
@@ -21,6 +21,8 @@ struct BodyRecord {
   std::optional<uint64_t> size;
   Kind kind = Kind::kNone;
   Bytes digest;
+  // So an empty body is refused even if the record is empty.
+  bool is_registered = false;
 };
 
 }  // namespace histone::formats

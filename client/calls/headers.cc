@@ -104,6 +104,7 @@ class HeaderChange {
   Status AddFirstSegment(Request& request) {
     using formats::crypt4gh::kSealedSegmentSize;
     ASSIGN_OR_RETURN(const ByteView start, data_.Peek(kSealedSegmentSize));
+    if (start.size() < kSealedSegmentSize) request.set_body_size(start.size());
     request.set_first_segment(ToString(start.first(std::min(start.size(), kSealedSegmentSize))));
     return OkStatus();
   }

@@ -33,9 +33,9 @@ formats::BodyRecord RecordOf(const FileInfo& info) {
                                      std::pair(Kind::kBodySha256, &body.body_sha256),
                                      std::pair(Kind::kContentSha256, &body.plaintext_sha256),
                                      std::pair(Kind::kContentMd5, &body.plaintext_md5)}) {
-    if (!digest->empty()) return {body.size, kind, *digest};
+    if (!digest->empty()) return {body.size, kind, *digest, true};
   }
-  return {body.size};
+  return {.size = body.size, .is_registered = !info.file_id.empty()};
 }
 
 bool CopyChecksDigest(const FileInfo& info, const SourceCursor& body) {

@@ -67,9 +67,6 @@ class Decrypt : public Command {
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
     const auto decrypt = local_ || secret_key_.given() ? client::DecryptLocally : client::Decrypt;
     ASSIGN_OR_RETURN(const auto result, decrypt(server, input, output.data(), options_));
-    if (result.content_size == 0 && !open_.file_id().empty() && from.empty()) {
-      session.Warn("the content is empty; the server keeps only the header, so name the body");
-    }
     for (const std::string& warning : result.warnings) session.Warn(warning);
     return Join(Join(Describe(result.info),
                      {{"content_size", result.content_size}, {"warnings", result.warnings}}),

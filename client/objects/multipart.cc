@@ -69,10 +69,11 @@ void Multipart::Abort() {
   Stop();
   const MutexLock lock(mutex_);
   if (id_.empty()) return;
-  client_
-      ->Send(name_, {.method = "DELETE", .query = {{"uploadId", std::exchange(id_, {})}}},
-             Patience().stop())
-      .IgnoreError();
+  const S3Request abort{.method = "DELETE", .query = {{"uploadId", std::exchange(id_, {})}}};
+  // A part that was still arriving can outlive the first.
+  if (client_->Send(name_, abort, Patience().stop()).ok()) {
+    client_->Send(name_, abort, Patience().stop()).IgnoreError();
+  }
 }
 
 StatusOr<std::string> Multipart::Id() {

@@ -5,6 +5,12 @@
 namespace histone::formats::crypt4gh {
 
 Status CheckBodySize(const BodyRecord& record, uint64_t body_size) {
+  if (record.is_registered && record.empty() && body_size == 0) {
+    return Error(
+        Reason::kNotWhole,
+        "the body is empty, and the server keeps only the header, so give the body; if the "
+        "file really is empty, register it again with a checksum to expect");
+  }
   if (record.size.value_or(body_size) == body_size) return OkStatus();
   return Error(Reason::kChecksumMismatch,
                "the body has {} bytes, but the body_size of this registered file is {}; {}",

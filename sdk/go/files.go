@@ -147,7 +147,7 @@ func (c *Client) Rewrap(ctx context.Context, file io.Reader, request *histonev1.
 	if request.FirstSegment, err = body.Peek(segmentSize); err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	if rest, ok := sizeOfRest(file); ok {
+	if rest, ok := sizeOfRest(file); ok || body.Buffered() == 0 {
 		request.BodySize = proto.Uint64(rest + uint64(body.Buffered()))
 	}
 	reply, err := c.Headers.Rewrap(ctx, request)

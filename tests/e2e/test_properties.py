@@ -63,8 +63,9 @@ def test_range_reads(api, archive, rng, method, case):
     for _ in range(6):
         ranges = draw_ranges(rng, len(content))
         wanted, options = oracle.select(content, ranges), {"ranges": byte_ranges(ranges)}
-        asked = [(begin, end) for begin, end in ranges if begin != end]
-        is_past = asked and not wanted and (0, None) not in asked
+        # "From 0 to the end" is all of the content, even if there is none.
+        of_longer = oracle.select(bytes(10 * SEGMENT), ranges)
+        is_past = not wanted and 0 < len(of_longer) < 10 * SEGMENT
         for read in (
             functools.partial(api.stream, "Decrypt", draw_chunks(rng, file)),
             functools.partial(

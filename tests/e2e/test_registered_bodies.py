@@ -112,6 +112,14 @@ def test_a_file_of_the_wrong_size_gives_no_byte(cli, verified, tmp_path, command
     assert f"has {2 * SEALED_SEGMENT} bytes" in done.stderr.decode()
 
 
+@pytest.mark.parametrize("command", WHOLE_READS.values(), ids=WHOLE_READS)
+def test_an_empty_body_is_refused_even_with_nothing_on_record(cli, api, archive, tmp_path, command):
+    file = new_file(archive, "header alone")
+    state(api, file)
+    for arguments, data in ways_in(file, b"", tmp_path):
+        assert "the body is empty" in cli.fails(*command, *arguments, data=data)
+
+
 def test_verify_knows_a_file_by_its_header_whatever_digests_it_takes(cli, verified):
     for damage in DAMAGES.values():
         data = verified.header + damage(verified.body)

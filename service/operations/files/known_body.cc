@@ -29,9 +29,9 @@ formats::BodyRecord BodyRecordOf(const v1::RegisteredFile& file,
                                      std::pair(Kind::kBodySha256, &sums.body_sha256()),
                                      std::pair(Kind::kContentSha256, &sums.plaintext_sha256()),
                                      std::pair(Kind::kContentMd5, &sums.plaintext_md5())}) {
-    if (!digest->empty()) return {size, kind, ToBytes(AsBytes(*digest))};
+    if (!digest->empty()) return {size, kind, ToBytes(AsBytes(*digest)), true};
   }
-  return {size};
+  return {.size = size, .is_registered = true};
 }
 
 }  // namespace

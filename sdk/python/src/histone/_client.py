@@ -178,12 +178,13 @@ class Client(Management):
         with _upload(file, opening) as upload:
             _require_crypt4gh(upload)
             with writing(output, force=force) as out:
+                first = upload.first_segment()
                 request = headers_pb2.RewrapRequest(
                     header=upload.input.header,
                     open=upload.input.open,
                     readers=_readers(recipients, to_keys),
-                    body_size=None if upload.start is None else upload.size,
-                    first_segment=upload.first_segment(),
+                    body_size=upload.size or (None if first else 0),
+                    first_segment=first,
                 )
                 reply = self.call("HeaderService/Rewrap", request, headers_pb2.RewrapResponse)
                 write_all(out, reply.header)

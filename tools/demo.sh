@@ -103,6 +103,7 @@ refused NO_GRANT "\$download rewrap other.c4gh --recipient researcher.pub -o not
 
 step "Revoke the application's grants."
 run "histone grant revoke --reference DAC-17 --quiet"
+run "rm theirs.c4gh"
 refused NO_GRANT "$rewrap"
 
 step "Hand out a gene. The download service cuts it from an encrypted BAM, and never sees a read."

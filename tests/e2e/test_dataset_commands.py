@@ -141,12 +141,14 @@ def test_each_command_takes_a_file_id(cli, file, archive, recipient, part, piped
     assert verified["plaintext_sha256"] == hashlib.sha256(file.content).hexdigest()
 
 
-def test_a_body_may_be_empty_but_one_that_was_forgotten_is_pointed_out(cli, new_file):
+def test_a_body_may_be_empty_but_one_that_was_forgotten_is_refused(cli, new_file):
     file = new_file(size=0)
     cli("file", "add", file.id, file.whole)
+    assert "give the body" in cli.fails("decrypt", "--file-id", file.id)
+    nothing = "d41d8cd98f00b204e9800998ecf8427e"
+    cli("verify", file.whole, "--register", file.id, "--expect-plaintext-md5", nothing)
     named = cli.run("decrypt", "--file-id", file.id, file.body)
     assert (named.stdout, named.stderr) == (b"", b"")
-    assert b"name the body" in cli.run("decrypt", "--file-id", file.id).stderr
 
 
 def test_a_range_of_a_seekable_body_reads_only_its_segments(cli, new_file):

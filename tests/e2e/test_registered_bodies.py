@@ -114,7 +114,7 @@ def test_a_file_of_the_wrong_size_gives_no_byte(cli, verified, tmp_path, command
 
 @pytest.mark.parametrize("command", WHOLE_READS.values(), ids=WHOLE_READS)
 def test_an_empty_body_is_refused_even_with_nothing_on_record(cli, api, archive, tmp_path, command):
-    file = new_file(archive, "header alone")
+    file = new_file(archive, f"header alone {command}")
     state(api, file)
     for arguments, data in ways_in(file, b"", tmp_path):
         assert "the body is empty" in cli.fails(*command, *arguments, data=data)

@@ -52,6 +52,8 @@ std::string IdOf(const Record& record) {
       return "erased-copies/" + ShortFormOf(record.erased_copies().file_id());
     case Record::kCopy:
       return IdOf(record.copy());
+    case Record::kClock:
+      return "clock";
     case Record::kAuditCheckpoint:
     case Record::KIND_NOT_SET:
       break;
@@ -99,6 +101,9 @@ void Catalog::Apply(Record record) {
       break;
     case Record::kCopy:
       copies_.Add(record.copy());
+      break;
+    case Record::kClock:
+      clock_ = record.clock();
       break;
     case Record::KIND_NOT_SET:
       break;

@@ -53,6 +53,8 @@ class Catalog {
   // By IdOf().
   const ByName<store::v1::AcceptedBreak>& accepted_breaks() const { return accepted_breaks_; }
 
+  const store::v1::Clock& clock() const { return clock_; }
+
   // For RecordSet.
   const std::string& deleted_records() const { return deleted_records_; }
 
@@ -66,6 +68,7 @@ class Catalog {
   v1::AuditHead audit_checkpoint_;
   ByName<store::v1::AcceptedBreak> accepted_breaks_;
   std::string deleted_records_;
+  store::v1::Clock clock_;
 };
 
 }  // namespace histone::service

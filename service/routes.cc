@@ -21,6 +21,7 @@
 #include "service/operations/key_life.h"
 #include "service/operations/keys.h"
 #include "service/operations/passport_grants.h"
+#include "service/operations/reopening.h"
 
 namespace histone::service {
 namespace {
@@ -131,6 +132,9 @@ std::vector<Route> Routes(const Settings& settings) {
                                      kAlways, AcceptAuditBreak),
       Unary<PruneAuditRequest>("histone.v1.AdminService/PruneAudit", may::kAdminister, kAlways,
                                PruneAudit),
+      Unary<ReplayAuditRequest>("histone.v1.AdminService/ReplayAudit", may::kAdminister, kAlways,
+                                ReplayAudit),
+      Unary<ReopenRequest>("histone.v1.AdminService/Reopen", may::kAdminister, kAlways, Reopen),
       Unary<RotateMasterKeyRequest>("histone.v1.AdminService/RotateMasterKey", may::kAdminister,
                                     kAlways,
                                     std::bind_front(RotateMasterKey, settings.store.master_keys)),

@@ -61,6 +61,19 @@ void WarnOfBindings(const CallerSettings& callers, const Catalog& catalog) {
   }
 }
 
+// A closed store is ready all the same, or a load balancer would keep its administrator out too.
+void CheckHistory(ServerState& state) {
+  if (state.ledger.Read()->is_closed()) {
+    Log(LogLevel::kWarning,
+        "the store is closed after a restore, and serves only administrators; run `histone reopen "
+        "--replay AUDIT-EXPORT`");
+  }
+  if (const Status status = state.audit.MarkAnyLoss(); !status.ok()) {
+    Log(LogLevel::kError, "the end of the audit log is in doubt; run `histone audit verify`",
+        {{"error", MessageOf(status)}});
+  }
+}
+
 // All the addresses, as one.
 class Listeners {
  public:
@@ -111,6 +124,7 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
     ASSIGN_OR_RETURN(metrics_endpoint, MetricsEndpoint::Start(settings.metrics_listen));
   }
   ASSIGN_OR_RETURN(const auto state, OpenState(settings.store));
+  CheckHistory(*state);
   for (const StartupImport& key : settings.imports) {
     RETURN_IF_ERROR(InContext(
         ImportAtStartup(*state, settings.limits, key.name, key.key_file, key.passphrase_file),
@@ -130,9 +144,9 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
     Log(LogLevel::kInfo, "serving metrics", {{"address", metrics_endpoint->address()}});
   }
 
+  std::atomic<bool> store_ready = true;
   {
     // Each on its own thread, so that a store that hangs delays neither the other nor a signal.
-    std::atomic<bool> store_ready = true;
     const Periodic housekeeping(kTick, [&] { housekeeper.Tick(); });
     const Periodic checking(kTick, [&] {
       store_ready = monitor.CheckReady();
@@ -147,6 +161,10 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
     listeners.Drain(Now() + settings.drain_timeout);
   }
   housekeeper.LogAuditHead();
+  if (!store_ready || !state->ledger.SealAuditHead().ok()) {
+    Log(LogLevel::kWarning,
+        "the store cannot take the last audit head; keep it for `histone audit verify --head`");
+  }
   return OkStatus();
 }
 

@@ -1,16 +1,13 @@
 #include "histone/audit.h"
 
 #include "base/text.h"
+#include "client/calls/audit_heads.h"
 #include "client/calls/messages.h"
 #include "client/calls/pages.h"
 #include "histone/v1/admin.pb.h"
 
 namespace histone::client {
 namespace {
-
-AuditHead HeadFromProto(const v1::AuditHead& head) {
-  return {head.sequence(), FromProto(head.mac())};
-}
 
 std::optional<AuditHead> CheckpointFromProto(const v1::AuditHead& head) {
   return head.sequence() != 0 ? std::optional(HeadFromProto(head)) : std::nullopt;
@@ -121,21 +118,23 @@ Status ListAuditRecords(const Client& client, const ListAuditRecordsOptions& opt
 StatusOr<VerifiedAudit> VerifyAudit(const Client& client, const VerifyAuditOptions& options) {
   v1::VerifyAuditRequest request;
   request.set_list_breaks(options.list_breaks);
-  if (options.known_head) {
-    request.mutable_known_head()->set_sequence(options.known_head->sequence);
-    request.mutable_known_head()->set_mac(ToString(options.known_head->mac));
-  }
+  if (options.known_head) *request.mutable_known_head() = HeadToProto(*options.known_head);
   ASSIGN_OR_RETURN(
       const auto response,
       Call<v1::VerifyAuditResponse>(Operation(client), "AdminService/VerifyAudit", request));
-  return VerifiedAudit{HeadFromProto(response.head()), response.record_count(),
-                       CheckpointFromProto(response.checkpoint()), FromProto(response.breaks()),
-                       FromProto(response.accepted_breaks())};
+  return VerifiedAudit{HeadFromProto(response.head()),
+                       response.record_count(),
+                       CheckpointFromProto(response.checkpoint()),
+                       FromProto(response.breaks()),
+                       FromProto(response.accepted_breaks()),
+                       FromProto(response.restores())};
 }
 
 StatusOr<AuditBreak> AcceptAuditBreak(const Client& client, std::string_view reason,
-                                      uint64_t first_sequence, uint64_t last_sequence) {
+                                      uint64_t first_sequence, uint64_t last_sequence,
+                                      const std::optional<AuditHead>& known_head) {
   v1::AcceptAuditBreakRequest request;
+  if (known_head) *request.mutable_known_head() = HeadToProto(*known_head);
   request.set_first_sequence(first_sequence);
   request.set_last_sequence(last_sequence);
   request.set_reason(std::string(reason));

@@ -1,9 +1,11 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "client/cli/audit_export.h"
 #include "client/cli/audit_text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
+#include "client/cli/reopen_command.h"
 #include "client/cli/shared_flags.h"
 #include "client/cli/terminal.h"
 #include "client/cli/text_writer.h"
@@ -69,6 +71,12 @@ class FilterFlags {
   client::ListAuditRecordsOptions options_;
 };
 
+// Exports of one period after another can be joined, so times do not count.
+bool LeavesRecordsOut(const client::ListAuditRecordsOptions& options) {
+  return options.recipient || !options.fingerprints.empty() || options.limit != 0 ||
+         !(options.key + options.caller + options.file_id + options.dataset + options.user).empty();
+}
+
 std::string JsonItem(const client::AuditRecord& record, bool first) {
   return fmt::format("{}{}", first ? "" : ",", Trim(ToJson(Describe(record))));
 }
@@ -118,11 +126,12 @@ class Export : public Command {
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
     ASSIGN_OR_RETURN(const client::Output output, output_.Open(session, Content::kPlaintext));
     TextWriter out(output.data());
+    const Record mark = LeavesRecordsOut(options) ? Record{{kFilteredMark, true}} : Record();
     uint64_t count = 0;
     RETURN_IF_ERROR(
         client::ListAuditRecords(server, options, [&](const client::AuditRecord& record) {
           ++count;
-          return out.Write(ToJson(Describe(record)));
+          return out.Write(ToJson(Join(Describe(record), mark)));
         }));
     RETURN_IF_ERROR(out.Flush());
     return session.Commit(Record{{"record_count", count}});
@@ -139,7 +148,7 @@ Value HeadValue(const std::optional<client::AuditHead>& head) {
 class VerifyAudit : public Command {
   void Declare(Flags& flags) override {
     flags.Option("--head", "SEQUENCE:HEX",
-                 "A head from the server's log or an earlier check; shows up a cut tail",
+                 "A head from the server's log or an earlier check; shows a store that went back",
                  Into(options_.known_head, client::ParseAuditHead));
     flags.Examples(
         {"histone audit verify", "histone audit verify --head \"$(cat last-head.txt)\""});
@@ -151,8 +160,9 @@ class VerifyAudit : public Command {
     Record report{{"record_count", audit.record_count},
                   {"head", HeadValue(audit.head)},
                   {"checkpoint", HeadValue(audit.checkpoint)}};
-    for (const auto& [name, breaks] : {std::pair("breaks", &audit.breaks),
-                                       std::pair("accepted_breaks", &audit.accepted_breaks)}) {
+    for (const auto& [name, breaks] :
+         {std::pair("breaks", &audit.breaks), std::pair("accepted_breaks", &audit.accepted_breaks),
+          std::pair("restores", &audit.restores)}) {
       if (session.json() || !breaks->empty()) report.emplace_back(name, Describe(*breaks));
     }
     RETURN_IF_ERROR(session.Report(report));
@@ -160,9 +170,10 @@ class VerifyAudit : public Command {
     return Error(
         Reason::kAuditBroken,
         "the audit log is broken{}: {}; keep a copy of the database, and compare it with "
-        "a backup or an export. Once you know the cause, use `histone audit accept-break`",
+        "a backup or an export. Once you know the cause, use `histone audit accept-break`{}",
         audit.breaks.size() > 1 ? fmt::format(" in {} places, the first", audit.breaks.size()) : "",
-        Printable(audit.breaks.front().description));
+        Printable(audit.breaks.front().description),
+        options_.known_head ? " with the same --head" : "");
   }
 
   client::VerifyAuditOptions options_{.list_breaks = true};
@@ -184,19 +195,23 @@ class AcceptBreak : public Command {
     flags.Option("--records", "FIRST-LAST",
                  "The break, as `audit verify` lists it; needed if there are several",
                  Into(records_, ParseRecords));
+    flags.Option("--head", "SEQUENCE:HEX", "The head that `audit verify` was given, if any",
+                 Into(head_, client::ParseAuditHead));
     flags.Examples({"histone audit accept-break --reason 'database failover, ticket 4711'",
                     "histone audit accept-break --records 1042-1050 --reason 'disk fault'"});
   }
 
   Status Run(Session& session) override {
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const client::AuditBreak accepted,
-                     client::AcceptAuditBreak(server, reason_, records_.first, records_.second));
+    ASSIGN_OR_RETURN(
+        const client::AuditBreak accepted,
+        client::AcceptAuditBreak(server, reason_, records_.first, records_.second, head_));
     return session.Confirm(Describe(accepted));
   }
 
   std::string reason_;
   std::pair<uint64_t, uint64_t> records_;
+  std::optional<client::AuditHead> head_;
 };
 
 class Prune : public Command {
@@ -229,6 +244,7 @@ void AddAuditCommands(Group root) {
   audit.Add<AcceptBreak>("accept-break",
                          "Record why the chain has a break, so that pruning can pass it");
   audit.Add<Prune>("prune", "Delete old records, so that the rest still verify");
+  AddReopenCommand(root);
 }
 
 }  // namespace histone::cli

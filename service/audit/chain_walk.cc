@@ -23,15 +23,29 @@ ChainWalk::ChainWalk(const StoreKeys& keys, const v1::AuditHead& start,
   CheckKnown();
 }
 
-bool ChainWalk::Verifies(const storage::AuditRow& row) {
-  return static_cast<uint64_t>(row.sequence) == head_.sequence() + 1 &&
-         crypto::ConstantTimeEqual(row.mac, ChainMac(chain_macs_, AsBytes(head_.mac()), row));
+bool ContinuesChain(crypto::MacSeries& macs, const v1::AuditHead& head,
+                    const storage::AuditRow& row) {
+  if (!crypto::ConstantTimeEqual(row.mac, ChainMac(macs, AsBytes(head.mac()), row))) return false;
+  if (static_cast<uint64_t>(row.sequence) == head.sequence() + 1) return true;
+  v1::AuditEvent event;
+  return event.ParseFromString(ToString(row.event)) && event.action() == kRestoreAction;
+}
+
+void ChainWalk::NoteRestore(const storage::AuditRow& row) {
+  Break& skipped = restores_.emplace_back();
+  skipped.set_digest(ToString(row.mac));
+  v1::AuditBreak& facts = *skipped.mutable_facts();
+  facts.set_first_sequence(head_.sequence() + 1);
+  facts.set_last_sequence(row.sequence - 1);
+  facts.set_description(fmt::format("the restore of {} lost every record after {}",
+                                    FormatTime(row.time), head_.sequence()));
 }
 
 // After a record that does not verify, the next is checked against that record's stored MAC.
 void ChainWalk::Follow(const storage::AuditRow& row) {
   const auto sequence = static_cast<uint64_t>(row.sequence);
-  if (Verifies(row)) {
+  if (ContinuesChain(chain_macs_, head_, row)) {
+    if (sequence > head_.sequence() + 1) NoteRestore(row);
     before_break_.reset();
   } else {
     const uint64_t expected = head_.sequence() + 1;
@@ -59,7 +73,7 @@ void ChainWalk::Follow(const storage::AuditRow& row) {
 }
 
 void ChainWalk::StopBefore(const storage::AuditRow& next) {
-  if (!before_break_ || Verifies(next)) return;
+  if (!before_break_ || ContinuesChain(chain_macs_, head_, next)) return;
   std::tie(head_, row_count_) = *std::exchange(before_break_, std::nullopt);
   breaks_.pop_back();
 }
@@ -68,7 +82,7 @@ void ChainWalk::CheckKnown() {
   if (before_break_) return;
   for (const v1::AuditHead& known : known_) {
     if (known.sequence() == head_.sequence() && known.mac() != head_.mac()) {
-      replaced_.push_back(known.sequence());
+      replaced_.push_back(known);
       return;
     }
   }

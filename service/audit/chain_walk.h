@@ -10,6 +10,13 @@
 
 namespace histone::service {
 
+// The action of the one record that may skip numbers: those that lost records may have had.
+inline constexpr std::string_view kRestoreAction = "RestoreBackup";
+
+// Whether `row` is the authentic record after `head`. `macs` has the audit chain's key.
+bool ContinuesChain(crypto::MacSeries& macs, const v1::AuditHead& head,
+                    const storage::AuditRow& row);
+
 // Checks audit records one after another, and goes on past those that do not verify. Does no I/O.
 // Not thread-safe.
 class ChainWalk {
@@ -33,11 +40,13 @@ class ChainWalk {
 
   // Oldest first. Records in a row that do not verify are one break.
   const std::vector<Break>& breaks() const { return breaks_; }
-  // The numbers of the known heads in whose place the chain has another record.
-  const std::vector<uint64_t>& replaced() const { return replaced_; }
+  // The numbers that restores have skipped, oldest first.
+  const std::vector<Break>& restores() const { return restores_; }
+  // The known heads in whose place the chain has another record.
+  const std::vector<v1::AuditHead>& replaced() const { return replaced_; }
 
  private:
-  bool Verifies(const storage::AuditRow& row);
+  void NoteRestore(const storage::AuditRow& row);
   void CheckKnown();
 
   crypto::MacSeries chain_macs_;
@@ -48,7 +57,8 @@ class ChainWalk {
   std::vector<Break> breaks_;
   // The head and row count before the last break, until a record verifies again.
   std::optional<std::pair<v1::AuditHead, uint64_t>> before_break_;
-  std::vector<uint64_t> replaced_;
+  std::vector<Break> restores_;
+  std::vector<v1::AuditHead> replaced_;
 };
 
 // "record 3 is missing", or the same for several.

@@ -28,7 +28,7 @@ Status PutKeyUses(const AuditRecords::KeyUses& uses, Transaction& transaction) {
   return OkStatus();
 }
 
-// In the next two, `ours` is the last record that this server wrote, and `stored` is what
+// In the next two, `ours` is a record that is known to have been written, and `stored` is what
 // LastAuditAndUpTo() found for it. Pruning takes the oldest records first, so a record that has
 // gone while an older one stays, or while no newer one does, was not pruned.
 bool IsLost(const AuditRow& ours, const std::vector<AuditRow>& stored) {
@@ -40,7 +40,12 @@ bool IsLost(const AuditRow& ours, const std::vector<AuditRow>& stored) {
 // A loss always leaves a gap for `audit verify` to find, even if another replica has already
 // written other records in the place of ours.
 AuditRow PlaceToGoOn(const AuditRow& ours, const std::vector<AuditRow>& stored) {
-  if (stored.empty() || stored.back().sequence < ours.sequence) return ours;
+  if (stored.empty()) return ours;
+  if (stored.back().sequence < ours.sequence) {
+    return {.sequence = ours.sequence,
+            .time = std::max(ours.time, stored.back().time),
+            .mac = ours.mac};
+  }
   AuditRow last = stored.back();
   if (IsLost(ours, stored) && stored.front().sequence == ours.sequence &&
       last.sequence < INT64_MAX) {
@@ -53,9 +58,12 @@ AuditRow PlaceToGoOn(const AuditRow& ours, const std::vector<AuditRow>& stored) 
 v1::AuditEvent LossOf(const AuditRow& ours) {
   AuditEntry entry = AuditEntry::ByServer("NoteLostRecords");
   entry.Conclude(OkStatus());
-  entry.event.set_detail("the database has lost records that this server wrote, up to " +
-                         FormatHead(HeadOf(ours)));
+  entry.event.set_detail("the database has lost records, up to " + FormatHead(HeadOf(ours)));
   return entry.event;
+}
+
+Status SealNothing(Transaction& /*transaction*/, const v1::AuditHead& /*head*/) {
+  return OkStatus();
 }
 
 }  // namespace
@@ -112,16 +120,17 @@ Status AuditLog::Record(AuditRecords records) {
 Status AuditLog::Commit(AuditRecords& records) {
   std::erase_if(records.uses,
                 [&](const auto& use) { return stored_uses_[use.first] >= use.second; });
-  RETURN_IF_ERROR(Append(records.rows, [&](Transaction& transaction) -> Status {
+  const auto put_uses = [&](Transaction& transaction) {
     return PutKeyUses(records.uses, transaction);
-  }));
+  };
+  RETURN_IF_ERROR(Append(records.rows, put_uses, SealNothing));
   for (const auto& [version, time] : records.uses) stored_uses_[version] = time;
   return OkStatus();
 }
 
-Status AuditLog::RecordWith(AuditEntry& entry, storage::Store::Work work) {
+Status AuditLog::RecordWith(AuditEntry& entry, storage::Store::Work work, Seal seal) {
   std::vector<AuditRow> rows;
-  RETURN_IF_ERROR(Append(rows, [&](Transaction& transaction) -> Status {
+  const auto work_and_conclude = [&](Transaction& transaction) -> Status {
     const Status done = work(transaction);
     // If the work is undone, they must not be recorded with its failure.
     AuditRecords records = std::exchange(entry.items, {});
@@ -130,7 +139,8 @@ Status AuditLog::RecordWith(AuditEntry& entry, storage::Store::Work work) {
     records.Add(entry.event);
     rows = std::move(records.rows);
     return PutKeyUses(records.uses, transaction);
-  }));
+  };
+  RETURN_IF_ERROR(Append(rows, work_and_conclude, seal));
   entry.recorded = true;
   return OkStatus();
 }
@@ -142,27 +152,63 @@ Status AuditLog::CheckWritable() {
   return Record(entry.event);
 }
 
-Status AuditLog::Append(std::vector<AuditRow>& rows, storage::Store::Work before) {
+void AuditLog::NoteReached(const v1::AuditHead& head) {
+  const auto sequence = static_cast<int64_t>(head.sequence());
+  const MutexLock lock(mutex_);
+  if (sequence > reached_.sequence) {
+    reached_ = {.sequence = sequence, .mac = ToBytes(AsBytes(head.mac()))};
+  }
+}
+
+Status AuditLog::MarkAnyLoss() {
+  bool has_lost = false;
+  RETURN_IF_ERROR(store_.Read([&](Transaction& transaction) -> Status {
+    ASSIGN_OR_RETURN(const End end, FindEnd(transaction));
+    has_lost = end.lost.has_value();
+    return OkStatus();
+  }));
+  return has_lost ? Record(AuditRecords()) : OkStatus();
+}
+
+StatusOr<AuditLog::End> AuditLog::FindEnd(Transaction& transaction) const {
+  AuditRow ours;
+  AuditRow reached;
+  {
+    const MutexLock lock(mutex_);
+    ours = last_;
+    reached = reached_;
+  }
+  ASSIGN_OR_RETURN(auto stored, transaction.LastAuditAndUpTo(ours.sequence));
+  // A restore may have put another store here, whose chain our key would spoil.
+  if (stored.empty() || stored.front().mac != ours.mac) {
+    ASSIGN_OR_RETURN(const auto header, transaction.FindHeader());
+    if (header && header->store_id != keys_.store_id) {
+      return Error(Reason::kStoreDamaged, "a restore has replaced the store; restart the server");
+    }
+  }
+  End end{.last = PlaceToGoOn(ours, stored)};
+  if (IsLost(ours, stored)) end.lost = ours;
+  if (reached.sequence <= ours.sequence) return end;
+  ASSIGN_OR_RETURN(stored, transaction.LastAuditAndUpTo(reached.sequence));
+  if (!IsLost(reached, stored)) return end;
+  return End{.last = PlaceToGoOn(reached, stored), .lost = reached};
+}
+
+Status AuditLog::Append(std::vector<AuditRow>& rows, storage::Store::Work before, Seal seal) {
   const MutexLock appending(append_mutex_);
   std::optional<AuditRow> lost;
   Status status = store_.Write([&](Transaction& transaction) -> Status {
-    AuditRow ours;
-    {
-      const MutexLock lock(mutex_);
-      ours = last_;
-    }
-    ASSIGN_OR_RETURN(const auto stored, transaction.LastAuditAndUpTo(ours.sequence));
     RETURN_IF_ERROR(before(transaction));
-    AuditRow last = PlaceToGoOn(ours, stored);
-    if (IsLost(ours, stored)) {
-      lost = ours;
-      rows.insert(rows.begin(), RowOf(LossOf(ours)));
+    ASSIGN_OR_RETURN(End end, FindEnd(transaction));
+    lost = end.lost;
+    if (lost) rows.insert(rows.begin(), RowOf(LossOf(*lost)));
+    if (rows.empty()) return OkStatus();
+    if (const int64_t pruned = checkpoint_; pruned > 0 && end.last.sequence <= pruned) {
+      end.last = {.sequence = pruned + 1};
     }
-    if (const int64_t pruned = checkpoint_; pruned > 0 && last.sequence <= pruned) {
-      last = {.sequence = pruned + 1};
-    }
-    RETURN_IF_ERROR(ExtendChain(keys_.audit, last, rows));
-    return transaction.AppendAudit(rows);
+    RETURN_IF_ERROR(ExtendChain(keys_.audit, end.last, rows));
+    RETURN_IF_ERROR(transaction.AppendAudit(rows));
+    return seal(transaction, HeadOf(rows.back()));
   });
   if (HasReason(status, Reason::kStoreUnavailable)) store_failed_ = true;
   if (!status.ok()) return status;
@@ -170,9 +216,8 @@ Status AuditLog::Append(std::vector<AuditRow>& rows, storage::Store::Work before
   if (lost) {
     metrics::CountAuditLoss();
     Log(LogLevel::kError,
-        "audit records that this server wrote are no longer in the database, as after a failover "
-        "to a standby that was behind; run `histone audit verify`, and keep this log, which has "
-        "the calls",
+        "audit records are no longer in the database, because they were deleted or a failover lost "
+        "them; run `histone audit verify`, and keep the servers' logs, which have the calls",
         {{"lost_head", FormatHead(HeadOf(*lost))}});
   }
   const MutexLock lock(mutex_);

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -57,7 +58,14 @@ class AuditLog {
   Status Record(AuditRecords records);
 
   // Runs `work`, and if it succeeds records `entry` as OK, with its items, in the same transaction.
-  Status RecordWith(AuditEntry& entry, storage::Store::Work work);
+  // That ends with `seal`, which gets the new head.
+  using Seal = absl::FunctionRef<Status(storage::Transaction&, const v1::AuditHead&)>;
+  Status RecordWith(AuditEntry& entry, storage::Store::Work work, Seal seal);
+
+  // Says that the log has reached `head`. If the database lacks it, the next record leaves a gap.
+  void NoteReached(const v1::AuditHead& head);
+  // Leaves that gap now, and logs it. Writes nothing unless records have been lost.
+  Status MarkAnyLoss();
 
   // OK unless the store failed the last append and also fails the record `ResumeAudit`, which marks
   // the end of a time when calls were refused unrecorded.
@@ -71,9 +79,17 @@ class AuditLog {
   v1::AuditHead head() const;
 
  private:
+  struct End {
+    // The next record follows this one.
+    storage::AuditRow last;
+    // A record that should be there, and is not.
+    std::optional<storage::AuditRow> lost;
+  };
+
+  StatusOr<End> FindEnd(storage::Transaction& transaction) const;
   Status Commit(AuditRecords& records);
   // Runs `before`, which may add to `rows`, then chains and appends them.
-  Status Append(std::vector<storage::AuditRow>& rows, storage::Store::Work before);
+  Status Append(std::vector<storage::AuditRow>& rows, storage::Store::Work before, Seal seal);
 
   storage::Store& store_;
   const StoreKeys& keys_;
@@ -85,6 +101,7 @@ class AuditLog {
   Mutex append_mutex_ ABSL_ACQUIRED_BEFORE(mutex_);
   mutable Mutex mutex_;
   storage::AuditRow last_ ABSL_GUARDED_BY(mutex_);
+  storage::AuditRow reached_ ABSL_GUARDED_BY(mutex_);
   GroupWork<AuditRecords, Status> commits_;
   // Only the committing leader touches it.
   AuditRecords::KeyUses stored_uses_;

@@ -1,6 +1,7 @@
 #include "service/operations/audit_chain.h"
 
 #include <algorithm>
+#include <ranges>
 #include <utility>
 
 #include "base/text.h"
@@ -26,14 +27,37 @@ struct Findings {
   uint64_t row_count = 0;
   // Those that have not been accepted.
   std::vector<ChainWalk::Break> breaks;
-
-  void AddBreak(uint64_t first, uint64_t last, std::string description) {
-    v1::AuditBreak& added = *breaks.emplace_back().mutable_facts();
-    added.set_first_sequence(first);
-    added.set_last_sequence(last);
-    added.set_description(std::move(description));
-  }
+  std::vector<ChainWalk::Break> restores;
 };
+
+ChainWalk::Break BreakOf(uint64_t first, uint64_t last, std::string description) {
+  ChainWalk::Break made;
+  made.mutable_facts()->set_first_sequence(first);
+  made.mutable_facts()->set_last_sequence(last);
+  made.mutable_facts()->set_description(std::move(description));
+  return made;
+}
+
+// With those that show only against the `known` heads.
+std::vector<ChainWalk::Break> BreaksIn(const ChainWalk& walk,
+                                       const std::vector<v1::AuditHead>& known) {
+  std::vector<ChainWalk::Break> breaks = walk.breaks();
+  for (const ChainWalk::Break& restore : walk.restores()) {
+    const auto was_lost = [&](const v1::AuditHead& head) {
+      return head.sequence() >= restore.facts().first_sequence() &&
+             head.sequence() <= restore.facts().last_sequence();
+    };
+    if (std::ranges::any_of(known, was_lost)) breaks.push_back(restore);
+  }
+  for (const v1::AuditHead& head : walk.replaced()) {
+    breaks.push_back(BreakOf(
+        head.sequence(), head.sequence(),
+        fmt::format("record {} is not the one noted earlier, so the log was cut and written anew",
+                    head.sequence())));
+    breaks.back().set_digest(head.mac());
+  }
+  return breaks;
+}
 
 Status Broken(const std::vector<ChainWalk::Break>& breaks) {
   constexpr size_t kMostNamed = 10;
@@ -80,9 +104,9 @@ Status FollowRows(ServerState& state, const Exchange& exchange, Time until, Chai
 
 // Stops before the first record from `until` on.
 StatusOr<Findings> Walk(ServerState& state, const Exchange& exchange,
-                        std::vector<v1::AuditHead> known, Time until = Time::max()) {
+                        const std::vector<v1::AuditHead>& known, Time until = Time::max()) {
   Findings found{.start = state.ledger.Read()->audit_checkpoint()};
-  ChainWalk walk(state.keys, found.start, std::move(known));
+  ChainWalk walk(state.keys, found.start, known);
   const Status followed = FollowRows(state, exchange, until, walk);
   RETURN_IF_ERROR(state.ledger.Refresh());
   const Ledger::View catalog = state.ledger.Read();
@@ -92,14 +116,9 @@ StatusOr<Findings> Walk(ServerState& state, const Exchange& exchange,
   RETURN_IF_ERROR(followed);
   found.head = walk.head();
   found.row_count = walk.row_count();
-  for (const ChainWalk::Break& each : walk.breaks()) {
+  found.restores = walk.restores();
+  for (const ChainWalk::Break& each : BreaksIn(walk, known)) {
     if (!catalog->accepted_breaks().contains(IdOf(each))) found.breaks.push_back(each);
-  }
-  for (const uint64_t sequence : walk.replaced()) {
-    found.AddBreak(sequence, sequence,
-                   fmt::format("record {} is not the one noted earlier, so the log was cut and "
-                               "written anew",
-                               sequence));
   }
   return found;
 }
@@ -109,11 +128,13 @@ void CheckEnd(const std::vector<v1::AuditHead>& known, Findings& found) {
   const uint64_t end = found.head.sequence();
   const uint64_t reached = std::ranges::max(known, {}, &v1::AuditHead::sequence).sequence();
   if (reached > end) {
-    found.AddBreak(end + 1, reached + 1,
-                   fmt::format("it ends at record {}, but had reached record {}", end, reached));
+    found.breaks.push_back(
+        BreakOf(end + 1, reached + 1,
+                fmt::format("it ends at record {}, but had reached record {}", end, reached)));
   } else if (end > 0 && found.row_count == 0) {
-    found.AddBreak(end + 1, end + 2,
-                   fmt::format("record {}, which tells of the last pruning, is missing", end + 1));
+    found.breaks.push_back(
+        BreakOf(end + 1, end + 2,
+                fmt::format("record {}, which tells of the last pruning, is missing", end + 1)));
   }
 }
 
@@ -133,14 +154,32 @@ StatusOr<ChainWalk::Break> BreakToAccept(const Findings& found, const Catalog& c
   for (const ChainWalk::Break& each : found.breaks) {
     if (!names_one || is_named(each)) return each;
   }
+  // The head that made a break of a restore need not be given again.
+  for (const ChainWalk::Break& each : std::views::reverse(found.restores)) {
+    if (names_one ? is_named(each) : !catalog.accepted_breaks().contains(IdOf(each))) return each;
+  }
   for (const auto& [id, accepted] : catalog.accepted_breaks()) {
     if (is_named(accepted)) return accepted;
   }
   return Error(Reason::kNotFound,
-               "the audit log has no break to accept{}; `histone audit verify` lists the breaks",
+               "the audit log has no break to accept{}; `histone audit verify` lists the breaks, "
+               "and if it needs --head to show one, give that here too",
                names_one ? fmt::format(" from record {} to {}", request.first_sequence(),
                                        request.last_sequence())
                          : "");
+}
+
+// If the log ends before `head`, its next record comes after it.
+Status SkipPast(ServerState& state, const v1::AuditHead& head) {
+  if (head.sequence() > INT64_MAX / 2) {
+    return Error(Reason::kInvalidArgument, "no log reaches record {}; check the head",
+                 head.sequence());
+  }
+  return state.store->Read([&](storage::Transaction& transaction) -> Status {
+    ASSIGN_OR_RETURN(const auto last, transaction.LastAudit());
+    if (!last || std::cmp_less(last->sequence, head.sequence())) state.audit.NoteReached(head);
+    return OkStatus();
+  });
 }
 
 // The rows up to the checkpoint are never listed, and if this is interrupted, the next pruning
@@ -166,7 +205,10 @@ Status DeleteRows(storage::Store& store, int64_t last) {
 StatusOr<v1::VerifyAuditResponse> VerifyAudit(const Context& context,
                                               const v1::VerifyAuditRequest& request,
                                               const Exchange& exchange) {
-  std::vector<v1::AuditHead> known = {context.state.audit.head()};
+  // As a gap, a loss keeps its numbers until it is accepted. A full disk must not stop the check.
+  context.state.audit.MarkAnyLoss().IgnoreError();
+  std::vector<v1::AuditHead> known = {context.state.audit.head(),
+                                      context.state.ledger.Read()->last_change().audit_head()};
   if (request.has_known_head()) known.push_back(request.known_head());
   ASSIGN_OR_RETURN(Findings found, Walk(context.state, exchange, known));
   CheckEnd(known, found);
@@ -186,6 +228,7 @@ StatusOr<v1::VerifyAuditResponse> VerifyAudit(const Context& context,
   response.set_record_count(found.row_count);
   if (found.start.sequence() > 0) *response.mutable_checkpoint() = found.start;
   for (const ChainWalk::Break& each : found.breaks) *response.add_breaks() = each.facts();
+  for (const ChainWalk::Break& each : found.restores) *response.add_restores() = each.facts();
   for (const Ledger::View catalog = context.state.ledger.Read();
        const auto& [id, accepted] : catalog->accepted_breaks()) {
     *response.add_accepted_breaks() = accepted.facts();
@@ -202,10 +245,11 @@ StatusOr<v1::AcceptAuditBreakResponse> AcceptAuditBreak(const Context& context,
                  kLongestReason);
   }
   // Records that are missing at the end become a gap, which has a digest, once another follows.
+  RETURN_IF_ERROR(SkipPast(context.state, request.known_head()));
   v1::AuditEvent started = context.audit.event;
   started.set_outcome("STARTED");
   RETURN_IF_ERROR(context.state.audit.Record(started));
-  ASSIGN_OR_RETURN(const Findings found, Walk(context.state, exchange, {}));
+  ASSIGN_OR_RETURN(const Findings found, Walk(context.state, exchange, {request.known_head()}));
 
   v1::AcceptAuditBreakResponse response;
   RETURN_IF_ERROR(context.Commit([&](Change& change) -> Status {

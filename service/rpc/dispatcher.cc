@@ -28,6 +28,14 @@ Status NoteEndUser(const std::string& stated, v1::AuditEvent& event) {
   return OkStatus();
 }
 
+Status StoreClosed() {
+  return WithReasonName(
+      Error(Reason::kStoreUnavailable,
+            "the store was restored from a backup, and serves only administrators until one of "
+            "them runs `histone reopen`"),
+      "STORE_CLOSED");
+}
+
 void LogCall(const v1::AuditEvent& event, const Status& status) {
   const bool our_fault = IsStoreFault(status) || absl::IsInternal(status);
   Log(our_fault ? LogLevel::kError : LogLevel::kInfo, "call",
@@ -158,6 +166,9 @@ Status Dispatcher::Conclude(Visit& visit) const {
 Status Dispatcher::Authorize(Visit& visit) const {
   RETURN_IF_ERROR(state_.ledger.Refresh());
   RETURN_IF_ERROR(Authenticate(visit));
+  if (state_.ledger.Read()->is_closed() && !visit.rights.OnEveryKey(may::kAdminister)) {
+    return StoreClosed();
+  }
   return visit.route.needs == Route::kAnyone ? OkStatus()
                                              : visit.rights.RequireAnywhere(visit.route.needs);
 }

@@ -54,6 +54,10 @@ std::string IdOf(const Record& record) {
       return IdOf(record.copy());
     case Record::kClock:
       return "clock";
+    case Record::kLastChange:
+      return "last-change";
+    case Record::kRestoration:
+      return "restoration";
     case Record::kAuditCheckpoint:
     case Record::KIND_NOT_SET:
       break;
@@ -104,6 +108,12 @@ void Catalog::Apply(Record record) {
       break;
     case Record::kClock:
       clock_ = record.clock();
+      break;
+    case Record::kLastChange:
+      last_change_ = record.last_change();
+      break;
+    case Record::kRestoration:
+      restoration_ = record.restoration();
       break;
     case Record::KIND_NOT_SET:
       break;

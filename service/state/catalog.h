@@ -55,6 +55,12 @@ class Catalog {
 
   const store::v1::Clock& clock() const { return clock_; }
 
+  const store::v1::LastChange& last_change() const { return last_change_; }
+  const store::v1::Restoration& restoration() const { return restoration_; }
+  // From a restore until it is reopened, the store serves only administrators. The server must do
+  // nothing irreversible meanwhile, since a cancellation may be among what was lost.
+  bool is_closed() const { return restoration_.closed(); }
+
   // For RecordSet.
   const std::string& deleted_records() const { return deleted_records_; }
 
@@ -69,6 +75,8 @@ class Catalog {
   ByName<store::v1::AcceptedBreak> accepted_breaks_;
   std::string deleted_records_;
   store::v1::Clock clock_;
+  store::v1::LastChange last_change_;
+  store::v1::Restoration restoration_;
 };
 
 }  // namespace histone::service

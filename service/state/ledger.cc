@@ -1,7 +1,6 @@
 #include "service/state/ledger.h"
 
 #include <algorithm>
-#include <set>
 #include <utility>
 
 #include "proto/convert.h"
@@ -17,8 +16,8 @@ using storage::Transaction;
 
 Status GoneBack() {
   return Error(Reason::kStoreDamaged,
-               "the database has gone back to an earlier state; if that was intended, restart the "
-               "server");
+               "the database has gone back to an earlier state, or a restore has replaced it; if "
+               "that was intended, restart the server");
 }
 
 Status ChangedFromOutside() {
@@ -104,11 +103,10 @@ Status Ledger::Commit(AuditEntry& audit, absl::FunctionRef<Status(Change&)> make
 
 Status Ledger::CommitLocked(AuditEntry& audit, bool check_seal,
                             absl::FunctionRef<Status(Change&)> make) {
-  std::vector<RecordRow> rows;
-  bool rotates = false;
-  std::optional<StoreHeader> written;  // Set once only the commit itself is left.
+  Draft draft;
   const auto change_store = [&](Transaction& transaction) ABSL_NO_THREAD_SAFETY_ANALYSIS -> Status {
-    ASSIGN_OR_RETURN(StoreHeader header, CatchUp(transaction, check_seal));
+    StoreHeader& header = draft.header;
+    ASSIGN_OR_RETURN(header, CatchUp(transaction, check_seal));
     const Bytes wrapped_before = header.wrapped_key;
     Change change{.catalog = catalog_, .transaction = transaction, .header = header};
     RETURN_IF_ERROR(make(change));
@@ -118,33 +116,66 @@ Status Ledger::CommitLocked(AuditEntry& audit, bool check_seal,
                        record_set_.AddDeleted(catalog_.deleted_records(), change.deleted));
       *deleted.mutable_ended_before() = proto::ToProto(change.ended_before);
     }
-    rotates = header.wrapped_key != wrapped_before;
-    // Registering files changes nothing that any server has in memory.
-    if (check_seal && !rotates && change.records.empty()) return OkStatus();
-    header.generation = revision_.generation + 1;
-    if (change.erases) header.scrub_owed = header.generation;
-    for (const store::v1::Record& record : change.records) {
-      if (record.grant().has_revoke_time() &&
-          !catalog_.grants().by_id().contains(record.grant().id())) {
-        RETURN_IF_ERROR(RecallGrant(transaction, IdOf(record)));
-      }
-      rows.push_back(record_set_.MakeRow(IdOf(record), header.generation,
-                                         AsBytes(record.SerializeAsString())));
-      RETURN_IF_ERROR(transaction.PutRecord(rows.back()));
-    }
-    header.seal = record_set_.SealWith(header.generation, rows);
-    RETURN_IF_ERROR(transaction.PutHeader(header));
-    written = std::move(header);
+    if (change.erases) header.scrub_owed = revision_.generation + 1;
+    draft.rotates = header.wrapped_key != wrapped_before;
+    draft.records = std::move(change.records);
     return OkStatus();
   };
-  const Status status = audit_.RecordWith(audit, change_store);
-  if (!written) return status;
-  if (!status.ok()) {
-    in_doubt_ = true;
-    return status;
+  const auto seal = [&](Transaction& transaction, const v1::AuditHead& head)
+                        ABSL_NO_THREAD_SAFETY_ANALYSIS {
+                          // Registering files changes nothing that any server has in memory.
+                          if (check_seal && !draft.rotates && draft.records.empty())
+                            return OkStatus();
+                          return Write(draft, transaction, head);
+                        };
+  return Adopt(draft, audit_.RecordWith(audit, change_store, seal));
+}
+
+Status Ledger::SealAuditHead() {
+  const MutexLock lock(change_mutex_);
+  const v1::AuditHead head = audit_.head();
+  const auto is_sealed = [&] {
+    return head.sequence() <= catalog_.last_change().audit_head().sequence();
+  };
+  if (is_sealed()) return OkStatus();
+  Draft draft;
+  const auto seal = [&](Transaction& transaction) ABSL_NO_THREAD_SAFETY_ANALYSIS -> Status {
+    ASSIGN_OR_RETURN(draft.header, CatchUp(transaction, true));
+    return is_sealed() ? OkStatus() : Write(draft, transaction, head);
+  };
+  return Adopt(draft, store_.Write(seal));
+}
+
+Status Ledger::Write(Draft& draft, Transaction& transaction, const v1::AuditHead& head) {
+  StoreHeader& header = draft.header;
+  header.generation = revision_.generation + 1;
+  store::v1::LastChange& last = *draft.records.emplace_back().mutable_last_change();
+  *last.mutable_audit_head() = head;
+  last.set_rotation_generation(draft.rotates ? header.generation
+                                             : catalog_.last_change().rotation_generation());
+  for (const store::v1::Record& record : draft.records) {
+    if (record.grant().has_revoke_time() &&
+        !catalog_.grants().by_id().contains(record.grant().id())) {
+      RETURN_IF_ERROR(RecallGrant(transaction, IdOf(record)));
+    }
+    draft.rows.push_back(
+        record_set_.MakeRow(IdOf(record), header.generation, AsBytes(record.SerializeAsString())));
+    RETURN_IF_ERROR(transaction.PutRecord(draft.rows.back()));
   }
-  if (rotates) wrapped_key_ = written->wrapped_key;
-  return Apply({written->generation, written->seal}, rows);
+  header.seal = record_set_.SealWith(header.generation, draft.rows);
+  RETURN_IF_ERROR(transaction.PutHeader(header));
+  draft.written = true;
+  return OkStatus();
+}
+
+Status Ledger::Adopt(const Draft& draft, const Status& committed) {
+  if (!draft.written) return committed;
+  if (!committed.ok()) {
+    in_doubt_ = true;
+    return committed;
+  }
+  if (draft.rotates) wrapped_key_ = draft.header.wrapped_key;
+  return Apply({draft.header.generation, draft.header.seal}, draft.rows);
 }
 
 // Only an expired grant's row is believed. A live one may have been put back from outside, and its
@@ -163,33 +194,30 @@ Status Ledger::RecallGrant(Transaction& transaction, const std::string& id) {
 StatusOr<StoreHeader> Ledger::CatchUp(Transaction& transaction, bool check_seal) {
   ASSIGN_OR_RETURN(StoreHeader header, transaction.GetHeader());
   const int64_t known = revision_.generation;
-  if (header.generation < std::max<int64_t>(known, 0) ||
+  if (header.store_id != keys_.store_id || header.generation < std::max<int64_t>(known, 0) ||
       (header.generation == known && header.seal != revision_.seal)) {
     gone_back_ = true;
   }
   if (gone_back_) return GoneBack();
   if (header.generation == known) return header;
 
-  std::set<int64_t> generations;
   bool caught_up = false;
   if (known >= 0) {
-    ASSIGN_OR_RETURN(caught_up, ReadNewRows(transaction, header, generations));
+    ASSIGN_OR_RETURN(caught_up, ReadNewRows(transaction, header));
   }
-  if (!caught_up) RETURN_IF_ERROR(ReadAllRows(transaction, header, check_seal, generations));
-  // A rotation of the master key writes no record, so it cannot be among changes that each did.
-  if (known < 0 || std::ssize(generations) < header.generation - known) {
+  if (!caught_up) RETURN_IF_ERROR(ReadAllRows(transaction, header, check_seal));
+  if (known < 0 || catalog_.last_change().rotation_generation() > known) {
     wrapped_key_ = header.wrapped_key;
   }
   return header;
 }
 
-StatusOr<bool> Ledger::ReadNewRows(Transaction& transaction, const StoreHeader& header,
-                                   std::set<int64_t>& generations) {
+StatusOr<bool> Ledger::ReadNewRows(Transaction& transaction, const StoreHeader& header) {
   std::vector<RecordRow> rows;
   size_t forged = 0;
   const auto sort_out = [&](const RecordRow& row) ABSL_NO_THREAD_SAFETY_ANALYSIS {
     if (record_set_.IsAuthentic(row)) {
-      generations.insert(rows.emplace_back(row).generation);
+      rows.push_back(row);
     } else {
       ++forged;
     }
@@ -206,8 +234,7 @@ StatusOr<bool> Ledger::ReadNewRows(Transaction& transaction, const StoreHeader& 
 
 // Besides at start, this is needed when another replica has revoked a grant that had expired here,
 // or has changed a grant and pruned it between two looks.
-Status Ledger::ReadAllRows(Transaction& transaction, const StoreHeader& header, bool check_seal,
-                           std::set<int64_t>& generations) {
+Status Ledger::ReadAllRows(Transaction& transaction, const StoreHeader& header, bool check_seal) {
   const int64_t known = revision_.generation;
   const Time now = Now();
   dropped_until_ = std::max(dropped_until_, now);
@@ -219,7 +246,6 @@ Status Ledger::ReadAllRows(Transaction& transaction, const StoreHeader& header, 
   const auto take = [&](const RecordRow& row) ABSL_NO_THREAD_SAFETY_ANALYSIS -> StatusOr<bool> {
     RETURN_IF_ERROR(ParseRecord(row, record));
     newest = std::max(newest, row.generation);
-    if (known >= 0 && row.generation > known) generations.insert(row.generation);
     if (record.has_copy()) {
       if (row.generation <= known) known_copies.Add(record.copy());
       catalog.Apply(record);
@@ -276,6 +302,7 @@ Status Ledger::Apply(Revision revision, const std::vector<RecordRow>& rows) {
 
 void Ledger::Publish(Revision revision) {
   audit_.NoteCheckpoint(catalog_.audit_checkpoint().sequence());
+  audit_.NoteReached(catalog_.last_change().audit_head());
   revision_ = std::move(revision);
   ++change_count_;
 }

@@ -2,7 +2,6 @@
 #define HISTONE_SERVICE_STATE_LEDGER_H_
 
 #include <atomic>
-#include <set>
 #include <shared_mutex>
 #include <variant>
 #include <vector>
@@ -21,7 +20,7 @@ struct Change {
   const Catalog& catalog;
   storage::Transaction& transaction;
   storage::StoreHeader& header;
-  // The records to write. No two have the same id. None if the header's wrapped key is changed.
+  // The records to write. No two have the same id.
   std::vector<store::v1::Record> records;
   // The authentic rows of grants that it has deleted through `transaction`, and a time before which
   // they all ended.
@@ -75,20 +74,31 @@ class Ledger {
   // `audit`'s event. `make` must not call the ledger.
   Status Commit(AuditEntry& audit, absl::FunctionRef<Status(Change&)> make);
 
+  // Puts the audit records since the last change under the seal too, as each change does.
+  Status SealAuditHead();
+
  private:
+  // A change on its way into the store.
+  struct Draft {
+    storage::StoreHeader header;
+    std::vector<store::v1::Record> records;
+    bool rotates = false;
+    std::vector<storage::RecordRow> rows;
+    // Only the commit itself is left.
+    bool written = false;
+  };
+
   bool IsAt(const storage::Revision& revision) const;
   Status ReadChanges() ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
   // Returns the header. With `check_seal` false, takes whatever authentic rows there are.
   StatusOr<storage::StoreHeader> CatchUp(storage::Transaction& transaction, bool check_seal)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
   // The two ways of catching up. The first takes only the rows that are new, and returns false if
-  // they are not enough to match the seal. Both set `generations` to those of the new rows.
-  StatusOr<bool> ReadNewRows(storage::Transaction& transaction, const storage::StoreHeader& header,
-                             std::set<int64_t>& generations)
+  // they are not enough to match the seal.
+  StatusOr<bool> ReadNewRows(storage::Transaction& transaction, const storage::StoreHeader& header)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
   Status ReadAllRows(storage::Transaction& transaction, const storage::StoreHeader& header,
-                     bool check_seal, std::set<int64_t>& generations)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
+                     bool check_seal) ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
   // Prepares for the replacement of a grant that is only in the database.
   Status RecallGrant(storage::Transaction& transaction, const std::string& id)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
@@ -98,6 +108,12 @@ class Ledger {
   Status Apply(storage::Revision revision, const std::vector<storage::RecordRow>& rows)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
   Status CommitLocked(AuditEntry& audit, bool check_seal, absl::FunctionRef<Status(Change&)> make)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
+  // Writes the draft as the next generation.
+  Status Write(Draft& draft, storage::Transaction& transaction, const v1::AuditHead& head)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
+  // Takes the draft into memory, if its transaction has `committed`.
+  Status Adopt(const Draft& draft, const Status& committed)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(change_mutex_);
 
   storage::Store& store_;

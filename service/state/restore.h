@@ -9,9 +9,9 @@
 
 namespace histone::service {
 
-// Fills a database that has never held a store, in one transaction, so that after a failure it is
-// still empty. Creates no master key. Refuses a backup whose records do not match their seal,
-// unless `accept_changes`.
+// Puts a backup, closed, into a database that has never held a key or a file. It is one
+// transaction, so a failure changes nothing. Creates no master key. Refuses a backup whose records
+// do not match their seal, unless `accept_changes`.
 Status Restore(const File& backup, std::unique_ptr<storage::Database> database,
                const MasterKeySources& master_keys, bool accept_changes);
 

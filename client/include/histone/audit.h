@@ -109,8 +109,7 @@ struct AuditBreak {
 };
 
 struct VerifyAuditOptions {
-  // A head noted earlier. Without one, records cut off the end while the server was stopped go
-  // unnoticed.
+  // A head noted earlier. It shows whether the whole store has gone back to an earlier state.
   std::optional<AuditHead> known_head;
   // Do not fail on a break, but return it in `breaks`.
   bool list_breaks = false;
@@ -126,6 +125,8 @@ struct VerifiedAudit {
   std::vector<AuditBreak> breaks;
   // Every break that was ever accepted, even if it has been pruned since.
   std::vector<AuditBreak> accepted_breaks;
+  // The numbers that each restore has skipped. They are a break only if the known head is one.
+  std::vector<AuditBreak> restores;
 };
 
 // Checks the whole chain. Fails with reason AUDIT_BROKEN, naming the breaks that have not been
@@ -135,10 +136,10 @@ absl::StatusOr<VerifiedAudit> VerifyAudit(const Client& client,
 
 // Records a break as explained, so that checking and pruning pass it. It must span exactly the
 // records that VerifyAudit() gave; both may be 0 if there is only one break to accept. Accepting
-// one again changes nothing.
+// one again changes nothing. `known_head` is for a break that shows only against that head.
 absl::StatusOr<AuditBreak> AcceptAuditBreak(const Client& client, std::string_view reason,
-                                            uint64_t first_sequence = 0,
-                                            uint64_t last_sequence = 0);
+                                            uint64_t first_sequence = 0, uint64_t last_sequence = 0,
+                                            const std::optional<AuditHead>& known_head = {});
 
 struct PrunedAudit {
   uint64_t pruned_count = 0;
@@ -148,6 +149,41 @@ struct PrunedAudit {
 
 // Checks, then deletes, the records from before a time. The rest still verify.
 absl::StatusOr<PrunedAudit> PruneAudit(const Client& client, Time before);
+
+// Something from after the backup that a replay cannot bring back.
+struct Loss {
+  enum class Kind : uint8_t {
+    kFile,
+    // With version 1, the whole key.
+    kKeyVersion,
+    // Of files off a key version that was then destroyed. The replay only disables that version.
+    kMigration,
+  };
+  Kind kind = Kind::kFile;
+  std::string file_id;
+  std::string key;
+  uint32_t key_version = 0;
+};
+
+struct ReopenOptions {
+  // Passes the lost store's records to its argument, as ListAuditRecords() did with no filter. It
+  // is called twice: all are checked before any is replayed. If it is empty, nothing is replayed.
+  std::function<absl::Status(const std::function<absl::Status(const AuditRecord&)>&)> replay;
+  // Gets each loss, even when the replay is a repeated one.
+  std::function<absl::Status(const Loss&)> on_loss;
+};
+
+struct Reopened {
+  bool was_closed = false;
+  // The last record replayed, and its time. Whatever happened after it stays undone.
+  std::optional<AuditHead> replayed;
+  std::optional<Time> replayed_until;
+  uint64_t change_count = 0;
+};
+
+// Lets every caller into a restored store, after repeating what the lost records took away. After a
+// failure the store is still closed, and this can be called again.
+absl::StatusOr<Reopened> Reopen(const Client& client, const ReopenOptions& options = {});
 
 }  // namespace histone::client
 

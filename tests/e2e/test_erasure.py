@@ -138,6 +138,7 @@ def test_a_backup_holds_files_datasets_removals_and_erasures(store, tmp_path, on
         restored.arguments += ["--listen", restored.address, "--listen", "127.0.0.1:0"]
         restored.arguments += ["--insecure-plaintext-role", "download"]
         restored.start()
+        Cli(restored)("reopen")
         with Api(restored.address) as api, Api(restored.tcp_address) as download:
             for listing in all_files, all_datasets, lambda each: all_files(each, erased=True):
                 assert listing(api) == listing(store.admin)

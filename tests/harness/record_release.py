@@ -86,6 +86,8 @@ def _dump_from_postgres(out: Path) -> None:
         name = postgres.new_database()
         settings = [*postgres.flags(name), "--master-key-file", out / "master.key"]
         subprocess.run([HISTONED, "restore", out / "store.backup", *settings], check=True)
+        with Server(*settings) as server:
+            Cli(server)("reopen")
         noise = ("--", "SET ", "SELECT pg_catalog", "\\")
         lines = postgres.dump(name).splitlines()
         kept = (f"{line}\n" for line in lines if line and not line.startswith(noise))

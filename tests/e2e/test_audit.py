@@ -150,7 +150,8 @@ def test_list_and_export_span_pages(cli, api, file, tmp_path):
     assert records(cli, "--file", fingerprint, "--limit", "1001") == listed[:1001]
     out = tmp_path / "audit.jsonl"
     assert cli.json("audit", "export", "--file", fingerprint, "-o", out) == {"record_count": 1101}
-    assert [json.loads(line) for line in out.read_text().splitlines()] == listed
+    marked = [{**record, "filtered": True} for record in listed]
+    assert [json.loads(line) for line in out.read_text().splitlines()] == marked
     cli("audit", "verify", "--head", head_of(listed[-1]))
 
 

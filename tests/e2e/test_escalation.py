@@ -311,7 +311,7 @@ def test_emptying_a_pruned_audit_log_is_found_and_hides_nothing_later(site):
             site.admin.admin.VerifyAudit(pb.VerifyAuditRequest())
         site.rewrap(site.admin, keys=["inbox"])
     records = site.admin.admin.ListAuditRecords(pb.ListAuditRecordsRequest()).records
-    assert [record.event.action for record in records] == ["Rewrap", "Rewrap"]
+    assert [record.event.action for record in records] == ["NoteLostRecords", "Rewrap", "Rewrap"]
 
 
 def test_a_refused_target_is_on_that_keys_record(site):

@@ -145,7 +145,7 @@ bool Padder::CanSpareNext() const {
 
 Status Padder::TakeNext() {
   if (opened_.size() > 0) return TakeOpened(std::min(opened_.size(), kMostStored), 0);
-  if (queue_.front().size() == 0) return TakeComment();
+  if (queue_.front().empty()) return TakeComment();
   if (!holds_all_) {
     content_in_hand_ -= ContentOf(queue_.front().Expose());
     queued_memory_ -= queue_.front().size() + kPieceOverhead;

@@ -76,6 +76,15 @@
   annotations:
     summary: The keys of a token or visa issuer cannot be fetched
     description: The last good ones serve for a day. The log of {{ $labels.pod }} has the cause.
+- alert: HistoneClockJumped
+  # Not increase(), which misses a jump that was counted at the start.
+  expr: |
+    histone_clock_jumps_total{SELECTOR} > 0
+    unless histone_clock_jumps_total{SELECTOR} == histone_clock_jumps_total{SELECTOR} offset 1h
+  labels: {severity: warning}
+  annotations:
+    summary: A server's clock has jumped
+    description: Grants and tokens expire by it. Check the clock of the node of {{ $labels.pod }}.
 - alert: HistoneErasureOwed
   expr: histone_erasure_owed{SELECTOR} == 1
   for: 1h

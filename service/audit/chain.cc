@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "crypto/hash.h"
+#include "service/audit/store_clock.h"
 #include "service/telemetry/log.h"
 #include "service/telemetry/throttle.h"
 
@@ -13,16 +14,15 @@ namespace {
 using storage::AuditRow;
 
 Time TimeAfter(const AuditRow& last) {
-  constexpr auto kUsualSkew = std::chrono::seconds(10);
   static Throttle complaints(1, std::chrono::minutes(1));
   const Time now = Now();
-  if (last.time > now + kUsualSkew && complaints.Admit()) {
+  if (last.time <= now + kClockSkew) return std::max(now, last.time);
+  if (complaints.Admit()) {
     Log(LogLevel::kError,
-        "the last audit record is dated ahead of this clock, and new ones get its time; check "
-        "every server's clock, and keep this log for the true times",
+        "the last audit record is dated ahead of this clock; check every server's clock",
         {{"sequence", std::to_string(last.sequence)}, {"dated", FormatTime(last.time)}});
   }
-  return std::max(now, last.time);
+  return StoreClock::Get().IsPlausible(now) ? now : last.time;
 }
 
 }  // namespace

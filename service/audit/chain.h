@@ -14,8 +14,8 @@ namespace histone::service {
 // the first record.
 Bytes ChainMac(crypto::MacSeries& macs, ByteView previous_mac, const storage::AuditRow& row);
 
-// Gives `rows` their numbers, time and MACs, to follow `last`. Times never go back, so that a
-// search by time can use the order; an error is logged if that misdates them.
+// Gives `rows` their numbers, time and MACs, to follow `last`. Times go back only after a record
+// that was dated ahead, so that a search by time can use the order of the others.
 Status ExtendChain(const crypto::Secret& key, const storage::AuditRow& last,
                    std::span<storage::AuditRow> rows);
 

@@ -24,8 +24,20 @@ constexpr int64_t kCostOfQuery = 50;
 // Gathers one page of records.
 class AuditPage {
  public:
-  AuditPage(const AuditFilter& filter, int size, Time end)
-      : filter_(filter), size_(size), end_(end) {}
+  AuditPage(const AuditFilter& filter, int size, const v1::ListAuditRecordsRequest& request)
+      : filter_(filter),
+        size_(size),
+        start_(request.has_start_time() ? proto::FromProto(request.start_time()) : Time::min()),
+        end_(request.has_end_time() ? proto::FromProto(request.end_time()) : Time::max()) {}
+
+  // Not simply at the first record that is too late, which a wrong clock may have dated.
+  Status FindEnd(storage::Transaction& transaction) {
+    if (end_ == Time::max()) return OkStatus();
+    ASSIGN_OR_RETURN(const auto last, transaction.LastAuditAndUpTo(0));
+    if (last.empty() || last.back().time < end_) return OkStatus();
+    ASSIGN_OR_RETURN(end_sequence_, transaction.FirstAuditFrom(end_));
+    return OkStatus();
+  }
 
   bool done() const { return past_end_ || full(); }
 
@@ -60,10 +72,11 @@ class AuditPage {
   }
 
   void Consider(const storage::AuditRow& row) {
-    past_end_ = past_end_ || row.time >= end_;
+    past_end_ = past_end_ || (end_sequence_ && row.sequence >= *end_sequence_);
     if (done()) return;
     last_ = row.sequence;
     ++cost_;
+    if (row.time < start_ || row.time >= end_) return;
     if (std::optional<v1::AuditEvent> event = filter_.Apply(row.event)) {
       v1::AuditRecord& record = *response_.add_records();
       *record.mutable_head() = HeadOf(row);
@@ -75,7 +88,9 @@ class AuditPage {
 
   const AuditFilter& filter_;
   const int size_;
+  const Time start_;
   const Time end_;
+  std::optional<int64_t> end_sequence_;
   v1::ListAuditRecordsResponse response_;
   int64_t last_ = 0;
   int64_t cost_ = 0;
@@ -105,11 +120,11 @@ StatusOr<v1::ListAuditRecordsResponse> ListAuditRecords(
   ASSIGN_OR_RETURN(const int page_size, PageSize(request.page_size()));
   const std::vector<std::string> values = filter.IndexedValues();
   const uint64_t first_in_chain = context.state.ledger.Read()->audit_checkpoint().sequence() + 1;
-  AuditPage page(filter, page_size,
-                 request.has_end_time() ? proto::FromProto(request.end_time()) : Time::max());
+  AuditPage page(filter, page_size, request);
   RETURN_IF_ERROR(context.state.store->Read([&](storage::Transaction& transaction) -> Status {
     ASSIGN_OR_RETURN(const std::optional<int64_t> first, FirstSequence(transaction, request));
     if (!first) return OkStatus();
+    RETURN_IF_ERROR(page.FindEnd(transaction));
     uint64_t next = std::max<uint64_t>(std::max<int64_t>(*first, 0), first_in_chain);
     while (next <= INT64_MAX && !page.done()) {
       ASSIGN_OR_RETURN(

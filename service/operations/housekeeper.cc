@@ -6,6 +6,7 @@
 #include "service/audit/index.h"
 #include "service/operations/datasets/erasure.h"
 #include "service/operations/key_life.h"
+#include "service/operations/waiting.h"
 #include "service/telemetry/log.h"
 #include "service/telemetry/metrics.h"
 
@@ -15,12 +16,14 @@ namespace {
 struct DueWork {
   std::vector<std::string> rotations;
   std::vector<std::pair<std::string, uint32_t>> erasures;
+  bool has_files = false;
 };
 
-DueWork FindDueWork(const Catalog& catalog, Time now) {
-  DueWork due;
+DueWork FindDueWork(const Catalog& catalog) {
+  const Time now = StoreTime(catalog);
+  DueWork due{.has_files = !catalog.withdrawals().Due(now, 1).empty()};
   for (const auto& [name, key] : catalog.keys().by_name()) {
-    if (IsDueForRotation(key->facts(), now)) due.rotations.push_back(name);
+    if (IsDueForRotation(key->facts(), catalog.clock(), now)) due.rotations.push_back(name);
     for (const v1::KeyVersion& version : key->facts().versions()) {
       if (IsDueForErasure(version, now)) due.erasures.emplace_back(name, version.version());
     }
@@ -33,6 +36,14 @@ DueWork FindDueWork(const Catalog& catalog, Time now) {
 Housekeeper::Housekeeper(ServerState& state, const Limits& limits)
     : state_(state), limits_(limits), rights_(Rights::OfServer()) {}
 
+Housekeeper::~Housekeeper() {
+  if (const Status status = timekeeper_.SaveBeforeStopping(); !status.ok()) {
+    Log(LogLevel::kWarning, "the store's clock cannot be saved, so waits will end later",
+        {{"error", MessageOf(status)}});
+  }
+  LogAuditHead();
+}
+
 void Housekeeper::Tick() {
   if (const Status status = DoDueWork(); !status.ok() && failure_logs_.Admit()) {
     Log(LogLevel::kError, "housekeeping failed", {{"error", MessageOf(status)}});
@@ -43,11 +54,10 @@ void Housekeeper::Tick() {
 
 // While the store is away, the last figures stand.
 void Housekeeper::Measure() {
-  const bool is_due = !FindDueWork(*state_.ledger.Read(), Now()).erasures.empty();
-  const bool has_due_files = !state_.ledger.Read()->withdrawals().Due(Now(), 1).empty();
+  const DueWork due = FindDueWork(*state_.ledger.Read());
+  const bool is_due = !due.erasures.empty() || due.has_files;
   const StatusOr<bool> owes_scrub = state_.store->OwesScrub();
-  if (is_due || has_due_files || owes_scrub.ok())
-    metrics::SetErasureOwed(is_due || has_due_files || *owes_scrub);
+  if (is_due || owes_scrub.ok()) metrics::SetErasureOwed(is_due || *owes_scrub);
   if (!owes_scrub.ok() || !size_checks_.Admit()) return;
   if (const StatusOr<int64_t> size = state_.store->Size(); size.ok()) metrics::SetStoreSize(*size);
 }
@@ -60,8 +70,11 @@ void Housekeeper::LogAuditHead() {
 
 Status Housekeeper::DoDueWork() {
   RETURN_IF_ERROR(state_.ledger.Refresh());
-  state_.ledger.DropExpiredGrants();
-  const DueWork due = FindDueWork(*state_.ledger.Read(), Now());
+  RETURN_IF_ERROR(timekeeper_.Watch());
+  const Status saved = timekeeper_.SaveIfDue();
+  // A grant that has left memory would stay expired when the clock comes back.
+  if (!timekeeper_.IsAhead()) state_.ledger.DropExpiredGrants();
+  const DueWork due = FindDueWork(*state_.ledger.Read());
   for (const std::string& name : due.rotations) {
     RETURN_IF_ERROR(
         AsServer("RotateKey", [&](const Context& context) { return RotateIfDue(context, name); }));
@@ -71,7 +84,7 @@ Status Housekeeper::DoDueWork() {
       return EraseIfDue(context, version.first, version.second);
     }));
   }
-  if (!state_.ledger.Read()->withdrawals().Due(Now(), 1).empty()) {
+  if (due.has_files) {
     RETURN_IF_ERROR(AsServer("EraseDueFiles", EraseDueFiles));
   }
   const Status scrubbed = Scrub();
@@ -82,6 +95,7 @@ Status Housekeeper::DoDueWork() {
   const Status pruned = PruneEndedGrants();
   const Status indexed = IndexAuditLog();
   RETURN_IF_ERROR(InContext(scrubbed, "erased secrets are still in the database's files"));
+  RETURN_IF_ERROR(InContext(saved, "the store's clock cannot be saved"));
   RETURN_IF_ERROR(InContext(pruned, "ended grants cannot be pruned"));
   return InContext(indexed, "the audit log cannot be indexed, so searches are slow");
 }
@@ -103,7 +117,7 @@ Status Housekeeper::PruneEndedGrants() {
   if (!pruning_) {
     if (retention == Duration::zero() || start < next_pruning_) return OkStatus();
     next_pruning_ = start + std::min<Duration>(retention, std::chrono::hours(1));
-    pruning_.emplace(Now() - retention);
+    pruning_.emplace(StoreClock::Get().SurelyPast() - retention);
   }
   AuditEntry audit = AuditEntry::ByServer("PruneGrants");
   Status status = pruning_->Run({state_, limits_, rights_, audit}, [&] {

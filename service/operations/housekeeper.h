@@ -2,6 +2,7 @@
 #define HISTONE_SERVICE_OPERATIONS_HOUSEKEEPER_H_
 
 #include "service/operations/grant_pruning.h"
+#include "service/operations/timekeeper.h"
 #include "service/rpc/context.h"
 #include "service/telemetry/throttle.h"
 
@@ -14,6 +15,10 @@ class Housekeeper {
  public:
   // The arguments must outlive it.
   Housekeeper(ServerState& state, const Limits& limits);
+  // Saves the time that has passed.
+  ~Housekeeper();
+  Housekeeper(const Housekeeper&) = delete;
+  Housekeeper& operator=(const Housekeeper&) = delete;
 
   // Does what is due. What fails is logged, and tried again next time.
   void Tick();
@@ -33,6 +38,7 @@ class Housekeeper {
   ServerState& state_;
   const Limits& limits_;
   const Rights rights_;
+  Timekeeper timekeeper_{state_};
   uint64_t logged_sequence_ = 0;
   std::chrono::steady_clock::time_point next_scrub_;
   std::optional<GrantPruning> pruning_;

@@ -18,6 +18,12 @@ ptrdiff_t CountSecrets(const KeyRecord& record) {
                                [](const auto& each) { return !each.box().empty(); });
 }
 
+// A key's first version is never for a single use.
+const v1::KeyVersion& NewestVersion(const v1::Key& key) {
+  return *std::find_if(key.versions().rbegin(), key.versions().rend(),
+                       [](const v1::KeyVersion& each) { return !each.single_use(); });
+}
+
 StatusOr<v1::Key> EditKey(const Context& context, const std::string& name,
                           absl::FunctionRef<Status(KeyRecord&, Change&)> edit) {
   RETURN_IF_ERROR(context.Authorize(name, may::kManageKeys));
@@ -26,6 +32,7 @@ StatusOr<v1::Key> EditKey(const Context& context, const std::string& name,
     KeyRecord record = key->record();
     RETURN_IF_ERROR(edit(record, change));
     change.erases = CountSecrets(record) < CountSecrets(key->record());
+    RETURN_IF_ERROR(TrackRotationPeriod(key->facts(), record.key(), change));
     PutKey(std::move(record), change);
     return OkStatus();
   }));
@@ -129,12 +136,16 @@ StatusOr<v1::Key> DestroyKeyVersion(const Context& context,
                    "--registered`, or give --abandon-files to lose them",
                    files, version.version());
     }
+    Time shown = StoreClock::Get().ToSystemTime(proto::FromProto(version.destroy_time()));
     if (version.state() != v1::KEY_STATE_DESTROY_SCHEDULED || request.has_wait()) {
-      *version.mutable_destroy_time() = proto::ToProto(Now() + wait);
+      ASSIGN_OR_RETURN(const store::v1::Clock* const clock, BeginWait(change));
+      const Time end = proto::FromProto(clock->time()) + wait;
+      *version.mutable_destroy_time() = proto::ToProto(end);
+      shown = end + proto::FromProto(clock->lag());
     }
     version.set_state(v1::KEY_STATE_DESTROY_SCHEDULED);
     context.audit.event.set_detail(
-        fmt::format("to be erased at {}{}", FormatTime(proto::FromProto(version.destroy_time())),
+        fmt::format("to be erased at {}{}", FormatTime(shown),
                     files > 0 ? fmt::format(", abandoning {} registered files", files) : ""));
     return OkStatus();
   });
@@ -151,12 +162,32 @@ StatusOr<v1::Key> RestoreKeyVersion(const Context& context,
   });
 }
 
+Status TrackRotationPeriod(const v1::Key& before, const v1::Key& after, Change& change) {
+  const bool has_new_version = after.versions_size() > before.versions_size();
+  if (before.has_rotation_period() == after.has_rotation_period() &&
+      !(after.has_rotation_period() && has_new_version)) {
+    return OkStatus();
+  }
+  ASSIGN_OR_RETURN(store::v1::Clock* const clock, BeginWait(change));
+  if (!after.has_rotation_period()) {
+    clock->mutable_period_starts()->erase(after.name());
+    return OkStatus();
+  }
+  // A version that is given a period late has used some of it up.
+  const Duration age =
+      StoreClock::Get().SurelyPast() - proto::FromProto(NewestVersion(after).create_time());
+  (*clock->mutable_period_starts())[after.name()] = proto::ToProto(
+      proto::FromProto(clock->time()) - (has_new_version ? Duration() : std::max(age, Duration())));
+  return OkStatus();
+}
+
 // A key that has been switched off altogether must not come back to life by itself.
-bool IsDueForRotation(const v1::Key& key, Time now) {
+bool IsDueForRotation(const v1::Key& key, const store::v1::Clock& clock, Time now) {
   if (!key.has_rotation_period() || key.primary_version() == 0) return false;
-  const auto newest = std::find_if(key.versions().rbegin(), key.versions().rend(),
-                                   [](const v1::KeyVersion& each) { return !each.single_use(); });
-  return proto::FromProto(newest->create_time()) + proto::FromProto(key.rotation_period()) <= now;
+  const auto tracked = clock.period_starts().find(key.name());
+  const auto& start =
+      tracked != clock.period_starts().end() ? tracked->second : NewestVersion(key).create_time();
+  return proto::FromProto(start) + proto::FromProto(key.rotation_period()) <= now;
 }
 
 bool IsDueForErasure(const v1::KeyVersion& version, Time now) {
@@ -165,17 +196,19 @@ bool IsDueForErasure(const v1::KeyVersion& version, Time now) {
 }
 
 Status RotateIfDue(const Context& context, const std::string& name) {
-  const auto rotate = [&](KeyRecord& record, Change& /*change*/) {
-    return IsDueForRotation(record.key(), Now()) ? Rotate(context, record) : NoLongerDue();
+  const auto rotate = [&](KeyRecord& record, Change& change) {
+    return IsDueForRotation(record.key(), change.catalog.clock(), StoreTime(change.catalog))
+               ? Rotate(context, record)
+               : NoLongerDue();
   };
   return EditKey(context, name, rotate).status();
 }
 
 Status EraseIfDue(const Context& context, const std::string& name, uint32_t version) {
-  const auto erase = [&](KeyRecord& record, Change& /*change*/) -> Status {
+  const auto erase = [&](KeyRecord& record, Change& change) -> Status {
     ASSIGN_OR_RETURN(v1::KeyVersion* const due,
                      SelectVersion(context, *record.mutable_key(), version));
-    if (!IsDueForErasure(*due, Now())) return NoLongerDue();
+    if (!IsDueForErasure(*due, StoreTime(change.catalog))) return NoLongerDue();
     due->set_state(v1::KEY_STATE_DESTROYED);
     *due->mutable_destroy_time() = proto::ToProto(Now());
     record.mutable_secrets(static_cast<int>(version) - 1)->clear_box();

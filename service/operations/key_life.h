@@ -19,9 +19,13 @@ StatusOr<v1::Key> DestroyKeyVersion(const Context& context,
 StatusOr<v1::Key> RestoreKeyVersion(const Context& context,
                                     const v1::RestoreKeyVersionRequest& request);
 
+// Notes on the store's clock when a rotation period begins, if this change to a key begins one.
+Status TrackRotationPeriod(const v1::Key& before, const v1::Key& after, Change& change);
+
 // What the server does by itself when the time has come. Both look again inside their transaction,
-// and fail with kWrongKeyState if another replica or a caller got there first.
-bool IsDueForRotation(const v1::Key& key, Time now);
+// and fail with kWrongKeyState if another replica or a caller got there first. `now` is the
+// store's time.
+bool IsDueForRotation(const v1::Key& key, const store::v1::Clock& clock, Time now);
 bool IsDueForErasure(const v1::KeyVersion& version, Time now);
 Status RotateIfDue(const Context& context, const std::string& name);
 Status EraseIfDue(const Context& context, const std::string& name, uint32_t version);

@@ -8,7 +8,9 @@
 #include "crypto/random.h"
 #include "formats/keyfile/keyfile.h"
 #include "proto/convert.h"
+#include "service/operations/key_life.h"
 #include "service/operations/paging.h"
+#include "service/operations/waiting.h"
 
 namespace histone::service {
 namespace {
@@ -78,6 +80,17 @@ StatusOr<bool> IsSameImport(const std::shared_ptr<const StoredKey>& key, const S
   return stored->secret() == secret.secret();
 }
 
+void ShowDestroyTimes(const Catalog& catalog, google::protobuf::RepeatedPtrField<v1::Key>& keys) {
+  StoreClock::Get().Read(catalog.clock());
+  for (v1::Key& key : keys) {
+    for (v1::KeyVersion& version : *key.mutable_versions()) {
+      if (version.state() == v1::KEY_STATE_DESTROY_SCHEDULED) {
+        ShowEndOfWait(*version.mutable_destroy_time());
+      }
+    }
+  }
+}
+
 // `keys` is sorted by name.
 Status AddLastUse(ServerState& state, google::protobuf::RepeatedPtrField<v1::Key>& keys) {
   if (keys.empty()) return OkStatus();
@@ -118,6 +131,7 @@ StatusOr<v1::Key> CreateKey(const Context& context, const v1::CreateKeyRequest& 
   AddEnabledVersion(context, SecretKey::Generate(type), record);
   RETURN_IF_ERROR(context.Commit([&](Change& change) {
     if (change.catalog.keys().Find(request.name()) != nullptr) return NameTaken(request.name());
+    RETURN_IF_ERROR(TrackRotationPeriod({}, record.key(), change));
     PutKey(std::move(record), change);
     return OkStatus();
   }));
@@ -171,6 +185,7 @@ StatusOr<v1::ListKeysResponse> ListKeys(const Context& context,
         if (listed) *response.add_keys() = key->facts();
         return listed;
       }));
+  ShowDestroyTimes(*context.state.ledger.Read(), *response.mutable_keys());
   RETURN_IF_ERROR(AddLastUse(context.state, *response.mutable_keys()));
   return response;
 }
@@ -246,6 +261,7 @@ StatusOr<v1::Key> DescribeKey(ServerState& state, std::string_view name) {
   ASSIGN_OR_RETURN(const auto key, state.ledger.Read()->keys().Existing(name));
   google::protobuf::RepeatedPtrField<v1::Key> described;
   *described.Add() = key->facts();
+  ShowDestroyTimes(*state.ledger.Read(), described);
   RETURN_IF_ERROR(AddLastUse(state, described));
   return std::move(described[0]);
 }

@@ -4,7 +4,9 @@
 #include <algorithm>
 
 #include "proto/convert.h"
+#include "service/audit/store_clock.h"
 #include "service/rpc/limits.h"
+#include "service/state/ledger.h"
 
 namespace histone::service {
 
@@ -22,6 +24,15 @@ StatusOr<Duration> WaitOf(const Request& request, const Limits& limits) {
                "years",
                FormatDuration(least));
 }
+
+// Adds the store's clock to `change`, and returns that record. Every wait begins at its `time`.
+StatusOr<store::v1::Clock*> BeginWait(Change& change);
+
+// The store's time, for deciding whether a wait is over.
+inline Time StoreTime(const Catalog& catalog) { return StoreClock::Get().Read(catalog.clock()); }
+
+// Turns the stored end of a wait into the time that users are told.
+void ShowEndOfWait(google::protobuf::Timestamp& end);
 
 }  // namespace histone::service
 

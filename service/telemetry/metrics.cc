@@ -56,6 +56,8 @@ class Metrics {
   Counter& audit_breaks = Add(prometheus::BuildCounter(), "audit_breaks_total",
                               "Checks of the audit log that found a break that nobody has accepted")
                               .Add({});
+  Counter& clock_jumps =
+      Add(prometheus::BuildCounter(), "clock_jumps_total", "Jumps of the system's clock").Add({});
   Counter& shed_connections = Add(prometheus::BuildCounter(), "connections_shed_total",
                                   "Connections closed for want of descriptors")
                                   .Add({});
@@ -147,6 +149,8 @@ void CountAuditCommit(bool succeeded, Elapsed elapsed) {
 }
 
 void CountAuditLoss() { Metrics::Get().audit_losses.Increment(); }
+
+void CountClockJump() { Metrics::Get().clock_jumps.Increment(); }
 
 void CountAuditBreak() { Metrics::Get().audit_breaks.Increment(); }
 

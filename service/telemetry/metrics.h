@@ -34,6 +34,7 @@ void CountAuditCommit(bool succeeded, Elapsed elapsed);
 void CountAuditLoss();
 // A check found one that nobody has accepted.
 void CountAuditBreak();
+void CountClockJump();
 void CountShedConnection();
 // Issuers of tokens, Passports or visas whose keys could not be had at the last try.
 void AddStaleIssuers(int change);

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -10,11 +11,26 @@ from harness.cli import Cli
 from harness.paths import DATA, HISTONED
 
 RELEASES = sorted(path for path in (DATA / "releases").iterdir() if path.is_dir())
+WAITING = {"destroy_scheduled": "destroy_time", "erase_scheduled": "erase_time"}
+
+
+def is_delayed_by_downtime(actual, expected):
+    """Each release's waits were of 3650 days, and all but a few seconds of them are left."""
+    end = datetime.fromisoformat(actual)
+    left = end - datetime.now(UTC)
+    return end >= datetime.fromisoformat(expected) and abs(left - timedelta(3650)) < timedelta(
+        0, 300
+    )
 
 
 def holds(actual, expected):
     """A later release may add fields, and the audit log may have grown."""
     if isinstance(expected, dict):
+        if expected.get("state") in WAITING:
+            name = WAITING[expected["state"]]
+            if not is_delayed_by_downtime(actual[name], expected[name]):
+                return False
+            expected = {**expected, name: actual[name]}
         return all(holds(actual[name], value) for name, value in expected.items())
     if isinstance(expected, list):
         return len(actual) >= len(expected) and all(map(holds, actual, expected))

@@ -76,7 +76,8 @@ Status ScheduleRegisteredCopies(const StoreKeys& keys, const std::vector<std::st
       const v1::RegisteredFile* const own = withdrawals.ErasureOf(copy.id());
       if (own != nullptr && own->state() == v1::FILE_STATE_ERASED) continue;
       copy.set_state(v1::FILE_STATE_ERASE_SCHEDULED);
-      *copy.mutable_erase_time() = proto::ToProto(Now());
+      // Its source's wait is over, so it is due on every replica's count.
+      *copy.mutable_erase_time() = change.catalog.clock().time();
       if (settled.insert(copy.id()).second) PutErasure(copy, change);
     }
   }
@@ -87,16 +88,17 @@ Status ScheduleRegisteredCopies(const StoreKeys& keys, const std::vector<std::st
 template <typename Response>
 StatusOr<Response> EditErasure(
     const Context& context, const std::string& id,
-    absl::FunctionRef<StatusOr<bool>(v1::RegisteredFile&, const Withdrawals&)> edit) {
+    absl::FunctionRef<StatusOr<bool>(v1::RegisteredFile&, Change&)> edit) {
   RETURN_IF_ERROR(CheckFileId(id));
   context.audit.event.set_file_id(id);
   Response response;
   v1::RegisteredFile& file = *response.mutable_file();
+  bool changed = false;
   RETURN_IF_ERROR(context.Commit([&](Change& change) -> Status {
     ASSIGN_OR_RETURN(const StoredFile stored, FileFinder(context.state.keys, change).WithId(id));
     ASSIGN_OR_RETURN(file, DescribeFile(context.rights, change.catalog.withdrawals(), id, stored));
     NoteErasure(file, context.audit.event);
-    ASSIGN_OR_RETURN(const bool changed, edit(file, change.catalog.withdrawals()));
+    ASSIGN_OR_RETURN(changed, edit(file, change));
     if (!changed) {
       context.audit.event.set_detail("nothing changed");
       return OkStatus();
@@ -104,6 +106,10 @@ StatusOr<Response> EditErasure(
     PutErasure(file, change);
     return PutErasedCopies(file, change, context.audit.event);
   }));
+  if (changed && file.has_erase_time()) {
+    StoreClock::Get().Read(context.state.ledger.Read()->clock());
+    ShowEndOfWait(*file.mutable_erase_time());
+  }
   return response;
 }
 
@@ -111,17 +117,18 @@ StatusOr<Response> EditErasure(
 
 StatusOr<v1::EraseFileResponse> EraseFile(const Context& context,
                                           const v1::EraseFileRequest& request) {
-  const auto schedule = [&](v1::RegisteredFile& file,
-                            const Withdrawals& withdrawals) -> StatusOr<bool> {
+  const auto schedule = [&](v1::RegisteredFile& file, Change& change) -> StatusOr<bool> {
     ASSIGN_OR_RETURN(const Duration wait, WaitOf(request, context.limits));
     if (file.state() == v1::FILE_STATE_ERASED ||
-        (withdrawals.ErasureOf(file.id()) != nullptr && !request.has_wait())) {
+        (change.catalog.withdrawals().ErasureOf(file.id()) != nullptr && !request.has_wait())) {
       return false;
     }
-    const Time time = Now() + wait;
+    ASSIGN_OR_RETURN(const store::v1::Clock* const clock, BeginWait(change));
+    const Time time = proto::FromProto(clock->time()) + wait;
     file.set_state(v1::FILE_STATE_ERASE_SCHEDULED);
     *file.mutable_erase_time() = proto::ToProto(time);
-    context.audit.event.set_detail("to be erased at " + FormatTime(time));
+    context.audit.event.set_detail("to be erased at " +
+                                   FormatTime(time + proto::FromProto(clock->lag())));
     return true;
   };
   return EditErasure<v1::EraseFileResponse>(context, request.id(), schedule);
@@ -129,12 +136,12 @@ StatusOr<v1::EraseFileResponse> EraseFile(const Context& context,
 
 StatusOr<v1::RestoreFileResponse> RestoreFile(const Context& context,
                                               const v1::RestoreFileRequest& request) {
-  const auto cancel = [](v1::RegisteredFile& file,
-                         const Withdrawals& withdrawals) -> StatusOr<bool> {
+  const auto cancel = [](v1::RegisteredFile& file, Change& change) -> StatusOr<bool> {
     if (file.state() == v1::FILE_STATE_ERASED) {
       return Error(Reason::kErased, "the file has been erased, which cannot be undone");
     }
-    if (const v1::RegisteredFile* const source = withdrawals.ErasureOfSource(file)) {
+    if (const v1::RegisteredFile* const source =
+            change.catalog.withdrawals().ErasureOfSource(file)) {
       return Error(Reason::kErased, "the file is a copy of {}, which {}", Quoted(source->id()),
                    source->state() == v1::FILE_STATE_ERASED
                        ? "has been erased; that cannot be undone"
@@ -152,7 +159,7 @@ Status EraseDueFiles(const Context& context) {
   constexpr size_t kMostAtOnce = 128;
   return context.Commit([&](Change& change) -> Status {
     const Withdrawals& withdrawals = change.catalog.withdrawals();
-    const std::vector<std::string> due = withdrawals.Due(Now(), kMostAtOnce);
+    const std::vector<std::string> due = withdrawals.Due(StoreTime(change.catalog), kMostAtOnce);
     if (due.empty()) return Error(Reason::kWrongKeyState, "no file is due any longer");
     FileEdits edits(context.state.keys, change);
     RETURN_IF_ERROR(edits.finder().LoadIds(due));

@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "crypto/chacha20_poly1305.h"
+#include "service/operations/waiting.h"
 
 namespace histone::service {
 
@@ -21,12 +22,11 @@ StatusOr<v1::RegisteredFile> DescribeFile(const Rights& rights, const Withdrawal
   }
   v1::RegisteredFile file = *facts;
   file.set_state(erasure != nullptr ? erasure->state() : v1::FILE_STATE_ACTIVE);
-  if (erasure != nullptr) *file.mutable_erase_time() = erasure->erase_time();
   // A registered copy gets an erasure of its own only when its source's wait is over.
-  if (const auto* source = withdrawals.ErasureOfSource(file);
-      source != nullptr && erasure == nullptr) {
-    file.set_state(v1::FILE_STATE_ERASE_SCHEDULED);
-    *file.mutable_erase_time() = source->erase_time();
+  if (const auto* cause = erasure != nullptr ? erasure : withdrawals.ErasureOfSource(file)) {
+    if (erasure == nullptr) file.set_state(v1::FILE_STATE_ERASE_SCHEDULED);
+    *file.mutable_erase_time() = cause->erase_time();
+    if (cause->state() == v1::FILE_STATE_ERASE_SCHEDULED) ShowEndOfWait(*file.mutable_erase_time());
   }
   file.clear_datasets();
   for (const std::string& dataset : place.datasets) {

@@ -34,6 +34,8 @@ tests:
         values: 0x50 1x39
       - series: 'histone_erasure_owed{namespace="archive",job="histone-metrics"}'
         values: 0x20 1x69
+      - series: 'histone_clock_jumps_total{namespace="archive",job="histone-metrics"}'
+        values: 1x90
       - series: 'histone_store_size_bytes{namespace="archive",job="histone-metrics"}'
         values: 1073741824x90
       - series: 'histone_last_backup_timestamp_seconds{namespace="archive",job="histone-metrics"}'
@@ -78,6 +80,8 @@ tests:
         values: 1x90
       - series: 'histone_erasure_owed{namespace="archive",job="histone-metrics"}'
         values: 1x90
+      - series: 'histone_clock_jumps_total{namespace="archive",job="histone-metrics"}'
+        values: _x20 1x69
       - series: 'histone_store_size_bytes{namespace="archive",job="histone-metrics"}'
         values: 1073741825x90
       - series: 'histone_last_backup_timestamp_seconds{namespace="archive",job="histone-metrics"}'
@@ -99,6 +103,7 @@ tests:
           - {labels: '{alertname="HistoneKeyOld"}', value: 1}
           - {labels: '{alertname="HistoneAuditBroken"}', value: 1}
           - {labels: '{alertname="HistoneIssuerKeysStale"}', value: 1}
+          - {labels: '{alertname="HistoneClockJumped"}', value: 1}
           - {labels: '{alertname="HistoneErasureOwed"}', value: 1}
           - {labels: '{alertname="HistoneStoreLarge"}', value: 1}
       - expr: &routed count(ALERTS{namespace!="archive"})

@@ -102,7 +102,8 @@ def new_machine(tmp_path):
 
 
 def new_database(engine):
-    return engine.flags(engine.new_database()) if engine else []
+    """On a wrong clock, the database's certificate would not be valid."""
+    return engine.flags(engine.new_database(), sslmode="require", sslrootcert="") if engine else []
 
 
 @pytest.fixture

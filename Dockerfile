@@ -15,9 +15,9 @@ RUN apt-get update -qq \
     apt-get install -qq --yes --no-install-recommends /tmp/histone_*.deb \
  && rm -rf /tmp/histone_*.deb /var/lib/apt/lists/* /var/cache/apt/archives/*.deb \
  && install -d -o 65532 -g 65532 -m 0700 /var/lib/histone /secrets/histone /run/histone
-# These move the default store, master key and socket into the three folders above. Unlike
-# HISTONED_ variables, they do not override a config file.
-ENV XDG_DATA_HOME=/var/lib XDG_CONFIG_HOME=/secrets XDG_RUNTIME_DIR=/run
+# These move the default store, the master key with its marks, and the socket into the three folders
+# above. Unlike HISTONED_ variables, they do not override a config file.
+ENV XDG_DATA_HOME=/var/lib XDG_CONFIG_HOME=/secrets XDG_STATE_HOME=/secrets XDG_RUNTIME_DIR=/run
 USER 65532:65532
 ENTRYPOINT ["/usr/bin/histoned"]
 CMD ["serve"]

@@ -2,6 +2,7 @@
 
 #include <p11-kit/p11-kit.h>
 
+#include <algorithm>
 #include <array>
 #include <mutex>
 #include <vector>
@@ -16,6 +17,8 @@ constexpr CK_ULONG kAesKeySize = 32;
 constexpr size_t kGcmNonceSize = 12;
 constexpr size_t kGcmTagSize = 16;
 constexpr size_t kLongestKeyLabel = 255;
+// The CKA_ID of each key that is generated here.
+constexpr std::string_view kGeneratedId = "histone";
 
 // PKCS#11 has no const, even for what it only reads.
 CK_BYTE* Input(ByteView bytes) { return const_cast<CK_BYTE*>(bytes.data()); }
@@ -72,18 +75,33 @@ class Session {
     CK_BBOOL yes = CK_TRUE;
     CK_BBOOL no = CK_FALSE;
     CK_ULONG size = kAesKeySize;
-    std::array attributes{
-        Label(key_.key_label),       Attribute(CKA_VALUE_LEN, size), Attribute(CKA_TOKEN, yes),
-        Attribute(CKA_PRIVATE, yes), Attribute(CKA_SENSITIVE, yes),  Attribute(CKA_EXTRACTABLE, no),
-        Attribute(CKA_ENCRYPT, yes), Attribute(CKA_DECRYPT, yes),    Attribute(CKA_WRAP, no),
-        Attribute(CKA_UNWRAP, no),   Attribute(CKA_SIGN, no),        Attribute(CKA_VERIFY, no),
-        Attribute(CKA_DERIVE, no)};
+    std::array attributes{Label(key_.key_label),
+                          Attribute(CKA_VALUE_LEN, size),
+                          Attribute(CKA_TOKEN, yes),
+                          Attribute(CKA_PRIVATE, yes),
+                          Attribute(CKA_SENSITIVE, yes),
+                          Attribute(CKA_EXTRACTABLE, no),
+                          Attribute(CKA_ENCRYPT, yes),
+                          Attribute(CKA_DECRYPT, yes),
+                          Attribute(CKA_WRAP, no),
+                          Attribute(CKA_UNWRAP, no),
+                          Attribute(CKA_SIGN, no),
+                          Attribute(CKA_VERIFY, no),
+                          Attribute(CKA_DERIVE, no),
+                          CK_ATTRIBUTE{CKA_ID, Input(AsBytes(kGeneratedId)), kGeneratedId.size()}};
     CK_MECHANISM mechanism{CKM_AES_KEY_GEN, nullptr, 0};
     CK_OBJECT_HANDLE object = CK_INVALID_HANDLE;
     RETURN_IF_ERROR(
         Check("generate a key", module_->C_GenerateKey(session_, &mechanism, attributes.data(),
                                                        attributes.size(), &object)));
     return object;
+  }
+
+  bool WasGenerated(CK_OBJECT_HANDLE object) const {
+    std::array<char, kGeneratedId.size()> id{};
+    CK_ATTRIBUTE attribute = Attribute(CKA_ID, id);
+    return module_->C_GetAttributeValue(session_, object, &attribute, 1) == CKR_OK &&
+           std::ranges::equal(id, kGeneratedId);
   }
 
   StatusOr<Bytes> Seal(CK_OBJECT_HANDLE object, ByteView associated, const Secret& secret) {
@@ -252,6 +270,14 @@ StatusOr<Bytes> SealInToken(const TokenKey& key, const Secret& pin, ByteView ass
   ASSIGN_OR_RETURN(const CK_OBJECT_HANDLE object,
                    objects.empty() ? session.GenerateKey() : objects.front());
   return session.Seal(object, associated, secret);
+}
+
+StatusOr<bool> WasGeneratedInToken(const TokenKey& key, const Secret& pin) {
+  Session session(key);
+  // As for the sealing that follows, so that an absent token gives the same error.
+  ASSIGN_OR_RETURN(const auto objects, session.Start(pin, /*writable=*/true));
+  return std::ranges::any_of(objects,
+                             [&](CK_OBJECT_HANDLE object) { return session.WasGenerated(object); });
 }
 
 StatusOr<std::optional<Secret>> OpenInToken(const TokenKey& key, const Secret& pin,

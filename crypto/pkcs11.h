@@ -26,6 +26,9 @@ struct TokenKey {
 StatusOr<Bytes> SealInToken(const TokenKey& key, const Secret& pin, ByteView associated,
                             const Secret& secret);
 
+// Whether SealInToken() generated a key with that label.
+StatusOr<bool> WasGeneratedInToken(const TokenKey& key, const Secret& pin);
+
 // Nothing if no key with that label sealed the box. Never changes the token.
 StatusOr<std::optional<Secret>> OpenInToken(const TokenKey& key, const Secret& pin,
                                             ByteView associated, ByteView box);

@@ -13,6 +13,8 @@ namespace {
 
 using crypto::Secret;
 
+constexpr std::string_view kMasterKeyTitle = "# Histone master key.";
+
 bool IsControl(uint8_t byte) { return byte < '\t' || (byte > '\r' && byte < ' ') || byte == 0x7f; }
 
 // Whether `file` is ASCII in UTF-16 whose zero bytes come at `zero_at`, 0 or 1, in each pair.
@@ -138,9 +140,15 @@ StatusOr<Secret> ParseMasterKeyFile(ByteView file) {
 
 Secret FormatMasterKeyFile(const Secret& key) {
   constexpr std::string_view kNotice =
-      "# Histone master key. Keep it secret, and back it up apart from the data directory:\n"
+      " Keep it secret, and back it up apart from the data directory:\n"
       "# without it, the keys in the store cannot be recovered.\n";
-  return Secret::Join({AsBytes(kNotice), crypto::EncodeHex(key.Expose()).Expose(), AsBytes("\n")});
+  return Secret::Join({AsBytes(kMasterKeyTitle), AsBytes(kNotice),
+                       crypto::EncodeHex(key.Expose()).Expose(), AsBytes("\n")});
+}
+
+bool IsGeneratedMasterKeyFile(ByteView file) {
+  const Secret text = DecodeText(file);
+  return AsText(text.Expose()).starts_with(kMasterKeyTitle);
 }
 
 }  // namespace histone::formats

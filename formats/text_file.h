@@ -32,6 +32,8 @@ StatusOr<crypto::Secret> ParseKeyPassphraseFile(ByteView file);
 // exactly 32 bytes that are not all printable is taken as the raw key.
 StatusOr<crypto::Secret> ParseMasterKeyFile(ByteView file);
 crypto::Secret FormatMasterKeyFile(const crypto::Secret& key);
+// Whether FormatMasterKeyFile() wrote it.
+bool IsGeneratedMasterKeyFile(ByteView file);
 
 }  // namespace histone::formats
 

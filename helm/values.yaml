@@ -38,6 +38,10 @@ masterKey:
     keys: []
     pinSecret: {name: "", key: pin}
 
+# When a server that finds no store makes an empty one: on-install (until the first upgrade), never,
+# or always. Set never once the store exists.
+newStore: on-install
+
 storage:
   type: sqlite  # Or postgresql, for several replicas.
   sqlite:
@@ -116,13 +120,13 @@ backup:
   enabled: false
   schedule: "17 3 * * *"
   timeoutHours: 6
-  # As the server names the job. It gets the roles operator and auditor. The job's service account
+  # As the server names the job. It gets the role backup. The job's service account
   # is RELEASE-backup, and it calls with that account's token unless there is a clientCertSecret.
   caller: ""
   audience: histone
   clientCertSecret: ""  # A kubernetes.io/tls Secret.
   serverCA: {name: "", key: ca.crt}  # A Secret; by default the server's own TLS Secret.
-  # Where to: a claim, on which the newest `keep` backups stay,
+  # Where to: a claim, on which this store's newest `keep` backups stay,
   existingClaim: ""
   keep: 14
   # or s3://BUCKET/PREFIX/, with the AWS_ variables in `env` and the way out in `egress`.

@@ -9,4 +9,4 @@ histone_program(histone ${sources})
 set_source_files_properties(main.cc PROPERTIES
                             COMPILE_DEFINITIONS HISTONE_VERSION="${PROJECT_VERSION}")
 target_link_libraries(histone PRIVATE histone::client histone::objects histone_genomics histone_lists
-                                      CLI11::CLI11 nlohmann_json::nlohmann_json)
+                                      CLI11::CLI11 nlohmann_json::nlohmann_json protobuf::libprotobuf)

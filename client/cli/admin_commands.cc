@@ -3,6 +3,7 @@
 
 #include "base/file.h"
 #include "base/text.h"
+#include "client/cli/backups.h"
 #include "client/cli/commands.h"
 #include "client/cli/session.h"
 #include "crypto/secret_file.h"
@@ -116,22 +117,41 @@ class RotateMasterKey : public Command {
 class Backup : public Command {
   void Declare(Flags& flags) override {
     flags.Option("-o,--output", "FILE", "Where to write, whole or not at all; - is stdout",
-                 Into(path_), Count::kRequired);
-    flags.Examples({"histone backup -o histone.backup"});
+                 Into(path_));
+    flags.Option("--into", "FOLDER",
+                 "Or add a dated backup to a folder or s3:// prefix, and verify the audit log "
+                 "against the head that the last run left there",
+                 Into(folder_));
+    flags.Option("--keep", "N",
+                 "With --into a folder: if all went well, delete all but this store's newest N",
+                 Into(keep_));
+    flags.Option("--from", "URL", "Fetch this earlier backup, without a server", Into(from_));
+    flags.Examples({"histone backup -o histone.backup",
+                    "histone backup --into /var/backups/histone --keep 14",
+                    "histone backup --from s3://backups/histone.backup -o - | histoned restore -"});
   }
 
   Status Run(Session& session) override {
+    if (path_.empty() == folder_.empty()) return UsageError("give either --output or --into");
+    if (keep_ > 0 && (folder_.empty() || client::IsUrl(folder_))) {
+      return UsageError("--keep needs --into with a folder; in S3, use a lifecycle rule");
+    }
+    if (!folder_.empty()) {
+      if (!from_.empty()) return UsageError("--from needs --output");
+      return AddToBackupSeries(session, folder_, keep_);
+    }
     if (IsStandardStream(path_) && isatty(STDOUT_FILENO) == 1) {
       return UsageError("a backup is not written to a terminal; use -o FILE or a redirection");
     }
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    // Though sealed, it holds every key, so the file is as private as plaintext.
-    ASSIGN_OR_RETURN(client::Sink* const sink, session.OpenOutput(path_, Content::kPlaintext));
-    RETURN_IF_ERROR(client::Backup(server, *sink));
+    RETURN_IF_ERROR(from_.empty() ? TakeBackup(session, path_)
+                                  : FetchBackup(session, from_, path_));
     return session.Commit(Record{{"output", path_}});
   }
 
   std::string path_;
+  std::string folder_;
+  std::string from_;
+  uint32_t keep_ = 0;
 };
 
 }  // namespace

@@ -11,7 +11,7 @@ void DeclareBinding(Flags& flags, client::RoleBinding& binding) {
   flags.Positional("CALLER", "cert:NAME or jwt:SUBJECT, as `histone whoami` shows",
                    Into(binding.caller));
   flags.Positional(
-      "ROLE", "Such as ingest, access-control, download, passport, eraser, operator or auditor",
+      "ROLE", "Such as ingest, access-control, download, passport, backup, operator or auditor",
       LoweredInto(binding.role));
   flags.Option("--scope", "PATTERN",
                "A key name or dataset:ID, which may end in * (default: *, all keys and datasets)",
@@ -22,7 +22,7 @@ class Bind : public Command {
   void Declare(Flags& flags) override {
     DeclareBinding(flags, binding_);
     flags.Examples({"histone role bind cert:download.example.org download --scope 'archive/*'",
-                    "histone role bind cert:dac.example.org access-control --scope 'dataset:EGAD*'",
+                    "histone role bind cert:dac.example.org access-control --scope dataset:EGAD01",
                     "histone role bind jwt:system:serviceaccount:archive:audit auditor"});
   }
 

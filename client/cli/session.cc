@@ -218,12 +218,17 @@ Status Session::SyncOutputs() {
   return OkStatus();
 }
 
-Status Session::Commit(const Value& report) {
+Status Session::CommitOutputs() {
   RETURN_IF_ERROR(SyncOutputs());
   DieIfSignalled();
   // First, since they are the likelier to fail.
   for (const auto& upload : uploads_) RETURN_IF_ERROR(upload->Commit(overdue_.get_token()));
   for (client::FileSink& output : outputs_) RETURN_IF_ERROR(output.Commit());
+  return OkStatus();
+}
+
+Status Session::Commit(const Value& report) {
+  RETURN_IF_ERROR(CommitOutputs());
   progress_bar_.Erase();
   if (json_) return Report(report);
   return text_report_ ? Report(*text_report_) : OkStatus();

@@ -53,6 +53,8 @@ class Session {
 
   // Does the part of Commit() that is likely to fail.
   Status SyncOutputs();
+  // Puts the outputs in place, for a command that has more to do.
+  Status CommitOutputs();
   // Ends a command that wrote outputs: puts them in place, then reports if --json was given.
   Status Commit(const Value& report);
   // Without --json, the next Commit() shows this.

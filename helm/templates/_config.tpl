@@ -29,6 +29,12 @@ database-password-file: /etc/histone/database-password/{{ .passwordSecret.key }}
 {{- end }}
 {{- end }}
 {{- end }}
+# A pod has nowhere to note that its key has had a store, but an upgrade shows it.
+{{- if eq $v.newStore "always" }}
+new-store: true
+{{- else if or (eq $v.newStore "never") .Release.IsUpgrade }}
+new-store: false
+{{- end }}
 {{- if $v.masterKey.existingSecret }}
 master-key-file:
 {{- range $v.masterKey.keyFiles }}
@@ -121,8 +127,7 @@ bind:
 {{- end }}
 {{- with $v.backup }}
 {{- if .enabled }}
-  - {{ printf "%s operator *" .caller | quote }}
-  - {{ printf "%s auditor *" .caller | quote }}
+  - {{ printf "%s backup *" .caller | quote }}
 {{- end }}
 {{- end }}
 spool-dir: /tmp

@@ -32,7 +32,7 @@ spec:
     spec:
       # Or a job that is stuck would hold up all later ones.
       activeDeadlineSeconds: {{ mul .timeoutHours 3600 }}
-      # Each try may add a backup and drop an older one, so there are few.
+      # Each try may add a backup, so there are few.
       backoffLimit: 1
       template:
         metadata:
@@ -50,8 +50,12 @@ spec:
             {{- end }}
           containers:
             - name: backup
-              command: [sh, -c, {{ $.Files.Get "files/backup.sh" | quote }}, backup]
-              args: [{{ .url | default "/var/backups/histone/" | quote }}, {{ int .keep | quote }}]
+              command: [histone, backup]
+              {{- if .url }}
+              args: [--into, {{ quote .url }}]
+              {{- else }}
+              args: [--into, /var/backups/histone/, --keep, {{ int .keep | quote }}]
+              {{- end }}
               {{- include "histone.program" $ | nindent 14 }}
               resources:
                 {{- toYaml .resources | nindent 16 }}

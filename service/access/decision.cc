@@ -314,8 +314,7 @@ Status DecideAddition(const Rights& rights, const AccessTables& tables,
 }
 
 bool MayReadContent(const Rights& rights, const FilePlace& place) {
-  return rights.OnFile(place, may::kLearnContent) ||
-         rights.OnFile(rights.Within(place, may::kRewrapToGranted), may::kManageGrants);
+  return rights.OnFile(place, may::kLearnContent);
 }
 
 FilePlace PlaceOf(const Withdrawals& withdrawals, const std::string& key, const OpenedFile& file) {

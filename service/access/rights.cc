@@ -26,14 +26,17 @@ struct Role {
 };
 
 constexpr Permissions kLook = kSeeKeys | kSeeFiles;
+constexpr std::string_view kAccessControlRole = "access-control";
+constexpr std::string_view kDownloadRole = "download";
 
 // docs/security.md explains each.
-constexpr std::array<Role, 12> kRoles = {{
+constexpr std::array<Role, 13> kRoles = {{
     {kAdminRole, 0, kEverything},
     {"operator", kKeyScopes, kSeeKeys | kManageKeys | kBackUp},
+    {"backup", 0, kBackUp | kVerifyAudit},
     {"ingest", kKeyScopes, kLook | kInspect | kVerify | kMoveFrom | kWriteTo | kRegisterFiles},
-    {"access-control", kBothScopes, kLook | kSeeGrants | kManageGrants | kSeeAudit},
-    {"download", kBothScopes, kLook | kInspect | kRewrapToGranted},
+    {kAccessControlRole, kBothScopes, kLook | kSeeGrants | kManageGrants | kSeeAudit},
+    {kDownloadRole, kBothScopes, kLook | kInspect | kRewrapToGranted},
     {"passport", kDatasetScopes, kGrantFromPassport},
     {"auditor", kBothScopes, kLook | kSeeGrants | kSeeAudit | kSeeRoles | kVerifyAudit},
     {"plaintext-reader", kBothScopes, kLook | kInspect | kVerify | kReadPlaintext},
@@ -75,6 +78,33 @@ bool CoversKey(std::string_view scope, std::string_view key) {
 bool CoversDataset(std::string_view scope, std::string_view id) {
   return scope == kEveryKey ||
          (scope.starts_with(kDatasetScope) && FitsPattern(scope.substr(kDatasetScope.size()), id));
+}
+
+// Whether `download` in one scope could use a grant that `access-control` makes in the other. On a
+// key it uses every dataset's grants, and any dataset may come to hold a file of that key. On a
+// dataset it uses no key's grants.
+bool UsesGrantsOf(std::string_view download, std::string_view control) {
+  if (control == kEveryKey) return true;
+  const bool on_datasets = download.starts_with(kDatasetScope);
+  if (on_datasets != control.starts_with(kDatasetScope)) return !on_datasets;
+  return FitsPattern(download, control) || FitsPattern(control, download);
+}
+
+std::vector<const v1::RoleBinding*> WithRole(std::span<const v1::RoleBinding> bindings,
+                                             std::string_view role) {
+  std::vector<const v1::RoleBinding*> found;
+  for (const v1::RoleBinding& binding : bindings) {
+    if (binding.role() == role) found.push_back(&binding);
+  }
+  return found;
+}
+
+std::string DescribeClash(const v1::RoleBinding& download, const v1::RoleBinding& control) {
+  return fmt::format(
+      "with download on {} and access-control on {}, a caller could grant files to itself. Give "
+      "the two roles to separate callers, or use rewrap-any for a service that decides access "
+      "itself",
+      Quoted(download.scope()), Quoted(control.scope()));
 }
 
 Status CheckId(std::string_view id, std::string_view kind) {
@@ -159,6 +189,21 @@ Status CheckBinding(const v1::RoleBinding& binding) {
   return CheckRoleAndScope(binding.role(), binding.scope());
 }
 
+Status CheckSeparation(const v1::RoleBinding& added, std::span<const v1::RoleBinding> others) {
+  const bool is_download = added.role() == kDownloadRole;
+  if (!is_download && added.role() != kAccessControlRole) return OkStatus();
+  for (const v1::RoleBinding* other :
+       WithRole(others, is_download ? kAccessControlRole : kDownloadRole)) {
+    const v1::RoleBinding& download = is_download ? added : *other;
+    const v1::RoleBinding& control = is_download ? *other : added;
+    if (other->caller() == added.caller() && UsesGrantsOf(download.scope(), control.scope())) {
+      return Error(Reason::kInvalidArgument, "{} cannot have both roles: {}",
+                   Quoted(added.caller()), DescribeClash(download, control));
+    }
+  }
+  return OkStatus();
+}
+
 v1::RoleBinding ImpliedBinding(std::string caller, std::string role) {
   v1::RoleBinding binding;
   binding.set_caller(std::move(caller));
@@ -174,7 +219,23 @@ Rights Rights::OfServer() {
 
 Rights::Rights(std::string caller, std::vector<v1::RoleBinding> bindings)
     : caller_(std::move(caller)), bindings_(std::move(bindings)) {
-  for (const v1::RoleBinding& binding : bindings_) permissions_.push_back(PermissionsOf(binding));
+  const auto controls = WithRole(bindings_, kAccessControlRole);
+  for (const v1::RoleBinding& binding : bindings_) {
+    Permissions& given = permissions_.emplace_back(PermissionsOf(binding));
+    if (binding.role() != kDownloadRole) continue;
+    const auto clash = std::ranges::find_if(controls, [&](const v1::RoleBinding* control) {
+      return UsesGrantsOf(binding.scope(), control->scope());
+    });
+    if (clash == controls.end()) continue;
+    // This half gives way, so that the caller can still revoke grants.
+    given &= ~kRewrapToGranted;
+    clash_ = DescribeClash(binding, **clash);
+  }
+}
+
+std::string Rights::Advice(Permissions any) const {
+  if (clash_.empty() || (any & kRewrapToGranted) == 0) return RolesWith(any);
+  return fmt::format("{}. Its role download is suspended: {}", RolesWith(any), clash_);
 }
 
 bool Rights::InSomeScope(Permissions any, absl::FunctionRef<bool(std::string_view)> fits) const {
@@ -237,7 +298,7 @@ Status Rights::Require(std::string_view key, Permissions any) const {
   if (On(key, any)) return OkStatus();
   return Error(Reason::kNotAllowed,
                "{} is not allowed to do this with key {}; it needs one of these roles on it: {}",
-               Quoted(caller_), Quoted(key), RolesWith(any));
+               Quoted(caller_), Quoted(key), Advice(any));
 }
 
 Status Rights::RequireOnDataset(std::string_view id, Permissions any) const {
@@ -247,7 +308,7 @@ Status Rights::RequireOnDataset(std::string_view id, Permissions any) const {
                "{} is not allowed to do this with dataset {}; it needs one of these roles with the "
                "scope {}: {}",
                Quoted(caller_), Quoted(id), Quoted(std::string(kDatasetScope).append(id)),
-               RolesWith(any));
+               Advice(any));
 }
 
 Status Rights::RequireOnFile(const FilePlace& place, Permissions any) const {
@@ -256,14 +317,14 @@ Status Rights::RequireOnFile(const FilePlace& place, Permissions any) const {
   return Error(Reason::kNotAllowed,
                "{} is not allowed to do this with this file; it needs one of these roles on the "
                "file's key or on a dataset that holds it: {}",
-               Quoted(caller_), RolesWith(any));
+               Quoted(caller_), Advice(any));
 }
 
 Status Rights::RequireAnywhere(Permissions any) const {
   if (Anywhere(any)) return OkStatus();
   return Error(Reason::kNotAllowed,
                "{} is not allowed to do this; it needs one of these roles{}: {}", Quoted(caller_),
-               (any & ~kStoreWide) == 0 ? " with the scope *" : "", RolesWith(any));
+               (any & ~kStoreWide) == 0 ? " with the scope *" : "", Advice(any));
 }
 
 }  // namespace histone::service

@@ -2,6 +2,7 @@
 #define HISTONE_SERVICE_ACCESS_RIGHTS_H_
 
 #include <cstdint>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -73,11 +74,14 @@ Status CheckDatasetId(std::string_view id);
 bool IsIssuerLabel(std::string_view label);
 Status CheckRoleAndScope(std::string_view role, std::string_view scope);
 Status CheckBinding(const v1::RoleBinding& binding);
+// Refuses a binding that, with one of `others`, would let its caller use grants of its own making.
+Status CheckSeparation(const v1::RoleBinding& added, std::span<const v1::RoleBinding> others);
 
 // The binding that gives `caller` a role on every key because of how it connects.
 v1::RoleBinding ImpliedBinding(std::string caller, std::string role);
 
-// Who a caller is and what it may do. With no bindings, nothing.
+// Who a caller is and what it may do. With no bindings, nothing. A `download` binding that could
+// use the caller's own grants passes no file on, wherever the two bindings come from.
 class Rights {
  public:
   // For what the server does by itself.
@@ -113,11 +117,15 @@ class Rights {
 
  private:
   bool InSomeScope(Permissions any, absl::FunctionRef<bool(std::string_view)> fits) const;
+  // For a refusal: the roles that give one of `any`, and why one that the caller has does not.
+  std::string Advice(Permissions any) const;
 
   std::string caller_;
   std::vector<v1::RoleBinding> bindings_;
   // What each binding gives.
   std::vector<Permissions> permissions_;
+  // Why a `download` binding is suspended; empty if none is.
+  std::string clash_;
 };
 
 }  // namespace histone::service

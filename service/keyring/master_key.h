@@ -42,6 +42,11 @@ class MasterKey {
   StatusOr<std::optional<crypto::Secret>> Open(ByteView store_id,
                                                const store::v1::WrappedKey& wrapped) const;
 
+  // Whether it is a key in a token that Wrap() has generated.
+  StatusOr<bool> WasGeneratedInToken() const {
+    return kind_ == Kind::kPkcs11 ? crypto::WasGeneratedInToken(token_, secret_) : false;
+  }
+
   bool operator==(const MasterKey&) const = default;
 
  private:
@@ -62,6 +67,9 @@ class MasterKey {
 // `file`, `passphrase`, `pkcs11` or `transit`.
 std::string_view NameOf(MasterKey::Kind kind);
 
+// When a server that finds no store makes one. kIfFirst: unless a master key shows signs of one.
+enum class NewStore : uint8_t { kNever, kIfFirst, kAlways };
+
 // Where the server's settings say that the master key is. Several may be named, so that a server
 // starts both before and after a rotation.
 struct MasterKeySources {
@@ -77,6 +85,10 @@ struct MasterKeySources {
   TransitServer transit;
   std::vector<std::string> transit_keys;
 
+  // Where keys are marked as used; see UseMark. May be empty.
+  std::filesystem::path state_directory;
+  NewStore new_store = NewStore::kIfFirst;
+
   // Whether a key file is the only kind that is named, if any is.
   bool HasOnlyFiles() const {
     return transit_keys.empty() && token_labels.empty() && passphrase_files.empty();
@@ -88,8 +100,11 @@ struct MasterKeySources {
   StatusOr<StoreKeys> Unwrap(ByteView store_id, ByteView wrapped) const;
 
   // The first that is named of: Transit keys, tokens, passphrases, key files. A key file is created
-  // if it does not exist.
+  // if it does not exist. Fails with kStoreDamaged unless `new_store` allows a store.
   StatusOr<MasterKey> ForNewStore() const;
+
+  // Marks them all as having had a store. Returns whether any mark could be left.
+  bool NoteUsed() const;
 
   // Whether one of them is `key` at this moment. Touches no token or server, and reads no pipe.
   bool Include(const MasterKey& key) const;

@@ -8,6 +8,7 @@
 #include "formats/text_file.h"
 #include "histone/store/v1/store.pb.h"
 #include "service/keyring/master_key.h"
+#include "service/keyring/use_mark.h"
 #include "service/telemetry/log.h"
 
 namespace histone::service {
@@ -87,6 +88,60 @@ std::string WhatOpens(const WrappedKey& wrapped) {
       Quoted(wrapped.pkcs11().token_label()), Quoted(wrapped.pkcs11().key_label()));
 }
 
+UseMark MarkOf(const Source& source, const MasterKeySources& settings) {
+  const fs::path& state = settings.state_directory;
+  if (source.token) {
+    return {fmt::format("pkcs11\n{}\n{}", source.token->token_label, source.token->key_label),
+            {},
+            state};
+  }
+  if (source.kind == WrappedKey::kTransit) {
+    // Without the address, which can change while the key stays.
+    return {fmt::format("transit\n{}\n{}\n{}", settings.transit.name_space, settings.transit.mount,
+                        source.transit_key),
+            {},
+            state};
+  }
+  std::error_code ignored;
+  const fs::path path = fs::absolute(source.file, ignored).lexically_normal();
+  // A pipe has no place beside it.
+  const bool is_pipe = fs::is_other(path, ignored);
+  return {path.native(), is_pipe ? fs::path() : fs::weakly_canonical(path, ignored), state};
+}
+
+bool IsGeneratedFile(const Source& source) {
+  if (std::error_code ignored;
+      source.kind != WrappedKey::kFile || !fs::is_regular_file(source.file, ignored)) {
+    return false;
+  }
+  const StatusOr<Secret> content = crypto::ReadSecretFile(source.file);
+  return content.ok() && formats::IsGeneratedMasterKeyFile(content->Expose());
+}
+
+Status StoreIsMissing(std::string_view sign) {
+  return Error(Reason::kStoreDamaged,
+               "there is no store here, but {}. Check the volume and the setting data-dir or "
+               "database. If the store is lost, bring it back with `histoned restore`. To begin an "
+               "empty one, start once with `histoned serve --new-store`",
+               sign);
+}
+
+// Histone generates a key only for a store, so such a key is a sign too, even on another machine.
+Status RequireUnused(const std::vector<Source>& sources, const MasterKeySources& settings) {
+  for (const Source& source : sources) {
+    const UseMark mark = MarkOf(source, settings);
+    if (const std::optional<fs::path> used = mark.FindUsed()) {
+      return StoreIsMissing(
+          fmt::format("{} shows that the master key has had one", Quoted(used->native())));
+    }
+    if (!mark.Exists() && IsGeneratedFile(source)) {
+      return StoreIsMissing(
+          fmt::format("the master key {} was generated for one", Quoted(source.file.native())));
+    }
+  }
+  return OkStatus();
+}
+
 Status CreateKeyFile(const fs::path& path) {
   const Secret content = formats::FormatMasterKeyFile(Secret::GenerateKey(crypto::kKeySize));
   RETURN_IF_ERROR(CreatePrivateDirectories(path.parent_path()));
@@ -131,12 +186,35 @@ StatusOr<StoreKeys> MasterKeySources::Unwrap(ByteView store_id, ByteView wrapped
 StatusOr<MasterKey> MasterKeySources::ForNewStore() const {
   const std::vector<Source> sources = Each(*this);
   if (sources.empty()) return Error(Reason::kInvalidArgument, "no master key is configured");
+  if (new_store == NewStore::kNever) return StoreIsMissing("new-store is set to false");
+  const bool must_be_first = new_store == NewStore::kIfFirst;
+  if (must_be_first) RETURN_IF_ERROR(RequireUnused(sources, *this));
+
   const Source& first = sources.front();
+  const UseMark mark = MarkOf(first, *this);
   if (std::error_code ignored;
       first.kind == WrappedKey::kFile && !fs::exists(first.file, ignored)) {
+    mark.NoteBegun();
     RETURN_IF_ERROR(CreateKeyFile(first.file));
   }
-  return first.Read();
+  ASSIGN_OR_RETURN(MasterKey key, first.Read());
+  if (must_be_first && first.token && !mark.Exists()) {
+    ASSIGN_OR_RETURN(const bool generated, key.WasGeneratedInToken());
+    if (generated) return StoreIsMissing("the master key in the token was generated for one");
+    mark.NoteBegun();
+  }
+  return key;
+}
+
+bool MasterKeySources::NoteUsed() const {
+  bool noted = false;
+  for (const Source& source : Each(*this)) {
+    // A file may be named ahead of the rotation that makes it.
+    if (std::error_code ignored; !source.file.empty() && !fs::exists(source.file, ignored))
+      continue;
+    noted |= MarkOf(source, *this).NoteUsed();
+  }
+  return noted;
 }
 
 bool MasterKeySources::Include(const MasterKey& key) const {

@@ -32,8 +32,11 @@ StatusOr<v1::CreateRoleBindingResponse> CreateRoleBinding(
     const Context& context, const v1::CreateRoleBindingRequest& request) {
   v1::CreateRoleBindingResponse response;
   ASSIGN_OR_RETURN(*response.mutable_binding(), BindingIn(context, request.binding()));
-  RETURN_IF_ERROR(context.Commit([&](Change& change) {
-    PutBinding(response.binding(), false, change);
+  const v1::RoleBinding& binding = response.binding();
+  RETURN_IF_ERROR(CheckSeparation(binding, context.settings_bindings));
+  RETURN_IF_ERROR(context.Commit([&](Change& change) -> Status {
+    RETURN_IF_ERROR(CheckSeparation(binding, change.catalog.BindingsOf(binding.caller())));
+    PutBinding(binding, false, change);
     return OkStatus();
   }));
   return response;

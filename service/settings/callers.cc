@@ -23,7 +23,8 @@ Status AddBinding(std::vector<v1::RoleBinding>& bindings, const std::string& tex
   binding.set_role(Lowered(words[1]));
   binding.set_scope(words.size() == 3 ? words[2] : std::string(kEveryKey));
   binding.set_from_settings(true);
-  return CheckBinding(binding);
+  RETURN_IF_ERROR(CheckBinding(binding));
+  return CheckSeparation(binding, bindings);
 }
 
 // Settings that contradict each other, or that would be silently without effect.

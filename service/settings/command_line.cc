@@ -103,6 +103,17 @@ void AddFlags(const std::vector<Setting>& table, CLI::App& command, std::string&
       "with commas.");
 }
 
+// The server has no client for S3 or the web. The URL is not repeated: it may hold a signature.
+Status RequireLocal(std::string_view backup) {
+  if (!backup.starts_with("s3://") && !backup.starts_with("https://") &&
+      !backup.starts_with("http://")) {
+    return OkStatus();
+  }
+  return Error(Reason::kInvalidArgument,
+               "restore reads a file or standard input; for a URL, run `histone backup --from URL "
+               "-o - | histoned restore -`, with the same settings");
+}
+
 }  // namespace
 
 StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv) {
@@ -125,7 +136,8 @@ StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv) {
       ->required();
   std::vector<Setting> for_restore = table;
   std::erase_if(for_restore, [](const Setting& setting) {
-    return setting.group != "Store" && !setting.name.starts_with("log-");
+    return setting.name == "new-store" ||
+           (setting.group != "Store" && !setting.name.starts_with("log-"));
   });
   AddFlags(for_restore, restore, config, flags);
 
@@ -151,6 +163,7 @@ StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv) {
   for (const auto& [name, entry] : flags) given[name] = entry;
   RETURN_IF_ERROR(ApplyAll(table, given));
   if (restore.parsed()) {
+    RETURN_IF_ERROR(RequireLocal(backup));
     RETURN_IF_ERROR(Complete(invocation.settings.store));
     invocation.command = Invocation::Command::kRestore;
     invocation.backup = backup;

@@ -26,6 +26,14 @@ bool IsInside(const fs::path& file, const fs::path& directory) {
   return !relative.empty() && *relative.begin() != "..";
 }
 
+// Empty for a user with no home.
+fs::path StateDirectory() {
+  if (const fs::path base = Environment("XDG_STATE_HOME"); base.is_absolute())
+    return base / "histone";
+  const fs::path home = Environment("HOME");
+  return home.is_absolute() ? home / ".local/state/histone" : fs::path();
+}
+
 Status CheckTokenSettings(const MasterKeySources& keys) {
   if (keys.token_labels.empty() && keys.key_labels.empty() && keys.pin_files.empty()) {
     return OkStatus();
@@ -197,6 +205,11 @@ std::vector<Setting> SettingsOf(StoreSettings& settings) {
       {"Store", "transit-wait", "TIME",
        "How long a start waits while it is sealed or unreachable (default 4m)",
        into::Length(keys.transit.wait)},
+      {"Store", "new-store", "",
+       "If there is no store, make an empty one even though the master key has had one. With "
+       "=false, never make one",
+       into::OneOf(keys.new_store, {{"true", NewStore::kAlways}, {"false", NewStore::kNever}}),
+       Kind::kSwitch},
       {"Store", "accept-store-changes", "",
        "Start although records were removed or put back from outside, and seal what is left",
        into::Switch(settings.accept_changes), Kind::kSwitch},
@@ -206,6 +219,7 @@ std::vector<Setting> SettingsOf(StoreSettings& settings) {
 Status Complete(StoreSettings& settings) {
   RETURN_IF_ERROR(CompleteDatabase(settings));
   MasterKeySources& keys = settings.master_keys;
+  keys.state_directory = StateDirectory();
   RETURN_IF_ERROR(CheckTokenSettings(keys));
   RETURN_IF_ERROR(CheckTransitSettings(keys));
   if (keys.key_files.empty() && keys.HasOnlyFiles()) {

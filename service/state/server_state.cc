@@ -52,6 +52,19 @@ StatusOr<StoreKeys> CreateStore(storage::Store& store, const MasterKeySources& m
   return keys;
 }
 
+void GuardAgainstLoss(const MasterKeySources& master_keys, bool store_existed) {
+  const bool marked = master_keys.NoteUsed();
+  if (master_keys.new_store == NewStore::kAlways && store_existed) {
+    Log(LogLevel::kWarning,
+        "the store exists, so remove --new-store: with it, a lost store is replaced by an empty "
+        "one");
+  } else if (master_keys.new_store == NewStore::kIfFirst && !marked) {
+    Log(LogLevel::kWarning,
+        "the master key cannot be marked as used, so a lost store could be replaced by an empty "
+        "one; set new-store = false");
+  }
+}
+
 }  // namespace
 
 StatusOr<std::unique_ptr<ServerState>> ServerState::Open(
@@ -66,6 +79,7 @@ StatusOr<std::unique_ptr<ServerState>> ServerState::Open(
   ASSIGN_OR_RETURN(StoreKeys keys, found ? master_keys.Unwrap(found->store_id, found->wrapped_key)
                                          : CreateStore(*store, master_keys));
   RETURN_IF_ERROR(store->database().NotePresence(true));
+  GuardAgainstLoss(master_keys, found.has_value());
 
   auto state = std::make_unique<ServerState>(std::move(store), std::move(keys));
   RETURN_IF_ERROR(state->ledger.Load(accept_changes));

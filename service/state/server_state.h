@@ -14,7 +14,7 @@ namespace histone::service {
 
 // An unlocked store: all the state that calls work on. Thread-safe.
 struct ServerState {
-  // Creates a store only if the database has never held one.
+  // Creates a store only if the database has never held one, and `master_keys` allow it.
   static StatusOr<std::unique_ptr<ServerState>> Open(std::unique_ptr<storage::Database> database,
                                                      const MasterKeySources& master_keys,
                                                      bool accept_changes = false);

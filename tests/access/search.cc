@@ -160,6 +160,12 @@ void WalkAll(const Plan& plan, Rule rule, const std::vector<PageRow>& rows, size
              callers, plan.setups.size(), world.decisions());
 }
 
+// A sample is replayed on a server, which refuses some pairs of roles.
+bool CanBeBound(const Bindings& bindings) {
+  return std::ranges::all_of(
+      bindings, [&](const v1::RoleBinding& each) { return CheckSeparation(each, bindings).ok(); });
+}
+
 // Most random calls lack a role, so each is drawn among those that get some one answer. With
 // datasets there are many more ways to use the file than to change its row, so the kind counts too.
 void Sample(const Plan& plan, uint64_t seed, size_t count) {
@@ -172,7 +178,7 @@ void Sample(const Plan& plan, uint64_t seed, size_t count) {
     const Bindings bindings = draw(plan.role_sets);
     const Contents setup = draw(plan.setups);
     const Rights rights("caller", bindings);
-    if (!MayBegin(rights, setup)) continue;
+    if (!MayBegin(rights, setup) || !CanBeBound(bindings)) continue;
     // Few callers may change a row, so those that may get turns of their own.
     constexpr std::array<Permissions, 4> kTurns = {may::kRegisterFiles, may::kRegisterFiles,
                                                    may::kEraseFiles};

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -100,6 +101,17 @@ class Store:
 @pytest.fixture
 def store(new_server):
     return Store(new_server)
+
+
+@pytest.mark.parametrize("lost", [["data"], ["data", "state"]])
+def test_a_key_in_a_token_makes_no_second_store(store, lost):
+    flags, _ = store.new_key("pkcs11", "master")
+    store.create(*flags)
+    store.server.stop()
+    for folder in lost:
+        shutil.rmtree(store.server.home / folder, ignore_errors=True)
+    assert "--new-store" in store.refusal(*flags)
+    store.start(*flags, "--new-store")
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -19,6 +19,7 @@ from harness.pki import ISSUER, Signer, TlsServer, jwks, replace_file
 ROLES = {
     "admin",
     "operator",
+    "backup",
     "ingest",
     "access-control",
     "download",
@@ -31,12 +32,14 @@ ROLES = {
     "passport",
 }
 TO_GRANTED = {"download", "rewrap-any"}
-SEE_FILES = ROLES - {"operator", "sender", "passport"}
+SEE_FILES = ROLES - {"operator", "backup", "sender", "passport"}
 STORE_WIDE = {"ListRoleBindings", "Backup", "VerifyAudit"}
-ELSEWHERE = [(role, "other/*") for role in sorted(ROLES - {"admin", "passport", "eraser"})]
+ELSEWHERE = [
+    (role, "other/*") for role in sorted(ROLES - {"admin", "backup", "passport", "eraser"})
+]
 ELSEWHERE += [
     (role, "dataset:other/*")
-    for role in sorted(ROLES - {"admin", "operator", "ingest", "sender", "eraser"})
+    for role in sorted(ROLES - {"admin", "backup", "operator", "ingest", "sender", "eraser"})
 ]
 
 ARCHIVE, GRANTED, UNLISTED = oracle.KeyPair(), oracle.KeyPair(), oracle.KeyPair()
@@ -202,9 +205,9 @@ CASES = [
     ("DeleteRoleBinding", set(), existing_binding),
     ("GetCaller", ROLES | {"stranger"}, {}),
     ("RotateMasterKey", set(), {"key_file": os.urandom(32).hex().encode()}),
-    ("Backup", {"operator"}, {}),
+    ("Backup", {"operator", "backup"}, {}),
     ("ListAuditRecords", {"access-control", "auditor"}, {}),
-    ("VerifyAudit", {"auditor"}, {}),
+    ("VerifyAudit", {"auditor", "backup"}, {}),
     ("AcceptAuditBreak", set(), {"first_sequence": 1, "last_sequence": 2, "reason": "a test"}),
     ("PruneAudit", set(), {"before": datetime(2001, 1, 1, tzinfo=UTC)}),
 ]

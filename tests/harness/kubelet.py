@@ -125,7 +125,7 @@ class Pod:
         return output
 
     def run_job(self, **variables: str) -> None:
-        """Runs the container's own command to its end. Needs `mount=False`, for a shell."""
+        """Runs the container's own command to its end. Needs `mount=False`."""
         env = {entry["name"]: self._moved(entry["value"]) for entry in self.container["env"]}
         env |= {"PATH": f"{self._root}/usr/bin:/usr/bin:/bin", **variables}
         command = [*self.container["command"], *map(self._moved, self.container["args"])]

@@ -17,7 +17,8 @@ from harness.pki import TlsServer
 
 ROLES = {
     "ingest": ["ingest"],
-    "portal": ["access-control", "download"],
+    "committee": ["access-control"],
+    "portal": ["download"],
     "analysis": ["data-key-reader"],
 }
 
@@ -116,10 +117,13 @@ def test_go_grants_then_rewraps(
 ):
     old, new = tmp_path / "old", tmp_path / "new"
     old.write_bytes(oracle.encrypt(content, archive.public))
-    command = [go_examples / "grant", "--reference", "DAC-17", recipient.pub, old, new]
+    grant = [go_examples / "grant", "--reference", "DAC-17", recipient.pub]
+    handout = [go_examples / "handout", recipient.pub, old, new]
 
-    assert b"NOT_ALLOWED" in run(server, *command, env=env("ingest"), status=1).stderr
-    printed = run(server, *command, env=env("portal")).stdout
+    assert b"NOT_ALLOWED" in run(server, *grant, env=env("portal"), status=1).stderr
+    assert b"NO_GRANT" in run(server, *handout, env=env("portal"), status=1).stderr
+    printed = run(server, *grant, env=env("committee")).stdout
+    run(server, *handout, env=env("portal"))
     assert reference("decrypt", "--sk", recipient.sec, data=new.read_bytes()) == content
     (made,) = cli.json("grant", "list", "--recipient", recipient.pub)["grants"]
     assert (made["id"], made["reference"]) == (printed.decode().strip(), "DAC-17")

@@ -10,7 +10,7 @@ import subprocess
 import pytest
 from crypt4gh.keys import c4gh
 
-from harness import oracle
+from harness import helm, oracle
 from harness.chart import RESTORING, alert_rules, dashboard_queries, nested, notes_of
 from harness.helm import Release
 from harness.kubelet import Pod, new_pod_address
@@ -183,12 +183,13 @@ def test_transit_oidc_and_the_scheduled_backup(cluster):
                 "HISTONE_TLS_SERVER_NAME": "histone.archive.svc",
             }
             (backups := cluster.folder / "backups").mkdir()
+            earlier = pod.exec("histone backup -o -")
             for name in (
                 "histone-20200101T000000Z.backup",
                 "histone-20210101T000000Z.backup",
                 "mine",
             ):
-                (backups / name).touch()
+                (backups / name).write_bytes(earlier)
             with Pod(
                 Release("unattended", **values),
                 cluster.sources,
@@ -198,12 +199,34 @@ def test_transit_oidc_and_the_scheduled_backup(cluster):
             ) as job:
                 job.run_job(**server)
             assert set(api_server.asked("/openid/v1/jwks")) == {"the-pod"}
-        older, newest, other = sorted(backups.iterdir())
+        older, newest, head, other = sorted(backups.iterdir())
+        assert head.name == "last-audit-head"
         assert (older.name[8:12], other.name) == ("2021", "mine")
         values["storage"] = {"sqlite": {"existingClaim": "new"}}
         cluster.restore("unattended", newest.read_bytes(), **values)
         with cluster.pod("unattended", **values) as pod:
             assert b"inbox" in pod.exec("histone key list")
+
+
+def test_a_lost_volume_stops_the_pod_once_the_store_exists(cluster):
+    def setting(*flags, **values):
+        text = helm.run("template", *flags, "histone", mode="sqlite", values=values)
+        return re.findall(r"new-store = (\w+)", text)
+
+    assert (setting(), setting("--is-upgrade")) == ([], ["false"])
+    assert setting("--is-upgrade", newStore="always") == ["true"]
+    with cluster.pod("sqlite") as pod:
+        pod.exec("histone key create inbox")
+    with cluster.pod("sqlite", newStore="never") as pod:
+        assert b"inbox" in pod.exec("histone key list")
+    lost = {"newStore": "never", "storage": {"sqlite": {"existingClaim": "empty"}}}
+    with pytest.raises(ServerRefusedError, match="no store here"), cluster.pod("sqlite", **lost):
+        pass
+
+
+def test_the_backup_job_has_only_its_own_role():
+    config = helm.run("template", "histone", mode="unattended")
+    assert re.findall(r"histone-backup ([\w-]+) \*", config) == ["backup"]
 
 
 def test_a_trial_on_the_plaintext_ports_of_sda(cluster):

@@ -1,9 +1,8 @@
-// Grant lets a researcher receive an archive key's files, then rewraps one file for them.
+// Grant lets a researcher receive an archive key's files.
 package main
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"log"
@@ -17,7 +16,7 @@ import (
 )
 
 var (
-	key       = flag.String("key", "archive", "the stored key that the file is encrypted for")
+	key       = flag.String("key", "archive", "the stored key whose files are granted")
 	reference = flag.String("reference", "", "why access is given, such as an application number")
 	validity  = flag.Duration("valid-for", 90*24*time.Hour, "how long the grant lasts")
 )
@@ -25,24 +24,19 @@ var (
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
-	if flag.NArg() != 3 {
-		log.Fatal("usage: grant [OPTION...] RECIPIENT.pub FILE NEW-FILE (-help lists the options)")
+	if flag.NArg() != 1 {
+		log.Fatal("usage: grant [OPTION...] RECIPIENT.pub (-help lists the options)")
 	}
-	if err := run(flag.Arg(0), flag.Arg(1), flag.Arg(2)); err != nil {
+	if err := run(flag.Arg(0)); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(recipientFile, inputFile, outputFile string) error {
+func run(recipientFile string) error {
 	recipient, err := os.ReadFile(recipientFile)
 	if err != nil {
 		return err
 	}
-	file, err := os.Open(inputFile)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
 	client, err := histone.Dial(histone.Config{})
 	if err != nil {
 		return err
@@ -60,19 +54,6 @@ func run(recipientFile, inputFile, outputFile string) error {
 	if err != nil {
 		return fmt.Errorf("granting: %w", err)
 	}
-
-	rewrapped, err := client.Rewrap(ctx, file, &histonev1.RewrapRequest{
-		Open:    &histonev1.OpenOptions{Key: *key},
-		Readers: &histonev1.Readers{Recipients: [][]byte{recipient}},
-	})
-	if err != nil {
-		return fmt.Errorf("rewrapping: %w", err)
-	}
 	fmt.Println(granted.GetGrant().GetId())
-	out, err := os.OpenFile(outputFile, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if err != nil {
-		return err
-	}
-	_, err = out.ReadFrom(rewrapped)
-	return errors.Join(err, out.Close())
+	return nil
 }

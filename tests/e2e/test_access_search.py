@@ -108,7 +108,7 @@ WEAKENED = {
     "any-data-key-suffices": (["pass on, decoy first"], "NO_GRANT"),
     "dataset-rights-suffice": (["register", "grant", "pass on"], "NOT_ALLOWED"),
     "ignores-removals": (["pass on"], "NO_GRANT"),
-    "adds-despite-removals": (["add", "grant", "pass on"], "NOT_ALLOWED"),
+    "adds-despite-removals": (["add", "decrypt"], "NOT_ALLOWED"),
     "ignores-erasure": (["inspect"], "ERASED"),
     "erases-by-first-data-key": (["inspect, decoy first"], "ERASED"),
     "dataset-role-uses-key-grants": (["pass on", "pass on"], "NO_GRANT"),

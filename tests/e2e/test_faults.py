@@ -309,7 +309,8 @@ def test_a_first_start_that_the_disk_cuts_short_can_be_repeated(kind):
             assert "DAMAGED" not in log
             # A key file is whole and announced, or absent; and no draft of it is left.
             announced = [server.master_key_file] if "Back it up now" in log else []
-            assert list(server.master_key_file.parent.glob("*")) == announced
+            left = server.master_key_file.parent.glob("*")
+            assert [file for file in left if file.suffix != ".used"] == announced
             server.start()
             Cli(server)("key", "create", "a")
             server.restart(signal.SIGKILL)
@@ -330,7 +331,7 @@ def test_a_master_key_that_cannot_be_written_makes_no_store(new_server):
         if "master.key" in new_server.log:
             break
     assert re.search(r"cannot write .*master\.key.*No space left", new_server.log)
-    assert not list(new_server.master_key_file.parent.iterdir())
+    assert os.listdir(new_server.master_key_file.parent) == ["master.key.used"]
     new_server.start()
     assert "created a new store" in new_server.log
 

@@ -246,7 +246,7 @@ def test_a_store_opens_although_its_token_has_two_keys_with_the_label(store):
     store.start(*stores[0])
     (key,) = store.token_objects() - empty
     hidden = key.rename(store.home / "hidden")
-    store.start(*stores[1])
+    store.start(*stores[1], "--new-store")
     hidden.rename(key)
     for each in stores:
         store.start(*each)

@@ -112,7 +112,7 @@ def test_an_upgrade_or_uninstall_loses_nothing():
     claim = release.one("PersistentVolumeClaim")
     assert claim["metadata"]["annotations"]["helm.sh/resource-policy"] == "keep"
     upgrade = helm.run("template", "--is-upgrade", "histone", mode="sqlite")
-    assert list(yaml.safe_load_all(upgrade)) == release.manifests
+    assert list(yaml.safe_load_all(upgrade)) == Release("sqlite", newStore="never").manifests
 
 
 def test_a_changed_setting_replaces_the_pods():

@@ -331,7 +331,9 @@ def test_a_master_key_that_cannot_be_written_makes_no_store(new_server):
         if "master.key" in new_server.log:
             break
     assert re.search(r"cannot write .*master\.key.*No space left", new_server.log)
-    assert os.listdir(new_server.master_key_file.parent) == ["master.key.used"]
+    assert [file.name for file in new_server.master_key_file.parent.iterdir()] == [
+        "master.key.used"
+    ]
     new_server.start()
     assert "created a new store" in new_server.log
 

@@ -14,11 +14,47 @@ auto AsFileRows(FileTables::Each<FileRow> each) {
   };
 }
 
-auto AsFileCounts(FileTables::Each<FileCount> each) {
-  return [each](const Row& row) {
-    return each({ToString(row.Data(0)), row.Integer(1), row.Integer(2)});
-  };
+constexpr int64_t kFilesPerPage = 10'000;
+
+// Goes through a dataset, or all files if `dataset` is empty, with one statement for each page.
+// `count` gives rows of a key, a version and a count, which add up to the page's files. Its
+// parameters are `leading`, the dataset if any, the page's first id and the page's size. It stops
+// after a page for which `each` has returned false.
+Status CountInPages(Connection& connection, std::string_view count,
+                    const std::vector<Value>& leading, std::string_view dataset,
+                    absl::FunctionRef<bool(const FileCount&)> each) {
+  const std::string_view skip =
+      dataset.empty() ? "SELECT id FROM files WHERE id >= $1 ORDER BY id LIMIT 1 OFFSET $2"
+                      : "SELECT file_id FROM dataset_files WHERE dataset = $1 AND file_id >= $2 "
+                        "ORDER BY file_id LIMIT 1 OFFSET $3";
+  for (std::optional<std::string> next = ""; next;) {
+    const std::string first = *next;
+    next.reset();
+    std::vector<Value> values = leading;
+    if (!dataset.empty()) values.emplace_back(AsBytes(dataset));
+    values.insert(values.end(), {AsBytes(first), kFilesPerPage});
+    int64_t counted = 0;
+    bool wants_more = true;
+    RETURN_IF_ERROR(connection.Query(count, values, [&](const Row& row) {
+      counted += row.Integer(2);
+      wants_more = each({ToString(row.Data(0)), row.Integer(1), row.Integer(2)}) && wants_more;
+      return OkStatus();
+    }));
+    if (counted < kFilesPerPage || !wants_more) break;
+    RETURN_IF_ERROR(
+        connection.Query(skip, std::span(values).subspan(leading.size()), [&](const Row& row) {
+          next = ToString(row.Data(0));
+          return OkStatus();
+        }));
+  }
+  return OkStatus();
 }
+
+// A subquery, since a planner may start a join from the side that has all files.
+constexpr std::string_view kCountDatasetByKey =
+    "SELECT COALESCE((SELECT key_name FROM files WHERE id = file_id), ''), CAST(0 AS BIGINT), "
+    "COUNT(*) FROM (SELECT file_id FROM dataset_files WHERE dataset = $1 AND file_id >= $2 "
+    "ORDER BY file_id LIMIT $3) page GROUP BY 1";
 
 std::vector<Value> BlobsOf(std::span<const std::string> texts) {
   std::vector<Value> values;
@@ -88,33 +124,69 @@ StatusOr<bool> FileTables::FindsRow(std::string_view sql, std::initializer_list<
   return found;
 }
 
-// A subquery here and below, since a planner may start a join from the side that has all files.
+StatusOr<bool> FileTables::HasFileUnderVersion(std::string_view key, int64_t version) {
+  return FindsRow("SELECT 1 FROM files WHERE key_name = $1 AND key_version = $2 LIMIT 1",
+                  {key, version});
+}
+
 StatusOr<bool> FileTables::HasFileUnderKey(std::string_view id, std::string_view key) {
-  return FindsRow(
-      "SELECT 1 FROM dataset_files WHERE dataset = $1 AND "
-      "(SELECT key_name FROM files WHERE id = file_id) = $2 ORDER BY file_id LIMIT 1",
-      {AsBytes(id), key});
+  bool found = false;
+  RETURN_IF_ERROR(CountInPages(connection_, kCountDatasetByKey, {}, id, [&](const FileCount& some) {
+    found = found || some.key == key;
+    return !found;
+  }));
+  return found;
 }
 
 StatusOr<bool> FileTables::SharesFile(std::string_view id, std::string_view other_dataset) {
-  return FindsRow(
-      "SELECT 1 FROM dataset_files a WHERE dataset = $1 AND (SELECT 1 FROM dataset_files b "
-      "WHERE b.dataset = $2 AND b.file_id = a.file_id) = 1 ORDER BY file_id LIMIT 1",
-      {AsBytes(id), AsBytes(other_dataset)});
+  constexpr std::string_view kCount =
+      "SELECT COALESCE((SELECT 'shared' FROM dataset_files other WHERE other.dataset = $1 AND "
+      "other.file_id = page.file_id), ''), CAST(0 AS BIGINT), COUNT(*) FROM (SELECT file_id FROM "
+      "dataset_files WHERE dataset = $2 AND file_id >= $3 ORDER BY file_id LIMIT $4) page GROUP BY "
+      "1";
+  bool found = false;
+  RETURN_IF_ERROR(
+      CountInPages(connection_, kCount, {AsBytes(other_dataset)}, id, [&](const FileCount& some) {
+        found = found || some.key == "shared";
+        return !found;
+      }));
+  return found;
 }
 
-Status FileTables::CountInDataset(std::string_view id, Each<FileCount> each) {
-  return Run(
-      "SELECT key_name, key_version, COUNT(*) FROM dataset_files JOIN files ON id = file_id "
-      "WHERE dataset = $1 GROUP BY key_name, key_version ORDER BY key_name",
-      {AsBytes(id)}, AsFileCounts(each));
+StatusOr<std::map<std::string, int64_t>> FileTables::CountInDataset(std::string_view id) {
+  std::map<std::string, int64_t> counts;
+  RETURN_IF_ERROR(CountInPages(connection_, kCountDatasetByKey, {}, id, [&](const FileCount& some) {
+    counts[some.key] += some.count;
+    return true;
+  }));
+  return counts;
 }
 
+// The index of keys is quick but has no ids to go on from, so it serves only up to a limit.
 Status FileTables::CountUnderKey(std::string_view key, Each<FileCount> each) {
-  return Run(
-      "SELECT key_name, key_version, COUNT(*) FROM files WHERE key_name = $1 "
-      "GROUP BY key_name, key_version",
-      {key}, AsFileCounts(each));
+  constexpr int64_t kMostFromIndex = 10 * kFilesPerPage;
+  std::map<int64_t, int64_t> counts;
+  int64_t total = 0;
+  RETURN_IF_ERROR(
+      Run("SELECT key_version, COUNT(*) FROM (SELECT key_version FROM files WHERE key_name = $1 "
+          "ORDER BY key_version LIMIT $2) page GROUP BY 1",
+          {key, kMostFromIndex}, [&](const Row& row) {
+            total += counts[row.Integer(0)] = row.Integer(1);
+            return OkStatus();
+          }));
+  if (total == kMostFromIndex) {
+    constexpr std::string_view kCount =
+        "SELECT key_name, key_version, COUNT(*) FROM (SELECT key_name, key_version FROM files "
+        "WHERE id >= $1 ORDER BY id LIMIT $2) page GROUP BY 1, 2";
+    counts.clear();
+    RETURN_IF_ERROR(CountInPages(connection_, kCount, {}, {}, [&](const FileCount& some) {
+      if (some.key == key) counts[some.key_version] += some.count;
+      return true;
+    }));
+  }
+  for (const auto& [version, count] : counts)
+    RETURN_IF_ERROR(each({std::string(key), version, count}));
+  return OkStatus();
 }
 
 Status FileTables::Put(std::span<const FileRow> rows) {
@@ -150,9 +222,9 @@ Status FileTables::DeleteFingerprint(const FileLink& link) {
              {AsBytes(link.first), AsBytes(link.second)});
 }
 
-Status FileTables::DeleteFromDataset(const FileLink& link) {
-  return Run("DELETE FROM dataset_files WHERE dataset = $1 AND file_id = $2",
-             {AsBytes(link.first), AsBytes(link.second)});
+StatusOr<bool> FileTables::DeleteFromDataset(const FileLink& link) {
+  return FindsRow("DELETE FROM dataset_files WHERE dataset = $1 AND file_id = $2 RETURNING 1",
+                  {AsBytes(link.first), AsBytes(link.second)});
 }
 
 }  // namespace histone::storage

@@ -1,6 +1,7 @@
 #ifndef HISTONE_STORAGE_FILE_TABLES_H_
 #define HISTONE_STORAGE_FILE_TABLES_H_
 
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -48,10 +49,14 @@ class FileTables {
   // The first dataset, in byte order, that is not before `first`.
   StatusOr<std::optional<std::string>> FirstDatasetFrom(std::string_view first);
   StatusOr<bool> HasDataset(std::string_view id);
-  // Both read no more than the files of dataset `id`.
+  StatusOr<bool> HasFileUnderVersion(std::string_view key, int64_t version);
+
+  // These four take as many statements as they need, so that none nears the database's time limit.
+  // Their time grows with the files, so a change should not wait for them.
   StatusOr<bool> HasFileUnderKey(std::string_view id, std::string_view key);
   StatusOr<bool> SharesFile(std::string_view id, std::string_view other_dataset);
-  Status CountInDataset(std::string_view id, Each<FileCount> each);
+  // By the key's name, which is empty for files whose row is gone.
+  StatusOr<std::map<std::string, int64_t>> CountInDataset(std::string_view id);
   Status CountUnderKey(std::string_view key, Each<FileCount> each);
 
   // Each replaces the row with the same primary key, which no two that are given may share.
@@ -61,7 +66,8 @@ class FileTables {
 
   Status Delete(std::string_view id);
   Status DeleteFingerprint(const FileLink& link);
-  Status DeleteFromDataset(const FileLink& link);
+  // Returns whether the link was there.
+  StatusOr<bool> DeleteFromDataset(const FileLink& link);
 
  private:
   StatusOr<bool> FindsRow(std::string_view sql, std::initializer_list<Value> parameters);

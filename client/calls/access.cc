@@ -75,15 +75,20 @@ StatusOr<Grant> CreateDatasetGrant(const Client& client, std::string_view datase
   return Create(client, std::move(request), recipient, expire_time, options);
 }
 
-StatusOr<std::vector<Grant>> ListGrants(const Client& client, const ListGrantsOptions& options) {
+Status ListGrants(const Client& client, const ListGrantsOptions& options,
+                  const std::function<Status(const Grant&)>& take) {
   v1::ListGrantsRequest request;
   request.set_key(options.key);
   if (options.recipient) request.set_recipient(options.recipient->encoded());
   request.set_reference(options.reference);
   request.set_dataset(options.dataset);
   request.set_include_ended(options.include_ended);
-  return ListAll(Operation(client), "AccessService/ListGrants", request,
-                 &v1::ListGrantsResponse::grants);
+  return ListEach(Operation(client), "AccessService/ListGrants", request,
+                  &v1::ListGrantsResponse::grants, take);
+}
+
+StatusOr<std::vector<Grant>> ListGrants(const Client& client, const ListGrantsOptions& options) {
+  return Collect<Grant>([&](const auto& take) { return ListGrants(client, options, take); });
 }
 
 StatusOr<RevokedGrants> RevokeGrant(const Client& client, std::string_view id) {
@@ -131,8 +136,10 @@ Status DeleteRoleBinding(const Client& client, const RoleBinding& binding) {
 }
 
 StatusOr<std::vector<RoleBinding>> ListRoleBindings(const Client& client) {
-  return ListAll(Operation(client), "AccessService/ListRoleBindings", v1::ListRoleBindingsRequest(),
-                 &v1::ListRoleBindingsResponse::bindings);
+  return Collect<RoleBinding>([&](const auto& take) {
+    return ListEach(Operation(client), "AccessService/ListRoleBindings",
+                    v1::ListRoleBindingsRequest(), &v1::ListRoleBindingsResponse::bindings, take);
+  });
 }
 
 StatusOr<Caller> GetCaller(const Client& client) {

@@ -47,12 +47,17 @@ StatusOr<Dataset> GetDataset(const Client& client, std::string_view id) {
   return FromProto(response.dataset());
 }
 
-StatusOr<std::vector<Dataset>> ListDatasets(const Client& client,
-                                            const ListDatasetsOptions& options) {
+Status ListDatasets(const Client& client, const ListDatasetsOptions& options,
+                    const std::function<Status(const Dataset&)>& take) {
   v1::ListDatasetsRequest request;
   request.set_prefix(options.prefix);
-  return ListAll(Operation(client), "DatasetService/ListDatasets", request,
-                 &v1::ListDatasetsResponse::datasets);
+  return ListEach(Operation(client), "DatasetService/ListDatasets", request,
+                  &v1::ListDatasetsResponse::datasets, take);
+}
+
+StatusOr<std::vector<Dataset>> ListDatasets(const Client& client,
+                                            const ListDatasetsOptions& options) {
+  return Collect<Dataset>([&](const auto& take) { return ListDatasets(client, options, take); });
 }
 
 }  // namespace histone::client

@@ -162,10 +162,16 @@ StatusOr<Key> GetKeyWithFileCounts(const Client& client, std::string_view name) 
   return CallForKey<v1::GetKeyResponse>(client, "KeyService/GetKey", request);
 }
 
-StatusOr<std::vector<Key>> ListKeys(const Client& client, const ListKeysOptions& options) {
+Status ListKeys(const Client& client, const ListKeysOptions& options,
+                const std::function<Status(const Key&)>& take) {
   v1::ListKeysRequest request;
   request.set_prefix(options.prefix);
-  return ListAll(Operation(client), "KeyService/ListKeys", request, &v1::ListKeysResponse::keys);
+  return ListEach(Operation(client), "KeyService/ListKeys", request, &v1::ListKeysResponse::keys,
+                  take);
+}
+
+StatusOr<std::vector<Key>> ListKeys(const Client& client, const ListKeysOptions& options) {
+  return Collect<Key>([&](const auto& take) { return ListKeys(client, options, take); });
 }
 
 StatusOr<Key> RotateKey(const Client& client, std::string_view name) {

@@ -24,17 +24,27 @@ Status ForEachPage(const Operation& operation, std::string_view method, Request 
   return OkStatus();
 }
 
-// The `items` of every page, as public types.
-template <typename Request, typename Response, typename Item>
-auto ListAll(const Operation& operation, std::string_view method, const Request& request,
-             const google::protobuf::RepeatedPtrField<Item>& (Response::*items)() const)
-    -> StatusOr<std::vector<decltype(FromProto(Item()))>> {
-  std::vector<decltype(FromProto(Item()))> all;
-  const auto take = [&](const Response& page) -> StatusOr<bool> {
-    for (const Item& item : (page.*items)()) all.push_back(FromProto(item));
-    return true;
-  };
-  RETURN_IF_ERROR(ForEachPage<Response>(operation, method, request, take));
+// Passes on the `items` of every page, as public types.
+template <typename Request, typename Response, typename Item, typename Take>
+Status ListEach(const Operation& operation, std::string_view method, const Request& request,
+                const google::protobuf::RepeatedPtrField<Item>& (Response::*items)() const,
+                const Take& take) {
+  return ForEachPage<Response>(operation, method, request,
+                               [&](const Response& page) -> StatusOr<bool> {
+                                 for (const Item& item : (page.*items)())
+                                   RETURN_IF_ERROR(take(FromProto(item)));
+                                 return true;
+                               });
+}
+
+// All that `list` passes to the function that it is given.
+template <typename T, typename List>
+StatusOr<std::vector<T>> Collect(const List& list) {
+  std::vector<T> all;
+  RETURN_IF_ERROR(list([&](const T& item) {
+    all.push_back(item);
+    return OkStatus();
+  }));
   return all;
 }
 

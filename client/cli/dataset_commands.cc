@@ -1,6 +1,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
 #include "client/cli/list_job.h"
+#include "client/cli/long_table.h"
 #include "histone/datasets.h"
 
 namespace histone::cli {
@@ -68,8 +69,11 @@ class ListDatasets : public Command {
 
   Status Run(Session& session) override {
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const auto datasets, client::ListDatasets(server, options_));
-    return session.Report(Record{{"datasets", Describe(datasets)}});
+    LongTable table(session, "datasets");
+    RETURN_IF_ERROR(client::ListDatasets(server, options_, [&](const client::Dataset& dataset) {
+      return table.Add(Describe(dataset));
+    }));
+    return table.Finish();
   }
 
   client::ListDatasetsOptions options_;

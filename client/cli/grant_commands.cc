@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
+#include "client/cli/long_table.h"
 #include "client/cli/shared_flags.h"
 #include "crypto/secret_file.h"
 #include "histone/access.h"
@@ -131,8 +132,10 @@ class ListGrants : public Command {
   Status Run(Session& session) override {
     ASSIGN_OR_RETURN(options_.recipient, LoadPublicKeyIfGiven(recipient_));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const std::vector<client::Grant> grants, client::ListGrants(server, options_));
-    return session.Report(Record{{"grants", Describe(grants)}});
+    LongTable table(session, "grants");
+    RETURN_IF_ERROR(client::ListGrants(
+        server, options_, [&](const client::Grant& grant) { return table.Add(Describe(grant)); }));
+    return table.Finish();
   }
 
   std::string recipient_;
@@ -164,9 +167,11 @@ class Revoke : public Command {
     ASSIGN_OR_RETURN(const client::RevokedGrants revoked,
                      id_.empty() ? client::RevokeMatchingGrants(server, options_)
                                  : client::RevokeGrant(server, id_));
-    Record report{{"grants", Describe<client::Grant>(revoked)}};
-    if (session.json()) report.emplace_back("still_covering", Describe(revoked.still_covering));
-    RETURN_IF_ERROR(session.Confirm(report));
+    if (session.json() || !session.quiet()) {
+      LongTable table(session, "grants");
+      for (const client::Grant& grant : revoked) RETURN_IF_ERROR(table.Add(Describe(grant)));
+      RETURN_IF_ERROR(table.Finish({{"still_covering", Describe(revoked.still_covering)}}));
+    }
     for (const client::Grant& other : revoked.still_covering) {
       const bool on_key = other.dataset.empty();
       session.Warn(fmt::format(

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
+#include "client/cli/long_table.h"
 #include "client/cli/passphrase.h"
 #include "client/cli/secret_key_flags.h"
 #include "client/cli/shared_flags.h"
@@ -81,8 +82,10 @@ class ListKeys : public Command {
 
   Status Run(Session& session) override {
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const std::vector<client::Key> keys, client::ListKeys(server, options_));
-    return session.Report(Record{{"keys", Describe(keys)}});
+    LongTable table(session, "keys");
+    RETURN_IF_ERROR(client::ListKeys(
+        server, options_, [&](const client::Key& key) { return table.Add(Describe(key)); }));
+    return table.Finish();
   }
 
   client::ListKeysOptions options_;

@@ -23,6 +23,7 @@ void GrantTable::Put(const Handle& added) {
   by_place_.emplace(PlaceOf(*added), &entry);
   by_expiry_.emplace(EndOf(*added), added->id());
   by_recipient_.emplace(added->recipient(), added->id());
+  if (added->has_passport_user()) by_user_.emplace(UserPlaceOf(*added), &entry);
 }
 
 void GrantTable::Remove(std::string_view id) {
@@ -32,6 +33,7 @@ void GrantTable::Remove(std::string_view id) {
   by_expiry_.erase({EndOf(grant), grant.id()});
   by_place_.erase(PlaceOf(grant));
   by_recipient_.erase({grant.recipient(), grant.id()});
+  by_user_.erase(UserPlaceOf(grant));
   by_id_.erase(found);
 }
 
@@ -72,30 +74,24 @@ GrantTable::Handle GrantTable::FirstLiveFrom(std::string_view key, std::string_v
   return nullptr;
 }
 
-size_t GrantTable::CountOfUser(std::string_view dataset, const v1::PassportUser& user,
-                               Time now) const {
-  size_t count = 0;
-  for (auto entry = by_place_.lower_bound({"", dataset, "", ""});
-       entry != by_place_.end() && entry->first[1] == dataset; ++entry) {
-    const v1::Grant& grant = **entry->second;
-    if (grant.passport_user().subject() == user.subject() &&
-        grant.passport_user().issuer() == user.issuer() && IsLive(grant, now)) {
-      ++count;
-    }
-  }
-  return count;
-}
-
-std::vector<GrantTable::Handle> GrantTable::To(std::string_view key, std::string_view dataset,
-                                               std::string_view recipient) const {
+std::vector<GrantTable::Handle> GrantTable::Alike(const Index& index, const Place& first) {
   std::vector<Handle> grants;
-  const Place first = {key, dataset, recipient, {}};
-  for (auto entry = by_place_.lower_bound(first);
-       entry != by_place_.end() && std::equal(first.begin(), first.end() - 1, entry->first.begin());
+  for (auto entry = index.lower_bound(first);
+       entry != index.end() && std::equal(first.begin(), first.end() - 1, entry->first.begin());
        ++entry) {
     grants.push_back(*entry->second);
   }
   return grants;
+}
+
+std::vector<GrantTable::Handle> GrantTable::OfUser(std::string_view dataset,
+                                                   const v1::PassportUser& user) const {
+  return Alike(by_user_, {dataset, user.issuer(), user.subject(), {}});
+}
+
+std::vector<GrantTable::Handle> GrantTable::To(std::string_view key, std::string_view dataset,
+                                               std::string_view recipient) const {
+  return Alike(by_place_, {key, dataset, recipient, {}});
 }
 
 std::vector<GrantTable::Handle> GrantTable::To(std::string_view recipient) const {

@@ -45,30 +45,38 @@ class GrantTable {
   // there is none.
   Handle FirstLiveFrom(std::string_view key, std::string_view from, Time now) const;
 
-  // How many live grants on the dataset were made from the user's Passports.
-  size_t CountOfUser(std::string_view dataset, const v1::PassportUser& user, Time now) const;
-
-  // These three may also give grants that have just expired.
+  // These four may also give grants that have just expired.
   const std::map<std::string_view, Handle>& by_id() const { return by_id_; }
   // One of `key` and `dataset` is empty.
   std::vector<Handle> To(std::string_view key, std::string_view dataset,
                          std::string_view recipient) const;
   // On any key or dataset, oldest first.
   std::vector<Handle> To(std::string_view recipient) const;
+  // Those on the dataset that were made from the user's Passports.
+  std::vector<Handle> OfUser(std::string_view dataset, const v1::PassportUser& user) const;
 
  private:
-  // The key, the dataset, the recipient and the id.
+  // Three things that grants are looked up by, and the id.
   using Place = std::array<std::string_view, 4>;
+  using Index = std::map<Place, const Handle*>;
 
   static Place PlaceOf(const v1::Grant& grant) {
     return {grant.key(), grant.dataset(), grant.recipient(), grant.id()};
   }
 
+  static Place UserPlaceOf(const v1::Grant& grant) {
+    const v1::PassportUser& user = grant.passport_user();
+    return {grant.dataset(), user.issuer(), user.subject(), grant.id()};
+  }
+  // The grants that differ from `first` only in their id.
+  static std::vector<Handle> Alike(const Index& index, const Place& first);
+
   void Remove(std::string_view id);
 
-  // All the text in these four is the grants' own.
+  // All the text in these five is the grants' own.
   std::map<std::string_view, Handle> by_id_;
-  std::map<Place, const Handle*> by_place_;
+  Index by_place_;
+  Index by_user_;
   std::set<std::pair<Time, std::string_view>> by_expiry_;
   // The recipient and the id.
   std::set<std::pair<std::string_view, std::string_view>> by_recipient_;

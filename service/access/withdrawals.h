@@ -40,6 +40,10 @@ class Withdrawals {
   bool IsRemoved(const v1::RegisteredFile& file, const std::string& dataset) const;
   // Whether that holds for any file that has had this id.
   bool HasRemoval(const std::string& id, const std::string& dataset) const;
+  // The same, even if it has been added since.
+  bool WasEverRemoved(const std::string& id, const std::string& dataset) const {
+    return removals_.contains({id, dataset});
+  }
   // The key and datasets of the file's row, without those that it was taken out of.
   FilePlace PlaceOf(const v1::RegisteredFile& file) const;
 

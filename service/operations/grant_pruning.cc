@@ -18,10 +18,13 @@ Status GrantPruning::Run(const Context& context, absl::FunctionRef<StatusOr<bool
 
 Status GrantPruning::Step(const Context& context, int64_t size) {
   std::vector<StoredGrant> ended;
-  ASSIGN_OR_RETURN(auto next,
-                   ReadStoredGrants(context.state, *after_, size, "", [&](StoredGrant stored) {
-                     if (EndOf(stored.grant) < before_) ended.push_back(std::move(stored));
-                   }));
+  const bool takes_all = kinds_ == Kinds::kAll || !context.limits.prunes_only_passport_grants;
+  const auto note = [&](StoredGrant stored) {
+    if (EndOf(stored.grant) < before_ && (takes_all || stored.grant.has_passport_user())) {
+      ended.push_back(std::move(stored));
+    }
+  };
+  ASSIGN_OR_RETURN(auto next, ReadStoredGrants(context.state, *after_, size, "", note));
   if (!ended.empty()) {
     AuditEntry entry = AuditEntry::Within(context.audit, "DeleteEndedGrants");
     size_t count = 0;
@@ -53,7 +56,7 @@ StatusOr<v1::PruneGrantsResponse> PruneGrants(const Context& context,
     return Error(Reason::kInvalidArgument, "say before what time the grants must have ended");
   }
   const Time before = std::min(proto::FromProto(request.before()), Now());
-  GrantPruning pruning(before);
+  GrantPruning pruning(before, GrantPruning::Kinds::kAll);
   RETURN_IF_ERROR(pruning.Run(context, [&]() -> StatusOr<bool> {
     RETURN_IF_ERROR(exchange.CheckAlive());
     return true;

@@ -18,7 +18,10 @@ StatusOr<v1::PruneGrantsResponse> PruneGrants(const Context& context,
 // change with its own audit record. Not thread-safe.
 class GrantPruning {
  public:
-  explicit GrantPruning(Time before) : before_(before) {}
+  enum class Kinds : uint8_t { kAsInSettings, kAll };
+
+  explicit GrantPruning(Time before, Kinds kinds = Kinds::kAsInSettings)
+      : before_(before), kinds_(kinds) {}
 
   // Goes on until the pass is done, or `go_on` fails or returns false.
   Status Run(const Context& context, absl::FunctionRef<StatusOr<bool>()> go_on);
@@ -30,6 +33,7 @@ class GrantPruning {
   Status Step(const Context& context, int64_t size);
 
   Time before_;
+  Kinds kinds_;
   std::optional<std::string> after_ = "";
   uint64_t pruned_count_ = 0;
 };

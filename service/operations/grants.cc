@@ -11,6 +11,7 @@
 #include "service/operations/datasets/visible_files.h"
 #include "service/operations/grant_overlap.h"
 #include "service/operations/paging.h"
+#include "service/operations/stepwise_change.h"
 #include "service/state/stored_grants.h"
 
 namespace histone::service {
@@ -85,20 +86,47 @@ Status CheckTerms(const v1::CreateGrantRequest& request) {
 
 constexpr int64_t kGrantsPerQuery = 1000;
 
-// Ended grants too. It reads all grants, and so must not be called within a change.
-StatusOr<std::set<std::string>> IdsOfStoredGrants(ServerState& state, const GrantFilter& filter) {
+// Those that the caller may revoke, ended ones too. It reads all grants, and so must not be called
+// within a change.
+StatusOr<std::set<std::string>> IdsOfMatchingGrants(const Context& context,
+                                                    const GrantFilter& filter) {
   std::set<std::string> ids;
-  const auto note = [&](const StoredGrant& stored) {
-    if (filter.Matches(stored.grant)) ids.insert(stored.grant.id());
+  const auto note = [&](const v1::Grant& grant) {
+    if (filter.Matches(grant) && HoldsOnGrant(context.rights, grant, may::kManageGrants))
+      ids.insert(grant.id());
   };
   for (std::optional<std::string> after = ""; after;) {
-    ASSIGN_OR_RETURN(after, ReadStoredGrants(state, *after, kGrantsPerQuery, filter.text(), note));
+    ASSIGN_OR_RETURN(after,
+                     ReadStoredGrants(context.state, *after, kGrantsPerQuery, filter.text(),
+                                      [&](const StoredGrant& stored) { note(stored.grant); }));
   }
+  // These allow calls, whatever the database says.
+  RETURN_IF_ERROR(context.state.ledger.Refresh());
+  const Ledger::View catalog = context.state.ledger.Read();
+  for (const auto& [id, grant] : catalog->grants().by_id()) note(*grant);
   return ids;
 }
 
+// Nothing if there is no such grant, or it is outside the caller's scope.
+StatusOr<std::optional<v1::Grant>> RevokeOne(const Context& context, Change& change,
+                                             const std::string& id) {
+  const auto& in_memory = change.catalog.grants().by_id();
+  std::optional<v1::Grant> grant;
+  if (const auto found = in_memory.find(id); found != in_memory.end()) {
+    grant = *found->second;
+  } else {
+    ASSIGN_OR_RETURN(grant, FindStoredGrant(context.state.keys, change.transaction, id));
+  }
+  if (!grant || !HoldsOnGrant(context.rights, *grant, may::kManageGrants)) return std::nullopt;
+  if (!grant->has_revoke_time()) {
+    *grant->mutable_revoke_time() = proto::ToProto(Now());
+    *change.records.emplace_back().mutable_grant() = *grant;
+  }
+  return grant;
+}
+
 // Each key or dataset gets a record of its own, which only those with it in scope can read.
-void NoteRevoked(const google::protobuf::RepeatedPtrField<v1::Grant>& grants, AuditEntry& audit) {
+void NoteRevoked(const std::vector<v1::Grant>& grants, AuditEntry& audit) {
   std::map<std::pair<std::string, std::string>, AuditEntry> entries;
   for (const v1::Grant& grant : grants) {
     const auto entry = entries.try_emplace({grant.key(), grant.dataset()}, audit).first;
@@ -157,9 +185,13 @@ v1::Grant PutGrant(const Context& context, v1::Grant terms, Change& change) {
   terms.set_id(NewGrantId(now));
   terms.set_creator(context.rights.caller());
   *terms.mutable_create_time() = proto::ToProto(now);
-  for (const auto& same :
-       change.catalog.grants().To(terms.key(), terms.dataset(), terms.recipient())) {
-    if (IsLive(*same, now) && same->reference() == terms.reference() &&
+  const GrantTable& grants = change.catalog.grants();
+  // Any number of Passport users may share one recipient, such as a portal's key.
+  for (const auto& same : terms.has_passport_user()
+                              ? grants.OfUser(terms.dataset(), terms.passport_user())
+                              : grants.To(terms.key(), terms.dataset(), terms.recipient())) {
+    if (IsLive(*same, now) && same->recipient() == terms.recipient() &&
+        same->reference() == terms.reference() &&
         same->passport_user().issuer() == terms.passport_user().issuer() &&
         same->passport_user().subject() == terms.passport_user().subject()) {
       terms.set_id(same->id());
@@ -240,37 +272,21 @@ StatusOr<v1::RevokeGrantResponse> RevokeGrant(const Context& context,
   ASSIGN_OR_RETURN(const GrantFilter filter, GrantFilter::Of(context, request, may::kManageGrants));
   std::set<std::string> ids = {request.id()};
   if (!by_id) {
-    ASSIGN_OR_RETURN(ids, IdsOfStoredGrants(context.state, filter));
+    ASSIGN_OR_RETURN(ids, IdsOfMatchingGrants(context, filter));
   }
   v1::RevokeGrantResponse response;
-  RETURN_IF_ERROR(context.Commit([&](Change& change) -> Status {
-    const GrantTable& in_memory = change.catalog.grants();
-    if (!by_id) {
-      for (const auto& [id, grant] : in_memory.by_id()) {
-        if (filter.Matches(*grant)) ids.emplace(id);
-      }
-    }
-    for (const std::string& id : ids) {
-      std::optional<v1::Grant> grant;
-      if (const auto found = in_memory.by_id().find(id); found != in_memory.by_id().end()) {
-        grant = *found->second;
-      } else {
-        ASSIGN_OR_RETURN(grant, FindStoredGrant(context.state.keys, change.transaction, id));
-      }
-      // A grant outside the caller's scope looks like one that does not exist.
-      if (!grant || !HoldsOnGrant(context.rights, *grant, may::kManageGrants)) continue;
-      if (!grant->has_revoke_time()) {
-        *grant->mutable_revoke_time() = proto::ToProto(Now());
-        *change.records.emplace_back().mutable_grant() = *grant;
-      }
-      *response.add_grants() = *std::move(grant);
-    }
-    if (response.grants().empty()) {
-      return Error(Reason::kNotFound, "there is no such grant; `histone grant list` shows them");
-    }
-    NoteRevoked(response.grants(), context.audit);
-    return OkStatus();
-  }));
+  RETURN_IF_ERROR(
+      CommitInSteps(context, [&](const Context& step, Change& change) -> StatusOr<bool> {
+        std::vector<v1::Grant> revoked;
+        while (!ids.empty() && revoked.size() < kItemsPerStep) {
+          ASSIGN_OR_RETURN(auto grant, RevokeOne(step, change, ids.extract(ids.begin()).value()));
+          if (grant) revoked.push_back(*std::move(grant));
+        }
+        if (!revoked.empty()) NoteRevoked(revoked, step.audit);
+        response.mutable_grants()->Add(revoked.begin(), revoked.end());
+        if (!response.grants().empty()) return !ids.empty();
+        return Error(Reason::kNotFound, "there is no such grant; `histone grant list` shows them");
+      }));
   // After the change, which holds up every other call.
   ASSIGN_OR_RETURN(
       const std::vector<v1::Grant> covering,

@@ -57,9 +57,11 @@ StatusOr<std::optional<Objection>> ObjectAtCommit(const Context& context, Change
 
 // The end user chooses the key, and each grant takes memory.
 Status CheckRoomForRecipient(const GrantTable& grants, const v1::Grant& grant) {
-  constexpr size_t kMostKeys = 256;
+  constexpr ptrdiff_t kMostKeys = 256;
+  const auto is_live = [now = Now()](const GrantTable::Handle& each) { return IsLive(*each, now); };
   if (grants.by_id().contains(grant.id()) ||
-      grants.CountOfUser(grant.dataset(), grant.passport_user(), Now()) < kMostKeys) {
+      std::ranges::count_if(grants.OfUser(grant.dataset(), grant.passport_user()), is_live) <
+          kMostKeys) {
     return OkStatus();
   }
   return Error(Reason::kLimitExceeded,

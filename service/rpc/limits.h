@@ -28,7 +28,9 @@ struct Limits {
   Duration idle_timeout = std::chrono::minutes(5);
   Duration min_destroy_wait = std::chrono::days(1);
   // Zero keeps ended grants for ever.
-  Duration grant_retention{};
+  Duration grant_retention = std::chrono::days(1);
+  // Until the retention is set, it holds only for the grants that every login makes.
+  bool prunes_only_passport_grants = true;
 };
 
 }  // namespace histone::service

@@ -60,8 +60,12 @@ std::vector<Setting> LimitSettings(Limits& limits) {
        "The shortest time from `key destroy` to the erasure (default 1d)",
        into::Length(limits.min_destroy_wait)},
       {"Limits", "grant-retention", "TIME",
-       "Delete a grant this long after it has ended (default 0, which keeps it for ever)",
-       into::Length(limits.grant_retention)},
+       "Delete a grant this long after it has ended (default: 1d for a Passport's, and "
+       "never for others); 0 keeps all for ever",
+       [&limits](const std::string& value) {
+         limits.prunes_only_passport_grants = false;
+         return into::Length(limits.grant_retention)(value);
+       }},
   };
 }
 

@@ -58,14 +58,20 @@ StatusOr<bool> FileEdits::AddToDatasets(const std::string& id,
   return changed;
 }
 
-// The removal is recorded even if the row does not list the dataset. The row that does may be
-// hidden for the moment, to be put back later.
+// The removal is recorded if anything shows that the file has been in the dataset. A row that does
+// not list it may be an old one, standing in for a row that is to be put back later.
 StatusOr<bool> FileEdits::RemoveFromDataset(const std::string& id, const std::string& dataset) {
   ASSIGN_OR_RETURN(const StoredFile file, finder_.WithId(id));
   const Withdrawals& withdrawals = change_.catalog.withdrawals();
-  if (!withdrawals.HasRemoval(id, dataset)) removals_[{dataset, id}].clear();
-  RETURN_IF_ERROR(change_.transaction.files().DeleteFromDataset({dataset, id}));
-  if (file == nullptr || std::ranges::count(file->facts().datasets(), dataset) == 0) return false;
+  const bool is_listed =
+      file != nullptr && std::ranges::count(file->facts().datasets(), dataset) > 0;
+  ASSIGN_OR_RETURN(const bool was_indexed,
+                   change_.transaction.files().DeleteFromDataset({dataset, id}));
+  if ((is_listed || was_indexed || withdrawals.WasEverRemoved(id, dataset)) &&
+      !withdrawals.HasRemoval(id, dataset)) {
+    removals_[{dataset, id}].clear();
+  }
+  if (!is_listed) return false;
   FileRecord shorter = *file;
   auto& datasets = *shorter.mutable_facts()->mutable_datasets();
   datasets.erase(std::ranges::find(datasets, dataset));
@@ -81,7 +87,7 @@ Status FileEdits::Delete(const std::string& id) {
       RETURN_IF_ERROR(tables.DeleteFingerprint({each, id}));
     }
     for (const std::string& each : file->facts().datasets()) {
-      RETURN_IF_ERROR(tables.DeleteFromDataset({each, id}));
+      RETURN_IF_ERROR(tables.DeleteFromDataset({each, id}).status());
     }
   }
   return tables.Delete(id);

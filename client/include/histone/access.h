@@ -1,6 +1,8 @@
 #ifndef HISTONE_ACCESS_H_
 #define HISTONE_ACCESS_H_
 
+#include <functional>
+
 #include "histone/client.h"
 #include "histone/types.h"
 
@@ -57,6 +59,9 @@ struct ListGrantsOptions {
 
 absl::StatusOr<std::vector<Grant>> ListGrants(const Client& client,
                                               const ListGrantsOptions& options = {});
+// The same in constant memory. It stops at the first error that `take` returns.
+absl::Status ListGrants(const Client& client, const ListGrantsOptions& options,
+                        const std::function<absl::Status(const Grant&)>& take);
 
 // The grants that a call named, now revoked.
 struct RevokedGrants : std::vector<Grant> {

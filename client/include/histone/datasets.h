@@ -176,6 +176,9 @@ struct ListDatasetsOptions {
 // All the datasets that hold a file in the caller's scope, by id.
 absl::StatusOr<std::vector<Dataset>> ListDatasets(const Client& client,
                                                   const ListDatasetsOptions& options = {});
+// The same in constant memory. It stops at the first error that `take` returns.
+absl::Status ListDatasets(const Client& client, const ListDatasetsOptions& options,
+                          const std::function<absl::Status(const Dataset&)>& take);
 
 }  // namespace histone::client
 

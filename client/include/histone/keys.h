@@ -86,6 +86,9 @@ struct ListKeysOptions {
 // All the keys in the caller's scope, by name.
 absl::StatusOr<std::vector<Key>> ListKeys(const Client& client,
                                           const ListKeysOptions& options = {});
+// The same in constant memory. It stops at the first error that `take` returns.
+absl::Status ListKeys(const Client& client, const ListKeysOptions& options,
+                      const std::function<absl::Status(const Key&)>& take);
 
 // The functions below return the key as it is after the change.
 

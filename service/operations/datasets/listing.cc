@@ -53,13 +53,13 @@ StatusOr<v1::Dataset> CountDataset(const Rights& rights, storage::Transaction& t
   dataset.set_id(id);
   const bool sees_all = rights.OnDataset(id, may::kSeeFiles);
   if (!sees_all && !rights.OnSomeKey(may::kSeeFiles)) return dataset;
-  RETURN_IF_ERROR(transaction.files().CountInDataset(id, [&](const storage::FileCount& each) {
-    if (CheckKeyName(each.key).ok() && (sees_all || rights.On(each.key, may::kSeeFiles))) {
-      dataset.set_file_count(dataset.file_count() + each.count);
-      if (std::ranges::count(dataset.keys(), each.key) == 0) dataset.add_keys(each.key);
+  ASSIGN_OR_RETURN(const auto counts, transaction.files().CountInDataset(id));
+  for (const auto& [key, count] : counts) {
+    if (CheckKeyName(key).ok() && (sees_all || rights.On(key, may::kSeeFiles))) {
+      dataset.set_file_count(dataset.file_count() + count);
+      dataset.add_keys(key);
     }
-    return OkStatus();
-  }));
+  }
   return dataset;
 }
 
@@ -106,17 +106,23 @@ StatusOr<v1::GetDatasetResponse> GetDataset(const Context& context,
 StatusOr<v1::ListDatasetsResponse> ListDatasets(const Context& context,
                                                 const v1::ListDatasetsRequest& request) {
   constexpr int kMostLookedAt = 2000;
+  // A page that has counted so many files ends early, so that a call stays short.
+  constexpr uint64_t kEnoughFiles = 100'000;
   ASSIGN_OR_RETURN(const int page_size, PageSize(request.page_size()));
   ASSIGN_OR_RETURN(std::string next, IdInToken(context, request.page_token()));
   next = std::max(next, request.prefix());
   v1::ListDatasetsResponse response;
   RETURN_IF_ERROR(context.state.store->Read([&](storage::Transaction& transaction) -> Status {
-    for (int count = 0; count < kMostLookedAt && response.datasets_size() < page_size; ++count) {
+    uint64_t files = 0;
+    for (int count = 0;
+         count < kMostLookedAt && response.datasets_size() < page_size && files < kEnoughFiles;
+         ++count) {
       ASSIGN_OR_RETURN(const auto id, transaction.files().FirstDatasetFrom(next));
       if (!id || !id->starts_with(request.prefix())) return OkStatus();
       next = *id + '\0';
       if (!CheckDatasetId(*id).ok()) continue;
       ASSIGN_OR_RETURN(v1::Dataset dataset, CountDataset(context.rights, transaction, *id));
+      files += dataset.file_count();
       if (dataset.file_count() > 0) *response.add_datasets() = std::move(dataset);
     }
     response.set_next_page_token(TokenFrom(context, next));

@@ -1,9 +1,12 @@
 #include "service/operations/datasets/membership.h"
 
+#include <algorithm>
+#include <span>
 #include <vector>
 
 #include "service/operations/datasets/file_results.h"
 #include "service/operations/datasets/visible_files.h"
+#include "service/operations/stepwise_change.h"
 #include "service/state/file_edits.h"
 
 namespace histone::service {
@@ -16,19 +19,25 @@ StatusOr<Response> EditDataset(const Context& context, const Request& request, E
   const std::vector<std::string> ids(request.file_ids().begin(), request.file_ids().end());
   RETURN_IF_ERROR(CheckBatchSize(context, ids.size(), "files"));
   Response response;
-  RETURN_IF_ERROR(context.Commit([&](Change& change) -> Status {
-    FileEdits edits(context.state.keys, change);
-    RETURN_IF_ERROR(edits.finder().LoadIds(ids));
-    for (const std::string& id : ids) {
-      AuditEntry item{.event = context.audit.event};
-      const Status valid = CheckFileId(id);
-      const StatusOr<bool> changed =
-          valid.ok() ? edit(context.For(item), change.catalog, edits, id) : valid;
-      ASSIGN_OR_RETURN(*response.add_results(), ConcludeItem(context, item, id, changed));
-    }
-    context.audit.event.set_detail(fmt::format("{} files", ids.size()));
-    return edits.Write();
-  }));
+  std::span<const std::string> left = ids;
+  RETURN_IF_ERROR(
+      CommitInSteps(context, [&](const Context& step, Change& change) -> StatusOr<bool> {
+        RETURN_IF_ERROR(step.rights.RequireOnDataset(request.dataset(), may::kManageGrants));
+        const auto some = left.first(std::min(left.size(), kItemsPerStep));
+        left = left.subspan(some.size());
+        FileEdits edits(step.state.keys, change);
+        RETURN_IF_ERROR(edits.finder().LoadIds(some));
+        for (const std::string& id : some) {
+          AuditEntry item{.event = step.audit.event};
+          const Status valid = CheckFileId(id);
+          const StatusOr<bool> changed =
+              valid.ok() ? edit(step.For(item), change.catalog, edits, id) : valid;
+          ASSIGN_OR_RETURN(*response.add_results(), ConcludeItem(step, item, id, changed));
+        }
+        step.audit.event.set_detail(fmt::format("{} files", some.size()));
+        RETURN_IF_ERROR(edits.Write());
+        return !left.empty();
+      }));
   return response;
 }
 

@@ -19,6 +19,7 @@ from bench import (
     pipelines,
     regions,
     shares,
+    stalls,
     streams,
     upkeep,
 )
@@ -46,6 +47,7 @@ BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     "regions": regions.cuts,
     "upkeep": upkeep.old_store,
     "growth": growth.tenfold,
+    "stalls": stalls.tenfold,
     "memory": memory.one_stream,
     "memory-mtls": memory.several_connections,
     "memory-64": memory.many_streams,

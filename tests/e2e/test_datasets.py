@@ -270,15 +270,21 @@ def test_a_removed_file_stays_out_when_its_rows_are_put_back(store):
         assert_given(store, api, sample)
 
 
-def test_a_row_that_is_hidden_during_the_removal_gives_nothing_later(store):
+@pytest.mark.parametrize("trace", ["index", "earlier removal"])
+def test_a_row_that_is_hidden_during_the_removal_gives_nothing_later(store, trace):
     sample = store.add("a")
     store.copy_tables("outside")
     store.put("D", "a")
+    if trace == "earlier removal":
+        store.remove("D", "a")
+        store.put("D", "a")
     store.approve("D")
     store.copy_tables("inside")
     store.sql(*(f"DELETE FROM {table}" for table in TABLES))
     assert store.remove("D", "a")[0].error.reason == "NOT_FOUND"
     store.put_tables_back("outside")
+    if trace == "index":
+        store.sql("INSERT INTO dataset_files SELECT * FROM inside_dataset_files")
     assert store.remove("D", "a")[0].unchanged
     # The id goes to another file, which is put in the dataset.
     store.sql(*(f"DELETE FROM {table}" for table in TABLES))

@@ -14,6 +14,8 @@ auto AsFileRows(FileTables::Each<FileRow> each) {
   };
 }
 
+// Statements give a page's size as a subquery, which makes PostgreSQL follow the index. Otherwise,
+// with statistics from before an import, it sorts all the remaining files for each page.
 constexpr int64_t kFilesPerPage = 10'000;
 
 // Goes through a dataset, or all files if `dataset` is empty, with one statement for each page.
@@ -24,9 +26,10 @@ Status CountInPages(Connection& connection, std::string_view count,
                     const std::vector<Value>& leading, std::string_view dataset,
                     absl::FunctionRef<bool(const FileCount&)> each) {
   const std::string_view skip =
-      dataset.empty() ? "SELECT id FROM files WHERE id >= $1 ORDER BY id LIMIT 1 OFFSET $2"
+      dataset.empty() ? "SELECT id FROM files WHERE id >= $1 ORDER BY id LIMIT 1 OFFSET (SELECT "
+                        "CAST($2 AS BIGINT))"
                       : "SELECT file_id FROM dataset_files WHERE dataset = $1 AND file_id >= $2 "
-                        "ORDER BY file_id LIMIT 1 OFFSET $3";
+                        "ORDER BY file_id LIMIT 1 OFFSET (SELECT CAST($3 AS BIGINT))";
   for (std::optional<std::string> next = ""; next;) {
     const std::string first = *next;
     next.reset();
@@ -53,8 +56,8 @@ Status CountInPages(Connection& connection, std::string_view count,
 // A subquery, since a planner may start a join from the side that has all files.
 constexpr std::string_view kCountDatasetByKey =
     "SELECT COALESCE((SELECT key_name FROM files WHERE id = file_id), ''), CAST(0 AS BIGINT), "
-    "COUNT(*) FROM (SELECT file_id FROM dataset_files WHERE dataset = $1 AND file_id >= $2 "
-    "ORDER BY file_id LIMIT $3) page GROUP BY 1";
+    "COUNT(*) FROM (SELECT file_id FROM dataset_files WHERE dataset = $1 AND file_id >= $2 ORDER "
+    "BY file_id LIMIT (SELECT CAST($3 AS BIGINT))) page GROUP BY 1";
 
 std::vector<Value> BlobsOf(std::span<const std::string> texts) {
   std::vector<Value> values;
@@ -94,8 +97,8 @@ Status FileTables::ForEachFrom(std::string_view dataset, std::string_view first,
         {AsBytes(first), limit}, AsFileRows(each));
   }
   return Run(
-      "SELECT id, key_name, key_version, box FROM dataset_files JOIN files ON id = file_id "
-      "WHERE dataset = $1 AND file_id >= $2 ORDER BY file_id LIMIT $3",
+      "SELECT id, key_name, key_version, box FROM dataset_files JOIN files ON id = file_id WHERE "
+      "dataset = $1 AND file_id >= $2 ORDER BY file_id LIMIT $3",
       {AsBytes(dataset), AsBytes(first), limit}, AsFileRows(each));
 }
 
@@ -142,8 +145,8 @@ StatusOr<bool> FileTables::SharesFile(std::string_view id, std::string_view othe
   constexpr std::string_view kCount =
       "SELECT COALESCE((SELECT 'shared' FROM dataset_files other WHERE other.dataset = $1 AND "
       "other.file_id = page.file_id), ''), CAST(0 AS BIGINT), COUNT(*) FROM (SELECT file_id FROM "
-      "dataset_files WHERE dataset = $2 AND file_id >= $3 ORDER BY file_id LIMIT $4) page GROUP BY "
-      "1";
+      "dataset_files WHERE dataset = $2 AND file_id >= $3 ORDER BY file_id LIMIT (SELECT CAST($4 "
+      "AS BIGINT))) page GROUP BY 1";
   bool found = false;
   RETURN_IF_ERROR(
       CountInPages(connection_, kCount, {AsBytes(other_dataset)}, id, [&](const FileCount& some) {
@@ -169,7 +172,7 @@ Status FileTables::CountUnderKey(std::string_view key, Each<FileCount> each) {
   int64_t total = 0;
   RETURN_IF_ERROR(
       Run("SELECT key_version, COUNT(*) FROM (SELECT key_version FROM files WHERE key_name = $1 "
-          "ORDER BY key_version LIMIT $2) page GROUP BY 1",
+          "ORDER BY key_version LIMIT (SELECT CAST($2 AS BIGINT))) page GROUP BY 1",
           {key, kMostFromIndex}, [&](const Row& row) {
             total += counts[row.Integer(0)] = row.Integer(1);
             return OkStatus();
@@ -177,7 +180,7 @@ Status FileTables::CountUnderKey(std::string_view key, Each<FileCount> each) {
   if (total == kMostFromIndex) {
     constexpr std::string_view kCount =
         "SELECT key_name, key_version, COUNT(*) FROM (SELECT key_name, key_version FROM files "
-        "WHERE id >= $1 ORDER BY id LIMIT $2) page GROUP BY 1, 2";
+        "WHERE id >= $1 ORDER BY id LIMIT (SELECT CAST($2 AS BIGINT))) page GROUP BY 1, 2";
     counts.clear();
     RETURN_IF_ERROR(CountInPages(connection_, kCount, {}, {}, [&](const FileCount& some) {
       if (some.key == key) counts[some.key_version] += some.count;

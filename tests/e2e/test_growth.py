@@ -114,19 +114,24 @@ def explained(request, tmp_path):
         postgres = None
         if request.param == "postgres":
             postgres = stack.enter_context(
-                Postgres(shared_preload_libraries="auto_explain", **settings)
+                Postgres(shared_preload_libraries="auto_explain", autovacuum="off", **settings)
             )
         yield stack.enter_context(running_archive(postgres, tmp_path))
 
 
-def test_files_are_counted_in_bounded_statements(explained):
+@pytest.mark.parametrize("statistics", ["none", "stale", "fresh"])
+def test_files_are_counted_in_bounded_statements(explained, statistics):
     store = explained
     for key in "big", "small", "unused":
         store.create(key)
-    add_counted_files(store, "D", "big", 110_000)
     add_counted_files(store, "D", "small", 7)
     store.add("z", "D", "E")
     store.add("y", "F")
+    if store.postgres and statistics == "stale":
+        store.sql("ANALYZE")
+    add_counted_files(store, "D", "big", 110_000)
+    if store.postgres and statistics == "fresh":
+        store.sql("ANALYZE")
     log = store.postgres.home / "postgres.log" if store.postgres else None
     start = len(log.read_text()) if log else 0
 

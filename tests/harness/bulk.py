@@ -77,7 +77,6 @@ def add_counted_files(store: Archive, dataset: str, key: str, count: int) -> Non
     store.sql(
         f"{numbers} INSERT INTO files SELECT {name}, '{key}', 1, CAST('' AS {blob}) FROM n",
         f"{numbers} INSERT INTO dataset_files SELECT CAST('{dataset}' AS {blob}), {name} FROM n",
-        *(["ANALYZE"] if store.postgres else []),
     )
 
 

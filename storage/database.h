@@ -2,6 +2,8 @@
 #define HISTONE_STORAGE_DATABASE_H_
 
 #include <cstdint>
+#include <filesystem>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <variant>
@@ -44,6 +46,9 @@ class Connection {
 
 enum class Dialect : uint8_t { kSqlite, kPostgres };
 
+// Where secrets have been replaced. Scrubbing the header alone takes no longer in a large store.
+enum class Erased : uint8_t { kInHeader, kAnywhere };
+
 // Fails with kStoreDamaged if the data is corrupt, and otherwise with kStoreUnavailable, after
 // which a later call may succeed. Thread-safe.
 class Database {
@@ -55,6 +60,10 @@ class Database {
   virtual Dialect dialect() const = 0;
   // Whether other servers may write to it too.
   virtual bool shared() const = 0;
+
+  // The directory of a log that grows with every write for as long as any Read() lasts, if the
+  // engine has one.
+  virtual std::optional<std::filesystem::path> log_directory() const { return std::nullopt; }
 
   // Sees one consistent snapshot, and never waits for a writer.
   virtual Status Read(Work work) = 0;
@@ -73,8 +82,8 @@ class Database {
   virtual void ReuseSpace() {}
 
   // Removes from the database's files what the records and the header held before they changed.
-  // Fails with kOverloaded if that is being done already.
-  virtual Status Scrub() = 0;
+  // Fails with kOverloaded if another server is doing that already.
+  virtual Status Scrub(Erased erased) = 0;
 
   // Told, once the database is open, whether it holds a store. Fails if it once did and no longer
   // does, so that a lost store is never quietly replaced.

@@ -272,9 +272,10 @@ StatusOr<bool> Store::OwesScrub() {
 }
 
 Status Store::ScrubIfOwed() {
+  const MutexLock lock(scrub_mutex_);
   ASSIGN_OR_RETURN(const int64_t owed, NumberFrom(*database_, kScrubOwed));
   if (owed == 0) return OkStatus();
-  RETURN_IF_ERROR(database_->Scrub());
+  RETURN_IF_ERROR(database_->Scrub(owed < 0 ? Erased::kInHeader : Erased::kAnywhere));
   return database_->Write([&](Connection& connection) {
     return connection.Query("UPDATE store_header SET scrub_owed = 0 WHERE scrub_owed = $1",
                             std::array{Value(owed)}, IgnoreRows);

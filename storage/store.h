@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "base/clock.h"
+#include "base/mutex.h"
 #include "storage/database.h"
 #include "storage/file_tables.h"
 
@@ -24,6 +25,7 @@ struct StoreHeader {
   // Authenticates the generation and the set of records.
   Bytes seal;
   // The generation of the last change that erased something, until the files are scrubbed; or 0.
+  // Negated if nothing but a wrapped key has been erased.
   int64_t scrub_owed = 0;
 };
 
@@ -152,6 +154,8 @@ class Store {
   explicit Store(std::unique_ptr<Database> database) : database_(std::move(database)) {}
 
   std::unique_ptr<Database> database_;
+  // So that a debt is not paid twice.
+  Mutex scrub_mutex_;
 };
 
 }  // namespace histone::storage

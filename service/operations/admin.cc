@@ -50,7 +50,9 @@ StatusOr<v1::RotateMasterKeyResponse> RotateMasterKey(const MasterKeySources& so
   ASSIGN_OR_RETURN(const Bytes wrapped, key.Wrap(context.state.keys));
   RETURN_IF_ERROR(context.Commit([&](Change& change) {
     change.header.wrapped_key = wrapped;
-    change.erases = true;
+    // The records never held a wrapped key, so they are scrubbed only if that is owed already.
+    change.erases = change.header.scrub_owed > 0;
+    change.header.scrub_owed = -(change.header.generation + 1);
     return OkStatus();
   }));
   if (sources.Include(key)) {

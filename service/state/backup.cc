@@ -3,6 +3,7 @@
 #include <limits>
 
 #include "service/state/backup_file.h"
+#include "service/state/spool.h"
 
 namespace histone::service {
 namespace {
@@ -38,9 +39,7 @@ Status AddFiles(storage::Transaction& transaction, BackupEncryptor& encryptor) {
   return OkStatus();
 }
 
-}  // namespace
-
-Status WriteBackup(ServerState& state, formats::Sink& out) {
+Status WriteSnapshot(ServerState& state, formats::Sink& out) {
   return state.store->Read([&](storage::Transaction& transaction) -> Status {
     ASSIGN_OR_RETURN(const storage::StoreHeader header, state.ledger.CheckedHeader(transaction));
     ASSIGN_OR_RETURN(BackupEncryptor encryptor, BackupEncryptor::Start(state.keys, header, out));
@@ -63,6 +62,16 @@ Status WriteBackup(ServerState& state, formats::Sink& out) {
     RETURN_IF_ERROR(AddAuditLog(transaction, encryptor));
     return encryptor.Finish();
   });
+}
+
+}  // namespace
+
+// The spool's file is ciphertext, and the salt of its key is among the first bytes, which stay in
+// memory. So what it leaves on the disk is of no use even with the master key.
+Status WriteBackup(ServerState& state, formats::Sink& out) {
+  const auto write = [&](formats::Sink& sink) { return WriteSnapshot(state, sink); };
+  const auto directory = state.store->database().log_directory();
+  return directory ? Spooled(*directory, write, out) : write(out);
 }
 
 }  // namespace histone::service

@@ -5,18 +5,13 @@
 #include <system_error>
 #include <vector>
 
+#include "storage/postgres/ssl_mode.h"
+
 namespace histone::storage {
 namespace {
 
-using OptionList = std::unique_ptr<PQconninfoOption, postgres::Freeing<PQconninfoFree>>;
-
-std::string_view ValueOf(const OptionList& options, std::string_view keyword) {
-  for (const auto* option = options.get(); option != nullptr && option->keyword != nullptr;
-       ++option) {
-    if (option->keyword == keyword && option->val != nullptr) return option->val;
-  }
-  return "";
-}
+using postgres::OptionList;
+using postgres::ValueOf;
 
 // libpq would take part of a password with a bare "@", "/" or "?" for a host, port, user or
 // database, and name it in its errors.
@@ -25,15 +20,29 @@ bool IsAmbiguous(std::string_view after_scheme) {
   return at != std::string_view::npos && after_scheme.find_first_of("@/?") != at;
 }
 
-bool IsLocalOrVerified(PGconn* handle) {
-  const std::string_view address = PQhostaddr(handle);  // Empty for a Unix socket.
-  return address.empty() || address.starts_with("127.") || address == "::1" ||
-         ValueOf(OptionList(PQconninfo(handle)), "sslmode") == "verify-full";
+bool MentionsAny(std::string_view text, std::span<const char* const> signs) {
+  return std::ranges::any_of(
+      signs, [&](std::string_view sign) { return text.find(sign) != std::string_view::npos; });
+}
+
+constexpr std::array kSignsOfUnprovenIdentity = {"certificate", "does not support SSL",
+                                                 "verified SSL"};
+
+Status NotConnected(PGconn* handle, postgres::SslMode mode) {
+  std::string cause = PQerrorMessage(handle);
+  if (mode == postgres::SslMode::kVerifyFull && MentionsAny(cause, kSignsOfUnprovenIdentity)) {
+    cause +=
+        "A database on another machine must prove its identity: give it a certificate for the "
+        "host name in --database, and add sslrootcert=CA-FILE to that URL. To go without the "
+        "check, add sslmode=require, or sslmode=disable for no encryption either";
+  }
+  return postgres::Unavailable(cause);
 }
 
 }  // namespace
 
 Status CheckPostgresOptions(const PostgresOptions& options) {
+  postgres::ClearLibpqSslMode();
   const std::string_view url = options.url;
   if (!url.starts_with("postgresql://") && !url.starts_with("postgres://")) {
     return Error(Reason::kInvalidArgument,
@@ -56,13 +65,11 @@ Status CheckPostgresOptions(const PostgresOptions& options) {
 
 // libpq gives no SQLSTATE for a failure to connect. A miss only costs the caller its wait.
 bool IsRefusal(const Status& status) {
-  constexpr std::array kSigns = {"authentication failed", "no password supplied", "pg_hba.conf",
-                                 "does not exist",        "certificate",          "invalid ",
-                                 "does not support SSL"};
-  return !HasReason(status, Reason::kStoreUnavailable) ||
-         std::ranges::any_of(kSigns, [&](std::string_view sign) {
-           return MessageOf(status).find(sign) != std::string_view::npos;
-         });
+  constexpr std::array kSigns = {
+      "authentication failed", "no password supplied", "pg_hba.conf", "does not exist", "invalid ",
+      "statement pooling"};
+  return !HasReason(status, Reason::kStoreUnavailable) || MentionsAny(MessageOf(status), kSigns) ||
+         MentionsAny(MessageOf(status), kSignsOfUnprovenIdentity);
 }
 
 namespace postgres {
@@ -70,7 +77,7 @@ namespace postgres {
 StatusOr<std::unique_ptr<Link>> Dialer::Dial() {
   ASSIGN_OR_RETURN(Handle handle, ConnectInTime());
   if (!IsLocalOrVerified(handle.get())) {
-    WarnOnce("the database's identity is not checked; add sslmode=verify-full to --database");
+    WarnOnce("the database's identity is not checked; set sslmode=verify-full in --database");
   }
   const char* encoding = PQparameterStatus(handle.get(), "server_encoding");
   if (encoding == nullptr || std::string_view(encoding) != "UTF8") {
@@ -79,7 +86,8 @@ StatusOr<std::unique_ptr<Link>> Dialer::Dial() {
                  "template0`");
   }
   ASSIGN_OR_RETURN(auto link, Link::Adopt(std::move(handle), options_.timeout));
-  RETURN_IF_ERROR(SetUpSession(*link));
+  RETURN_IF_ERROR(link->SetUp());
+  RETURN_IF_ERROR(WarnIfNotDurable(*link));
   return link;
 }
 
@@ -112,6 +120,7 @@ StatusOr<Handle> Dialer::Connect() const {
   // For each address, so that a second one gets its turn.
   const std::string seconds = std::to_string(
       std::max<int64_t>(2, std::chrono::floor<std::chrono::seconds>(options_.timeout / 2).count()));
+  const SslMode ssl_mode = SslModeFor(options_.url);
   Handle handle;
   const auto connect = [&](const char* password) {
     // The URL overrides what is before it, and is overridden by what follows.
@@ -123,6 +132,7 @@ StatusOr<Handle> Dialer::Connect() const {
         {"keepalives_count", "3"},
         {"dbname", options_.url.c_str()},
         {"password", password},
+        {"sslmode", LibpqValue(ssl_mode)},
         {"client_encoding", "UTF8"},
         {"target_session_attrs", "read-write"},
         {nullptr, nullptr}};
@@ -139,35 +149,20 @@ StatusOr<Handle> Dialer::Connect() const {
   } else if (const Status lent = options_.lend_password(connect); !lent.ok()) {
     return Unavailable(MessageOf(lent));
   }
-  if (PQstatus(handle.get()) != CONNECTION_OK) return Unavailable(PQerrorMessage(handle.get()));
+  if (PQstatus(handle.get()) != CONNECTION_OK) return NotConnected(handle.get(), ssl_mode);
   return handle;
 }
 
-// The server's own timeouts free the write lock of a replica that has frozen or been cut off.
-// Without sequential scans, a plan made while a table was empty stays good as the table fills.
-Status Dialer::SetUpSession(Link& link) {
-  const std::string milliseconds =
-      std::to_string(std::chrono::ceil<std::chrono::milliseconds>(options_.timeout).count());
-  return link.Run(
-      R"(SELECT current_setting('fsync')::boolean,
-           set_config('statement_timeout', $1, false),
-           set_config('lock_timeout', $1, false),
-           set_config('idle_in_transaction_session_timeout', $1, false),
-           set_config('tcp_user_timeout', $1, false),
-           set_config('tcp_keepalives_idle', '10', false),
-           set_config('tcp_keepalives_interval', '5', false),
-           set_config('tcp_keepalives_count', '3', false),
-           set_config('enable_seqscan', 'off', false),
-           set_config('client_min_messages', 'warning', false),
-           set_config('jit', 'off', false),
-           set_config('synchronous_commit', CASE current_setting('synchronous_commit')
-             WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END, false))",
-      std::array{Value(milliseconds)}, [&](const Row& row) {
-        if (row.Integer(0) == 0) {
-          WarnOnce("PostgreSQL runs with fsync off, so a power cut can lose keys; turn it on");
-        }
-        return OkStatus();
-      });
+// In a transaction, so that a pooler that allows none is found out at once.
+Status Dialer::WarnIfNotDurable(Link& link) {
+  RETURN_IF_ERROR(link.Begin("BEGIN"));
+  RETURN_IF_ERROR(link.Run("SELECT current_setting('fsync')::boolean", {}, [&](const Row& row) {
+    if (row.Integer(0) == 0) {
+      WarnOnce("PostgreSQL runs with fsync off, so a power cut can lose keys; turn it on");
+    }
+    return OkStatus();
+  }));
+  return link.Finish("COMMIT");
 }
 
 void Dialer::WarnOnce(std::string_view message) {

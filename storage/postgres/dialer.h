@@ -24,7 +24,7 @@ class Dialer {
  private:
   StatusOr<Handle> ConnectInTime();
   StatusOr<Handle> Connect() const;
-  Status SetUpSession(Link& link);
+  Status WarnIfNotDurable(Link& link);
   void WarnOnce(std::string_view message);
 
   const PostgresOptions options_;

@@ -4,6 +4,7 @@
 #include <poll.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <utility>
 
@@ -80,14 +81,20 @@ std::string_view FieldOf(const PGresult& result, int field) {
 // means that the tables were changed. XX001 and XX002 are corruption.
 bool MeansDamage(std::string_view sqlstate) {
   constexpr std::string_view kMissingPrivilege = "42501";
-  // As from a pooler that shares sessions between its clients.
-  constexpr std::string_view kPreparedTwice = "42P05";
-  if (sqlstate == kMissingPrivilege || sqlstate == kPreparedTwice) return false;
+  if (sqlstate == kMissingPrivilege) return false;
   return sqlstate.starts_with("42") || sqlstate.starts_with("22") || sqlstate.starts_with("23") ||
          sqlstate == "XX001" || sqlstate == "XX002";
 }
 
 }  // namespace
+
+std::string_view ValueOf(const OptionList& options, std::string_view keyword) {
+  for (const auto* option = options.get(); option != nullptr && option->keyword != nullptr;
+       ++option) {
+    if (option->keyword == keyword && option->val != nullptr) return option->val;
+  }
+  return "";
+}
 
 Status Unavailable(std::string_view cause) {
   std::string line(cause);
@@ -112,23 +119,68 @@ StatusOr<std::unique_ptr<Link>> Link::Adopt(Handle handle, Duration timeout) {
   return link;
 }
 
+// A pooler greets its client before it has chosen a session, so with a process id of its own
+// making.
+Status Link::SetUp() {
+  RETURN_IF_ERROR(Run("SELECT pg_backend_pid()", {}, [&](const Row& row) {
+    owns_session_ = row.Integer(0) == PQbackendPID(handle_.get());
+    return OkStatus();
+  }));
+  if (!owns_session_) return OkStatus();
+  // Settings that are made inside a transaction would be undone with it.
+  RETURN_IF_ERROR(QueueSettings());
+  return Run("SELECT 1");
+}
+
+Status Link::Begin(std::string_view begin) {
+  RETURN_IF_ERROR(Queue(begin));
+  return owns_session_ ? OkStatus() : QueueSettings();
+}
+
+// The server's own timeouts free the write lock of a replica that has frozen or been cut off.
+// Without sequential scans, a plan made while a table was empty stays good as the table fills.
+Status Link::QueueSettings() {
+  const std::string milliseconds =
+      std::to_string(std::chrono::ceil<std::chrono::milliseconds>(timeout_).count());
+  return Queue(
+      R"(SELECT count(set_config(name, value, $2 = 0)) FROM (VALUES
+           ('statement_timeout', $1),
+           ('lock_timeout', $1),
+           ('idle_in_transaction_session_timeout', $1),
+           ('tcp_user_timeout', $1),
+           ('tcp_keepalives_idle', '10'),
+           ('tcp_keepalives_interval', '5'),
+           ('tcp_keepalives_count', '3'),
+           ('enable_seqscan', 'off'),
+           ('client_min_messages', 'warning'),
+           ('jit', 'off'),
+           ('synchronous_commit', CASE current_setting('synchronous_commit')
+             WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END)) AS settings (name, value))",
+      std::array{Value(milliseconds), Value(int64_t{owns_session_ ? 1 : 0})});
+}
+
 Status Link::Queue(std::string_view sql, std::span<const Value> parameters) {
   RETURN_IF_ERROR(failure_);
   const Parameters bound(parameters);
   const int count = static_cast<int>(parameters.size());
   auto known = statements_.find(sql);
-  if (known == statements_.end()) {
-    known = statements_.emplace(sql, Statement{fmt::format("s{}", statements_.size())}).first;
-    if (PQsendPrepare(handle_.get(), known->second.name.c_str(), known->first.c_str(), count,
-                      bound.types.data()) != 1) {
+  if (known == statements_.end()) known = statements_.emplace(sql, Statement{}).first;
+  const char* text = known->first.c_str();
+  std::string& name = known->second.name;
+  if (owns_session_ && name.empty()) {
+    name = fmt::format("s{}", prepared_count_++);
+    if (PQsendPrepare(handle_.get(), name.c_str(), text, count, bound.types.data()) != 1) {
       return Lost();
     }
     awaited_.push_back(Reply::kToPrepare);
   }
-  if (PQsendQueryPrepared(handle_.get(), known->second.name.c_str(), count, bound.starts.data(),
-                          bound.sizes.data(), bound.formats.data(), kBinary) != 1) {
-    return Lost();
-  }
+  const int sent =
+      owns_session_
+          ? PQsendQueryPrepared(handle_.get(), name.c_str(), count, bound.starts.data(),
+                                bound.sizes.data(), bound.formats.data(), kBinary)
+          : PQsendQueryParams(handle_.get(), text, count, bound.types.data(), bound.starts.data(),
+                              bound.sizes.data(), bound.formats.data(), kBinary);
+  if (sent != 1) return Lost();
   awaited_.push_back(Reply::kToStatement);
   return OkStatus();
 }

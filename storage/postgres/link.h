@@ -19,6 +19,10 @@ struct Freeing {
   void operator()(auto* pointer) const { kFree(pointer); }
 };
 using Handle = std::unique_ptr<PGconn, Freeing<PQfinish>>;
+using OptionList = std::unique_ptr<PQconninfoOption, Freeing<PQconninfoFree>>;
+
+// Empty if it is not set.
+std::string_view ValueOf(const OptionList& options, std::string_view keyword);
 
 // kStoreUnavailable, for a cause that libpq or the server may have worded.
 Status Unavailable(std::string_view cause);
@@ -26,12 +30,19 @@ Status Unavailable(std::string_view cause);
 // One connection in pipeline mode, with its prepared statements. No wait outlasts the timeout.
 // After a failure of its own it is fit only to be closed, which undoes its transaction. One thread
 // at a time.
+//
+// A pooler may run each transaction in another session, and does not say whether it will. Behind
+// one, nothing is left in a session: statements are not prepared, and settings last a transaction.
 class Link {
  public:
   enum class State : uint8_t { kUsable, kStatementFailed, kClosedByPeer, kSilent };
 
   static StatusOr<std::unique_ptr<Link>> Adopt(Handle handle, Duration timeout);
 
+  // Finds out whether the session is ours alone, and if so gives it our settings.
+  Status SetUp();
+  // Queues the statement that begins a transaction, which will have our settings.
+  Status Begin(std::string_view begin);
   // Queues a statement whose rows nobody wants, to travel with the next.
   Status Queue(std::string_view sql, std::span<const Value> parameters = {});
   // Sends a statement and waits for it and all before it. Rows arrive one at a time.
@@ -54,12 +65,15 @@ class Link {
   using Result = std::unique_ptr<PGresult, Freeing<PQclear>>;
   enum class Reply : uint8_t { kToPrepare, kToStatement, kToSync };
   struct Statement {
+    // Empty until it is prepared.
     std::string name;
     bool gives_no_rows = false;
   };
 
   Link(Handle handle, Duration timeout) : handle_(std::move(handle)), timeout_(timeout) {}
 
+  // For the session if it is ours, and otherwise for the transaction.
+  Status QueueSettings();
   Status Send();
   Status Receive(Statement& last, RowHandler each);
   // Null at the end of a statement's results.
@@ -71,7 +85,9 @@ class Link {
 
   const Handle handle_;
   Duration timeout_;
+  bool owns_session_ = false;
   std::map<std::string, Statement, std::less<>> statements_;
+  size_t prepared_count_ = 0;
   std::vector<Reply> awaited_;
   std::string last_warning_;
   State state_ = State::kUsable;

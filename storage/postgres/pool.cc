@@ -59,7 +59,10 @@ Status Lease::Finish(std::string_view commit_or_rollback) {
 Status Lease::Start(std::string_view sql, std::span<const Value> parameters, RowHandler each) {
   bool gave_rows = false;
   const auto run = [&]() -> Status {
-    for (const std::string_view statement : opening_) RETURN_IF_ERROR(link_->Queue(statement));
+    if (opening_ != nullptr) {
+      RETURN_IF_ERROR(link_->Begin(opening_->begin));
+      RETURN_IF_ERROR(link_->Queue(opening_->first));
+    }
     return link_->Run(sql, parameters, [&](const Row& row) {
       gave_rows = true;
       return each(row);

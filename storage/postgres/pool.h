@@ -37,12 +37,16 @@ class Pool {
   std::vector<std::unique_ptr<Link>> idle_ ABSL_GUARDED_BY(mutex_);
 };
 
+// How a transaction starts. These travel with its own first statement, and so cost no round trip.
+struct Opening {
+  std::string_view begin;
+  std::string_view first;
+};
+
 // The use of one of a pool's connections, from the first statement until it is destroyed.
 class Lease final : public Connection {
  public:
-  // The `opening` statements travel with the first, so that they cost no round trip.
-  explicit Lease(Pool& pool, std::span<const std::string_view> opening = {})
-      : pool_(pool), opening_(opening) {}
+  explicit Lease(Pool& pool, const Opening* opening = nullptr) : pool_(pool), opening_(opening) {}
   Lease(const Lease&) = delete;
   Lease& operator=(const Lease&) = delete;
   ~Lease() override;
@@ -54,6 +58,11 @@ class Lease final : public Connection {
   // Ends the transaction, if one has begun.
   Status Finish(std::string_view commit_or_rollback);
 
+  // Closes the connection afterwards, which undoes a transaction that has not ended.
+  void Retire() {
+    if (link_) link_->Retire();
+  }
+
   // Only after a statement has succeeded.
   Link& link() { return *link_; }
 
@@ -61,7 +70,7 @@ class Lease final : public Connection {
   Status Start(std::string_view sql, std::span<const Value> parameters, RowHandler each);
 
   Pool& pool_;
-  const std::span<const std::string_view> opening_;
+  const Opening* const opening_;
   bool has_place_ = false;
   std::unique_ptr<Link> link_;
   // Why there is no link, once there has been an attempt to get one.

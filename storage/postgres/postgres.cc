@@ -1,6 +1,5 @@
 #include "storage/postgres/postgres.h"
 
-#include <array>
 #include <thread>
 
 #include "storage/postgres/pool.h"
@@ -9,15 +8,22 @@ namespace histone::storage {
 namespace {
 
 using postgres::Lease;
+using postgres::Opening;
 
-constexpr std::array<std::string_view, 2> kBeginRead = {
-    "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", postgres::kAllowPauses};
+constexpr Opening kBeginRead = {"BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
+                                postgres::kAllowPauses};
 
 // At read committed, each statement after the lock sees all that the previous holder wrote. The
 // lock's number is "histone" in ASCII.
-constexpr std::array<std::string_view, 2> kBeginWrite = {
+constexpr Opening kBeginWrite = {"BEGIN ISOLATION LEVEL READ COMMITTED",
+                                 "SELECT pg_advisory_xact_lock(x'686973746f6e65'::bigint)"};
+
+// Every call queues behind a rewrite that waits for its table, so it gives up soon. Once it has the
+// table it goes on to the end, or a large one would stall the calls again and again.
+constexpr Opening kBeginRewrite = {
     "BEGIN ISOLATION LEVEL READ COMMITTED",
-    "SELECT pg_advisory_xact_lock(x'686973746f6e65'::bigint)"};
+    "SELECT set_config('lock_timeout', '250ms', true), "
+    "set_config('statement_timeout', '1h', true), set_config('enable_seqscan', 'on', true)"};
 
 StatusOr<int64_t> Number(Connection& connection, std::string_view sql,
                          std::initializer_list<Value> parameters = {}) {
@@ -73,30 +79,27 @@ StatusOr<bool> AwaitOlderSnapshots(Connection& connection, const Fence& fence) {
   return false;
 }
 
-// A plain VACUUM leaves old rows' bytes in the pages, and TRUNCATE would show an empty table to a
-// pg_dump that has just begun. VACUUM only warns of a table that it may not rewrite, so the change
-// of file is checked.
-Status Rewrite(Lease& lease, const std::string& table) {
-  const auto file = [&] {
-    return Number(lease, "SELECT pg_relation_filenode($1::regclass)::bigint", {table});
-  };
-  ASSIGN_OR_RETURN(const int64_t before, file());
-  RETURN_IF_ERROR(lease.link().Run("VACUUM FULL " + table));
-  ASSIGN_OR_RETURN(const int64_t after, file());
-  if (after != before) return OkStatus();
-  return postgres::Unavailable("only the owner of the table " + table + " can scrub it");
+// Until the transaction ends. The lock's number is "scrub" in ASCII.
+Status LockForScrub(Connection& connection) {
+  ASSIGN_OR_RETURN(const int64_t ours,
+                   Number(connection, "SELECT pg_try_advisory_xact_lock(x'7363727562'::bigint)"));
+  if (ours == 0) return Error(Reason::kOverloaded, "the database is being scrubbed already");
+  return OkStatus();
 }
 
-// Changes the session's settings for good.
-Status RewriteTables(Lease& lease) {
-  // Every call queues behind a rewrite that waits for its table, so it gives up soon. Once it has
-  // the table it goes on to the end, or a large one would stall the calls again and again.
-  RETURN_IF_ERROR(
-      lease.link().Run("SELECT set_config('lock_timeout', '250ms', false), "
-                       "set_config('statement_timeout', '1h', false)"));
-  lease.link().set_timeout(std::chrono::hours(1));
-  RETURN_IF_ERROR(Rewrite(lease, "records"));
-  return Rewrite(lease, "store_header");
+// A plain VACUUM leaves old rows' bytes in the pages, and TRUNCATE would show an empty table to a
+// pg_dump that has just begun. CLUSTER writes a new file as VACUUM FULL does, but can run in a
+// transaction, and so needs neither a lock nor settings in the session.
+Status Rewrite(postgres::Pool& pool, std::string_view table) {
+  Lease lease(pool, &kBeginRewrite);
+  Status status = LockForScrub(lease);
+  if (status.ok()) {
+    lease.link().set_timeout(std::chrono::hours(1));
+    status = lease.link().Run(fmt::format("CLUSTER {0} USING {0}_pkey", table));
+  }
+  if (status.ok()) status = lease.Finish("COMMIT");
+  lease.Retire();
+  return status;
 }
 
 class Postgres final : public Database {
@@ -113,17 +116,16 @@ class Postgres final : public Database {
     return work(lease);
   }
 
-  Status Scrub() override {
-    Lease lease(pool_);
-    // The lock's number is "scrub" in ASCII.
-    ASSIGN_OR_RETURN(const int64_t ours,
-                     Number(lease, "SELECT pg_try_advisory_lock(x'7363727562'::bigint)"));
-    if (ours == 0) return Error(Reason::kOverloaded, "the database is being scrubbed already");
-    Status status = RewriteOnceUnseen(lease);
-    // Closing the connection frees the lock too, but only a moment later.
-    lease.link().Run("SELECT pg_advisory_unlock_all()").IgnoreError();
-    lease.link().Retire();
-    return status;
+  Status Scrub(Erased erased) override {
+    const MutexLock lock(scrub_mutex_);
+    ASSIGN_OR_RETURN(const Unseen unseen, AwaitUnseen());
+    if (unseen.some) {
+      if (erased == Erased::kAnywhere) RETURN_IF_ERROR(Rewrite(pool_, "records"));
+      RETURN_IF_ERROR(Rewrite(pool_, "store_header"));
+      fence_ = unseen.latest;
+    }
+    if (unseen.all) return OkStatus();
+    return postgres::Unavailable("a long transaction or a standby still needs the erased rows");
   }
 
   // The header is looked for again, since another replica may have made the store meanwhile.
@@ -144,10 +146,19 @@ class Postgres final : public Database {
   }
 
  private:
+  // Which of the erasures up to `latest` no snapshot can see any more.
+  struct Unseen {
+    Fence latest;
+    bool all = false;
+    bool some = false;
+  };
+
   // A standby reports its oldest snapshot only every few seconds, and so is always behind a new
   // fence. A fence therefore stands from one attempt to the next, until a rewrite has got past it.
-  Status RewriteOnceUnseen(Lease& lease) {
-    const MutexLock lock(scrub_mutex_);
+  StatusOr<Unseen> AwaitUnseen() ABSL_EXCLUSIVE_LOCKS_REQUIRED(scrub_mutex_) {
+    Lease lease(pool_);
+    // Or another replica's rewrite would be reported as a long transaction.
+    RETURN_IF_ERROR(LockForScrub(lease));
     ASSIGN_OR_RETURN(Fence latest, DescribeErasure(lease));
     const bool stands = latest.erasure != 0 && fence_.server_start == latest.server_start;
     if (stands && fence_.erasure == latest.erasure) {
@@ -162,16 +173,11 @@ class Postgres final : public Database {
     if (!all_unseen && fence_.erasure != latest.erasure) {
       ASSIGN_OR_RETURN(some_unseen, AwaitOlderSnapshots(lease, fence_));
     }
-    if (some_unseen) {
-      RETURN_IF_ERROR(RewriteTables(lease));
-      fence_ = latest;
-    }
-    if (all_unseen) return OkStatus();
-    return postgres::Unavailable("a long transaction or a standby still needs the erased rows");
+    return Unseen{latest, all_unseen, some_unseen};
   }
 
-  Status InTransaction(std::span<const std::string_view> begin, Work work) {
-    Lease lease(pool_, begin);
+  Status InTransaction(const Opening& opening, Work work) {
+    Lease lease(pool_, &opening);
     Status status = work(lease);
     if (status.ok()) return lease.Finish("COMMIT");
     lease.Finish("ROLLBACK").IgnoreError();

@@ -24,7 +24,8 @@ struct PostgresOptions {
   std::function<void(std::string_view)> warn = [](std::string_view /*message*/) {};
 };
 
-// Checks the URL without connecting. No error repeats any part of it.
+// Checks the URL without connecting. No error repeats any part of it. The first call changes the
+// environment, so it must come before any thread starts.
 Status CheckPostgresOptions(const PostgresOptions& options);
 
 // Makes one attempt to connect.

@@ -11,6 +11,7 @@
 #include "base/mutex.h"
 #include "base/text.h"
 #include "storage/sqlite/connection.h"
+#include "storage/sqlite/rewrite.h"
 
 namespace histone::storage {
 namespace {
@@ -43,6 +44,7 @@ class Sqlite final : public Database {
 
   Dialect dialect() const override { return Dialect::kSqlite; }
   bool shared() const override { return false; }
+  std::optional<fs::path> log_directory() const override { return directory_; }
 
   Status Read(Work work) override {
     return WithReader(
@@ -66,21 +68,14 @@ class Sqlite final : public Database {
   }
 
   // secure_delete zeroes a deleted row, but not the copies that page splits left in the unused
-  // parts of other pages. Emptying the table frees, and so zeroes, all its pages.
-  Status Scrub() override {
-    const MutexLock lock(writer_mutex_);
-    SqliteConnection& writer = *writer_;
-    RETURN_IF_ERROR(writer.EmptyLog());
-    RETURN_IF_ERROR(writer.InTransaction("BEGIN IMMEDIATE", [&](Connection& /*same*/) -> Status {
-      for (const std::string table : {"records", "store_header"}) {
-        RETURN_IF_ERROR(writer.Run("CREATE TEMP TABLE kept AS SELECT * FROM " + table));
-        RETURN_IF_ERROR(writer.Run("DELETE FROM " + table));
-        RETURN_IF_ERROR(writer.Run("INSERT INTO " + table + " SELECT * FROM kept"));
-        RETURN_IF_ERROR(writer.Run("DROP TABLE kept"));
-      }
-      return OkStatus();
-    }));
-    return writer.EmptyLog();
+  // parts of other pages. A rewrite frees, and so zeroes, all of a table's pages.
+  Status Scrub(Erased erased) override {
+    const MutexLock lock(scrub_mutex_);
+    // If a long read would keep the old pages in the files anyway, this fails before the work.
+    RETURN_IF_ERROR(EmptyLog());
+    if (erased == Erased::kAnywhere) RETURN_IF_ERROR(RewriteRecords(*this));
+    RETURN_IF_ERROR(RewriteHeader(*this));
+    return EmptyLog();
   }
 
   Status NotePresence(bool holds_store) override {
@@ -93,6 +88,11 @@ class Sqlite final : public Database {
   }
 
  private:
+  Status EmptyLog() {
+    const MutexLock lock(writer_mutex_);
+    return writer_->EmptyLog();
+  }
+
   Status WithReader(absl::FunctionRef<Status(SqliteConnection&)> work) {
     ASSIGN_OR_RETURN(std::unique_ptr<SqliteConnection> reader, TakeReader());
     Status status = work(*reader);
@@ -115,6 +115,7 @@ class Sqlite final : public Database {
   const File lock_;
   // It outlives every connection, since closing it drops their locks on the file.
   const File database_;
+  Mutex scrub_mutex_;
   Mutex writer_mutex_;
   const std::unique_ptr<SqliteConnection> writer_ ABSL_PT_GUARDED_BY(writer_mutex_);
   Mutex readers_mutex_;

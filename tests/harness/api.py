@@ -92,8 +92,8 @@ class Reply:
 class Api:
     """One connection, with a stub for each service and helpers for the streams."""
 
-    def __init__(self, address: str, credentials: Any = None) -> None:
-        options = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
+    def __init__(self, address: str, credentials: Any = None, options: Iterable[Any] = ()) -> None:
+        options = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0), *options]
         self.channel = (
             grpc.secure_channel(address, credentials, options)
             if credentials

@@ -164,11 +164,12 @@ TEST_F(PostgresTest, ScrubsOnlyOnceNoSnapshotNeedsTheOldRow) {
   ASSERT_TRUE(IsOk(store_->database().Read([&](Connection& connection) -> Status {
     RETURN_IF_ERROR(connection.Query("SELECT 1", {}, IgnoreRows));
     EXPECT_TRUE(IsOk(Put(*store_, {"a", 2})));
-    EXPECT_TRUE(Fails(store_->database().Scrub(), Reason::kStoreUnavailable, "long transaction"));
+    EXPECT_TRUE(Fails(store_->database().Scrub(Erased::kAnywhere), Reason::kStoreUnavailable,
+                      "long transaction"));
     return OkStatus();
   })));
   EXPECT_TRUE(FilesHold(kErased));
-  ASSERT_TRUE(IsOk(store_->database().Scrub()));
+  ASSERT_TRUE(IsOk(store_->database().Scrub(Erased::kAnywhere)));
   EXPECT_FALSE(FilesHold(kErased));
 }
 
@@ -180,22 +181,16 @@ TEST_F(PostgresTest, AScrubMayOutlastTheTimeout) {
     ASSERT_TRUE(IsOk(store_->database().QueryAlone(sql, IgnoreRows)));
   }
   ASSERT_TRUE(IsOk(Put(*store_, {"a", 1})));
-  EXPECT_TRUE(IsOk(Open(1s)->database().Scrub()));
+  EXPECT_TRUE(IsOk(Open(1s)->database().Scrub(Erased::kAnywhere)));
 }
 
 TEST_F(PostgresTest, OneReplicaScrubsAtATime) {
   const auto replica = Open();
   ASSERT_EQ(Number(*replica, "SELECT pg_try_advisory_lock(x'7363727562'::bigint)"), 1);
-  EXPECT_TRUE(Fails(store_->database().Scrub(), Reason::kOverloaded));
+  EXPECT_TRUE(Fails(store_->database().Scrub(Erased::kAnywhere), Reason::kOverloaded));
   ASSERT_EQ(Number(*replica, "SELECT pg_advisory_unlock(x'7363727562'::bigint)"), 1);
-  EXPECT_TRUE(IsOk(store_->database().Scrub()));
-  EXPECT_TRUE(IsOk(replica->database().Scrub()));
-}
-
-TEST_F(PostgresTest, ASessionThatAPoolerSharesIsNotTakenForDamage) {
-  const Status status = store_->database().QueryAlone(
-      "DO 'BEGIN RAISE duplicate_prepared_statement; END'", IgnoreRows);
-  EXPECT_TRUE(Fails(status, Reason::kStoreUnavailable, "42P05"));
+  EXPECT_TRUE(IsOk(store_->database().Scrub(Erased::kAnywhere)));
+  EXPECT_TRUE(IsOk(replica->database().Scrub(Erased::kAnywhere)));
 }
 
 TEST_F(PostgresTest, NoticesALostStoreAndALostTable) {

@@ -85,7 +85,7 @@ TEST_P(StoreContract, ReplacesByIdAndFindsByGeneration) {
   for (const RecordRow& row : {RecordRow{"a", 1}, RecordRow{"b", 2}, RecordRow{"a", 3}}) {
     ASSERT_TRUE(IsOk(Put(row)));
   }
-  ASSERT_TRUE(IsOk(store_->database().Scrub()));
+  ASSERT_TRUE(IsOk(store_->database().Scrub(Erased::kAnywhere)));
   EXPECT_EQ(Records().size(), 2);
   ASSERT_EQ(Records(2).size(), 1);
   EXPECT_EQ(Records(2)[0].id, "a");

@@ -3,7 +3,9 @@
 import contextlib
 import os
 import shutil
+import signal
 import sqlite3
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,10 @@ GRANTS = 60_000
 def query(server, sql):
     with contextlib.closing(sqlite3.connect(server.data_dir / "histone.db")) as database:
         return database.execute(sql).fetchall()
+
+
+def owes_scrub(server):
+    return query(server, "SELECT scrub_owed FROM store_header") != [(0,)]
 
 
 def log_size(server):
@@ -84,17 +90,34 @@ def test_rotating_the_master_key_leaves_the_records_alone(large):
     assert not any(old[-24:] in file.read_bytes() for file in large.data_dir.iterdir())
 
 
-def test_calls_go_on_while_a_destroyed_secret_is_scrubbed(large):
-    cli = Cli(large)
+def destroy_a_secret(server):
+    """Returns it, as it was stored, once the scrub is owed."""
+    cli = Cli(server)
     cli("key", "rotate", "archive")
-    [(body,)] = query(large, "SELECT body FROM records WHERE id = 'key/archive'")
-    doomed = pb.Record.FromString(body).key.secrets[0].box
-    memory, made = peak_memory(large.pid), 0
+    [(body,)] = query(server, "SELECT body FROM records WHERE id = 'key/archive'")
     cli("key", "destroy", "archive", "--key-version", "1", "--wait", "0")
-    eventually(lambda: query(large, "SELECT scrub_owed FROM store_header") != [(0,)])
+    eventually(lambda: owes_scrub(server))
+    return pb.Record.FromString(body).key.secrets[0].box
+
+
+def test_a_scrub_outlasts_a_kill_and_brings_back_no_pruned_grant(large):
+    doomed = destroy_a_secret(large)
+    large.restart(signal.SIGKILL)
+    with Api(large.address) as api:
+        pruned = api.access.PruneGrants(pb.PruneGrantsRequest(before=datetime.now(UTC)), 120)
+    assert pruned.pruned_count == GRANTS
+    eventually(lambda: not owes_scrub(large))
+    assert not any(doomed in file.read_bytes() for file in large.data_dir.iterdir())
+    large.restart()
+    assert not query(large, "SELECT id FROM records WHERE id LIKE 'grant/%'")
+
+
+def test_calls_go_on_while_a_destroyed_secret_is_scrubbed(large):
+    memory, made = peak_memory(large.pid), 0
+    doomed = destroy_a_secret(large)
     with Api(large.address) as api:
         api.keys.CreateKey(pb.CreateKeyRequest(name="rotated"), 30)
-        while query(large, "SELECT scrub_owed FROM store_header") != [(0,)]:
+        while owes_scrub(large):
             api.keys.CreateKey(pb.CreateKeyRequest(name=f"k{made}"), 30)
             if made < 20:
                 api.keys.RotateKey(pb.RotateKeyRequest(name="rotated"), 30)
@@ -112,7 +135,7 @@ def test_a_stalled_backup_does_not_grow_the_log_and_is_one_snapshot(large, new_s
         rewrap = rewraps(api)
         # An erasure empties the log, which it can do only once the snapshot has ended.
         api.admin.RotateMasterKey(pb.RotateMasterKeyRequest(key_file=os.urandom(32).hex().encode()))
-        eventually(lambda: query(large, "SELECT scrub_owed FROM store_header") == [(0,)])
+        eventually(lambda: not owes_scrub(large))
         for _ in range(1200):
             rewrap()
         assert log_size(large) < 6 * MIB

@@ -5,6 +5,7 @@
 
 #include "proto/convert.h"
 #include "service/operations/keys.h"
+#include "service/operations/waiting.h"
 #include "service/state/file_edits.h"
 
 // Some facts are only in an event's detail, whose wording is therefore as fixed as a stored format.
@@ -28,10 +29,14 @@ StatusOr<Time> TimeInDetail(const v1::AuditRecord& record, std::string_view lead
                record.head().sequence());
 }
 
-// What the server erased by itself is due at once.
-StatusOr<Time> DueTimeOf(const v1::AuditRecord& record) {
-  if (DeedOf(record.event()) == "EraseDueFiles") return proto::FromProto(record.time());
-  return TimeInDetail(record, "to be erased at ");
+// On the store's clock. What the server erased by itself is due at once.
+StatusOr<Time> DueTimeOf(const v1::AuditRecord& record, Change& change) {
+  ASSIGN_OR_RETURN(const store::v1::Clock* const clock, BeginWait(change));
+  const Time start = proto::FromProto(clock->time());
+  if (DeedOf(record.event()) == "EraseDueFiles") return start;
+  ASSIGN_OR_RETURN(const Time due, TimeInDetail(record, "to be erased at "));
+  // From the record, not from now: a wrong clock must not shorten the wait.
+  return start + std::max(due - proto::FromProto(record.time()), Duration::zero());
 }
 
 // A later call gives back only what the backup had.
@@ -70,7 +75,7 @@ Status ReplayErasure(const v1::AuditRecord& record, const StoreKeys& /*keys*/, C
       (earlier != nullptr && earlier->state() == v1::FILE_STATE_ERASED)) {
     return OkStatus();
   }
-  ASSIGN_OR_RETURN(const Time due, DueTimeOf(record));
+  ASSIGN_OR_RETURN(const Time due, DueTimeOf(record, change));
   v1::RegisteredFile& erasure = *change.records.emplace_back().mutable_erasure();
   erasure.set_id(event.file_id());
   erasure.set_state(v1::FILE_STATE_ERASE_SCHEDULED);
@@ -169,13 +174,7 @@ Status ReplayBinding(const v1::AuditRecord& record, const StoreKeys& keys, Chang
 // Whether the version could be destroyed only because of a migration that has been lost.
 StatusOr<bool> IsNeededAgain(const v1::AuditEvent& event, storage::Transaction& transaction) {
   if (event.detail().find("abandoning") != std::string::npos) return false;
-  bool is_needed = false;
-  RETURN_IF_ERROR(
-      transaction.files().CountUnderKey(event.key(), [&](const storage::FileCount& each) {
-        is_needed = is_needed || (each.key_version == event.key_version() && each.count > 0);
-        return OkStatus();
-      }));
-  return is_needed;
+  return transaction.files().HasFileUnderVersion(event.key(), event.key_version());
 }
 
 Status ReplayVersionState(const v1::AuditRecord& record, v1::KeyVersion& version, Change& change) {
@@ -192,7 +191,7 @@ Status ReplayVersionState(const v1::AuditRecord& record, v1::KeyVersion& version
   if (deed != "DestroyKeyVersion") return OkStatus();
   ASSIGN_OR_RETURN(const bool is_needed, IsNeededAgain(record.event(), change.transaction));
   if (is_needed) return OkStatus();
-  ASSIGN_OR_RETURN(const Time due, DueTimeOf(record));
+  ASSIGN_OR_RETURN(const Time due, DueTimeOf(record, change));
   version.set_state(v1::KEY_STATE_DESTROY_SCHEDULED);
   *version.mutable_destroy_time() = proto::ToProto(due);
   return OkStatus();

@@ -295,7 +295,8 @@ def test_a_restore_replaces_only_a_store_that_never_held_a_key(store):
         store.sql("INSERT INTO records SELECT * FROM kept")
     if store.postgres:
         store.database_name = store.postgres.new_database()
-    with Server(*store_flags(store)) as empty:
+    with Server(*store_flags(store), "--new-store") as empty:
+        empty.arguments.remove("--new-store")
         cli = Cli(empty)
         cli("role", "bind", "jwt:early", "download")
         if store.postgres:

@@ -146,7 +146,6 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
     wait_for_stop(settings.shutdown_delay);
     listeners.Drain(Now() + settings.drain_timeout);
   }
-  housekeeper.LogAuditHead();
   return OkStatus();
 }
 

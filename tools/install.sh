@@ -17,7 +17,7 @@ BUILD_PACKAGES=(
 HEADER_PACKAGES=(prometheus-cpp-dev libhts-dev)
 DEB_PACKAGES=(dpkg-dev file)
 PYTHON_PACKAGES=(python3-venv ca-certificates)
-TEST_PACKAGES=(softhsm2 openssh-client postgresql pgbouncer jq)
+TEST_PACKAGES=(softhsm2 openssh-client postgresql pgbouncer jq libfaketime)
 INTEROP_PACKAGES=(groff-base zsh "${DEB_PACKAGES[@]}" samtools openssh-client jq
   git bcftools libhtsjdk-java default-jdk-headless)
 HTSLIB_PACKAGES=(samtools bcftools tabix python3-pysam)

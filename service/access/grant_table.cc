@@ -65,6 +65,11 @@ GrantTable::Handle GrantTable::Live(const FilePlace& place, std::string_view rec
   return best;
 }
 
+bool GrantTable::HasAnyOn(std::string_view dataset) const {
+  const auto first = by_place_.lower_bound({"", dataset, "", ""});
+  return first != by_place_.end() && first->first[1] == dataset;
+}
+
 GrantTable::Handle GrantTable::FirstLiveFrom(std::string_view key, std::string_view from,
                                              Time now) const {
   for (auto entry = by_place_.lower_bound({key, {}, from, {}});

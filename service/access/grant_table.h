@@ -45,7 +45,8 @@ class GrantTable {
   // there is none.
   Handle FirstLiveFrom(std::string_view key, std::string_view from, Time now) const;
 
-  // These four may also give grants that have just expired.
+  // These five may also give grants that have just expired.
+  bool HasAnyOn(std::string_view dataset) const;
   const std::map<std::string_view, Handle>& by_id() const { return by_id_; }
   // One of `key` and `dataset` is empty.
   std::vector<Handle> To(std::string_view key, std::string_view dataset,

@@ -83,13 +83,16 @@ Status Rotate(const Context& context, KeyRecord& record) {
   return OkStatus();
 }
 
-StatusOr<int64_t> CountFiles(Change& change, std::string_view key, uint32_t version) {
+// It takes long for a large key, so it must not be called within a change.
+StatusOr<int64_t> CountFiles(const Context& context, const v1::DestroyKeyVersionRequest& request) {
+  RETURN_IF_ERROR(context.Authorize(request.name(), may::kManageKeys));
   int64_t count = 0;
-  RETURN_IF_ERROR(
-      change.transaction.files().CountUnderKey(key, [&](const storage::FileCount& each) {
-        if (each.key_version == version) count = each.count;
-        return OkStatus();
-      }));
+  RETURN_IF_ERROR(context.state.store->ReadLoosely([&](storage::Transaction& transaction) {
+    return transaction.files().CountUnderKey(request.name(), [&](const storage::FileCount& each) {
+      if (each.key_version == std::max(request.version(), 1U)) count = each.count;
+      return OkStatus();
+    });
+  }));
   return count;
 }
 
@@ -127,9 +130,13 @@ StatusOr<v1::Key> EnableKeyVersion(const Context& context,
 
 StatusOr<v1::Key> DestroyKeyVersion(const Context& context,
                                     const v1::DestroyKeyVersionRequest& request) {
+  ASSIGN_OR_RETURN(const int64_t counted, CountFiles(context, request));
   return EditVersion(context, request, [&](v1::KeyVersion& version, Change& change) -> Status {
     ASSIGN_OR_RETURN(const Duration wait, WaitOf(request, context.limits));
-    ASSIGN_OR_RETURN(const int64_t files, CountFiles(change, request.name(), version.version()));
+    // Files may have come or gone since they were counted.
+    ASSIGN_OR_RETURN(const bool in_use, change.transaction.files().HasFileUnderVersion(
+                                            request.name(), version.version()));
+    const int64_t files = in_use ? std::max<int64_t>(counted, 1) : 0;
     if (files > 0 && !request.abandon_files()) {
       return Error(Reason::kKeyInUse,
                    "{} registered files still need version {}; move them with `histone migrate "

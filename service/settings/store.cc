@@ -148,7 +148,7 @@ std::vector<Setting> SettingsOf(StoreSettings& settings) {
       {"Store", "data-dir", "DIR", "Where the SQLite store lives (default ~/.local/share/histone)",
        into::Text(settings.data_dir)},
       {"Store", "database", "URL",
-       "postgresql://USER@HOST/NAME?sslmode=verify-full, for a store that replicas share",
+       "postgresql://USER@HOST/NAME?sslrootcert=CA-FILE, for a store that replicas share",
        [&postgres](const std::string& url) {
          postgres.url = url;
          // As from a variable that was never filled in, which must not give each replica a store of

@@ -58,8 +58,9 @@ StatusOr<bool> FileEdits::AddToDatasets(const std::string& id,
   return changed;
 }
 
-// The removal is recorded if anything shows that the file has been in the dataset. A row that does
-// not list it may be an old one, standing in for a row that is to be put back later.
+// The removal is recorded if anything shows that the file has been in the dataset, or if the
+// dataset is granted. A row that does not list it may be an old one, standing in for a row that is
+// to be put back later.
 StatusOr<bool> FileEdits::RemoveFromDataset(const std::string& id, const std::string& dataset) {
   ASSIGN_OR_RETURN(const StoredFile file, finder_.WithId(id));
   const Withdrawals& withdrawals = change_.catalog.withdrawals();
@@ -67,7 +68,8 @@ StatusOr<bool> FileEdits::RemoveFromDataset(const std::string& id, const std::st
       file != nullptr && std::ranges::count(file->facts().datasets(), dataset) > 0;
   ASSIGN_OR_RETURN(const bool was_indexed,
                    change_.transaction.files().DeleteFromDataset({dataset, id}));
-  if ((is_listed || was_indexed || withdrawals.WasEverRemoved(id, dataset)) &&
+  if ((is_listed || was_indexed || withdrawals.WasEverRemoved(id, dataset) ||
+       change_.catalog.grants().HasAnyOn(dataset)) &&
       !withdrawals.HasRemoval(id, dataset)) {
     removals_[{dataset, id}].clear();
   }

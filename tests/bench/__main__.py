@@ -20,6 +20,7 @@ from bench import (
     regions,
     shares,
     stalls,
+    store_stalls,
     streams,
     upkeep,
 )
@@ -48,6 +49,7 @@ BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     "upkeep": upkeep.old_store,
     "growth": growth.tenfold,
     "stalls": stalls.tenfold,
+    "store-stalls": store_stalls.tenfold,
     "memory": memory.one_stream,
     "memory-mtls": memory.several_connections,
     "memory-64": memory.many_streams,

@@ -270,7 +270,7 @@ def test_a_removed_file_stays_out_when_its_rows_are_put_back(store):
         assert_given(store, api, sample)
 
 
-@pytest.mark.parametrize("trace", ["index", "earlier removal"])
+@pytest.mark.parametrize("trace", ["grant", "index", "earlier removal"])
 def test_a_row_that_is_hidden_during_the_removal_gives_nothing_later(store, trace):
     sample = store.add("a")
     store.copy_tables("outside")
@@ -278,7 +278,8 @@ def test_a_row_that_is_hidden_during_the_removal_gives_nothing_later(store, trac
     if trace == "earlier removal":
         store.remove("D", "a")
         store.put("D", "a")
-    store.approve("D")
+    if trace == "grant":
+        store.approve("D")
     store.copy_tables("inside")
     store.sql(*(f"DELETE FROM {table}" for table in TABLES))
     assert store.remove("D", "a")[0].error.reason == "NOT_FOUND"
@@ -289,6 +290,7 @@ def test_a_row_that_is_hidden_during_the_removal_gives_nothing_later(store, trac
     # The id goes to another file, which is put in the dataset.
     store.sql(*(f"DELETE FROM {table}" for table in TABLES))
     store.add("a", "D")
+    store.approve("D")
     store.put_tables_back("inside")
     assert_refused(store, store.caller("download inbox"), sample)
 

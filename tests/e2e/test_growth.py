@@ -50,7 +50,6 @@ def test_a_dataset_changes_in_small_commits(store):
 def test_a_removal_that_takes_nothing_away_keeps_no_record(store):
     store.add("in", "D")
     store.add("out")
-    store.approve("D")
     assert outcomes(store.remove("never", "in", "out")) == [("in", True), ("out", True)]
     assert outcomes(store.remove("D", "out")) == [("out", True)]
     assert removal_records(store) == 0

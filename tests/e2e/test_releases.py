@@ -40,7 +40,10 @@ def holds(actual, expected):
 @pytest.mark.parametrize("source", ["database", "backup"])
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 def test_a_released_store_opens(new_server, engine, release, source):
-    new_server.arguments = ["--master-key-file", release / "master.key"]
+    new_server.arguments = [
+        "--master-key-file",
+        shutil.copy(release / "master.key", new_server.home),
+    ]
     if engine:
         name = engine.new_database()
         new_server.arguments += engine.flags(name)

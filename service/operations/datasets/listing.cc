@@ -4,6 +4,7 @@
 
 #include "service/operations/datasets/visible_files.h"
 #include "service/operations/paging.h"
+#include "service/operations/waiting.h"
 
 namespace histone::service {
 namespace {
@@ -19,8 +20,10 @@ StatusOr<std::string> ListErased(const Context& context, const v1::ListFilesRequ
     const bool listed = file.id().starts_with(request.prefix()) &&
                         (request.key().empty() || file.key().name() == request.key()) &&
                         context.rights.On(file.key().name(), may::kSeeFiles);
-    if (listed) *response.add_files() = file;
-    return listed;
+    if (!listed) return false;
+    v1::RegisteredFile& shown = *response.add_files() = file;
+    if (file.state() == v1::FILE_STATE_ERASE_SCHEDULED) ShowEndOfWait(*shown.mutable_erase_time());
+    return true;
   });
 }
 

@@ -160,7 +160,6 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
     wait_for_stop(settings.shutdown_delay);
     listeners.Drain(Now() + settings.drain_timeout);
   }
-  housekeeper.LogAuditHead();
   if (!store_ready || !state->ledger.SealAuditHead().ok()) {
     Log(LogLevel::kWarning,
         "the store cannot take the last audit head; keep it for `histone audit verify --head`");

@@ -79,6 +79,8 @@ Meaning MeaningOf(Reason reason) {
       return {"STORE_DAMAGED", Code::kDataLoss};
     case Reason::kStoreUnavailable:
       return {"STORE_UNAVAILABLE", Code::kUnavailable};
+    case Reason::kStoreClosed:
+      return {"STORE_CLOSED", Code::kUnavailable};
     case Reason::kAuditBroken:
       return {"AUDIT_BROKEN", Code::kDataLoss};
     case Reason::kOverloaded:

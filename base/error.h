@@ -51,6 +51,7 @@ enum class Reason : uint8_t {
   kMasterKeyUnavailable,
   kStoreDamaged,
   kStoreUnavailable,
+  kStoreClosed,
   kAuditBroken,
   kOverloaded,
   kIdle,

@@ -13,11 +13,15 @@ StatusOr<Time> TimeOfLastCall(storage::Transaction& transaction) {
   constexpr int64_t kRowsSearched = 1000;
   ASSIGN_OR_RETURN(const auto last, transaction.LastAuditAndUpTo(0));
   if (last.empty()) return Now();
+  // A restore skips numbers, so the rows before the last ones are found by asking.
+  ASSIGN_OR_RETURN(const auto earlier,
+                   transaction.LastAuditAndUpTo(last.back().sequence - kRowsSearched));
+  if (earlier.empty()) return Now();
   Time time = Now();
   bool is_first = true;
   v1::AuditEvent event;
   RETURN_IF_ERROR(transaction.ForEachAudit(
-      std::max(last.back().sequence, kRowsSearched) - kRowsSearched + 1, kRowsSearched,
+      std::max(earlier.front().sequence, kRowsSearched) - kRowsSearched + 1, 2 * kRowsSearched,
       [&](const storage::AuditRow& row) {
         if (std::exchange(is_first, false) ||
             (event.ParseFromArray(row.event.data(), static_cast<int>(row.event.size())) &&

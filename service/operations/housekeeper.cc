@@ -20,6 +20,7 @@ struct DueWork {
 };
 
 DueWork FindDueWork(const Catalog& catalog) {
+  if (catalog.is_closed()) return {};
   const Time now = StoreTime(catalog);
   DueWork due{.has_files = !catalog.withdrawals().Due(now, 1).empty()};
   for (const auto& [name, key] : catalog.keys().by_name()) {
@@ -111,6 +112,7 @@ Status Housekeeper::IndexAuditLog() {
 
 // A little on each tick, so that the other work is not kept waiting.
 Status Housekeeper::PruneEndedGrants() {
+  if (state_.ledger.Read()->is_closed()) return OkStatus();
   using Clock = std::chrono::steady_clock;
   const Duration retention = limits_.grant_retention;
   const Clock::time_point start = Clock::now();

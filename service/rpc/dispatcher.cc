@@ -29,11 +29,9 @@ Status NoteEndUser(const std::string& stated, v1::AuditEvent& event) {
 }
 
 Status StoreClosed() {
-  return WithReasonName(
-      Error(Reason::kStoreUnavailable,
-            "the store was restored from a backup, and serves only administrators until one of "
-            "them runs `histone reopen`"),
-      "STORE_CLOSED");
+  return Error(Reason::kStoreClosed,
+               "the store was restored from a backup, and serves only administrators until one of "
+               "them runs `histone reopen`");
 }
 
 void LogCall(const v1::AuditEvent& event, const Status& status) {

@@ -210,6 +210,8 @@ CASES = [
     ("VerifyAudit", {"auditor", "backup"}, {}),
     ("AcceptAuditBreak", set(), {"first_sequence": 1, "last_sequence": 2, "reason": "a test"}),
     ("PruneAudit", set(), {"before": datetime(2001, 1, 1, tzinfo=UTC)}),
+    ("ReplayAudit", set(), {}),
+    ("Reopen", set(), {}),
 ]
 
 
@@ -281,7 +283,9 @@ def test_every_role_is_tested(cli):
 @pytest.mark.parametrize("role", [*sorted(ROLES), "stranger"])
 def test_a_role_can_do_exactly_what_the_table_says(server, api, role):
     for name, roles, (code, _) in outcomes(server, api, f"jwt:{role}"):
-        assert (name, code) == (name, "OK" if role in roles | {"admin"} else "PERMISSION_DENIED")
+        # An open store takes no replay, even from an administrator.
+        allowed = "INVALID_ARGUMENT" if name == "ReplayAudit" else "OK"
+        assert (name, code) == (name, allowed if role in roles | {"admin"} else "PERMISSION_DENIED")
 
 
 @pytest.mark.parametrize(("role", "scope"), ELSEWHERE)

@@ -57,6 +57,7 @@ def test_a_released_store_opens(new_server, engine, release, source):
         subprocess.run(restore, env=new_server.env, check=True, timeout=60)
     new_server.start()
     cli = Cli(new_server)
+    assert cli.json("reopen")["was_closed"] == (source == "backup")
 
     for command, expected in json.loads((release / "expected.json").read_text()).items():
         assert holds(cli.json(*command.split()), expected), command

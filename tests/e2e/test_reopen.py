@@ -97,6 +97,21 @@ def test_only_administrators_are_served_until_reopen(store):
     assert not cli.json("reopen")["was_closed"]
 
 
+def test_a_closed_store_destroys_nothing(store):
+    cli = Cli(store.server)
+    store.add("a")
+    store.create("doomed")
+    cli("backup", "-o", "backup")
+    lose_and_restore(store)
+    store.erase("a")
+    cli("key", "destroy", "doomed", "--wait=0")
+    store.restart()  # A start does the work that is due before it listens.
+    assert store.show("a").state == pb.FILE_STATE_ERASE_SCHEDULED
+    assert states(cli, "doomed") != ["destroyed"]
+    cli("reopen")
+    eventually(lambda: states(cli, "doomed") == ["destroyed"])
+
+
 def test_the_closed_state_cannot_be_deleted(store):
     Cli(store.server)("backup", "-o", "backup")
     lose_and_restore(store)

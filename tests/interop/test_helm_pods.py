@@ -140,6 +140,7 @@ def test_the_notes_then_a_new_master_key_then_a_restore(cluster):
     storage = {"sqlite": {"existingClaim": "new"}}
     cluster.restore("sqlite", backup, storage=storage)
     with cluster.pod("sqlite", storage=storage) as pod:
+        pod.exec("histone reopen")
         assert pod.exec("histone key public inbox") == public
         cluster.rewrap(pod)
 
@@ -249,6 +250,7 @@ def test_replicas_on_postgresql_from_a_sqlite_backup(cluster):
         values = nested("storage.postgresql.url", url)
         cluster.restore("postgresql", backup, **values)
         with cluster.pod("postgresql", **values) as one, cluster.pod("postgresql", **values) as two:
+            one.exec("histone reopen")
             cluster.rewrap(one)
             cluster.rewrap(two, port="grpc-sda")
             one.exec("histone key create inbox")

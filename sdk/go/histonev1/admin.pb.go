@@ -22,6 +22,64 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// The kinds of loss.
+type Loss_Kind int32
+
+const (
+	// Never sent.
+	Loss_KIND_UNSPECIFIED Loss_Kind = 0
+	// A file that was registered after the backup.
+	Loss_KIND_FILE Loss_Kind = 1
+	// A key version that was made after the backup. With version 1, the whole key.
+	Loss_KIND_KEY_VERSION Loss_Kind = 2
+	// The migration of registered files off a key version that was then destroyed. They need that
+	// version again, so the replay only disables it.
+	Loss_KIND_MIGRATION Loss_Kind = 3
+)
+
+// Enum value maps for Loss_Kind.
+var (
+	Loss_Kind_name = map[int32]string{
+		0: "KIND_UNSPECIFIED",
+		1: "KIND_FILE",
+		2: "KIND_KEY_VERSION",
+		3: "KIND_MIGRATION",
+	}
+	Loss_Kind_value = map[string]int32{
+		"KIND_UNSPECIFIED": 0,
+		"KIND_FILE":        1,
+		"KIND_KEY_VERSION": 2,
+		"KIND_MIGRATION":   3,
+	}
+)
+
+func (x Loss_Kind) Enum() *Loss_Kind {
+	p := new(Loss_Kind)
+	*p = x
+	return p
+}
+
+func (x Loss_Kind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Loss_Kind) Descriptor() protoreflect.EnumDescriptor {
+	return file_histone_v1_admin_proto_enumTypes[0].Descriptor()
+}
+
+func (Loss_Kind) Type() protoreflect.EnumType {
+	return &file_histone_v1_admin_proto_enumTypes[0]
+}
+
+func (x Loss_Kind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Loss_Kind.Descriptor instead.
+func (Loss_Kind) EnumDescriptor() ([]byte, []int) {
+	return file_histone_v1_admin_proto_rawDescGZIP(), []int{15, 0}
+}
+
 // An AES key in a token of the PKCS#11 module that the server was started with.
 type Pkcs11Key struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -577,8 +635,8 @@ func (x *ListAuditRecordsResponse) GetNextPageToken() string {
 // Request of `VerifyAudit`.
 type VerifyAuditRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// A head noted earlier, such as one from the server's log. Without one, records cut off the end
-	// while the server was stopped go unnoticed.
+	// A head noted earlier, such as one from the server's log. It shows what the store cannot know
+	// itself: that all of it has gone back to an earlier state.
 	KnownHead *AuditHead `protobuf:"bytes,1,opt,name=known_head,json=knownHead,proto3" json:"known_head,omitempty"`
 	// Do not fail on a break, but return it in `breaks`. The caller must then look at them.
 	ListBreaks    bool `protobuf:"varint,2,opt,name=list_breaks,json=listBreaks,proto3" json:"list_breaks,omitempty"`
@@ -643,8 +701,11 @@ type VerifyAuditResponse struct {
 	Breaks []*AuditBreak `protobuf:"bytes,4,rep,name=breaks,proto3" json:"breaks,omitempty"`
 	// Every break that was ever accepted, even if it has been pruned since.
 	AcceptedBreaks []*AuditBreak `protobuf:"bytes,5,rep,name=accepted_breaks,json=acceptedBreaks,proto3" json:"accepted_breaks,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The numbers that each restore has skipped, since lost records may have had them. Such a stretch
+	// is a break only if `known_head` lies in it.
+	Restores      []*AuditBreak `protobuf:"bytes,6,rep,name=restores,proto3" json:"restores,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *VerifyAuditResponse) Reset() {
@@ -708,6 +769,13 @@ func (x *VerifyAuditResponse) GetBreaks() []*AuditBreak {
 func (x *VerifyAuditResponse) GetAcceptedBreaks() []*AuditBreak {
 	if x != nil {
 		return x.AcceptedBreaks
+	}
+	return nil
+}
+
+func (x *VerifyAuditResponse) GetRestores() []*AuditBreak {
+	if x != nil {
+		return x.Restores
 	}
 	return nil
 }
@@ -822,7 +890,9 @@ type AcceptAuditBreakRequest struct {
 	// 0 if there is only one break to accept.
 	FirstSequence uint64 `protobuf:"varint,2,opt,name=first_sequence,json=firstSequence,proto3" json:"first_sequence,omitempty"`
 	// Its last record.
-	LastSequence  uint64 `protobuf:"varint,3,opt,name=last_sequence,json=lastSequence,proto3" json:"last_sequence,omitempty"`
+	LastSequence uint64 `protobuf:"varint,3,opt,name=last_sequence,json=lastSequence,proto3" json:"last_sequence,omitempty"`
+	// The head that `VerifyAudit` was given, if the break shows only against it.
+	KnownHead     *AuditHead `protobuf:"bytes,4,opt,name=known_head,json=knownHead,proto3" json:"known_head,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -878,6 +948,13 @@ func (x *AcceptAuditBreakRequest) GetLastSequence() uint64 {
 	return 0
 }
 
+func (x *AcceptAuditBreakRequest) GetKnownHead() *AuditHead {
+	if x != nil {
+		return x.KnownHead
+	}
+	return nil
+}
+
 // Response of `AcceptAuditBreak`.
 type AcceptAuditBreakResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -922,6 +999,291 @@ func (x *AcceptAuditBreakResponse) GetAcceptedBreak() *AuditBreak {
 		return x.AcceptedBreak
 	}
 	return nil
+}
+
+// Request of `ReplayAudit`.
+type ReplayAuditRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The previous response's `head`. Unset at first, when `records` may start before the backup's
+	// last record.
+	After *AuditHead `protobuf:"bytes,1,opt,name=after,proto3" json:"after,omitempty"`
+	// The next records of the lost store, as `ListAuditRecords` gave them with no filter.
+	Records []*AuditRecord `protobuf:"bytes,2,rep,name=records,proto3" json:"records,omitempty"`
+	// Only check that they continue the chain.
+	ValidateOnly  bool `protobuf:"varint,3,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReplayAuditRequest) Reset() {
+	*x = ReplayAuditRequest{}
+	mi := &file_histone_v1_admin_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReplayAuditRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReplayAuditRequest) ProtoMessage() {}
+
+func (x *ReplayAuditRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_admin_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReplayAuditRequest.ProtoReflect.Descriptor instead.
+func (*ReplayAuditRequest) Descriptor() ([]byte, []int) {
+	return file_histone_v1_admin_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *ReplayAuditRequest) GetAfter() *AuditHead {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+func (x *ReplayAuditRequest) GetRecords() []*AuditRecord {
+	if x != nil {
+		return x.Records
+	}
+	return nil
+}
+
+func (x *ReplayAuditRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
+// Something that a replay cannot bring back.
+type Loss struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What was lost.
+	Kind Loss_Kind `protobuf:"varint,1,opt,name=kind,proto3,enum=histone.v1.Loss_Kind" json:"kind,omitempty"`
+	// The file's id, for a file.
+	FileId string `protobuf:"bytes,2,opt,name=file_id,json=fileId,proto3" json:"file_id,omitempty"`
+	// The key's name.
+	Key string `protobuf:"bytes,3,opt,name=key,proto3" json:"key,omitempty"`
+	// Its version.
+	KeyVersion    uint32 `protobuf:"varint,4,opt,name=key_version,json=keyVersion,proto3" json:"key_version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Loss) Reset() {
+	*x = Loss{}
+	mi := &file_histone_v1_admin_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Loss) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Loss) ProtoMessage() {}
+
+func (x *Loss) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_admin_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Loss.ProtoReflect.Descriptor instead.
+func (*Loss) Descriptor() ([]byte, []int) {
+	return file_histone_v1_admin_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Loss) GetKind() Loss_Kind {
+	if x != nil {
+		return x.Kind
+	}
+	return Loss_KIND_UNSPECIFIED
+}
+
+func (x *Loss) GetFileId() string {
+	if x != nil {
+		return x.FileId
+	}
+	return ""
+}
+
+func (x *Loss) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
+func (x *Loss) GetKeyVersion() uint32 {
+	if x != nil {
+		return x.KeyVersion
+	}
+	return 0
+}
+
+// Response of `ReplayAudit`.
+type ReplayAuditResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The last record so far. Unset until the records have reached the backup's last.
+	Head *AuditHead `protobuf:"bytes,1,opt,name=head,proto3" json:"head,omitempty"`
+	// How many changes this call made.
+	ChangeCount uint64 `protobuf:"varint,2,opt,name=change_count,json=changeCount,proto3" json:"change_count,omitempty"`
+	// What these records tell of, and the store lacks. Empty with `validate_only`.
+	Losses        []*Loss `protobuf:"bytes,3,rep,name=losses,proto3" json:"losses,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReplayAuditResponse) Reset() {
+	*x = ReplayAuditResponse{}
+	mi := &file_histone_v1_admin_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReplayAuditResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReplayAuditResponse) ProtoMessage() {}
+
+func (x *ReplayAuditResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_admin_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReplayAuditResponse.ProtoReflect.Descriptor instead.
+func (*ReplayAuditResponse) Descriptor() ([]byte, []int) {
+	return file_histone_v1_admin_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *ReplayAuditResponse) GetHead() *AuditHead {
+	if x != nil {
+		return x.Head
+	}
+	return nil
+}
+
+func (x *ReplayAuditResponse) GetChangeCount() uint64 {
+	if x != nil {
+		return x.ChangeCount
+	}
+	return 0
+}
+
+func (x *ReplayAuditResponse) GetLosses() []*Loss {
+	if x != nil {
+		return x.Losses
+	}
+	return nil
+}
+
+// Request of `Reopen`.
+type ReopenRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReopenRequest) Reset() {
+	*x = ReopenRequest{}
+	mi := &file_histone_v1_admin_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReopenRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReopenRequest) ProtoMessage() {}
+
+func (x *ReopenRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_admin_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReopenRequest.ProtoReflect.Descriptor instead.
+func (*ReopenRequest) Descriptor() ([]byte, []int) {
+	return file_histone_v1_admin_proto_rawDescGZIP(), []int{17}
+}
+
+// Response of `Reopen`.
+type ReopenResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// False if the store was open already.
+	WasClosed     bool `protobuf:"varint,1,opt,name=was_closed,json=wasClosed,proto3" json:"was_closed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReopenResponse) Reset() {
+	*x = ReopenResponse{}
+	mi := &file_histone_v1_admin_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReopenResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReopenResponse) ProtoMessage() {}
+
+func (x *ReopenResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_admin_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReopenResponse.ProtoReflect.Descriptor instead.
+func (*ReopenResponse) Descriptor() ([]byte, []int) {
+	return file_histone_v1_admin_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *ReopenResponse) GetWasClosed() bool {
+	if x != nil {
+		return x.WasClosed
+	}
+	return false
 }
 
 var File_histone_v1_admin_proto protoreflect.FileDescriptor
@@ -974,7 +1336,7 @@ const file_histone_v1_admin_proto_rawDesc = "" +
 	"\n" +
 	"known_head\x18\x01 \x01(\v2\x15.histone.v1.AuditHeadR\tknownHead\x12\x1f\n" +
 	"\vlist_breaks\x18\x02 \x01(\bR\n" +
-	"listBreaks\"\x8b\x02\n" +
+	"listBreaks\"\xbf\x02\n" +
 	"\x13VerifyAuditResponse\x12)\n" +
 	"\x04head\x18\x01 \x01(\v2\x15.histone.v1.AuditHeadR\x04head\x12!\n" +
 	"\frecord_count\x18\x02 \x01(\x04R\vrecordCount\x125\n" +
@@ -982,20 +1344,46 @@ const file_histone_v1_admin_proto_rawDesc = "" +
 	"checkpoint\x18\x03 \x01(\v2\x15.histone.v1.AuditHeadR\n" +
 	"checkpoint\x12.\n" +
 	"\x06breaks\x18\x04 \x03(\v2\x16.histone.v1.AuditBreakR\x06breaks\x12?\n" +
-	"\x0faccepted_breaks\x18\x05 \x03(\v2\x16.histone.v1.AuditBreakR\x0eacceptedBreaks\"G\n" +
+	"\x0faccepted_breaks\x18\x05 \x03(\v2\x16.histone.v1.AuditBreakR\x0eacceptedBreaks\x122\n" +
+	"\brestores\x18\x06 \x03(\v2\x16.histone.v1.AuditBreakR\brestores\"G\n" +
 	"\x11PruneAuditRequest\x122\n" +
 	"\x06before\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x06before\"n\n" +
 	"\x12PruneAuditResponse\x12!\n" +
 	"\fpruned_count\x18\x01 \x01(\x04R\vprunedCount\x125\n" +
 	"\n" +
 	"checkpoint\x18\x02 \x01(\v2\x15.histone.v1.AuditHeadR\n" +
-	"checkpoint\"}\n" +
+	"checkpoint\"\xb3\x01\n" +
 	"\x17AcceptAuditBreakRequest\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12%\n" +
 	"\x0efirst_sequence\x18\x02 \x01(\x04R\rfirstSequence\x12#\n" +
-	"\rlast_sequence\x18\x03 \x01(\x04R\flastSequence\"Y\n" +
+	"\rlast_sequence\x18\x03 \x01(\x04R\flastSequence\x124\n" +
+	"\n" +
+	"known_head\x18\x04 \x01(\v2\x15.histone.v1.AuditHeadR\tknownHead\"Y\n" +
 	"\x18AcceptAuditBreakResponse\x12=\n" +
-	"\x0eaccepted_break\x18\x01 \x01(\v2\x16.histone.v1.AuditBreakR\racceptedBreak2\x88\x04\n" +
+	"\x0eaccepted_break\x18\x01 \x01(\v2\x16.histone.v1.AuditBreakR\racceptedBreak\"\x99\x01\n" +
+	"\x12ReplayAuditRequest\x12+\n" +
+	"\x05after\x18\x01 \x01(\v2\x15.histone.v1.AuditHeadR\x05after\x121\n" +
+	"\arecords\x18\x02 \x03(\v2\x17.histone.v1.AuditRecordR\arecords\x12#\n" +
+	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly\"\xd4\x01\n" +
+	"\x04Loss\x12)\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x15.histone.v1.Loss.KindR\x04kind\x12\x17\n" +
+	"\afile_id\x18\x02 \x01(\tR\x06fileId\x12\x10\n" +
+	"\x03key\x18\x03 \x01(\tR\x03key\x12\x1f\n" +
+	"\vkey_version\x18\x04 \x01(\rR\n" +
+	"keyVersion\"U\n" +
+	"\x04Kind\x12\x14\n" +
+	"\x10KIND_UNSPECIFIED\x10\x00\x12\r\n" +
+	"\tKIND_FILE\x10\x01\x12\x14\n" +
+	"\x10KIND_KEY_VERSION\x10\x02\x12\x12\n" +
+	"\x0eKIND_MIGRATION\x10\x03\"\x8d\x01\n" +
+	"\x13ReplayAuditResponse\x12)\n" +
+	"\x04head\x18\x01 \x01(\v2\x15.histone.v1.AuditHeadR\x04head\x12!\n" +
+	"\fchange_count\x18\x02 \x01(\x04R\vchangeCount\x12(\n" +
+	"\x06losses\x18\x03 \x03(\v2\x10.histone.v1.LossR\x06losses\"\x0f\n" +
+	"\rReopenRequest\"/\n" +
+	"\x0eReopenResponse\x12\x1d\n" +
+	"\n" +
+	"was_closed\x18\x01 \x01(\bR\twasClosed2\x99\x05\n" +
 	"\fAdminService\x12Z\n" +
 	"\x0fRotateMasterKey\x12\".histone.v1.RotateMasterKeyRequest\x1a#.histone.v1.RotateMasterKeyResponse\x12A\n" +
 	"\x06Backup\x12\x19.histone.v1.BackupRequest\x1a\x1a.histone.v1.BackupResponse0\x01\x12]\n" +
@@ -1003,7 +1391,9 @@ const file_histone_v1_admin_proto_rawDesc = "" +
 	"\vVerifyAudit\x12\x1e.histone.v1.VerifyAuditRequest\x1a\x1f.histone.v1.VerifyAuditResponse\x12K\n" +
 	"\n" +
 	"PruneAudit\x12\x1d.histone.v1.PruneAuditRequest\x1a\x1e.histone.v1.PruneAuditResponse\x12]\n" +
-	"\x10AcceptAuditBreak\x12#.histone.v1.AcceptAuditBreakRequest\x1a$.histone.v1.AcceptAuditBreakResponseb\x06proto3"
+	"\x10AcceptAuditBreak\x12#.histone.v1.AcceptAuditBreakRequest\x1a$.histone.v1.AcceptAuditBreakResponse\x12N\n" +
+	"\vReplayAudit\x12\x1e.histone.v1.ReplayAuditRequest\x1a\x1f.histone.v1.ReplayAuditResponse\x12?\n" +
+	"\x06Reopen\x12\x19.histone.v1.ReopenRequest\x1a\x1a.histone.v1.ReopenResponseb\x06proto3"
 
 var (
 	file_histone_v1_admin_proto_rawDescOnce sync.Once
@@ -1017,58 +1407,76 @@ func file_histone_v1_admin_proto_rawDescGZIP() []byte {
 	return file_histone_v1_admin_proto_rawDescData
 }
 
-var file_histone_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_histone_v1_admin_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_histone_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_histone_v1_admin_proto_goTypes = []any{
-	(*Pkcs11Key)(nil),                // 0: histone.v1.Pkcs11Key
-	(*TransitKey)(nil),               // 1: histone.v1.TransitKey
-	(*RotateMasterKeyRequest)(nil),   // 2: histone.v1.RotateMasterKeyRequest
-	(*RotateMasterKeyResponse)(nil),  // 3: histone.v1.RotateMasterKeyResponse
-	(*BackupRequest)(nil),            // 4: histone.v1.BackupRequest
-	(*BackupResponse)(nil),           // 5: histone.v1.BackupResponse
-	(*ListAuditRecordsRequest)(nil),  // 6: histone.v1.ListAuditRecordsRequest
-	(*ListAuditRecordsResponse)(nil), // 7: histone.v1.ListAuditRecordsResponse
-	(*VerifyAuditRequest)(nil),       // 8: histone.v1.VerifyAuditRequest
-	(*VerifyAuditResponse)(nil),      // 9: histone.v1.VerifyAuditResponse
-	(*PruneAuditRequest)(nil),        // 10: histone.v1.PruneAuditRequest
-	(*PruneAuditResponse)(nil),       // 11: histone.v1.PruneAuditResponse
-	(*AcceptAuditBreakRequest)(nil),  // 12: histone.v1.AcceptAuditBreakRequest
-	(*AcceptAuditBreakResponse)(nil), // 13: histone.v1.AcceptAuditBreakResponse
-	(*timestamppb.Timestamp)(nil),    // 14: google.protobuf.Timestamp
-	(*AuditRecord)(nil),              // 15: histone.v1.AuditRecord
-	(*AuditHead)(nil),                // 16: histone.v1.AuditHead
-	(*AuditBreak)(nil),               // 17: histone.v1.AuditBreak
+	(Loss_Kind)(0),                   // 0: histone.v1.Loss.Kind
+	(*Pkcs11Key)(nil),                // 1: histone.v1.Pkcs11Key
+	(*TransitKey)(nil),               // 2: histone.v1.TransitKey
+	(*RotateMasterKeyRequest)(nil),   // 3: histone.v1.RotateMasterKeyRequest
+	(*RotateMasterKeyResponse)(nil),  // 4: histone.v1.RotateMasterKeyResponse
+	(*BackupRequest)(nil),            // 5: histone.v1.BackupRequest
+	(*BackupResponse)(nil),           // 6: histone.v1.BackupResponse
+	(*ListAuditRecordsRequest)(nil),  // 7: histone.v1.ListAuditRecordsRequest
+	(*ListAuditRecordsResponse)(nil), // 8: histone.v1.ListAuditRecordsResponse
+	(*VerifyAuditRequest)(nil),       // 9: histone.v1.VerifyAuditRequest
+	(*VerifyAuditResponse)(nil),      // 10: histone.v1.VerifyAuditResponse
+	(*PruneAuditRequest)(nil),        // 11: histone.v1.PruneAuditRequest
+	(*PruneAuditResponse)(nil),       // 12: histone.v1.PruneAuditResponse
+	(*AcceptAuditBreakRequest)(nil),  // 13: histone.v1.AcceptAuditBreakRequest
+	(*AcceptAuditBreakResponse)(nil), // 14: histone.v1.AcceptAuditBreakResponse
+	(*ReplayAuditRequest)(nil),       // 15: histone.v1.ReplayAuditRequest
+	(*Loss)(nil),                     // 16: histone.v1.Loss
+	(*ReplayAuditResponse)(nil),      // 17: histone.v1.ReplayAuditResponse
+	(*ReopenRequest)(nil),            // 18: histone.v1.ReopenRequest
+	(*ReopenResponse)(nil),           // 19: histone.v1.ReopenResponse
+	(*timestamppb.Timestamp)(nil),    // 20: google.protobuf.Timestamp
+	(*AuditRecord)(nil),              // 21: histone.v1.AuditRecord
+	(*AuditHead)(nil),                // 22: histone.v1.AuditHead
+	(*AuditBreak)(nil),               // 23: histone.v1.AuditBreak
 }
 var file_histone_v1_admin_proto_depIdxs = []int32{
-	0,  // 0: histone.v1.RotateMasterKeyRequest.pkcs11:type_name -> histone.v1.Pkcs11Key
-	1,  // 1: histone.v1.RotateMasterKeyRequest.transit:type_name -> histone.v1.TransitKey
-	14, // 2: histone.v1.ListAuditRecordsRequest.start_time:type_name -> google.protobuf.Timestamp
-	14, // 3: histone.v1.ListAuditRecordsRequest.end_time:type_name -> google.protobuf.Timestamp
-	15, // 4: histone.v1.ListAuditRecordsResponse.records:type_name -> histone.v1.AuditRecord
-	16, // 5: histone.v1.VerifyAuditRequest.known_head:type_name -> histone.v1.AuditHead
-	16, // 6: histone.v1.VerifyAuditResponse.head:type_name -> histone.v1.AuditHead
-	16, // 7: histone.v1.VerifyAuditResponse.checkpoint:type_name -> histone.v1.AuditHead
-	17, // 8: histone.v1.VerifyAuditResponse.breaks:type_name -> histone.v1.AuditBreak
-	17, // 9: histone.v1.VerifyAuditResponse.accepted_breaks:type_name -> histone.v1.AuditBreak
-	14, // 10: histone.v1.PruneAuditRequest.before:type_name -> google.protobuf.Timestamp
-	16, // 11: histone.v1.PruneAuditResponse.checkpoint:type_name -> histone.v1.AuditHead
-	17, // 12: histone.v1.AcceptAuditBreakResponse.accepted_break:type_name -> histone.v1.AuditBreak
-	2,  // 13: histone.v1.AdminService.RotateMasterKey:input_type -> histone.v1.RotateMasterKeyRequest
-	4,  // 14: histone.v1.AdminService.Backup:input_type -> histone.v1.BackupRequest
-	6,  // 15: histone.v1.AdminService.ListAuditRecords:input_type -> histone.v1.ListAuditRecordsRequest
-	8,  // 16: histone.v1.AdminService.VerifyAudit:input_type -> histone.v1.VerifyAuditRequest
-	10, // 17: histone.v1.AdminService.PruneAudit:input_type -> histone.v1.PruneAuditRequest
-	12, // 18: histone.v1.AdminService.AcceptAuditBreak:input_type -> histone.v1.AcceptAuditBreakRequest
-	3,  // 19: histone.v1.AdminService.RotateMasterKey:output_type -> histone.v1.RotateMasterKeyResponse
-	5,  // 20: histone.v1.AdminService.Backup:output_type -> histone.v1.BackupResponse
-	7,  // 21: histone.v1.AdminService.ListAuditRecords:output_type -> histone.v1.ListAuditRecordsResponse
-	9,  // 22: histone.v1.AdminService.VerifyAudit:output_type -> histone.v1.VerifyAuditResponse
-	11, // 23: histone.v1.AdminService.PruneAudit:output_type -> histone.v1.PruneAuditResponse
-	13, // 24: histone.v1.AdminService.AcceptAuditBreak:output_type -> histone.v1.AcceptAuditBreakResponse
-	19, // [19:25] is the sub-list for method output_type
-	13, // [13:19] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	1,  // 0: histone.v1.RotateMasterKeyRequest.pkcs11:type_name -> histone.v1.Pkcs11Key
+	2,  // 1: histone.v1.RotateMasterKeyRequest.transit:type_name -> histone.v1.TransitKey
+	20, // 2: histone.v1.ListAuditRecordsRequest.start_time:type_name -> google.protobuf.Timestamp
+	20, // 3: histone.v1.ListAuditRecordsRequest.end_time:type_name -> google.protobuf.Timestamp
+	21, // 4: histone.v1.ListAuditRecordsResponse.records:type_name -> histone.v1.AuditRecord
+	22, // 5: histone.v1.VerifyAuditRequest.known_head:type_name -> histone.v1.AuditHead
+	22, // 6: histone.v1.VerifyAuditResponse.head:type_name -> histone.v1.AuditHead
+	22, // 7: histone.v1.VerifyAuditResponse.checkpoint:type_name -> histone.v1.AuditHead
+	23, // 8: histone.v1.VerifyAuditResponse.breaks:type_name -> histone.v1.AuditBreak
+	23, // 9: histone.v1.VerifyAuditResponse.accepted_breaks:type_name -> histone.v1.AuditBreak
+	23, // 10: histone.v1.VerifyAuditResponse.restores:type_name -> histone.v1.AuditBreak
+	20, // 11: histone.v1.PruneAuditRequest.before:type_name -> google.protobuf.Timestamp
+	22, // 12: histone.v1.PruneAuditResponse.checkpoint:type_name -> histone.v1.AuditHead
+	22, // 13: histone.v1.AcceptAuditBreakRequest.known_head:type_name -> histone.v1.AuditHead
+	23, // 14: histone.v1.AcceptAuditBreakResponse.accepted_break:type_name -> histone.v1.AuditBreak
+	22, // 15: histone.v1.ReplayAuditRequest.after:type_name -> histone.v1.AuditHead
+	21, // 16: histone.v1.ReplayAuditRequest.records:type_name -> histone.v1.AuditRecord
+	0,  // 17: histone.v1.Loss.kind:type_name -> histone.v1.Loss.Kind
+	22, // 18: histone.v1.ReplayAuditResponse.head:type_name -> histone.v1.AuditHead
+	16, // 19: histone.v1.ReplayAuditResponse.losses:type_name -> histone.v1.Loss
+	3,  // 20: histone.v1.AdminService.RotateMasterKey:input_type -> histone.v1.RotateMasterKeyRequest
+	5,  // 21: histone.v1.AdminService.Backup:input_type -> histone.v1.BackupRequest
+	7,  // 22: histone.v1.AdminService.ListAuditRecords:input_type -> histone.v1.ListAuditRecordsRequest
+	9,  // 23: histone.v1.AdminService.VerifyAudit:input_type -> histone.v1.VerifyAuditRequest
+	11, // 24: histone.v1.AdminService.PruneAudit:input_type -> histone.v1.PruneAuditRequest
+	13, // 25: histone.v1.AdminService.AcceptAuditBreak:input_type -> histone.v1.AcceptAuditBreakRequest
+	15, // 26: histone.v1.AdminService.ReplayAudit:input_type -> histone.v1.ReplayAuditRequest
+	18, // 27: histone.v1.AdminService.Reopen:input_type -> histone.v1.ReopenRequest
+	4,  // 28: histone.v1.AdminService.RotateMasterKey:output_type -> histone.v1.RotateMasterKeyResponse
+	6,  // 29: histone.v1.AdminService.Backup:output_type -> histone.v1.BackupResponse
+	8,  // 30: histone.v1.AdminService.ListAuditRecords:output_type -> histone.v1.ListAuditRecordsResponse
+	10, // 31: histone.v1.AdminService.VerifyAudit:output_type -> histone.v1.VerifyAuditResponse
+	12, // 32: histone.v1.AdminService.PruneAudit:output_type -> histone.v1.PruneAuditResponse
+	14, // 33: histone.v1.AdminService.AcceptAuditBreak:output_type -> histone.v1.AcceptAuditBreakResponse
+	17, // 34: histone.v1.AdminService.ReplayAudit:output_type -> histone.v1.ReplayAuditResponse
+	19, // 35: histone.v1.AdminService.Reopen:output_type -> histone.v1.ReopenResponse
+	28, // [28:36] is the sub-list for method output_type
+	20, // [20:28] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_histone_v1_admin_proto_init() }
@@ -1088,13 +1496,14 @@ func file_histone_v1_admin_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_histone_v1_admin_proto_rawDesc), len(file_histone_v1_admin_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   14,
+			NumEnums:      1,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_histone_v1_admin_proto_goTypes,
 		DependencyIndexes: file_histone_v1_admin_proto_depIdxs,
+		EnumInfos:         file_histone_v1_admin_proto_enumTypes,
 		MessageInfos:      file_histone_v1_admin_proto_msgTypes,
 	}.Build()
 	File_histone_v1_admin_proto = out.File

@@ -25,6 +25,8 @@ const (
 	AdminService_VerifyAudit_FullMethodName      = "/histone.v1.AdminService/VerifyAudit"
 	AdminService_PruneAudit_FullMethodName       = "/histone.v1.AdminService/PruneAudit"
 	AdminService_AcceptAuditBreak_FullMethodName = "/histone.v1.AdminService/AcceptAuditBreak"
+	AdminService_ReplayAudit_FullMethodName      = "/histone.v1.AdminService/ReplayAudit"
+	AdminService_Reopen_FullMethodName           = "/histone.v1.AdminService/Reopen"
 )
 
 // AdminServiceClient is the client API for AdminService service.
@@ -48,6 +50,12 @@ type AdminServiceClient interface {
 	// Records a break in the audit chain as explained. Checking and pruning then pass it, and
 	// `VerifyAudit` lists it for good. Accepting it again changes nothing.
 	AcceptAuditBreak(ctx context.Context, in *AcceptAuditBreakRequest, opts ...grpc.CallOption) (*AcceptAuditBreakResponse, error)
+	// Repeats, in a restored store that is still closed, what the lost audit records took away. It
+	// takes the records in order, some at a time. Sending any of them again changes nothing.
+	ReplayAudit(ctx context.Context, in *ReplayAuditRequest, opts ...grpc.CallOption) (*ReplayAuditResponse, error)
+	// Lets every caller in again. Until then a restored store refuses all but administrators, with
+	// reason STORE_CLOSED.
+	Reopen(ctx context.Context, in *ReopenRequest, opts ...grpc.CallOption) (*ReopenResponse, error)
 }
 
 type adminServiceClient struct {
@@ -127,6 +135,26 @@ func (c *adminServiceClient) AcceptAuditBreak(ctx context.Context, in *AcceptAud
 	return out, nil
 }
 
+func (c *adminServiceClient) ReplayAudit(ctx context.Context, in *ReplayAuditRequest, opts ...grpc.CallOption) (*ReplayAuditResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ReplayAuditResponse)
+	err := c.cc.Invoke(ctx, AdminService_ReplayAudit_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *adminServiceClient) Reopen(ctx context.Context, in *ReopenRequest, opts ...grpc.CallOption) (*ReopenResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ReopenResponse)
+	err := c.cc.Invoke(ctx, AdminService_Reopen_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // AdminServiceServer is the server API for AdminService service.
 // All implementations must embed UnimplementedAdminServiceServer
 // for forward compatibility.
@@ -148,6 +176,12 @@ type AdminServiceServer interface {
 	// Records a break in the audit chain as explained. Checking and pruning then pass it, and
 	// `VerifyAudit` lists it for good. Accepting it again changes nothing.
 	AcceptAuditBreak(context.Context, *AcceptAuditBreakRequest) (*AcceptAuditBreakResponse, error)
+	// Repeats, in a restored store that is still closed, what the lost audit records took away. It
+	// takes the records in order, some at a time. Sending any of them again changes nothing.
+	ReplayAudit(context.Context, *ReplayAuditRequest) (*ReplayAuditResponse, error)
+	// Lets every caller in again. Until then a restored store refuses all but administrators, with
+	// reason STORE_CLOSED.
+	Reopen(context.Context, *ReopenRequest) (*ReopenResponse, error)
 	mustEmbedUnimplementedAdminServiceServer()
 }
 
@@ -175,6 +209,12 @@ func (UnimplementedAdminServiceServer) PruneAudit(context.Context, *PruneAuditRe
 }
 func (UnimplementedAdminServiceServer) AcceptAuditBreak(context.Context, *AcceptAuditBreakRequest) (*AcceptAuditBreakResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method AcceptAuditBreak not implemented")
+}
+func (UnimplementedAdminServiceServer) ReplayAudit(context.Context, *ReplayAuditRequest) (*ReplayAuditResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ReplayAudit not implemented")
+}
+func (UnimplementedAdminServiceServer) Reopen(context.Context, *ReopenRequest) (*ReopenResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Reopen not implemented")
 }
 func (UnimplementedAdminServiceServer) mustEmbedUnimplementedAdminServiceServer() {}
 func (UnimplementedAdminServiceServer) testEmbeddedByValue()                      {}
@@ -298,6 +338,42 @@ func _AdminService_AcceptAuditBreak_Handler(srv interface{}, ctx context.Context
 	return interceptor(ctx, in, info, handler)
 }
 
+func _AdminService_ReplayAudit_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ReplayAuditRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AdminServiceServer).ReplayAudit(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: AdminService_ReplayAudit_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AdminServiceServer).ReplayAudit(ctx, req.(*ReplayAuditRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _AdminService_Reopen_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ReopenRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AdminServiceServer).Reopen(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: AdminService_Reopen_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AdminServiceServer).Reopen(ctx, req.(*ReopenRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // AdminService_ServiceDesc is the grpc.ServiceDesc for AdminService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -324,6 +400,14 @@ var AdminService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "AcceptAuditBreak",
 			Handler:    _AdminService_AcceptAuditBreak_Handler,
+		},
+		{
+			MethodName: "ReplayAudit",
+			Handler:    _AdminService_ReplayAudit_Handler,
+		},
+		{
+			MethodName: "Reopen",
+			Handler:    _AdminService_Reopen_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

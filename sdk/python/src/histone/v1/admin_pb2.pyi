@@ -3,6 +3,7 @@ import datetime
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from histone.v1 import audit_pb2 as _audit_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from collections.abc import Iterable as _Iterable, Mapping as _Mapping
@@ -97,18 +98,20 @@ class VerifyAuditRequest(_message.Message):
     def __init__(self, known_head: _Optional[_Union[_audit_pb2.AuditHead, _Mapping]] = ..., list_breaks: _Optional[bool] = ...) -> None: ...
 
 class VerifyAuditResponse(_message.Message):
-    __slots__ = ("head", "record_count", "checkpoint", "breaks", "accepted_breaks")
+    __slots__ = ("head", "record_count", "checkpoint", "breaks", "accepted_breaks", "restores")
     HEAD_FIELD_NUMBER: _ClassVar[int]
     RECORD_COUNT_FIELD_NUMBER: _ClassVar[int]
     CHECKPOINT_FIELD_NUMBER: _ClassVar[int]
     BREAKS_FIELD_NUMBER: _ClassVar[int]
     ACCEPTED_BREAKS_FIELD_NUMBER: _ClassVar[int]
+    RESTORES_FIELD_NUMBER: _ClassVar[int]
     head: _audit_pb2.AuditHead
     record_count: int
     checkpoint: _audit_pb2.AuditHead
     breaks: _containers.RepeatedCompositeFieldContainer[_audit_pb2.AuditBreak]
     accepted_breaks: _containers.RepeatedCompositeFieldContainer[_audit_pb2.AuditBreak]
-    def __init__(self, head: _Optional[_Union[_audit_pb2.AuditHead, _Mapping]] = ..., record_count: _Optional[int] = ..., checkpoint: _Optional[_Union[_audit_pb2.AuditHead, _Mapping]] = ..., breaks: _Optional[_Iterable[_Union[_audit_pb2.AuditBreak, _Mapping]]] = ..., accepted_breaks: _Optional[_Iterable[_Union[_audit_pb2.AuditBreak, _Mapping]]] = ...) -> None: ...
+    restores: _containers.RepeatedCompositeFieldContainer[_audit_pb2.AuditBreak]
+    def __init__(self, head: _Optional[_Union[_audit_pb2.AuditHead, _Mapping]] = ..., record_count: _Optional[int] = ..., checkpoint: _Optional[_Union[_audit_pb2.AuditHead, _Mapping]] = ..., breaks: _Optional[_Iterable[_Union[_audit_pb2.AuditBreak, _Mapping]]] = ..., accepted_breaks: _Optional[_Iterable[_Union[_audit_pb2.AuditBreak, _Mapping]]] = ..., restores: _Optional[_Iterable[_Union[_audit_pb2.AuditBreak, _Mapping]]] = ...) -> None: ...
 
 class PruneAuditRequest(_message.Message):
     __slots__ = ("before",)
@@ -125,17 +128,71 @@ class PruneAuditResponse(_message.Message):
     def __init__(self, pruned_count: _Optional[int] = ..., checkpoint: _Optional[_Union[_audit_pb2.AuditHead, _Mapping]] = ...) -> None: ...
 
 class AcceptAuditBreakRequest(_message.Message):
-    __slots__ = ("reason", "first_sequence", "last_sequence")
+    __slots__ = ("reason", "first_sequence", "last_sequence", "known_head")
     REASON_FIELD_NUMBER: _ClassVar[int]
     FIRST_SEQUENCE_FIELD_NUMBER: _ClassVar[int]
     LAST_SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    KNOWN_HEAD_FIELD_NUMBER: _ClassVar[int]
     reason: str
     first_sequence: int
     last_sequence: int
-    def __init__(self, reason: _Optional[str] = ..., first_sequence: _Optional[int] = ..., last_sequence: _Optional[int] = ...) -> None: ...
+    known_head: _audit_pb2.AuditHead
+    def __init__(self, reason: _Optional[str] = ..., first_sequence: _Optional[int] = ..., last_sequence: _Optional[int] = ..., known_head: _Optional[_Union[_audit_pb2.AuditHead, _Mapping]] = ...) -> None: ...
 
 class AcceptAuditBreakResponse(_message.Message):
     __slots__ = ("accepted_break",)
     ACCEPTED_BREAK_FIELD_NUMBER: _ClassVar[int]
     accepted_break: _audit_pb2.AuditBreak
     def __init__(self, accepted_break: _Optional[_Union[_audit_pb2.AuditBreak, _Mapping]] = ...) -> None: ...
+
+class ReplayAuditRequest(_message.Message):
+    __slots__ = ("after", "records", "validate_only")
+    AFTER_FIELD_NUMBER: _ClassVar[int]
+    RECORDS_FIELD_NUMBER: _ClassVar[int]
+    VALIDATE_ONLY_FIELD_NUMBER: _ClassVar[int]
+    after: _audit_pb2.AuditHead
+    records: _containers.RepeatedCompositeFieldContainer[_audit_pb2.AuditRecord]
+    validate_only: bool
+    def __init__(self, after: _Optional[_Union[_audit_pb2.AuditHead, _Mapping]] = ..., records: _Optional[_Iterable[_Union[_audit_pb2.AuditRecord, _Mapping]]] = ..., validate_only: _Optional[bool] = ...) -> None: ...
+
+class Loss(_message.Message):
+    __slots__ = ("kind", "file_id", "key", "key_version")
+    class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+        __slots__ = ()
+        KIND_UNSPECIFIED: _ClassVar[Loss.Kind]
+        KIND_FILE: _ClassVar[Loss.Kind]
+        KIND_KEY_VERSION: _ClassVar[Loss.Kind]
+        KIND_MIGRATION: _ClassVar[Loss.Kind]
+    KIND_UNSPECIFIED: Loss.Kind
+    KIND_FILE: Loss.Kind
+    KIND_KEY_VERSION: Loss.Kind
+    KIND_MIGRATION: Loss.Kind
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    FILE_ID_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
+    KEY_VERSION_FIELD_NUMBER: _ClassVar[int]
+    kind: Loss.Kind
+    file_id: str
+    key: str
+    key_version: int
+    def __init__(self, kind: _Optional[_Union[Loss.Kind, str]] = ..., file_id: _Optional[str] = ..., key: _Optional[str] = ..., key_version: _Optional[int] = ...) -> None: ...
+
+class ReplayAuditResponse(_message.Message):
+    __slots__ = ("head", "change_count", "losses")
+    HEAD_FIELD_NUMBER: _ClassVar[int]
+    CHANGE_COUNT_FIELD_NUMBER: _ClassVar[int]
+    LOSSES_FIELD_NUMBER: _ClassVar[int]
+    head: _audit_pb2.AuditHead
+    change_count: int
+    losses: _containers.RepeatedCompositeFieldContainer[Loss]
+    def __init__(self, head: _Optional[_Union[_audit_pb2.AuditHead, _Mapping]] = ..., change_count: _Optional[int] = ..., losses: _Optional[_Iterable[_Union[Loss, _Mapping]]] = ...) -> None: ...
+
+class ReopenRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class ReopenResponse(_message.Message):
+    __slots__ = ("was_closed",)
+    WAS_CLOSED_FIELD_NUMBER: _ClassVar[int]
+    was_closed: bool
+    def __init__(self, was_closed: _Optional[bool] = ...) -> None: ...

@@ -132,6 +132,12 @@ StatusOr<bool> FileTables::HasFileUnderVersion(std::string_view key, int64_t ver
                   {key, version});
 }
 
+Status FileTables::ForEachUnderVersion(std::string_view key, int64_t version, int64_t limit,
+                                       Each<std::string> each) {
+  return Run("SELECT id FROM files WHERE key_name = $1 AND key_version = $2 LIMIT $3",
+             {key, version, limit}, [&](const Row& row) { return each(ToString(row.Data(0))); });
+}
+
 StatusOr<bool> FileTables::HasFileUnderKey(std::string_view id, std::string_view key) {
   bool found = false;
   RETURN_IF_ERROR(CountInPages(connection_, kCountDatasetByKey, {}, id, [&](const FileCount& some) {

@@ -50,6 +50,9 @@ class FileTables {
   StatusOr<std::optional<std::string>> FirstDatasetFrom(std::string_view first);
   StatusOr<bool> HasDataset(std::string_view id);
   StatusOr<bool> HasFileUnderVersion(std::string_view key, int64_t version);
+  // The ids of at most `limit` such files, in any order.
+  Status ForEachUnderVersion(std::string_view key, int64_t version, int64_t limit,
+                             Each<std::string> each);
 
   // These four take as many statements as they need, so that none nears the database's time limit.
   // Their time grows with the files, so a change should not wait for them.

@@ -50,8 +50,8 @@ void FillEvent(const AuditRecord& record, v1::AuditEvent& event) {
 
 Loss LossFromProto(const v1::Loss& loss) {
   Loss plain{.file_id = loss.file_id(), .key = loss.key(), .key_version = loss.key_version()};
-  if (loss.kind() == v1::Loss::KIND_KEY_VERSION) plain.kind = Loss::Kind::kKeyVersion;
-  if (loss.kind() == v1::Loss::KIND_MIGRATION) plain.kind = Loss::Kind::kMigration;
+  if (loss.kind() == v1::LOSS_KIND_KEY_VERSION) plain.kind = Loss::Kind::kKeyVersion;
+  if (loss.kind() == v1::LOSS_KIND_MIGRATION) plain.kind = Loss::Kind::kMigration;
   return plain;
 }
 

@@ -77,6 +77,11 @@ StatusOr<v1::RotateMasterKeyResponse> RotateMasterKey(const MasterKeySources& so
 Status Backup(const Context& context, Exchange& exchange) {
   v1::BackupRequest request;
   RETURN_IF_ERROR(exchange.Receive(request));
+  // Its restore could replay neither what this store has lost nor what follows.
+  if (context.state.ledger.Read()->is_closed()) {
+    return Error(Reason::kStoreClosed,
+                 "the store has just been restored; run `histone reopen`, and back it up then");
+  }
   if (context.state.backup_under_way.exchange(true)) {
     return Error(Reason::kOverloaded, "another backup is under way; try again when it has ended");
   }

@@ -185,7 +185,8 @@ Status SkipPast(ServerState& state, const v1::AuditHead& head) {
 // The rows up to the checkpoint are never listed, and if this is interrupted, the next pruning
 // takes what is left.
 Status DeleteRows(storage::Store& store, int64_t last) {
-  return InGentleSteps(store, [&](int64_t size) -> StatusOr<bool> {
+  return InGentleSteps([&](int64_t size) -> StatusOr<bool> {
+    store.database().ReuseSpace();
     bool more = false;
     RETURN_IF_ERROR(store.Write([&](storage::Transaction& transaction) -> Status {
       int64_t oldest = INT64_MAX;

@@ -10,7 +10,7 @@
 namespace histone::service {
 
 Status GrantPruning::Run(const Context& context, absl::FunctionRef<StatusOr<bool>()> go_on) {
-  return InGentleSteps(*context.state.store, [&](int64_t size) -> StatusOr<bool> {
+  return InGentleSteps([&](int64_t size) -> StatusOr<bool> {
     RETURN_IF_ERROR(Step(context, size));
     return done() ? false : go_on();
   });
@@ -28,6 +28,7 @@ Status GrantPruning::Step(const Context& context, int64_t size) {
   if (!ended.empty()) {
     AuditEntry entry = AuditEntry::Within(context.audit, "DeleteEndedGrants");
     size_t count = 0;
+    context.state.store->database().ReuseSpace();
     RETURN_IF_ERROR(context.For(entry).Commit([&](Change& change) -> Status {
       const auto& in_memory = change.catalog.grants().by_id();
       for (StoredGrant& stored : ended) {

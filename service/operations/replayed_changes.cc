@@ -1,5 +1,7 @@
 #include "service/operations/replayed_changes.h"
 
+#include <algorithm>
+#include <charconv>
 #include <map>
 #include <set>
 
@@ -33,7 +35,8 @@ StatusOr<Time> TimeInDetail(const v1::AuditRecord& record, std::string_view lead
 StatusOr<Time> DueTimeOf(const v1::AuditRecord& record, Change& change) {
   ASSIGN_OR_RETURN(const store::v1::Clock* const clock, BeginWait(change));
   const Time start = proto::FromProto(clock->time());
-  if (DeedOf(record.event()) == "EraseDueFiles") return start;
+  const std::string_view deed = DeedOf(record.event());
+  if (deed == "EraseDueFiles" || deed == "EraseKeyVersion") return start;
   ASSIGN_OR_RETURN(const Time due, TimeInDetail(record, "to be erased at "));
   // From the record, not from now: a wrong clock must not shorten the wait.
   return start + std::max(due - proto::FromProto(record.time()), Duration::zero());
@@ -171,10 +174,26 @@ Status ReplayBinding(const v1::AuditRecord& record, const StoreKeys& keys, Chang
   return OkStatus();
 }
 
-// Whether the version could be destroyed only because of a migration that has been lost.
-StatusOr<bool> IsNeededAgain(const v1::AuditEvent& event, storage::Transaction& transaction) {
-  if (event.detail().find("abandoning") != std::string::npos) return false;
-  return transaction.files().HasFileUnderVersion(event.key(), event.key_version());
+// Whether the version could be destroyed only because of a migration that has been lost: it has
+// more files than were given up, and not all of them are being erased.
+StatusOr<bool> IsNeededAgain(const v1::AuditEvent& event, const Withdrawals& withdrawals,
+                             storage::Transaction& transaction) {
+  constexpr std::string_view kLead = ", abandoning ";
+  const std::string& detail = event.detail();
+  int64_t abandoned = 0;
+  if (const size_t at = detail.find(kLead); at != std::string::npos) {
+    std::from_chars(&detail[at + kLead.size()], detail.data() + detail.size(), abandoned);
+  }
+  int64_t count = 0;
+  bool has_kept_file = false;
+  RETURN_IF_ERROR(transaction.files().ForEachUnderVersion(
+      event.key(), event.key_version(), std::max(abandoned, std::ssize(withdrawals.erasures())) + 1,
+      [&](const std::string& id) {
+        ++count;
+        has_kept_file = has_kept_file || withdrawals.ErasureOf(id) == nullptr;
+        return OkStatus();
+      }));
+  return has_kept_file && count > abandoned;
 }
 
 Status ReplayVersionState(const v1::AuditRecord& record, v1::KeyVersion& version, Change& change) {
@@ -188,9 +207,14 @@ Status ReplayVersionState(const v1::AuditRecord& record, v1::KeyVersion& version
   if (!is_waiting) {
     version.set_state(deed == "EnableKeyVersion" ? v1::KEY_STATE_ENABLED : v1::KEY_STATE_DISABLED);
   }
-  if (deed != "DestroyKeyVersion") return OkStatus();
-  ASSIGN_OR_RETURN(const bool is_needed, IsNeededAgain(record.event(), change.transaction));
-  if (is_needed) return OkStatus();
+  if (deed == "DestroyKeyVersion") {
+    ASSIGN_OR_RETURN(
+        const bool is_needed,
+        IsNeededAgain(record.event(), change.catalog.withdrawals(), change.transaction));
+    if (is_needed) return OkStatus();
+  } else if (deed != "EraseKeyVersion" || !is_waiting) {
+    return OkStatus();
+  }
   ASSIGN_OR_RETURN(const Time due, DueTimeOf(record, change));
   version.set_state(v1::KEY_STATE_DESTROY_SCHEDULED);
   *version.mutable_destroy_time() = proto::ToProto(due);
@@ -225,6 +249,7 @@ std::optional<ReplayedChange> ReplayedChange::Of(const v1::AuditRecord& record) 
                                                            {"DisableKeyVersion", ReplayKeyLife},
                                                            {"EnableKeyVersion", ReplayKeyLife},
                                                            {"DestroyKeyVersion", ReplayKeyLife},
+                                                           {"EraseKeyVersion", ReplayKeyLife},
                                                            {"RestoreKeyVersion", ReplayKeyLife}};
   const auto found = makers.find(DeedOf(record.event()));
   if (found == makers.end()) return std::nullopt;
@@ -243,7 +268,7 @@ Status NoteLoss(ServerState& state, const v1::AuditRecord& record,
                 v1::ReplayAuditResponse& response) {
   const v1::AuditEvent& event = record.event();
   const std::string_view deed = DeedOf(event);
-  const auto add = [&](v1::Loss::Kind kind) {
+  const auto add = [&](v1::LossKind kind) {
     v1::Loss& loss = *response.add_losses();
     loss.set_kind(kind);
     loss.set_file_id(event.file_id());
@@ -252,13 +277,15 @@ Status NoteLoss(ServerState& state, const v1::AuditRecord& record,
   };
   if (deed == "CreateKey" || deed == "RotateKey" || deed == "AddSingleUseKeyVersion" ||
       (deed == "ImportKey" && event.detail() != "already imported")) {
-    add(v1::Loss::KIND_KEY_VERSION);
+    add(v1::LOSS_KIND_KEY_VERSION);
   }
-  if (!deed.empty() && event.detail() == "registered") add(v1::Loss::KIND_FILE);
+  if (!deed.empty() && event.detail() == "registered") add(v1::LOSS_KIND_FILE);
   if (deed != "DestroyKeyVersion") return OkStatus();
   return state.store->ReadLoosely([&](storage::Transaction& transaction) -> Status {
-    ASSIGN_OR_RETURN(const bool is_needed, IsNeededAgain(event, transaction));
-    if (is_needed) add(v1::Loss::KIND_MIGRATION);
+    const Ledger::View catalog = state.ledger.Read();
+    ASSIGN_OR_RETURN(const bool is_needed,
+                     IsNeededAgain(event, catalog->withdrawals(), transaction));
+    if (is_needed) add(v1::LOSS_KIND_MIGRATION);
     return OkStatus();
   });
 }

@@ -6,7 +6,7 @@
 
 namespace histone::service {
 
-Status InGentleSteps(storage::Store& store, absl::FunctionRef<StatusOr<bool>(int64_t size)> step) {
+Status InGentleSteps(absl::FunctionRef<StatusOr<bool>(int64_t size)> step) {
   using Clock = std::chrono::steady_clock;
   constexpr auto kLongEnough = std::chrono::milliseconds(20);
   constexpr auto kLongestPause = std::chrono::milliseconds(100);
@@ -15,7 +15,6 @@ Status InGentleSteps(storage::Store& store, absl::FunctionRef<StatusOr<bool>(int
   int64_t largest = 2048;
   for (int64_t size = kSmallest;;) {
     const Clock::time_point start = Clock::now();
-    store.database().ReuseSpace();
     const StatusOr<bool> more = step(size);
     const Clock::duration took = Clock::now() - start;
     if (more.ok()) {

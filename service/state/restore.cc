@@ -130,13 +130,11 @@ class Loader {
     last.sequence = LastNumberToSkip(last.sequence);
     RETURN_IF_ERROR(ExtendChain(keys_->audit, last, {&row, 1}));
     head = HeadOf(row);
-    // A backup of a closed store still owes the replay that its own restore did.
-    if (store::v1::Restoration& closing = *restoration_.mutable_restoration(); !closing.closed()) {
-      closing.set_closed(true);
-      *closing.mutable_backup_head() = *closing.mutable_replayed() = backup_head;
-      closing.set_sequence(head.sequence());
-      closing.set_generation(header_.generation);
-    }
+    store::v1::Restoration& closing = *restoration_.mutable_restoration();
+    closing.set_closed(true);
+    *closing.mutable_backup_head() = *closing.mutable_replayed() = backup_head;
+    closing.set_sequence(head.sequence());
+    closing.set_generation(header_.generation);
     return transaction_.AppendAudit({&row, 1});
   }
 

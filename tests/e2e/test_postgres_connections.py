@@ -39,7 +39,7 @@ def start(postgres, master):
         addresses = ",".join("127.0.0.1" for _ in hosts.split(","))
         url = f"postgresql://{name}@/{name}?host={hosts}&hostaddr={addresses}&port={cluster.port}"
         flags = ["--database", url + options, "--database-password-file", cluster.password_file]
-        with Server(*flags, *master, env=env) as server:
+        with Server(*flags, *master, "--new-store", env=env) as server:
             return server.log
 
     return run

@@ -40,7 +40,7 @@ def stopped(store, how=signal.SIGTERM):
     store.admin = Api(store.server.address)
 
 
-def lose_and_restore(store, backup="backup"):
+def lose_and_restore(store):
     with stopped(store):
         old = store_flags(store)
         if store.postgres:
@@ -49,7 +49,7 @@ def lose_and_restore(store, backup="backup"):
             store.server.arguments = [new.get(each, each) for each in store.server.arguments]
         else:
             shutil.rmtree(store.server.data_dir)
-        done = run_restore(store.server, backup, store_flags(store))
+        done = run_restore(store.server, "backup", store_flags(store))
         assert done.returncode == 0, done.stderr
 
 
@@ -82,8 +82,7 @@ def test_only_administrators_are_served_until_reopen(store):
     store.caller("download *").channel.close()
     cli("backup", "-o", "backup")
     lose_and_restore(store)
-    cli("backup", "-o", "closed")
-    lose_and_restore(store, "closed")
+    assert "histone reopen" in cli.fails("backup", "-o", "closed")
     store.restart()
     assert "histone reopen" in store.server.log
     with store.server.api("jwt:caller") as download, contextlib.ExitStack() as stack:
@@ -197,6 +196,37 @@ def test_a_key_that_files_need_again_is_not_destroyed(store):
     lose_and_restore(store)
     assert b"lost: the migration off version 1" in cli("reopen", "--replay", "export")
     assert states(cli, "inbox") == ["disabled"]
+
+
+@pytest.mark.parametrize(("migrated", "state"), [(["a"], "disabled"), ([], "destroyed")])
+def test_abandoning_some_files_gives_up_no_others(store, migrated, state):
+    cli = Cli(store.server)
+    store.add("abandoned")
+    for name in migrated:
+        store.add(name, "moved")
+    cli("backup", "-o", "backup")
+    cli("key", "rotate", "inbox")
+    if migrated:
+        cli("migrate", "--registered", "--to-key=inbox", "--dataset=moved")
+    cli("key", "destroy", "inbox", "--key-version=1", "--wait=0", "--abandon-files")
+    cli("audit", "export", "-o", "export")
+    lose_and_restore(store)
+    assert (b"lost: the migration" in cli("reopen", "--replay", "export")) == bool(migrated)
+    eventually(lambda: states(cli, "inbox") == [state])
+
+
+def test_a_key_whose_files_were_erased_is_destroyed_again(store):
+    cli = Cli(store.server)
+    store.add("a")
+    cli("backup", "-o", "backup")
+    store.erase("a")
+    eventually(lambda: store.show("a").state == pb.FILE_STATE_ERASED)
+    cli("key", "destroy", "inbox", "--wait=1s")
+    eventually(lambda: states(cli, "inbox") == ["destroyed"])
+    cli("audit", "export", "-o", "export")
+    lose_and_restore(store)
+    assert b"migration" not in cli("reopen", "--replay", "export")
+    eventually(lambda: states(cli, "inbox") == ["destroyed"])
 
 
 def test_a_bad_export_changes_and_opens_nothing(store, cli):

@@ -168,7 +168,8 @@ def test_a_backup_that_is_restored_on_a_wrong_clock(machine, new_machine, engine
     arguments, other.server.arguments = other.server.arguments, other.server.arguments[:-4]
     other.server.restore(tmp_path / "backup")
     other.server.arguments = arguments
-    other.start(YEAR).keep_house()
+    Cli(other.start(YEAR).server)("reopen")
+    other.keep_house()
     assert other.fates() == UNHARMED
 
 

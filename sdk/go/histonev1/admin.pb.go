@@ -23,61 +23,61 @@ const (
 )
 
 // The kinds of loss.
-type Loss_Kind int32
+type LossKind int32
 
 const (
 	// Never sent.
-	Loss_KIND_UNSPECIFIED Loss_Kind = 0
+	LossKind_LOSS_KIND_UNSPECIFIED LossKind = 0
 	// A file that was registered after the backup.
-	Loss_KIND_FILE Loss_Kind = 1
+	LossKind_LOSS_KIND_FILE LossKind = 1
 	// A key version that was made after the backup. With version 1, the whole key.
-	Loss_KIND_KEY_VERSION Loss_Kind = 2
+	LossKind_LOSS_KIND_KEY_VERSION LossKind = 2
 	// The migration of registered files off a key version that was then destroyed. They need that
 	// version again, so the replay only disables it.
-	Loss_KIND_MIGRATION Loss_Kind = 3
+	LossKind_LOSS_KIND_MIGRATION LossKind = 3
 )
 
-// Enum value maps for Loss_Kind.
+// Enum value maps for LossKind.
 var (
-	Loss_Kind_name = map[int32]string{
-		0: "KIND_UNSPECIFIED",
-		1: "KIND_FILE",
-		2: "KIND_KEY_VERSION",
-		3: "KIND_MIGRATION",
+	LossKind_name = map[int32]string{
+		0: "LOSS_KIND_UNSPECIFIED",
+		1: "LOSS_KIND_FILE",
+		2: "LOSS_KIND_KEY_VERSION",
+		3: "LOSS_KIND_MIGRATION",
 	}
-	Loss_Kind_value = map[string]int32{
-		"KIND_UNSPECIFIED": 0,
-		"KIND_FILE":        1,
-		"KIND_KEY_VERSION": 2,
-		"KIND_MIGRATION":   3,
+	LossKind_value = map[string]int32{
+		"LOSS_KIND_UNSPECIFIED": 0,
+		"LOSS_KIND_FILE":        1,
+		"LOSS_KIND_KEY_VERSION": 2,
+		"LOSS_KIND_MIGRATION":   3,
 	}
 )
 
-func (x Loss_Kind) Enum() *Loss_Kind {
-	p := new(Loss_Kind)
+func (x LossKind) Enum() *LossKind {
+	p := new(LossKind)
 	*p = x
 	return p
 }
 
-func (x Loss_Kind) String() string {
+func (x LossKind) String() string {
 	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
 }
 
-func (Loss_Kind) Descriptor() protoreflect.EnumDescriptor {
+func (LossKind) Descriptor() protoreflect.EnumDescriptor {
 	return file_histone_v1_admin_proto_enumTypes[0].Descriptor()
 }
 
-func (Loss_Kind) Type() protoreflect.EnumType {
+func (LossKind) Type() protoreflect.EnumType {
 	return &file_histone_v1_admin_proto_enumTypes[0]
 }
 
-func (x Loss_Kind) Number() protoreflect.EnumNumber {
+func (x LossKind) Number() protoreflect.EnumNumber {
 	return protoreflect.EnumNumber(x)
 }
 
-// Deprecated: Use Loss_Kind.Descriptor instead.
-func (Loss_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_histone_v1_admin_proto_rawDescGZIP(), []int{15, 0}
+// Deprecated: Use LossKind.Descriptor instead.
+func (LossKind) EnumDescriptor() ([]byte, []int) {
+	return file_histone_v1_admin_proto_rawDescGZIP(), []int{0}
 }
 
 // An AES key in a token of the PKCS#11 module that the server was started with.
@@ -1070,7 +1070,7 @@ func (x *ReplayAuditRequest) GetValidateOnly() bool {
 type Loss struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// What was lost.
-	Kind Loss_Kind `protobuf:"varint,1,opt,name=kind,proto3,enum=histone.v1.Loss_Kind" json:"kind,omitempty"`
+	Kind LossKind `protobuf:"varint,1,opt,name=kind,proto3,enum=histone.v1.LossKind" json:"kind,omitempty"`
 	// The file's id, for a file.
 	FileId string `protobuf:"bytes,2,opt,name=file_id,json=fileId,proto3" json:"file_id,omitempty"`
 	// The key's name.
@@ -1111,11 +1111,11 @@ func (*Loss) Descriptor() ([]byte, []int) {
 	return file_histone_v1_admin_proto_rawDescGZIP(), []int{15}
 }
 
-func (x *Loss) GetKind() Loss_Kind {
+func (x *Loss) GetKind() LossKind {
 	if x != nil {
 		return x.Kind
 	}
-	return Loss_KIND_UNSPECIFIED
+	return LossKind_LOSS_KIND_UNSPECIFIED
 }
 
 func (x *Loss) GetFileId() string {
@@ -1364,18 +1364,13 @@ const file_histone_v1_admin_proto_rawDesc = "" +
 	"\x12ReplayAuditRequest\x12+\n" +
 	"\x05after\x18\x01 \x01(\v2\x15.histone.v1.AuditHeadR\x05after\x121\n" +
 	"\arecords\x18\x02 \x03(\v2\x17.histone.v1.AuditRecordR\arecords\x12#\n" +
-	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly\"\xd4\x01\n" +
-	"\x04Loss\x12)\n" +
-	"\x04kind\x18\x01 \x01(\x0e2\x15.histone.v1.Loss.KindR\x04kind\x12\x17\n" +
+	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly\"|\n" +
+	"\x04Loss\x12(\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x14.histone.v1.LossKindR\x04kind\x12\x17\n" +
 	"\afile_id\x18\x02 \x01(\tR\x06fileId\x12\x10\n" +
 	"\x03key\x18\x03 \x01(\tR\x03key\x12\x1f\n" +
 	"\vkey_version\x18\x04 \x01(\rR\n" +
-	"keyVersion\"U\n" +
-	"\x04Kind\x12\x14\n" +
-	"\x10KIND_UNSPECIFIED\x10\x00\x12\r\n" +
-	"\tKIND_FILE\x10\x01\x12\x14\n" +
-	"\x10KIND_KEY_VERSION\x10\x02\x12\x12\n" +
-	"\x0eKIND_MIGRATION\x10\x03\"\x8d\x01\n" +
+	"keyVersion\"\x8d\x01\n" +
 	"\x13ReplayAuditResponse\x12)\n" +
 	"\x04head\x18\x01 \x01(\v2\x15.histone.v1.AuditHeadR\x04head\x12!\n" +
 	"\fchange_count\x18\x02 \x01(\x04R\vchangeCount\x12(\n" +
@@ -1383,7 +1378,12 @@ const file_histone_v1_admin_proto_rawDesc = "" +
 	"\rReopenRequest\"/\n" +
 	"\x0eReopenResponse\x12\x1d\n" +
 	"\n" +
-	"was_closed\x18\x01 \x01(\bR\twasClosed2\x99\x05\n" +
+	"was_closed\x18\x01 \x01(\bR\twasClosed*m\n" +
+	"\bLossKind\x12\x19\n" +
+	"\x15LOSS_KIND_UNSPECIFIED\x10\x00\x12\x12\n" +
+	"\x0eLOSS_KIND_FILE\x10\x01\x12\x19\n" +
+	"\x15LOSS_KIND_KEY_VERSION\x10\x02\x12\x17\n" +
+	"\x13LOSS_KIND_MIGRATION\x10\x032\x99\x05\n" +
 	"\fAdminService\x12Z\n" +
 	"\x0fRotateMasterKey\x12\".histone.v1.RotateMasterKeyRequest\x1a#.histone.v1.RotateMasterKeyResponse\x12A\n" +
 	"\x06Backup\x12\x19.histone.v1.BackupRequest\x1a\x1a.histone.v1.BackupResponse0\x01\x12]\n" +
@@ -1410,7 +1410,7 @@ func file_histone_v1_admin_proto_rawDescGZIP() []byte {
 var file_histone_v1_admin_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
 var file_histone_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_histone_v1_admin_proto_goTypes = []any{
-	(Loss_Kind)(0),                   // 0: histone.v1.Loss.Kind
+	(LossKind)(0),                    // 0: histone.v1.LossKind
 	(*Pkcs11Key)(nil),                // 1: histone.v1.Pkcs11Key
 	(*TransitKey)(nil),               // 2: histone.v1.TransitKey
 	(*RotateMasterKeyRequest)(nil),   // 3: histone.v1.RotateMasterKeyRequest
@@ -1453,7 +1453,7 @@ var file_histone_v1_admin_proto_depIdxs = []int32{
 	23, // 14: histone.v1.AcceptAuditBreakResponse.accepted_break:type_name -> histone.v1.AuditBreak
 	22, // 15: histone.v1.ReplayAuditRequest.after:type_name -> histone.v1.AuditHead
 	21, // 16: histone.v1.ReplayAuditRequest.records:type_name -> histone.v1.AuditRecord
-	0,  // 17: histone.v1.Loss.kind:type_name -> histone.v1.Loss.Kind
+	0,  // 17: histone.v1.Loss.kind:type_name -> histone.v1.LossKind
 	22, // 18: histone.v1.ReplayAuditResponse.head:type_name -> histone.v1.AuditHead
 	16, // 19: histone.v1.ReplayAuditResponse.losses:type_name -> histone.v1.Loss
 	3,  // 20: histone.v1.AdminService.RotateMasterKey:input_type -> histone.v1.RotateMasterKeyRequest

@@ -11,6 +11,17 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class LossKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    LOSS_KIND_UNSPECIFIED: _ClassVar[LossKind]
+    LOSS_KIND_FILE: _ClassVar[LossKind]
+    LOSS_KIND_KEY_VERSION: _ClassVar[LossKind]
+    LOSS_KIND_MIGRATION: _ClassVar[LossKind]
+LOSS_KIND_UNSPECIFIED: LossKind
+LOSS_KIND_FILE: LossKind
+LOSS_KIND_KEY_VERSION: LossKind
+LOSS_KIND_MIGRATION: LossKind
+
 class Pkcs11Key(_message.Message):
     __slots__ = ("token_label", "key_label", "pin")
     TOKEN_LABEL_FIELD_NUMBER: _ClassVar[int]
@@ -157,25 +168,15 @@ class ReplayAuditRequest(_message.Message):
 
 class Loss(_message.Message):
     __slots__ = ("kind", "file_id", "key", "key_version")
-    class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
-        __slots__ = ()
-        KIND_UNSPECIFIED: _ClassVar[Loss.Kind]
-        KIND_FILE: _ClassVar[Loss.Kind]
-        KIND_KEY_VERSION: _ClassVar[Loss.Kind]
-        KIND_MIGRATION: _ClassVar[Loss.Kind]
-    KIND_UNSPECIFIED: Loss.Kind
-    KIND_FILE: Loss.Kind
-    KIND_KEY_VERSION: Loss.Kind
-    KIND_MIGRATION: Loss.Kind
     KIND_FIELD_NUMBER: _ClassVar[int]
     FILE_ID_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
     KEY_VERSION_FIELD_NUMBER: _ClassVar[int]
-    kind: Loss.Kind
+    kind: LossKind
     file_id: str
     key: str
     key_version: int
-    def __init__(self, kind: _Optional[_Union[Loss.Kind, str]] = ..., file_id: _Optional[str] = ..., key: _Optional[str] = ..., key_version: _Optional[int] = ...) -> None: ...
+    def __init__(self, kind: _Optional[_Union[LossKind, str]] = ..., file_id: _Optional[str] = ..., key: _Optional[str] = ..., key_version: _Optional[int] = ...) -> None: ...
 
 class ReplayAuditResponse(_message.Message):
     __slots__ = ("head", "change_count", "losses")

@@ -9,4 +9,6 @@ lint:
     RPC_RESPONSE_STANDARD_NAME: [sda]
     SERVICE_SUFFIX: [sda]
 breaking:
-  use: [FILE]
+  # A field may go if its number and name are reserved.
+  use: [FILE, FIELD_NO_DELETE_UNLESS_NAME_RESERVED, FIELD_NO_DELETE_UNLESS_NUMBER_RESERVED]
+  except: [FIELD_NO_DELETE]

@@ -61,15 +61,6 @@ StatusOr<VerifyResult> Verify(const Client& client, Input input, const VerifyOpt
 
   ASSIGN_OR_RETURN(const v1::VerifyResponse response,
                    RunVerify(operation, upload, std::move(message)));
-  // A server from before files were registered ignores the option.
-  if (!options.register_id.empty() && response.info().file_id() != options.register_id) {
-    return Error(Reason::kUnsupported,
-                 "the file is sound, but the server cannot register files; upgrade it");
-  }
-  if (options.require_whole != response.is_whole() ||
-      (!options.expected.file_md5.empty() && response.checksums().file_md5().empty())) {
-    return Error(Reason::kUnsupported, "the server cannot make one of these checks; upgrade it");
-  }
   if (options.rewrap_to && response.rewrapped_header().empty()) return BadReply("has no header");
   return VerifyResult{.info = FromProto(response.info()),
                       .header = FromProto(response.header()),

@@ -81,12 +81,6 @@ func (c *Client) Verify(ctx context.Context, file io.Reader, options *histonev1.
 	if err != nil {
 		return nil, explain(err, stream.Trailer())
 	}
-	// An older server ignores the options that it does not know.
-	if reply.GetIsWhole() != options.GetRequireWhole() ||
-		options.GetRegisterId() != "" && reply.GetInfo().GetFileId() != options.GetRegisterId() ||
-		len(options.GetExpected().GetFileMd5()) > len(reply.GetChecksums().GetFileMd5()) {
-		return nil, refusal(codes.Unimplemented, "UNSUPPORTED", "the server cannot do all of this; upgrade it")
-	}
 	return reply, nil
 }
 

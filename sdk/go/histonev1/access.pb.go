@@ -30,7 +30,7 @@ type Grant struct {
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The key's name. The grant covers all its versions. Empty for a dataset's grant.
 	Key string `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
-	// The recipient's X25519 public key, 32 bytes.
+	// The recipient's X25519 public key, 32 bytes. Empty with `to_key`.
 	Recipient []byte `protobuf:"bytes,3,opt,name=recipient,proto3" json:"recipient,omitempty"`
 	// Who the recipient is, for people.
 	Label string `protobuf:"bytes,4,opt,name=label,proto3" json:"label,omitempty"`
@@ -40,14 +40,16 @@ type Grant struct {
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// The caller that made it.
 	Creator string `protobuf:"bytes,7,opt,name=creator,proto3" json:"creator,omitempty"`
-	// When it ends.
+	// When it ends. Unset for a grant to a stored key that does not expire.
 	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
 	// When it was revoked, if it was.
 	RevokeTime *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=revoke_time,json=revokeTime,proto3" json:"revoke_time,omitempty"`
 	// The dataset's id. Empty for a key's grant.
 	Dataset string `protobuf:"bytes,10,opt,name=dataset,proto3" json:"dataset,omitempty"`
 	// The user whose Passport it was made from, if it was.
-	PassportUser  *PassportUser `protobuf:"bytes,11,opt,name=passport_user,json=passportUser,proto3" json:"passport_user,omitempty"`
+	PassportUser *PassportUser `protobuf:"bytes,11,opt,name=passport_user,json=passportUser,proto3" json:"passport_user,omitempty"`
+	// The name of the stored key that is the recipient. The grant follows that key's rotation.
+	ToKey         string `protobuf:"bytes,12,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -157,6 +159,13 @@ func (x *Grant) GetPassportUser() *PassportUser {
 		return x.PassportUser
 	}
 	return nil
+}
+
+func (x *Grant) GetToKey() string {
+	if x != nil {
+		return x.ToKey
+	}
+	return ""
 }
 
 // A person, as a Passport's broker names them.
@@ -290,21 +299,23 @@ func (x *RoleBinding) GetFromSettings() bool {
 	return false
 }
 
-// Request of `CreateGrant`. Give either `key` or `dataset`.
+// Request of `CreateGrant`. Give either `key` or `dataset`, and either `recipient` or `to_key`.
 type CreateGrantRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The key's name.
 	Key string `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
 	// The recipient's public key, in any form that `Readers.recipients` takes.
 	Recipient []byte `protobuf:"bytes,2,opt,name=recipient,proto3" json:"recipient,omitempty"`
-	// When the grant ends. Required, and in the future.
+	// When the grant ends, in the future. Required unless `to_key` is set.
 	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
 	// See `Grant.label`. Up to 1,024 bytes.
 	Label string `protobuf:"bytes,4,opt,name=label,proto3" json:"label,omitempty"`
 	// See `Grant.reference`. Up to 1,024 bytes.
 	Reference string `protobuf:"bytes,5,opt,name=reference,proto3" json:"reference,omitempty"`
 	// The dataset's id. It must hold a file.
-	Dataset       string `protobuf:"bytes,6,opt,name=dataset,proto3" json:"dataset,omitempty"`
+	Dataset string `protobuf:"bytes,6,opt,name=dataset,proto3" json:"dataset,omitempty"`
+	// A stored key as the recipient.
+	ToKey         string `protobuf:"bytes,7,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -377,6 +388,13 @@ func (x *CreateGrantRequest) GetReference() string {
 func (x *CreateGrantRequest) GetDataset() string {
 	if x != nil {
 		return x.Dataset
+	}
+	return ""
+}
+
+func (x *CreateGrantRequest) GetToKey() string {
+	if x != nil {
+		return x.ToKey
 	}
 	return ""
 }
@@ -722,7 +740,9 @@ type ListGrantsRequest struct {
 	// Also expired and revoked grants.
 	IncludeEnded bool `protobuf:"varint,6,opt,name=include_ended,json=includeEnded,proto3" json:"include_ended,omitempty"`
 	// Only grants on this dataset.
-	Dataset       string `protobuf:"bytes,7,opt,name=dataset,proto3" json:"dataset,omitempty"`
+	Dataset string `protobuf:"bytes,7,opt,name=dataset,proto3" json:"dataset,omitempty"`
+	// Only grants to this stored key.
+	ToKey         string `protobuf:"bytes,8,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -806,6 +826,13 @@ func (x *ListGrantsRequest) GetDataset() string {
 	return ""
 }
 
+func (x *ListGrantsRequest) GetToKey() string {
+	if x != nil {
+		return x.ToKey
+	}
+	return ""
+}
+
 // Response of `ListGrants`.
 type ListGrantsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -874,7 +901,9 @@ type RevokeGrantRequest struct {
 	// Only grants on this dataset.
 	Dataset string `protobuf:"bytes,4,opt,name=dataset,proto3" json:"dataset,omitempty"`
 	// Only grants with this reference.
-	Reference     string `protobuf:"bytes,5,opt,name=reference,proto3" json:"reference,omitempty"`
+	Reference string `protobuf:"bytes,5,opt,name=reference,proto3" json:"reference,omitempty"`
+	// Only grants to this stored key. It can stand for `recipient`.
+	ToKey         string `protobuf:"bytes,6,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -940,6 +969,13 @@ func (x *RevokeGrantRequest) GetDataset() string {
 func (x *RevokeGrantRequest) GetReference() string {
 	if x != nil {
 		return x.Reference
+	}
+	return ""
+}
+
+func (x *RevokeGrantRequest) GetToKey() string {
+	if x != nil {
+		return x.ToKey
 	}
 	return ""
 }
@@ -1474,7 +1510,7 @@ var File_histone_v1_access_proto protoreflect.FileDescriptor
 const file_histone_v1_access_proto_rawDesc = "" +
 	"\n" +
 	"\x17histone/v1/access.proto\x12\n" +
-	"histone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa5\x03\n" +
+	"histone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xbc\x03\n" +
 	"\x05Grant\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12\x1c\n" +
@@ -1490,7 +1526,8 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	"revokeTime\x12\x18\n" +
 	"\adataset\x18\n" +
 	" \x01(\tR\adataset\x12=\n" +
-	"\rpassport_user\x18\v \x01(\v2\x18.histone.v1.PassportUserR\fpassportUser\"@\n" +
+	"\rpassport_user\x18\v \x01(\v2\x18.histone.v1.PassportUserR\fpassportUser\x12\x15\n" +
+	"\x06to_key\x18\f \x01(\tR\x05toKey\"@\n" +
 	"\fPassportUser\x12\x16\n" +
 	"\x06issuer\x18\x01 \x01(\tR\x06issuer\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\"t\n" +
@@ -1498,7 +1535,7 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	"\x06caller\x18\x01 \x01(\tR\x06caller\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x14\n" +
 	"\x05scope\x18\x03 \x01(\tR\x05scope\x12#\n" +
-	"\rfrom_settings\x18\x04 \x01(\bR\ffromSettings\"\xcf\x01\n" +
+	"\rfrom_settings\x18\x04 \x01(\bR\ffromSettings\"\xe6\x01\n" +
 	"\x12CreateGrantRequest\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x1c\n" +
 	"\trecipient\x18\x02 \x01(\fR\trecipient\x12;\n" +
@@ -1506,7 +1543,8 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	"expireTime\x12\x14\n" +
 	"\x05label\x18\x04 \x01(\tR\x05label\x12\x1c\n" +
 	"\treference\x18\x05 \x01(\tR\treference\x12\x18\n" +
-	"\adataset\x18\x06 \x01(\tR\adataset\">\n" +
+	"\adataset\x18\x06 \x01(\tR\adataset\x12\x15\n" +
+	"\x06to_key\x18\a \x01(\tR\x05toKey\">\n" +
 	"\x13CreateGrantResponse\x12'\n" +
 	"\x05grant\x18\x01 \x01(\v2\x11.histone.v1.GrantR\x05grant\"\xf6\x01\n" +
 	"\x1fCreateGrantsFromPassportRequest\x12\x1c\n" +
@@ -1527,7 +1565,7 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	" CreateGrantsFromPassportResponse\x12,\n" +
 	"\x04user\x18\x01 \x01(\v2\x18.histone.v1.PassportUserR\x04user\x12)\n" +
 	"\x06grants\x18\x02 \x03(\v2\x11.histone.v1.GrantR\x06grants\x12<\n" +
-	"\rignored_visas\x18\x03 \x03(\v2\x17.histone.v1.IgnoredVisaR\fignoredVisas\"\xdc\x01\n" +
+	"\rignored_visas\x18\x03 \x03(\v2\x17.histone.v1.IgnoredVisaR\fignoredVisas\"\xf3\x01\n" +
 	"\x11ListGrantsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -1536,16 +1574,18 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	"\trecipient\x18\x04 \x01(\fR\trecipient\x12\x1c\n" +
 	"\treference\x18\x05 \x01(\tR\treference\x12#\n" +
 	"\rinclude_ended\x18\x06 \x01(\bR\fincludeEnded\x12\x18\n" +
-	"\adataset\x18\a \x01(\tR\adataset\"g\n" +
+	"\adataset\x18\a \x01(\tR\adataset\x12\x15\n" +
+	"\x06to_key\x18\b \x01(\tR\x05toKey\"g\n" +
 	"\x12ListGrantsResponse\x12)\n" +
 	"\x06grants\x18\x01 \x03(\v2\x11.histone.v1.GrantR\x06grants\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\x8c\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xa3\x01\n" +
 	"\x12RevokeGrantRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12\x1c\n" +
 	"\trecipient\x18\x03 \x01(\fR\trecipient\x12\x18\n" +
 	"\adataset\x18\x04 \x01(\tR\adataset\x12\x1c\n" +
-	"\treference\x18\x05 \x01(\tR\treference\"z\n" +
+	"\treference\x18\x05 \x01(\tR\treference\x12\x15\n" +
+	"\x06to_key\x18\x06 \x01(\tR\x05toKey\"z\n" +
 	"\x13RevokeGrantResponse\x12)\n" +
 	"\x06grants\x18\x01 \x03(\v2\x11.histone.v1.GrantR\x06grants\x128\n" +
 	"\x0estill_covering\x18\x02 \x03(\v2\x11.histone.v1.GrantR\rstillCovering\"H\n" +

@@ -490,8 +490,11 @@ type FileInfo struct {
 	FileId string `protobuf:"bytes,11,opt,name=file_id,json=fileId,proto3" json:"file_id,omitempty"`
 	// Set if the header gives a registered file's content, and its size or a digest is on record.
 	RegisteredBody *RegisteredBody `protobuf:"bytes,12,opt,name=registered_body,json=registeredBody,proto3" json:"registered_body,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The length of all content, after any edit list. Set for Crypt4GH version 1 if the request gave
+	// `body_size`.
+	ContentSize   *uint64 `protobuf:"varint,13,opt,name=content_size,json=contentSize,proto3,oneof" json:"content_size,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *FileInfo) Reset() {
@@ -608,6 +611,13 @@ func (x *FileInfo) GetRegisteredBody() *RegisteredBody {
 	return nil
 }
 
+func (x *FileInfo) GetContentSize() uint64 {
+	if x != nil && x.ContentSize != nil {
+		return *x.ContentSize
+	}
+	return 0
+}
+
 // The failure of one item in a batch: what the same call would have returned alone.
 type ItemError struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -709,7 +719,7 @@ const file_histone_v1_common_proto_rawDesc = "" +
 	"\x10plaintext_sha256\x18\x04 \x01(\fH\x00R\x0fplaintextSha256\x12%\n" +
 	"\rplaintext_md5\x18\x05 \x01(\fH\x00R\fplaintextMd5B\b\n" +
 	"\x06digestB\a\n" +
-	"\x05_size\"\xf8\x03\n" +
+	"\x05_size\"\xb1\x04\n" +
 	"\bFileInfo\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\tR\x06format\x12+\n" +
 	"\x03key\x18\x02 \x01(\v2\x19.histone.v1.KeyVersionRefR\x03key\x12,\n" +
@@ -725,7 +735,9 @@ const file_histone_v1_common_proto_rawDesc = "" +
 	"\x13proves_completeness\x18\n" +
 	" \x01(\bR\x12provesCompleteness\x12\x17\n" +
 	"\afile_id\x18\v \x01(\tR\x06fileId\x12C\n" +
-	"\x0fregistered_body\x18\f \x01(\v2\x1a.histone.v1.RegisteredBodyR\x0eregisteredBody\"Q\n" +
+	"\x0fregistered_body\x18\f \x01(\v2\x1a.histone.v1.RegisteredBodyR\x0eregisteredBody\x12&\n" +
+	"\fcontent_size\x18\r \x01(\x04H\x00R\vcontentSize\x88\x01\x01B\x0f\n" +
+	"\r_content_size\"Q\n" +
 	"\tItemError\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\x05R\x04code\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
@@ -777,6 +789,7 @@ func file_histone_v1_common_proto_init() {
 		(*RegisteredBody_PlaintextSha256)(nil),
 		(*RegisteredBody_PlaintextMd5)(nil),
 	}
+	file_histone_v1_common_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

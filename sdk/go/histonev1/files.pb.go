@@ -978,8 +978,7 @@ type DecryptRequest_Data struct {
 }
 
 type DecryptRequest_RegionOptions struct {
-	// In place of `options`. A server that knows no regions refuses it, and so cannot return the
-	// whole file instead.
+	// In place of `options`.
 	RegionOptions *DecryptRegionOptions `protobuf:"bytes,3,opt,name=region_options,json=regionOptions,proto3,oneof"`
 }
 
@@ -2585,10 +2584,8 @@ type VerifyResponse struct {
 	Matched []string `protobuf:"bytes,10,rep,name=matched,proto3" json:"matched,omitempty"`
 	// The content is itself an encrypted file, as when a submitter encrypted it twice.
 	ContentIsEncrypted bool `protobuf:"varint,11,opt,name=content_is_encrypted,json=contentIsEncrypted,proto3" json:"content_is_encrypted,omitempty"`
-	// The file passed `require_whole`. A server that does not know that option leaves this unset.
-	IsWhole       bool `protobuf:"varint,12,opt,name=is_whole,json=isWhole,proto3" json:"is_whole,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *VerifyResponse) Reset() {
@@ -2694,13 +2691,6 @@ func (x *VerifyResponse) GetMatched() []string {
 func (x *VerifyResponse) GetContentIsEncrypted() bool {
 	if x != nil {
 		return x.ContentIsEncrypted
-	}
-	return false
-}
-
-func (x *VerifyResponse) GetIsWhole() bool {
-	if x != nil {
-		return x.IsWhole
 	}
 	return false
 }
@@ -2872,7 +2862,7 @@ const file_histone_v1_files_proto_rawDesc = "" +
 	"\rVerifyRequest\x125\n" +
 	"\aoptions\x18\x01 \x01(\v2\x19.histone.v1.VerifyOptionsH\x00R\aoptions\x12\x14\n" +
 	"\x04data\x18\x02 \x01(\fH\x00R\x04dataB\x06\n" +
-	"\x04part\"\xef\x03\n" +
+	"\x04part\"\xe4\x03\n" +
 	"\x0eVerifyResponse\x12(\n" +
 	"\x04info\x18\x01 \x01(\v2\x14.histone.v1.FileInfoR\x04info\x12\x16\n" +
 	"\x06header\x18\x02 \x01(\fR\x06header\x12\x1b\n" +
@@ -2886,8 +2876,7 @@ const file_histone_v1_files_proto_rawDesc = "" +
 	"\x12already_registered\x18\t \x01(\bR\x11alreadyRegistered\x12\x18\n" +
 	"\amatched\x18\n" +
 	" \x03(\tR\amatched\x120\n" +
-	"\x14content_is_encrypted\x18\v \x01(\bR\x12contentIsEncrypted\x12\x19\n" +
-	"\bis_whole\x18\f \x01(\bR\aisWhole*@\n" +
+	"\x14content_is_encrypted\x18\v \x01(\bR\x12contentIsEncryptedJ\x04\b\f\x10\rR\bis_whole*@\n" +
 	"\x05Edges\x12\x15\n" +
 	"\x11EDGES_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fEDGES_REDACT\x10\x01\x12\x0e\n" +

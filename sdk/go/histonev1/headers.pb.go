@@ -88,8 +88,10 @@ type DecryptHeaderRequest struct {
 	// Also return the header rewrapped to this one-time X25519 public key, for decrypting on the
 	// caller's machine. Needs the permission to read data keys, but no grant.
 	SessionPublicKey []byte `protobuf:"bytes,4,opt,name=session_public_key,json=sessionPublicKey,proto3" json:"session_public_key,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The body's length in bytes, which must be the registered one. It gives `info.content_size`.
+	BodySize      *uint64 `protobuf:"varint,5,opt,name=body_size,json=bodySize,proto3,oneof" json:"body_size,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DecryptHeaderRequest) Reset() {
@@ -148,6 +150,13 @@ func (x *DecryptHeaderRequest) GetSessionPublicKey() []byte {
 		return x.SessionPublicKey
 	}
 	return nil
+}
+
+func (x *DecryptHeaderRequest) GetBodySize() uint64 {
+	if x != nil && x.BodySize != nil {
+		return *x.BodySize
+	}
+	return 0
 }
 
 // Response of `DecryptHeader`.
@@ -946,12 +955,15 @@ const file_histone_v1_headers_proto_rawDesc = "" +
 	"histone.v1\x1a\x17histone/v1/common.proto\"D\n" +
 	"\aDataKey\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12'\n" +
-	"\x0fsequence_number\x18\x02 \x01(\x04R\x0esequenceNumber\"\xb5\x01\n" +
+	"\x0fsequence_number\x18\x02 \x01(\x04R\x0esequenceNumber\"\xe5\x01\n" +
 	"\x14DecryptHeaderRequest\x12\x16\n" +
 	"\x06header\x18\x01 \x01(\fR\x06header\x12+\n" +
 	"\x04open\x18\x02 \x01(\v2\x17.histone.v1.OpenOptionsR\x04open\x12*\n" +
 	"\x11include_data_keys\x18\x03 \x01(\bR\x0fincludeDataKeys\x12,\n" +
-	"\x12session_public_key\x18\x04 \x01(\fR\x10sessionPublicKey\"\xbf\x01\n" +
+	"\x12session_public_key\x18\x04 \x01(\fR\x10sessionPublicKey\x12 \n" +
+	"\tbody_size\x18\x05 \x01(\x04H\x00R\bbodySize\x88\x01\x01B\f\n" +
+	"\n" +
+	"_body_size\"\xbf\x01\n" +
 	"\x15DecryptHeaderResponse\x12(\n" +
 	"\x04info\x18\x01 \x01(\v2\x14.histone.v1.FileInfoR\x04info\x120\n" +
 	"\tdata_keys\x18\x02 \x03(\v2\x13.histone.v1.DataKeyR\bdataKeys\x12%\n" +
@@ -1096,6 +1108,7 @@ func file_histone_v1_headers_proto_init() {
 		return
 	}
 	file_histone_v1_common_proto_init()
+	file_histone_v1_headers_proto_msgTypes[1].OneofWrappers = []any{}
 	file_histone_v1_headers_proto_msgTypes[3].OneofWrappers = []any{}
 	file_histone_v1_headers_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}

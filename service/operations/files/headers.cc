@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "formats/crypt4gh/body_check.h"
 #include "formats/crypt4gh/header.h"
 #include "formats/keyfile/keyfile.h"
 #include "service/operations/files/known_body.h"
@@ -21,8 +20,7 @@ StatusOr<Response> RewrapOne(const Context& context, const Request& request, Kee
   ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
   const auto body_size =
       request.has_body_size() ? std::optional(request.body_size()) : std::nullopt;
-  if (body_size)
-    RETURN_IF_ERROR(formats::crypt4gh::CheckBodySize(search.body_record(), *body_size));
+  if (body_size) RETURN_IF_ERROR(search.NoteBodySize(*body_size));
   RETURN_IF_ERROR(CheckFirstSegment(*opened, AsBytes(request.first_segment())));
   ASSIGN_OR_RETURN(formats::Rewrapped rewrapped,
                    RewrapFor(context, readers, *opened, keep, body_size));
@@ -80,6 +78,7 @@ StatusOr<v1::DecryptHeaderResponse> DecryptHeader(const Context& context,
                    KeySearch::Create(context, request.open(),
                                      {.use = releases_keys ? may::kReadDataKeys : may::kInspect}));
   ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
+  if (request.has_body_size()) RETURN_IF_ERROR(search.NoteBodySize(request.body_size()));
   v1::DecryptHeaderResponse response;
   *response.mutable_info() = search.info();
   if (search.named_file() != nullptr) response.set_stored_header(search.named_file()->header());

@@ -6,6 +6,8 @@
 #include <utility>
 
 #include "base/text.h"
+#include "formats/crypt4gh/body_check.h"
+#include "formats/crypt4gh/header.h"
 #include "formats/header_text.h"
 #include "formats/keyfile/keyfile.h"
 #include "formats/registry.h"
@@ -460,6 +462,16 @@ Status KeySearch::NoteFile() {
       context_.rights.Within({match().name(), place.datasets}, needs_.front());
   *context_.audit.event.mutable_datasets() = {reached.datasets.begin(), reached.datasets.end()};
   if (context_.rights.OnFile(place, may::kSeeFiles)) info_.set_file_id(file.registered->id());
+  return OkStatus();
+}
+
+Status KeySearch::NoteBodySize(uint64_t body_size) {
+  namespace crypt4gh = formats::crypt4gh;
+  RETURN_IF_ERROR(crypt4gh::CheckBodySize(known_.record, body_size));
+  if (const auto* const header = dynamic_cast<const crypt4gh::Header*>(opened_)) {
+    ASSIGN_OR_RETURN(const auto layout, crypt4gh::BodyLayout::Of(body_size));
+    info_.set_content_size(header->contents().SizeKeptOf(layout.plain_size()));
+  }
   return OkStatus();
 }
 

@@ -76,6 +76,10 @@ class KeySearch final : public formats::KeySource {
   const StoredFile& known_file() const { return known_.file; }
   const formats::BodyRecord& body_record() const { return known_.record; }
 
+  // After Decide(). Refuses a size that is not the registered one, and puts the content's in
+  // info().
+  Status NoteBodySize(uint64_t body_size);
+
   // What the keys tried so far have cost, in key agreements.
   uint64_t cost() const { return cost_; }
 

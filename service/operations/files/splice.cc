@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "formats/crypt4gh/body_check.h"
 #include "formats/crypt4gh/body_encryptor.h"
 #include "formats/crypt4gh/header.h"
 #include "formats/crypt4gh/splicer.h"
@@ -125,7 +124,7 @@ StatusOr<v1::PlanSpliceResponse> PlanSplice(const Context& context,
   ASSIGN_OR_RETURN(const Ranges wanted, WantedRanges(context, request.ranges()));
   ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
   ASSIGN_OR_RETURN(const crypt4gh::Header* header, crypt4gh::Header::From(*opened, "splicing"));
-  RETURN_IF_ERROR(crypt4gh::CheckBodySize(search.body_record(), request.body_size()));
+  RETURN_IF_ERROR(search.NoteBodySize(request.body_size()));
   v1::PlanSpliceResponse response;
   ASSIGN_OR_RETURN(const CopyingSplice splice,
                    PlanCopying({search, readers, *header, wanted, request.body_size()}, response));

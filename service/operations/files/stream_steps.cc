@@ -71,7 +71,7 @@ StatusOr<std::unique_ptr<formats::OpenedHeader>> OpenDetachedHeader(KeySearch& s
       extra > 0 && formats::IsSeekableFormat(header)) {
     return NotHeaderAlone(extra);
   }
-  RETURN_IF_ERROR(formats::crypt4gh::CheckBodySize(search.body_record(), input.body_size()));
+  RETURN_IF_ERROR(search.NoteBodySize(input.body_size()));
   return opened;
 }
 

@@ -235,7 +235,6 @@ StatusOr<v1::VerifyResponse> Verify(const Context& context, Exchange& exchange) 
   const v1::RegisteredFile measures = MeasuresOf(options, response, input);
   RETURN_IF_ERROR(NoteMatches(search, measures, registers, response));
   if (options.require_whole()) RETURN_IF_ERROR(CheckWhole(options, response));
-  response.set_is_whole(options.require_whole());
   if (!readers && !registration) return response;
   // The header is released or stored only now, so the caller's token and grants must still be live.
   RETURN_IF_ERROR(context.AuthorizeAgain());

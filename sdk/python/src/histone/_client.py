@@ -243,15 +243,7 @@ class Client(Management):
             (encoded,) = self._stream(
                 "FileService/Verify", files_pb2.VerifyRequest(options=options), data
             )
-            reply = files_pb2.VerifyResponse.FromString(encoded)
-            # An older server ignores the options that it does not know.
-            if (
-                reply.is_whole != require_whole
-                or (register and reply.info.file_id != register)
-                or (expected.file_md5 and not reply.checksums.file_md5)
-            ):
-                raise HistoneError("UNSUPPORTED", "the server cannot do all of this; upgrade it")
-            return reply
+            return files_pb2.VerifyResponse.FromString(encoded)
 
     def decrypt(
         self,

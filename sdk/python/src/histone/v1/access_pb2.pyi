@@ -11,7 +11,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Grant(_message.Message):
-    __slots__ = ("id", "key", "recipient", "label", "reference", "create_time", "creator", "expire_time", "revoke_time", "dataset", "passport_user")
+    __slots__ = ("id", "key", "recipient", "label", "reference", "create_time", "creator", "expire_time", "revoke_time", "dataset", "passport_user", "to_key")
     ID_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
     RECIPIENT_FIELD_NUMBER: _ClassVar[int]
@@ -23,6 +23,7 @@ class Grant(_message.Message):
     REVOKE_TIME_FIELD_NUMBER: _ClassVar[int]
     DATASET_FIELD_NUMBER: _ClassVar[int]
     PASSPORT_USER_FIELD_NUMBER: _ClassVar[int]
+    TO_KEY_FIELD_NUMBER: _ClassVar[int]
     id: str
     key: str
     recipient: bytes
@@ -34,7 +35,8 @@ class Grant(_message.Message):
     revoke_time: _timestamp_pb2.Timestamp
     dataset: str
     passport_user: PassportUser
-    def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., label: _Optional[str] = ..., reference: _Optional[str] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., creator: _Optional[str] = ..., expire_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revoke_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., dataset: _Optional[str] = ..., passport_user: _Optional[_Union[PassportUser, _Mapping]] = ...) -> None: ...
+    to_key: str
+    def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., label: _Optional[str] = ..., reference: _Optional[str] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., creator: _Optional[str] = ..., expire_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revoke_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., dataset: _Optional[str] = ..., passport_user: _Optional[_Union[PassportUser, _Mapping]] = ..., to_key: _Optional[str] = ...) -> None: ...
 
 class PassportUser(_message.Message):
     __slots__ = ("issuer", "subject")
@@ -57,20 +59,22 @@ class RoleBinding(_message.Message):
     def __init__(self, caller: _Optional[str] = ..., role: _Optional[str] = ..., scope: _Optional[str] = ..., from_settings: _Optional[bool] = ...) -> None: ...
 
 class CreateGrantRequest(_message.Message):
-    __slots__ = ("key", "recipient", "expire_time", "label", "reference", "dataset")
+    __slots__ = ("key", "recipient", "expire_time", "label", "reference", "dataset", "to_key")
     KEY_FIELD_NUMBER: _ClassVar[int]
     RECIPIENT_FIELD_NUMBER: _ClassVar[int]
     EXPIRE_TIME_FIELD_NUMBER: _ClassVar[int]
     LABEL_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_FIELD_NUMBER: _ClassVar[int]
     DATASET_FIELD_NUMBER: _ClassVar[int]
+    TO_KEY_FIELD_NUMBER: _ClassVar[int]
     key: str
     recipient: bytes
     expire_time: _timestamp_pb2.Timestamp
     label: str
     reference: str
     dataset: str
-    def __init__(self, key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., expire_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., label: _Optional[str] = ..., reference: _Optional[str] = ..., dataset: _Optional[str] = ...) -> None: ...
+    to_key: str
+    def __init__(self, key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., expire_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., label: _Optional[str] = ..., reference: _Optional[str] = ..., dataset: _Optional[str] = ..., to_key: _Optional[str] = ...) -> None: ...
 
 class CreateGrantResponse(_message.Message):
     __slots__ = ("grant",)
@@ -121,7 +125,7 @@ class CreateGrantsFromPassportResponse(_message.Message):
     def __init__(self, user: _Optional[_Union[PassportUser, _Mapping]] = ..., grants: _Optional[_Iterable[_Union[Grant, _Mapping]]] = ..., ignored_visas: _Optional[_Iterable[_Union[IgnoredVisa, _Mapping]]] = ...) -> None: ...
 
 class ListGrantsRequest(_message.Message):
-    __slots__ = ("page_size", "page_token", "key", "recipient", "reference", "include_ended", "dataset")
+    __slots__ = ("page_size", "page_token", "key", "recipient", "reference", "include_ended", "dataset", "to_key")
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
@@ -129,6 +133,7 @@ class ListGrantsRequest(_message.Message):
     REFERENCE_FIELD_NUMBER: _ClassVar[int]
     INCLUDE_ENDED_FIELD_NUMBER: _ClassVar[int]
     DATASET_FIELD_NUMBER: _ClassVar[int]
+    TO_KEY_FIELD_NUMBER: _ClassVar[int]
     page_size: int
     page_token: str
     key: str
@@ -136,7 +141,8 @@ class ListGrantsRequest(_message.Message):
     reference: str
     include_ended: bool
     dataset: str
-    def __init__(self, page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., reference: _Optional[str] = ..., include_ended: _Optional[bool] = ..., dataset: _Optional[str] = ...) -> None: ...
+    to_key: str
+    def __init__(self, page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., reference: _Optional[str] = ..., include_ended: _Optional[bool] = ..., dataset: _Optional[str] = ..., to_key: _Optional[str] = ...) -> None: ...
 
 class ListGrantsResponse(_message.Message):
     __slots__ = ("grants", "next_page_token")
@@ -147,18 +153,20 @@ class ListGrantsResponse(_message.Message):
     def __init__(self, grants: _Optional[_Iterable[_Union[Grant, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class RevokeGrantRequest(_message.Message):
-    __slots__ = ("id", "key", "recipient", "dataset", "reference")
+    __slots__ = ("id", "key", "recipient", "dataset", "reference", "to_key")
     ID_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
     RECIPIENT_FIELD_NUMBER: _ClassVar[int]
     DATASET_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    TO_KEY_FIELD_NUMBER: _ClassVar[int]
     id: str
     key: str
     recipient: bytes
     dataset: str
     reference: str
-    def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., dataset: _Optional[str] = ..., reference: _Optional[str] = ...) -> None: ...
+    to_key: str
+    def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., dataset: _Optional[str] = ..., reference: _Optional[str] = ..., to_key: _Optional[str] = ...) -> None: ...
 
 class RevokeGrantResponse(_message.Message):
     __slots__ = ("grants", "still_covering")

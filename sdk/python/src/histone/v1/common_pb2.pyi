@@ -67,7 +67,7 @@ class RegisteredBody(_message.Message):
     def __init__(self, size: _Optional[int] = ..., order_sha256: _Optional[bytes] = ..., body_sha256: _Optional[bytes] = ..., plaintext_sha256: _Optional[bytes] = ..., plaintext_md5: _Optional[bytes] = ...) -> None: ...
 
 class FileInfo(_message.Message):
-    __slots__ = ("format", "key", "writer_public_keys", "header_size", "packet_count", "opened_packet_count", "data_method", "edit_list", "fingerprints", "proves_completeness", "file_id", "registered_body")
+    __slots__ = ("format", "key", "writer_public_keys", "header_size", "packet_count", "opened_packet_count", "data_method", "edit_list", "fingerprints", "proves_completeness", "file_id", "registered_body", "content_size")
     FORMAT_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
     WRITER_PUBLIC_KEYS_FIELD_NUMBER: _ClassVar[int]
@@ -80,6 +80,7 @@ class FileInfo(_message.Message):
     PROVES_COMPLETENESS_FIELD_NUMBER: _ClassVar[int]
     FILE_ID_FIELD_NUMBER: _ClassVar[int]
     REGISTERED_BODY_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_SIZE_FIELD_NUMBER: _ClassVar[int]
     format: str
     key: KeyVersionRef
     writer_public_keys: _containers.RepeatedScalarFieldContainer[bytes]
@@ -92,7 +93,8 @@ class FileInfo(_message.Message):
     proves_completeness: bool
     file_id: str
     registered_body: RegisteredBody
-    def __init__(self, format: _Optional[str] = ..., key: _Optional[_Union[KeyVersionRef, _Mapping]] = ..., writer_public_keys: _Optional[_Iterable[bytes]] = ..., header_size: _Optional[int] = ..., packet_count: _Optional[int] = ..., opened_packet_count: _Optional[int] = ..., data_method: _Optional[int] = ..., edit_list: _Optional[_Union[EditList, _Mapping]] = ..., fingerprints: _Optional[_Iterable[bytes]] = ..., proves_completeness: _Optional[bool] = ..., file_id: _Optional[str] = ..., registered_body: _Optional[_Union[RegisteredBody, _Mapping]] = ...) -> None: ...
+    content_size: int
+    def __init__(self, format: _Optional[str] = ..., key: _Optional[_Union[KeyVersionRef, _Mapping]] = ..., writer_public_keys: _Optional[_Iterable[bytes]] = ..., header_size: _Optional[int] = ..., packet_count: _Optional[int] = ..., opened_packet_count: _Optional[int] = ..., data_method: _Optional[int] = ..., edit_list: _Optional[_Union[EditList, _Mapping]] = ..., fingerprints: _Optional[_Iterable[bytes]] = ..., proves_completeness: _Optional[bool] = ..., file_id: _Optional[str] = ..., registered_body: _Optional[_Union[RegisteredBody, _Mapping]] = ..., content_size: _Optional[int] = ...) -> None: ...
 
 class ItemError(_message.Message):
     __slots__ = ("code", "reason", "message")

@@ -363,7 +363,7 @@ class VerifyRequest(_message.Message):
     def __init__(self, options: _Optional[_Union[VerifyOptions, _Mapping]] = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class VerifyResponse(_message.Message):
-    __slots__ = ("info", "header", "body_size", "plaintext_size", "hidden_size", "checksums", "rewrapped_header", "rewrapped_keys", "already_registered", "matched", "content_is_encrypted", "is_whole")
+    __slots__ = ("info", "header", "body_size", "plaintext_size", "hidden_size", "checksums", "rewrapped_header", "rewrapped_keys", "already_registered", "matched", "content_is_encrypted")
     INFO_FIELD_NUMBER: _ClassVar[int]
     HEADER_FIELD_NUMBER: _ClassVar[int]
     BODY_SIZE_FIELD_NUMBER: _ClassVar[int]
@@ -375,7 +375,6 @@ class VerifyResponse(_message.Message):
     ALREADY_REGISTERED_FIELD_NUMBER: _ClassVar[int]
     MATCHED_FIELD_NUMBER: _ClassVar[int]
     CONTENT_IS_ENCRYPTED_FIELD_NUMBER: _ClassVar[int]
-    IS_WHOLE_FIELD_NUMBER: _ClassVar[int]
     info: _common_pb2.FileInfo
     header: bytes
     body_size: int
@@ -387,5 +386,4 @@ class VerifyResponse(_message.Message):
     already_registered: bool
     matched: _containers.RepeatedScalarFieldContainer[str]
     content_is_encrypted: bool
-    is_whole: bool
-    def __init__(self, info: _Optional[_Union[_common_pb2.FileInfo, _Mapping]] = ..., header: _Optional[bytes] = ..., body_size: _Optional[int] = ..., plaintext_size: _Optional[int] = ..., hidden_size: _Optional[int] = ..., checksums: _Optional[_Union[Checksums, _Mapping]] = ..., rewrapped_header: _Optional[bytes] = ..., rewrapped_keys: _Optional[_Iterable[_Union[_common_pb2.KeyVersionRef, _Mapping]]] = ..., already_registered: _Optional[bool] = ..., matched: _Optional[_Iterable[str]] = ..., content_is_encrypted: _Optional[bool] = ..., is_whole: _Optional[bool] = ...) -> None: ...
+    def __init__(self, info: _Optional[_Union[_common_pb2.FileInfo, _Mapping]] = ..., header: _Optional[bytes] = ..., body_size: _Optional[int] = ..., plaintext_size: _Optional[int] = ..., hidden_size: _Optional[int] = ..., checksums: _Optional[_Union[Checksums, _Mapping]] = ..., rewrapped_header: _Optional[bytes] = ..., rewrapped_keys: _Optional[_Iterable[_Union[_common_pb2.KeyVersionRef, _Mapping]]] = ..., already_registered: _Optional[bool] = ..., matched: _Optional[_Iterable[str]] = ..., content_is_encrypted: _Optional[bool] = ...) -> None: ...

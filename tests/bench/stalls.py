@@ -2,6 +2,7 @@
 
 import functools
 import statistics
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -93,7 +94,9 @@ def tenfold(setup: Setup) -> Iterator[Row]:
         (_counts, 1_000_000, "files"),
         (_grants, 100_000, "live grants"),
     ):
-        few, many = measure(setup.folder, count // 10), measure(setup.folder, count)
+        few, many = (
+            measure(Path(tempfile.mkdtemp(dir=setup.folder)), size) for size in (count // 10, count)
+        )
         for name, (value, unit) in many.items():
             small = few[name][0]
             cells = f"{name}, {count:,} {things}", f"{value:,.1f} {unit}"

@@ -1,9 +1,12 @@
-"""Writes the reference pages, from the programs' --help and from the comments in proto/."""
+"""Writes the reference pages, from the programs' --help and reports and the comments in proto/."""
 
 import argparse
 import importlib.resources
+import json
+import os
 import re
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -16,10 +19,15 @@ from google.protobuf.descriptor_pb2 import (
 )
 from grpc_tools import protoc
 
+import reference_settings
+
 ROOT = Path(__file__).resolve().parent.parent
 # Where --help starts the description of an option or command.
 HELP_COLUMN = 30
 PACKAGE = ".histone.v1."
+
+# The names in a JSON report, each with the names inside it.
+Fields = dict[str, "Fields"]
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -58,6 +66,8 @@ def command_pages(program: Path, *words: str) -> Iterator[str]:
         elif title in ("Commands:", "Subcommands:"):
             below = list(entries(lines))
             yield table(["Command", "Does"], ([link(f"{name} {w}"), does] for w, does in below))
+        elif program.name == "histoned" and title not in ("Options:", "Positionals:"):
+            continue  # These are settings, which have their own page.
         elif rows := [[f"`{option}`", means] for option, means in entries(lines)]:
             yield table([title.rstrip(":").replace("Positionals", "Arguments"), "Meaning"], rows)
     for word, _ in below:
@@ -68,11 +78,59 @@ def commands(programs: Path) -> Iterator[str]:
     yield "# Command reference"
     yield (
         "Generated from `--help`. The options of [`histone`](#histone) itself go with every "
-        "command. [The command line](../cli.md) and [the server](../server.md) explain the rules "
-        "behind them."
+        "command. [The command line](../cli.md) explains the rules behind them. `histoned` also "
+        "takes [settings](settings.md)."
     )
     for name in "histone", "histoned":
         yield from command_pages(programs / name)
+
+
+def field_list(fields: Fields) -> str:
+    return ", ".join(
+        f"`{name}` ({field_list(inner)})" if inner and name != "error" else f"`{name}`"
+        for name, inner in fields.items()
+    )
+
+
+def reported_fields(programs: Path) -> Fields:
+    """By command line. Fails if a command is never run, so that none can be forgotten."""
+    where = {"PYTHONPATH": str(ROOT / "tests"), "HISTONE_BUILD_DIR": str(programs.parent)}
+    command = [sys.executable, "-m", "harness.report_fields"]
+    seen: Fields = json.loads(subprocess.check_output(command, env=os.environ | where))
+    usages = "\n".join(command_pages(programs / "histone"))
+    for name in re.findall(r"^`histone ([a-z -]+) \[OPTIONS\](?! \[COMMAND)", usages, re.MULTILINE):
+        if name not in seen:
+            raise SystemExit(f"add a run of `histone {name}` to tests/harness/report_fields.py")
+    return seen
+
+
+def reports(programs: Path) -> Iterator[str]:
+    seen = reported_fields(programs)
+    failure, header_line = seen.pop("failure")["error"], seen.pop("header line")
+    # Commands with the same fields share a row, and an option's row has only what it adds.
+    rows: dict[str, list[str]] = {}
+    for title, fields in seen.items():
+        plain = seen.get(title.partition(" --")[0], fields)
+        added = {name: inner for name, inner in fields.items() if name not in plain}
+        extends = added and plain.keys() - {"error"} <= fields.keys()
+        text = f"Also {field_list(added)}" if extends else field_list(fields)
+        rows.setdefault(text, []).append(f"`{title}`")
+    yield "# JSON reports"
+    yield (
+        "Generated from runs of each command with `--json`. A report is one line on stdout, or on "
+        "stderr when data goes to stdout. `verify` and `--output-dir` print a line for each file, "
+        "with `error` if it failed. Fields are named as in [the API](api.md). Public keys, headers "
+        "and fingerprints are hex, times are RFC 3339, sizes are numbers, and an absent value is "
+        "`null`. Parentheses hold the fields of a record, or of each record in an array."
+    )
+    yield table(["Command", "Fields"], ([", ".join(who), text] for text, who in rows.items()))
+    yield f"A failure goes to stderr as one `error`. Every `error` has {field_list(failure)}."
+    yield (
+        f"`rewrap --dataset` writes a line for each file, with {field_list(header_line)}, or with "
+        "an `error`. Files that await erasure are left out. `audit export` writes a line for each "
+        "record, with `filtered` if a filter other than a time was given. Only `key show` sets a "
+        "version's `file_count`."
+    )
 
 
 def proto_files() -> list[FileDescriptorProto]:
@@ -178,8 +236,11 @@ def main() -> None:
     parser.add_argument("out", type=Path, help="the folder for the pages")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
-    for name, paragraphs in ("commands", commands(arguments.programs)), ("api", api()):
-        (arguments.out / f"{name}.md").write_text("\n\n".join(paragraphs) + "\n")
+    programs = arguments.programs.resolve()
+    made = {"commands.md": commands(programs), "json.md": reports(programs), "api.md": api()}
+    pages = {name: "\n\n".join(paragraphs) + "\n" for name, paragraphs in made.items()}
+    for name, text in (pages | reference_settings.pages(programs)).items():
+        (arguments.out / name).write_text(text)
 
 
 if __name__ == "__main__":

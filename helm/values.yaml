@@ -108,7 +108,7 @@ importKeys: []
 sda:
   enabled: false
 
-# Limits and logging, named as in docs/server.md. For example, max-streams: 64
+# Limits and logging, named as in docs/reference/settings.md. For example, max-streams: 64
 settings: {}
 
 shutdown:

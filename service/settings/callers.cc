@@ -99,7 +99,7 @@ std::vector<Setting> SettingsOf(CallerSettings& settings) {
        into::Switch(settings.sda), Setting::Kind::kSwitch},
       {"Callers", "tls-cert", "FILE", "The server's certificate, then any intermediates, in PEM",
        into::Text(settings.tls.certificate)},
-      {"Callers", "tls-key", "FILE", "The certificate's private key, in PEM",
+      {"Callers", "tls-key", "FILE", "The certificate's private key, unencrypted, in PEM",
        into::Text(settings.tls.key)},
       {"Callers", "tls-client-ca", "FILE", "Accept client certificates from these CAs",
        into::Text(settings.tls.authorities)},

@@ -19,32 +19,41 @@ Setting Limit(std::string name, std::string_view help, uint64_t& target, uint64_
 std::vector<Setting> LimitSettings(Limits& limits) {
   constexpr uint64_t kMostThreads = 100'000;
   return {
-      Limit("max-header-size", "Bytes in a header", limits.files.max_header_size),
+      Limit("max-header-size", "Bytes in a header that is read or written",
+            limits.files.max_header_size),
       Limit("max-header-packets", "Packets in a header", limits.files.max_header_packets),
-      Limit("max-key-agreements", "Key agreements spent on one header",
+      Limit("max-key-agreements",
+            "Key agreements for one header: key versions times distinct writers. A batch may use "
+            "ten times as many",
             limits.files.max_key_agreements),
-      Limit("max-chunk-size", "Bytes in a chunk that a file declares", limits.files.max_chunk_size,
-            kGiB),
+      Limit("max-chunk-size", "Bytes in a chunk that a saltpack or Tanker file declares",
+            limits.files.max_chunk_size, kGiB),
       Limit("max-one-tag-size", "Bytes in a BDAP or one-piece Tanker message",
             limits.files.max_one_tag_size, 63 * kGiB),
       Limit("max-key-file-size", "Bytes in a key file", limits.files.max_key_file_size),
-      Limit("max-kdf-seconds", "Work that a locked key file may ask for",
+      Limit("max-kdf-seconds",
+            "Estimated seconds to unlock a key file, with 32 MiB of memory for each",
             limits.files.max_kdf_seconds, 3600),
       Limit("max-recipients", "Readers in a request", limits.max_recipients),
       Limit("max-ranges", "Ranges in a request", limits.max_ranges),
-      Limit("max-regions", "Genomic regions in a request", limits.regions.max_regions),
+      Limit("max-regions",
+            "Genomic regions in a request, which take about 250 bytes of memory each",
+            limits.regions.max_regions),
       Limit("max-index-size", "Bytes in a genomic index, also once inflated",
             limits.regions.max_index_size),
       Limit("max-record-size", "Bytes in a read, a variant or a genomic file's header",
             limits.regions.max_record_size),
       Limit("max-batch-items", "Headers in a batch", limits.max_batch_items),
-      Limit("max-message-size", "Bytes in a gRPC message", limits.max_message_size),
+      Limit("max-message-size", "Bytes in a gRPC request, and in the results of a batch",
+            limits.max_message_size),
       Limit("max-streams", "Streams under way at once", limits.max_streams, kMostThreads),
       Limit("max-calls", "Calls of any kind under way at once", limits.max_calls, kMostThreads),
-      Limit("max-buffer-memory", "Bytes that all calls together may buffer",
+      Limit("max-buffer-memory",
+            "Bytes that all calls together may buffer: 7 MiB a stream, large chunks, the first "
+            "16 MiB of a spool, and requests over 64 KiB with 128 bytes a field",
             limits.max_buffer_memory, 1024 * kGiB),
       {"Limits", "max-caller-share", "PERCENT",
-       "The most of each of those three that one caller may hold (default 80)",
+       "The most of each of those three that one network caller may hold (default 80)",
        [&limits](const std::string& value) {
          return into::Number(limits.max_caller_share,
                              100)(std::string(absl::StripSuffix(value, "%")));
@@ -52,16 +61,18 @@ std::vector<Setting> LimitSettings(Limits& limits) {
       Limit("max-spool-size", "Bytes that all calls together may keep in --spool-dir",
             limits.max_spool_size, 1024 * 1024 * kGiB),
       {"Limits", "spool-dir", "DIR",
-       "Where long one-tag ciphertext waits (default: TMPDIR or /tmp)",
+       "Where a long BDAP or one-piece Tanker message waits, encrypted, for its tag to be "
+       "checked (default: TMPDIR or /tmp)",
        into::Text(limits.spool_dir)},
-      {"Limits", "idle-timeout", "TIME", "How long a call may wait for its caller (default 5m)",
+      {"Limits", "idle-timeout", "TIME",
+       "How long a call may wait for a caller who neither sends nor reads (default 5m)",
        into::Length(limits.idle_timeout, std::chrono::milliseconds(100))},
       {"Limits", "min-destroy-wait", "TIME",
        "The shortest time from `key destroy` to the erasure (default 1d)",
        into::Length(limits.min_destroy_wait)},
       {"Limits", "grant-retention", "TIME",
        "Delete a grant this long after it has ended (default: 1d for a Passport's, and "
-       "never for others); 0 keeps all for ever",
+       "never for others); 0 keeps all for ever. Checked at least hourly",
        [&limits](const std::string& value) {
          limits.prunes_only_passport_grants = false;
          return into::Length(limits.grant_retention)(value);
@@ -94,10 +105,12 @@ std::vector<Setting> ProcessSettings(Settings& settings) {
       {"Process", "metrics-listen", "HOST:PORT",
        "Serve Prometheus metrics at /metrics, without TLS", into::Text(settings.metrics_listen)},
       {"Process", "max-connection-age", "TIME",
-       "After this, a TCP client is asked to reconnect, and so finds new replicas (default 5m)",
+       "After this, a TCP client is asked to reconnect, and so finds new replicas; its calls go on "
+       "(default 5m)",
        into::Length(settings.max_connection_age, std::chrono::seconds(1))},
       {"Process", "max-connection-idle", "TIME",
-       "A TCP connection with no call for this long is closed (default 2m)",
+       "A TCP connection with no call for this long is closed; also the time for a handshake, "
+       "up to 20s (default 2m)",
        into::Length(settings.max_connection_idle, std::chrono::seconds(1))},
       {"Process", "shutdown-delay", "TIME",
        "How long to go on serving, while not ready, after SIGTERM or SIGINT (default 0)",
@@ -105,15 +118,19 @@ std::vector<Setting> ProcessSettings(Settings& settings) {
       {"Process", "drain-timeout", "TIME",
        "How long calls under way may go on after that (default 25s)",
        into::Length(settings.drain_timeout)},
-      {"Process", "cipher-library", "NAME", "openssl (default) or botan, for Crypt4GH files",
+      {"Process", "cipher-library", "NAME",
+       "openssl, or the slower botan, for Crypt4GH files; the store always uses Botan "
+       "(default openssl)",
        into::OneOf(settings.cipher_library,
                    {{"openssl", CipherLibrary::kOpenSsl}, {"botan", CipherLibrary::kBotan}})},
-      {"Process", "log-level", "LEVEL", "debug, info (default), warning or error",
+      {"Process", "log-level", "LEVEL", "debug, info, warning or error (default info)",
        into::OneOf(settings.log_level, {{"debug", LogLevel::kDebug},
                                         {"info", LogLevel::kInfo},
                                         {"warning", LogLevel::kWarning},
                                         {"error", LogLevel::kError}})},
-      {"Process", "log-format", "FORMAT", "json or text (default: text on a terminal, else json)",
+      {"Process", "log-format", "FORMAT",
+       "json or text, one line for each call on standard error (default: text on a terminal, "
+       "else json)",
        into::OneOf(settings.log_format, {{"json", LogFormat::kJson}, {"text", LogFormat::kText}})},
   };
 }

@@ -20,7 +20,7 @@ struct StartupImport {
   std::string passphrase_file;
 };
 
-// docs/server.md describes each.
+// docs/reference/settings.md describes each.
 struct Settings {
   StoreSettings store;
   CallerSettings callers;

@@ -163,9 +163,11 @@ std::vector<Setting> SettingsOf(StoreSettings& settings) {
          postgres.lend_password = std::bind_front(LendPassword, fs::path(file));
          return OkStatus();
        }},
-      {"Store", "database-pool-size", "N", "The most connections to PostgreSQL (default 10)",
+      {"Store", "database-pool-size", "N",
+       "The most connections of this replica to PostgreSQL; at least 2 (default 10)",
        into::Number(postgres.pool_size, kLargestPool)},
-      {"Store", "database-timeout", "TIME", "The longest wait for PostgreSQL (default 5s)",
+      {"Store", "database-timeout", "TIME",
+       "The longest wait for a connection, the write lock or an answer (default 5s)",
        into::Length(postgres.timeout, std::chrono::milliseconds(100))},
       {"Store", "master-key-file", "FILE",
        "The master key, created along with a new SQLite store (default "

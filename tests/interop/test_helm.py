@@ -285,7 +285,7 @@ def test_alerts(tmp_path):
     helm.promtool("test", "rules", shutil.copy(cases, tmp_path))
     for rule in alert_rules()["groups"][0]["rules"]:
         assert f'"{rule["alert"]}"' in cases.read_text()
-        assert f"`{rule['alert']}`" in (ROOT / "docs/deployment.md").read_text()
+        assert f"`{rule['alert']}`" in (ROOT / "docs/reference/alerts.md").read_text()
 
 
 def test_the_dashboards_queries_parse(tmp_path):

@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bench import (
-    chart,
     datasets,
     growth,
     headers,
     htslib,
     memory,
+    page,
     pipelines,
     regions,
     shares,
@@ -29,6 +29,7 @@ from harness.cli import Cli
 from harness.oracle import KeyPair
 from harness.server import Server
 
+PAGE = Path(__file__).resolve().parents[2] / "docs/benchmarks.md"
 # Each gets a fresh server and an empty folder.
 BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     "crypt4gh": streams.crypt4gh,
@@ -57,11 +58,13 @@ BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
 }
 
 
-def machine() -> str:
+def machine(runs: int) -> str:
     model = re.search(r"^model name\s*: (.+)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     cores = len(os.sched_getaffinity(0))
+    system = platform.freedesktop_os_release()["PRETTY_NAME"]
     return (
-        f"{model[1] if model else platform.machine()}, {cores} cores, load {os.getloadavg()[0]:.1f}"
+        f"{model[1] if model else platform.machine()}, {cores} cores, {system}, "
+        f"load {os.getloadavg()[0]:.1f}. Repeated timings are medians of {runs} runs."
     )
 
 
@@ -69,24 +72,26 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; default: all")
     parser.add_argument("--runs", type=int, default=5, help="timed runs behind each median")
-    parser.add_argument("--chart", type=Path, metavar="SVG", help="also draw the ratios")
+    parser.add_argument("--record", action="store_true", help=f"write the rows to {PAGE.name}")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
 
-    print(f"{machine()}. Times are medians of {arguments.runs} runs.\n")
+    print(machine(arguments.runs), end="\n\n")
     print("| Work | Histone | Compared with | Ratio | Target |\n|---|---|---|---|---|")
-    rows = []
+    met = True
     for name in arguments.names or BENCHMARKS:
+        rows, ran_on = [], machine(arguments.runs)
         with Server() as server, tempfile.TemporaryDirectory(prefix="histone-bench-") as folder:
             archive = KeyPair().save(server.home / "archive")
             Cli(server)("key", "import", "archive", archive.sec)
             for row in BENCHMARKS[name](Setup(server, archive, Path(folder), arguments.runs)):
                 print(row, flush=True)
                 rows.append(row)
-    if arguments.chart:
-        arguments.chart.write_text(chart.draw(rows))
-    return 0 if all(row.met for row in rows) else 1
+        met &= all(row.met for row in rows)
+        if arguments.record:
+            page.record(PAGE, BENCHMARKS, name, ran_on, rows)
+    return 0 if met else 1
 
 
 if __name__ == "__main__":

@@ -67,17 +67,17 @@ class Row:
     ratio: float | None = None
     target: str = ""
     met: bool = True
-    # The least ratio that meets the target, for a row that the chart shows.
-    least: float | None = None
+
+    def figures(self) -> str:
+        ratio = "" if self.ratio is None else f"{self.ratio:.2f}"
+        return f"| {self.what} | {self.ours} | {self.theirs} | {ratio} |"
 
     def __str__(self) -> str:
-        ratio = "" if self.ratio is None else f"{self.ratio:.2f}"
-        target = self.target + ("" if self.met else " (missed)")
-        return f"| {self.what} | {self.ours} | {self.theirs} | {ratio} | {target} |"
+        return f"{self.figures()} {self.target}{'' if self.met else ' (missed)'} |"
 
 
 def at_least(what: str, ours: str, theirs: str, ratio: float, least: float) -> Row:
-    return Row(what, ours, theirs, ratio, f"at least {least:g}", ratio >= least, least)
+    return Row(what, ours, theirs, ratio, f"at least {least:g}", ratio >= least)
 
 
 def at_most(what: str, ours: str, theirs: str, ratio: float, most: float) -> Row:

@@ -1,6 +1,5 @@
 """A 1 GiB object in versitygw on loopback, and the Python package."""
 
-import dataclasses
 import os
 import subprocess
 import sys
@@ -33,9 +32,7 @@ def _rates(setup: Setup, what: str, ours: Command, peer: tuple[str, Command], le
         f"{GIB / MIB / taken['ours']:,.0f} MiB/s",
         f"{peer[0]}: {GIB / MIB / taken['theirs']:,.0f} MiB/s",
     )
-    return dataclasses.replace(
-        at_least(what, *cells, taken["theirs"] / taken["ours"], least), least=None
-    )
+    return at_least(what, *cells, taken["theirs"] / taken["ours"], least)
 
 
 def objects(setup: Setup) -> Iterator[Row]:

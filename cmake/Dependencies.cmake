@@ -16,6 +16,10 @@ if(HISTONE_BUILD_CLI OR HISTONE_BUILD_SERVER)
   find_package(nlohmann_json REQUIRED)
 endif()
 
+if(HISTONE_BUILD_CLI)
+  find_library(CSV_LIBRARY csv REQUIRED)
+endif()
+
 if(HISTONE_BUILD_OBJECTS OR HISTONE_BUILD_SERVER)
   find_package(CURL 7.87 REQUIRED)
 endif()

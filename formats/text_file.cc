@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "crypto/encoding.h"
 #include "crypto/x25519.h"
+#include "formats/text_decoder.h"
 
 namespace histone::formats {
 namespace {
@@ -16,48 +17,6 @@ using crypto::Secret;
 constexpr std::string_view kMasterKeyTitle = "# Histone master key.";
 
 bool IsControl(uint8_t byte) { return byte < '\t' || (byte > '\r' && byte < ' ') || byte == 0x7f; }
-
-// Whether `file` is ASCII in UTF-16 whose zero bytes come at `zero_at`, 0 or 1, in each pair.
-bool IsWideAscii(ByteView file, size_t zero_at) {
-  for (size_t i = 0; i < file.size(); ++i) {
-    if ((file[i] == 0) != (i % 2 == zero_at) || file[i] > 0x7f) return false;
-  }
-  return !file.empty();
-}
-
-// Returns the rest of `to`.
-MutableByteView PutUtf8(MutableByteView to, char32_t code) {
-  constexpr std::array<uint8_t, 4> kLead = {0, 0xc0, 0xe0, 0xf0};
-  const size_t more = size_t{code >= 0x80} + size_t{code >= 0x800} + size_t{code >= 0x10000};
-  to[0] = static_cast<uint8_t>(kLead[more] | code >> (6 * more));
-  for (size_t i = 1; i <= more; ++i) {
-    to[i] = static_cast<uint8_t>(0x80 | ((code >> (6 * (more - i))) & 0x3f));
-  }
-  return to.subspan(more + 1);
-}
-
-// Nothing unless `file` is valid UTF-16. A byte-order mark is converted like any character.
-std::optional<Secret> FromUtf16(ByteView file) {
-  const bool big_endian = AsText(file).starts_with("\xfe\xff") || IsWideAscii(file, 0);
-  const bool little_endian = AsText(file).starts_with("\xff\xfe") || IsWideAscii(file, 1);
-  if ((!big_endian && !little_endian) || file.size() % 2 != 0) return std::nullopt;
-  ByteCursor cursor(file);
-  const auto take = [&]() -> char32_t {
-    return big_endian ? cursor.TakeBigEndian<uint16_t>() : cursor.TakeLittleEndian<uint16_t>();
-  };
-  Secret buffer(file.size() / 2 * 3);
-  MutableByteView room = buffer.ExposeForWriting();
-  while (!cursor.rest().empty()) {
-    char32_t code = take();
-    if (code >= 0xd800 && code <= 0xdfff) {
-      const char32_t low = take();
-      if (code >= 0xdc00 || low < 0xdc00 || low > 0xdfff) return std::nullopt;
-      code = 0x10000 + ((code - 0xd800) << 10) + (low - 0xdc00);
-    }
-    room = PutUtf8(room, code);
-  }
-  return Secret(buffer.Expose().first(buffer.size() - room.size()));
-}
 
 Secret WithLineFeeds(ByteView text) {
   Secret buffer(text.size());
@@ -75,14 +34,20 @@ bool IsAsciiText(ByteView file) {
   return std::ranges::none_of(file, [](uint8_t byte) { return byte > 0x7f || IsControl(byte); });
 }
 
-Secret DecodeText(ByteView file) {
-  constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
-  const std::optional<Secret> converted = FromUtf16(file);
-  ByteView text = converted ? converted->Expose() : file;
-  if (std::ranges::any_of(text, IsControl)) return Secret(file);
-  if (AsText(text).starts_with(kByteOrderMark)) text = text.subspan(kByteOrderMark.size());
-  return WithLineFeeds(text);
+StatusOr<Secret> ParseTextFile(ByteView file, std::string_view name) {
+  TextDecoder decoder;
+  const ByteView text = decoder.Decode(file, /*is_last=*/true);
+  RETURN_IF_ERROR(InContext(decoder.status(), name));
+  if (AsText(text).find('\0') != std::string_view::npos) {
+    return Error(Reason::kInvalidArgument,
+                 "{} is not text, or is UTF-16 without a byte-order mark; save it as UTF-8 text",
+                 name);
+  }
+  if (IsUtf8(AsText(text))) return WithLineFeeds(text);
+  return Error(Reason::kInvalidArgument, "{} is not UTF-8; save it as UTF-8 text", name);
 }
+
+Secret DecodeText(ByteView file) { return WithLineFeeds(TextDecoder().Decode(file)); }
 
 std::vector<std::string_view> NonBlankLines(std::string_view text) {
   std::vector<std::string_view> lines;
@@ -95,8 +60,11 @@ std::vector<std::string_view> NonBlankLines(std::string_view text) {
 }
 
 StatusOr<Secret> ParsePassphraseFile(ByteView file) {
-  const Secret text = DecodeText(file);
-  const std::vector<std::string_view> lines = NonBlankLines(AsText(text.Expose()));
+  const StatusOr<Secret> text = ParseTextFile(file, "the passphrase file");
+  // A store may be locked with random bytes. Few of those are zero, unlike in wide text.
+  if (3 * std::ranges::count(file, 0) > std::ssize(file)) RETURN_IF_ERROR(text.status());
+  const std::vector<std::string_view> lines =
+      NonBlankLines(AsText(text.ok() ? text->Expose() : file));
   if (lines.empty()) {
     return Error(Reason::kInvalidArgument,
                  "the passphrase file is empty; put the passphrase on its first line");
@@ -110,7 +78,8 @@ StatusOr<Secret> ParsePassphraseFile(ByteView file) {
 }
 
 StatusOr<Secret> ParseKeyPassphraseFile(ByteView file) {
-  if (Trim(AsText(DecodeText(file).Expose())).empty()) return Secret();
+  const StatusOr<Secret> text = ParseTextFile(file, "the passphrase file");
+  if (text.ok() && Trim(AsText(text->Expose())).empty()) return Secret();
   return ParsePassphraseFile(file);
 }
 
@@ -133,7 +102,7 @@ StatusOr<Secret> ParseMasterKeyFile(ByteView file) {
   if (!key || key->size() != crypto::kKeySize) {
     return Error(Reason::kBadKeyFile,
                  "this is not a master key file, which holds one key of 32 bytes: raw, as 64 hex "
-                 "digits or as base64");
+                 "digits or as base64, in UTF-8 or with a byte-order mark");
   }
   return *std::move(key);
 }

@@ -11,8 +11,11 @@
 // Small text files, which may hold secrets, as editors and shells save them.
 namespace histone::formats {
 
-// The text as UTF-8 with LF line ends and no byte-order mark. UTF-16 is recognised by its mark or,
-// for ASCII text, by its zero bytes. Bytes that are not text pass through.
+// The text as UTF-8 with LF line ends and no byte-order mark. Refuses a file that is neither UTF-8
+// nor what its mark names. `name` is for the error.
+StatusOr<crypto::Secret> ParseTextFile(ByteView file, std::string_view name);
+
+// The same, for finding ASCII such as a PEM block among bytes that may be anything, or cut short.
 crypto::Secret DecodeText(ByteView file);
 
 // Only printable ASCII and white space. A random key of 32 bytes passes once in 10^13 times.
@@ -22,7 +25,7 @@ bool IsAsciiText(ByteView file);
 std::vector<std::string_view> NonBlankLines(std::string_view text);
 
 // The first line that is not blank, without the white space around it. Refuses a file with no such
-// line or with several.
+// line or with several. A passphrase that is not text, such as random bytes, counts as it is.
 StatusOr<crypto::Secret> ParsePassphraseFile(ByteView file);
 
 // The same for unlocking a key file, which some tools lock with the empty passphrase.

@@ -104,13 +104,13 @@ StatusOr<std::vector<Interval>> ParseBed(ByteView file) {
     return Error(Reason::kLimitExceeded, "the BED file is over {} bytes; drop its extra columns",
                  kMaxBedSize);
   }
-  const crypto::Secret decoded = formats::DecodeText(file);
-  std::string_view text = AsText(decoded.Expose());
-  if (text.find('\0') != std::string_view::npos) {
+  if (AsText(file).starts_with("PK\3\4") || AsText(file).starts_with("\xeb\xf2\x89\x87")) {
     return Error(Reason::kInvalidArgument,
                  "the BED file is not text; save a workbook as tab-separated text, and convert a "
                  "bigBed with bigBedToBed");
   }
+  ASSIGN_OR_RETURN(const crypto::Secret decoded, formats::ParseTextFile(file, "the BED file"));
+  std::string_view text = AsText(decoded.Expose());
   std::vector<Interval> intervals;
   for (size_t number = 1; !text.empty(); ++number) {
     std::string_view line = TakeField(text, '\n');

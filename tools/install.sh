@@ -8,7 +8,7 @@ BUILD_PACKAGES=(
   'libbotan-3-dev|libbotan-2-dev' libssl-dev libsodium-dev libp11-kit-dev libsqlite3-dev libcjose-dev
   'libhts3t64|libhts3'
   libfmt-dev libspdlog-dev libtomlplusplus-dev libcli11-dev nlohmann-json3-dev libgtest-dev libgmock-dev
-  libdeflate-dev libpugixml-dev libpq-dev libprometheus-cpp-core1.0 libmicrohttpd-dev
+  libcsv-dev libdeflate-dev libpugixml-dev libpq-dev libprometheus-cpp-core1.0 libmicrohttpd-dev
   # These exclude each other, and any will do. The first can stand beside libhts-dev.
   'libcurl4-gnutls-dev|libcurl4-openssl-dev|libcurl4-nss-dev'
 )

@@ -47,6 +47,7 @@ LIBRARIES = {
     "crypto": re.compile(r"(botan|openssl|p11-kit)/|sodium"),
     "net": re.compile(r"curl/"),
     "client/objects": re.compile(r"pugixml"),
+    "client/cli": re.compile(r"csv\.h"),
     "genomics": re.compile(r"libdeflate"),
     "storage": re.compile(r"sqlite3|libpq"),
     "sdk/htslib": re.compile(r"htslib/"),

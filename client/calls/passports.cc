@@ -32,7 +32,7 @@ StatusOr<PassportGrants> CreateGrantsFromPassport(const Client& client, const Pu
                                                   Proof proof, std::string_view token,
                                                   const PassportOptions& options) {
   const bool is_jwt = proof == Proof::kPassportJwt;
-  const crypto::Secret text = formats::DecodeText(AsBytes(token));
+  ASSIGN_OR_RETURN(const crypto::Secret text, formats::ParseTextFile(AsBytes(token), "the token"));
   token = Trim(AsText(text.Expose()));
   RETURN_IF_ERROR(CheckIsOneToken(token, is_jwt ? "Passport" : "access token"));
 

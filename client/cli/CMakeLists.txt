@@ -2,7 +2,8 @@
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} lists/*.cc)
 histone_library(histone_lists ${sources})
 target_include_directories(histone_lists PUBLIC ../include)
-target_link_libraries(histone_lists PUBLIC histone_formats PRIVATE nlohmann_json::nlohmann_json)
+target_link_libraries(histone_lists PUBLIC histone_formats
+                      PRIVATE nlohmann_json::nlohmann_json ${CSV_LIBRARY})
 
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
 histone_program(histone ${sources})

@@ -190,7 +190,8 @@ StatusOr<std::vector<client::ByteRange>> RangeFlags::Load(Session& session) cons
   if (path_.empty()) return ranges;
   ASSIGN_OR_RETURN(client::Source* const source, session.OpenInput(path_, Content::kPublicText));
   ASSIGN_OR_RETURN(const std::string file, ReadRangesFile(*source));
-  const crypto::Secret text = formats::DecodeText(AsBytes(file));
+  ASSIGN_OR_RETURN(const crypto::Secret text,
+                   formats::ParseTextFile(AsBytes(file), "the ranges file"));
   std::string_view rest = AsText(text.Expose());
   for (size_t number = 1; !rest.empty(); ++number) {
     const size_t end = std::min(rest.find('\n'), rest.size() - 1);

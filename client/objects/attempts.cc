@@ -1,13 +1,11 @@
 #include "client/objects/attempts.h"
 
 #include <algorithm>
-#include <condition_variable>
-#include <mutex>
 
 #include "absl/strings/ascii.h"
 #include "base/text.h"
+#include "client/io/backoff.h"
 #include "client/objects/xml.h"
-#include "crypto/random.h"
 
 namespace histone::client::objects {
 namespace {
@@ -35,12 +33,7 @@ std::string_view AdviceFor(int status, std::string_view code) {
 bool Attempts::Again(const StatusOr<net::HttpResponse>& outcome) {
   constexpr int kMostFailures = 6;
   if (!MayPass(outcome) || ++failures_ == kMostFailures) return false;
-  const uint64_t longest = uint64_t{50} << failures_;
-  std::mutex mutex;
-  std::unique_lock lock(mutex);
-  std::condition_variable_any().wait_for(
-      lock, stop_, std::chrono::milliseconds(longest / 2 + crypto::RandomUint64() % longest),
-      [] { return false; });
+  BackOff(std::chrono::milliseconds(100), failures_, stop_);
   return !stop_.stop_requested();
 }
 

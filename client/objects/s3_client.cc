@@ -101,12 +101,14 @@ StatusOr<std::optional<S3Keys>> S3Client::CurrentKeys(const std::stop_token& sto
 // The file is read each time, since Kubernetes renews it in place.
 Status S3Client::AssumeRole(const WebIdentity& identity, const std::stop_token& stop) const {
   ASSIGN_OR_RETURN(const crypto::Secret file, crypto::ReadSecretFile(identity.token_file));
+  ASSIGN_OR_RETURN(const crypto::Secret token,
+                   formats::ParseTextFile(file.Expose(), "the web identity token"));
   ASSIGN_OR_RETURN(const net::Url url, net::Url::ParseTyped(identity.endpoint + '/'));
   const std::string form = fmt::format(
       "Action=AssumeRoleWithWebIdentity&Version=2011-06-15&RoleArn={}&RoleSessionName={}&"
       "WebIdentityToken={}",
       net::PercentEncoded(identity.role), net::PercentEncoded(identity.session_name),
-      net::PercentEncoded(Trim(AsText(formats::DecodeText(file.Expose()).Expose()))));
+      net::PercentEncoded(Trim(AsText(token.Expose()))));
   StatusOr<net::HttpResponse> outcome;
   Attempts attempts(stop);
   do {

@@ -21,7 +21,8 @@ class Profile {
     if (path.empty()) path = fmt::format("{}/.aws/{}", Environment("HOME"), usual_name);
     if (std::error_code ignored; !std::filesystem::exists(path, ignored)) return OkStatus();
     ASSIGN_OR_RETURN(const crypto::Secret file, crypto::ReadSecretFile(path, kMiB));
-    const crypto::Secret text = formats::DecodeText(file.Expose());
+    ASSIGN_OR_RETURN(const crypto::Secret text,
+                     formats::ParseTextFile(file.Expose(), Quoted(path)));
     bool is_ours = false;
     for (const std::string_view line : formats::NonBlankLines(AsText(text.Expose()))) {
       if (line.starts_with('[')) {

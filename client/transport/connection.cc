@@ -70,7 +70,7 @@ StatusOr<crypto::Secret> ReadToken(const ClientOptions& options) {
   ASSIGN_OR_RETURN(const crypto::Secret saved, options.token_file.empty()
                                                    ? crypto::Secret(AsBytes(options.token))
                                                    : crypto::ReadSecretFile(options.token_file));
-  const crypto::Secret text = formats::DecodeText(saved.Expose());
+  ASSIGN_OR_RETURN(const crypto::Secret text, formats::ParseTextFile(saved.Expose(), "the token"));
   const std::string_view token = Trim(AsText(text.Expose()));
   if (token.empty() || !std::ranges::all_of(token, absl::ascii_isgraph)) {
     return Error(

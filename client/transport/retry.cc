@@ -1,16 +1,11 @@
 #include "client/transport/retry.h"
 
-#include <condition_variable>
-#include <mutex>
-
-#include "crypto/random.h"
+#include "client/io/backoff.h"
 
 namespace histone::client {
 namespace {
 
-using std::chrono::milliseconds;
-
-constexpr milliseconds kFirstPause(40);
+constexpr std::chrono::milliseconds kFirstPause(40);
 // A failure that took long to come is not one that passes quickly.
 constexpr std::chrono::seconds kLatestRetry(3);
 
@@ -33,25 +28,18 @@ bool MayRetry(std::string_view method, const Status& failure) {
          (absl::IsUnavailable(failure) && (ChangesNothing(method) || IsResumable(method)));
 }
 
-void Sleep(milliseconds length, const std::stop_token& stop) {
-  std::mutex mutex;
-  std::unique_lock lock(mutex);
-  std::condition_variable_any().wait_for(lock, stop, length, [] { return false; });
-}
-
 }  // namespace
 
 Status WithRetries(const Operation& operation, std::string_view method,
                    absl::FunctionRef<Status()> attempt) {
   const auto start = std::chrono::steady_clock::now();
-  milliseconds pause = kFirstPause;
-  for (uint32_t count = 1;; ++count, pause *= 2) {
+  for (uint32_t count = 1;; ++count) {
     Status status = attempt();
     if (status.ok() || count >= operation.options().max_attempts || !MayRetry(method, status) ||
         std::chrono::steady_clock::now() - start > kLatestRetry) {
       return status;
     }
-    Sleep(pause / 2 + milliseconds(crypto::RandomUint64() % pause.count()), operation.stop());
+    BackOff(kFirstPause, count, operation.stop());
     RETURN_IF_ERROR(operation.Interruption());
   }
 }

@@ -175,6 +175,11 @@ Status Unrecognised(std::string_view text, Wanted wanted) {
   if (Contains(text, "BEGIN SSH2 PUBLIC KEY")) {
     return BadKeyFile("this is an SSH2 public key; convert it with `ssh-keygen -i -f FILE`");
   }
+  if (text.find('\0') != kNowhere) {
+    return Error(Reason::kBadKeyFile,
+                 "this is not a {}, or it is UTF-16 without a byte-order mark; give a key in UTF-8",
+                 wanted == Wanted::kSecret ? "secret key file" : "public key");
+  }
   if (text.find_first_not_of("0123456789abcdefABCDEF") == kNowhere) {
     return Error(Reason::kBadKeyFile, "a key has 64 hex digits, but this has {}", text.size());
   }

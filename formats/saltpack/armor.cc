@@ -68,15 +68,18 @@ Status ForEachPiece(ByteView bytes, absl::FunctionRef<Status(ByteView)> take) {
 
 Verdict RecognizesArmor(ByteView start, bool is_whole) {
   constexpr size_t kMostCharacters = kMostLeadingText + kLongestFrame;
-  Narrower narrower;
+  // In UTF-32, after its mark.
+  constexpr size_t kMostBytes = 4 * (kMostCharacters + 1);
+  TextDecoder decoder;
   FrameScanner scanner;
-  const ByteView text = narrower.Narrow(start.first(std::min(start.size(), 2 * kMostCharacters)));
+  const ByteView text = decoder.Decode(start.first(std::min(start.size(), kMostBytes)));
   for (const uint8_t character : text.first(std::min(text.size(), kMostCharacters))) {
     if (kClasses[character] == kNotText) return Verdict::kNo;
     const auto run = scanner.Take(character);
     if (run && OpeningType(*run) != nullptr) return Verdict::kYes;
   }
-  return is_whole || text.size() >= kMostCharacters ? Verdict::kNo : Verdict::kNeedMore;
+  const bool has_ended = is_whole || !decoder.status().ok();
+  return has_ended || text.size() >= kMostCharacters ? Verdict::kNo : Verdict::kNeedMore;
 }
 
 ArmorEncoder::ArmorEncoder(Sink& out)
@@ -113,38 +116,6 @@ Status ArmorEncoder::Flush() {
   return OkStatus();
 }
 
-ByteView Narrower::Narrow(ByteView bytes) {
-  if (encoding_ == Encoding::kNarrow) return bytes;
-  narrowed_.clear();
-  for (; !bytes.empty() && encoding_ != Encoding::kNarrow; bytes = bytes.subspan(1)) {
-    if (first_of_pair_) {
-      TakePair(*first_of_pair_, bytes.front());
-      first_of_pair_.reset();
-    } else {
-      first_of_pair_ = bytes.front();
-    }
-  }
-  Append(narrowed_, bytes);
-  return narrowed_;
-}
-
-void Narrower::TakePair(uint8_t first, uint8_t second) {
-  if (encoding_ == Encoding::kUnknown) {
-    has_mark_ = (first == 0xff && second == 0xfe) || (first == 0xfe && second == 0xff);
-    if (!has_mark_ && first != 0 && second != 0) {
-      encoding_ = Encoding::kNarrow;
-      narrowed_ = {first, second};
-      return;
-    }
-    encoding_ = first == (has_mark_ ? 0xfe : 0) ? Encoding::kBigEndian : Encoding::kLittleEndian;
-  }
-  const auto [high, low] =
-      encoding_ == Encoding::kBigEndian ? std::pair(first, second) : std::pair(second, first);
-  // Without a byte-order mark, anything beyond Latin-1 more likely means that this is not text.
-  const uint8_t stand_in = has_mark_ ? '?' : '\0';
-  narrowed_.push_back(high == 0 ? low : stand_in);
-}
-
 std::optional<std::string> FrameScanner::Take(uint8_t character) {
   const uint8_t kind = kClasses[character];
   if (kind == kPeriod) return std::exchange(run_, {});
@@ -158,7 +129,7 @@ std::optional<std::string> FrameScanner::Take(uint8_t character) {
 }
 
 Status ArmorDecoder::Write(ByteView bytes) {
-  return ForEachPiece(bytes, [&](ByteView piece) { return Decode(narrower_.Narrow(piece)); });
+  return ForEachPiece(bytes, [&](ByteView piece) { return Decode(decoder_.Decode(piece)); });
 }
 
 Status ArmorDecoder::Finish() {

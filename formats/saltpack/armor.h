@@ -7,6 +7,7 @@
 
 #include "formats/format.h"
 #include "formats/saltpack/base62.h"
+#include "formats/text_decoder.h"
 
 // saltpack's text form: `BEGIN [BRAND] SALTPACK ENCRYPTED MESSAGE. digits. END ... MESSAGE.`
 namespace histone::formats::saltpack {
@@ -30,23 +31,6 @@ class ArmorEncoder final : public Stream {
   Blocks blocks_{base62::kBlockSize};
   Bytes text_;
   uint64_t digit_count_ = 0;
-};
-
-// Gives text one byte for each character if it is UTF-16, and leaves any other as it is.
-class Narrower {
- public:
-  // The result is valid until the next call.
-  ByteView Narrow(ByteView bytes);
-
- private:
-  enum class Encoding : uint8_t { kUnknown, kNarrow, kLittleEndian, kBigEndian };
-
-  void TakePair(uint8_t first, uint8_t second);
-
-  Encoding encoding_ = Encoding::kUnknown;
-  bool has_mark_ = false;
-  std::optional<uint8_t> first_of_pair_;
-  Bytes narrowed_;
 };
 
 // Finds frames in text. It ignores blanks, so a frame survives being wrapped inside a word.
@@ -77,7 +61,7 @@ class ArmorDecoder final : public Stream {
   Status TakeFrame(const std::string& frame);
 
   Stream& out_;
-  Narrower narrower_;
+  TextDecoder decoder_;
   FrameScanner scanner_;
   Part part_ = Part::kBefore;
   std::string opening_;

@@ -9,9 +9,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
@@ -118,10 +122,23 @@ func (c *Config) fillFromEnvironment() {
 	}
 }
 
+// readText returns a file in UTF-8, or in the UTF-16 that its byte-order mark names, as UTF-8.
+func readText(path string) ([]byte, error) {
+	saved, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	text, _, err := transform.Bytes(unicode.BOMOverride(encoding.UTF8Validator), saved)
+	if err != nil || slices.Contains(text, 0) {
+		return nil, fmt.Errorf("histone: %q is neither UTF-8 nor UTF-16 with a byte-order mark; save it as UTF-8", path)
+	}
+	return text, nil
+}
+
 func (c Config) tls() (*tls.Config, error) {
 	settings := &tls.Config{MinVersion: tls.VersionTLS13, ServerName: c.TLSServerName}
 	if c.TLSCA != "" {
-		pem, err := os.ReadFile(c.TLSCA)
+		pem, err := readText(c.TLSCA)
 		if err != nil {
 			return nil, err
 		}
@@ -134,7 +151,12 @@ func (c Config) tls() (*tls.Config, error) {
 		return settings, nil
 	}
 	settings.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-		certificate, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
+		chain, chainErr := readText(c.TLSCert)
+		key, keyErr := readText(c.TLSKey)
+		if err := errors.Join(chainErr, keyErr); err != nil {
+			return nil, err
+		}
+		certificate, err := tls.X509KeyPair(chain, key)
 		return &certificate, err
 	}
 	_, err := settings.GetClientCertificate(nil)
@@ -146,11 +168,11 @@ type caller struct{ Config }
 func (c caller) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
 	metadata, token := map[string]string{}, c.Token
 	if c.TokenFile != "" {
-		saved, err := os.ReadFile(c.TokenFile)
+		saved, err := readText(c.TokenFile)
 		if err != nil {
 			return nil, err
 		}
-		token = strings.TrimPrefix(string(saved), "\ufeff")
+		token = string(saved)
 	}
 	if token = strings.TrimSpace(token); token != "" {
 		metadata["authorization"] = "Bearer " + token

@@ -13,8 +13,9 @@ namespace {
 StatusOr<jose::KeySet> ReadKeySetFile(const std::string& path,
                                       const std::vector<std::string>& algorithms) {
   ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(path, kMiB));
-  StatusOr<jose::KeySet> keys =
-      jose::KeySet::Parse(AsText(formats::DecodeText(content.Expose()).Expose()), algorithms);
+  ASSIGN_OR_RETURN(const crypto::Secret text,
+                   formats::ParseTextFile(content.Expose(), Quoted(path)));
+  StatusOr<jose::KeySet> keys = jose::KeySet::Parse(AsText(text.Expose()), algorithms);
   RETURN_IF_ERROR(InContext(keys.status(), "the JWKS file " + Quoted(path)));
   return keys;
 }
@@ -27,9 +28,10 @@ StatusOr<std::string> GetDocument(const net::Url& url, const std::string& token_
                            .stop = stop};
   if (!token_file.empty()) {
     ASSIGN_OR_RETURN(const crypto::Secret file, crypto::ReadSecretFile(token_file));
-    request.headers.emplace_back(
-        "Authorization",
-        fmt::format("Bearer {}", Trim(AsText(formats::DecodeText(file.Expose()).Expose()))));
+    ASSIGN_OR_RETURN(const crypto::Secret token,
+                     formats::ParseTextFile(file.Expose(), "the token file"));
+    request.headers.emplace_back("Authorization",
+                                 fmt::format("Bearer {}", Trim(AsText(token.Expose()))));
   }
   ASSIGN_OR_RETURN(net::HttpResponse response, http.Send(request));
   if (response.status == 200) return std::move(response.body);

@@ -21,7 +21,8 @@ constexpr std::string_view kOutageStart = "the Transit server ";
 
 StatusOr<Secret> ReadCredential(const std::filesystem::path& file) {
   ASSIGN_OR_RETURN(const Secret content, crypto::ReadSecretFile(file));
-  const Secret text = formats::DecodeText(content.Expose());
+  ASSIGN_OR_RETURN(const crypto::Secret text,
+                   formats::ParseTextFile(content.Expose(), Quoted(file.string())));
   const std::string_view token = Trim(AsText(text.Expose()));
   const auto is_plain = [](char c) { return absl::ascii_isgraph(c) && c != '"' && c != '\\'; };
   if (!token.empty() && std::ranges::all_of(token, is_plain)) return Secret(AsBytes(token));

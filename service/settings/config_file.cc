@@ -27,9 +27,10 @@ Status AddValue(const toml::node& node, std::vector<std::string>& values) {
 }  // namespace
 
 StatusOr<std::map<std::string, std::vector<std::string>>> ParseConfigFile(ByteView file) {
+  ASSIGN_OR_RETURN(const crypto::Secret text, formats::ParseTextFile(file, "it"));
   toml::table table;
   try {
-    table = toml::parse(AsText(formats::DecodeText(file).Expose()));
+    table = toml::parse(AsText(text.Expose()));
   } catch (const toml::parse_error& error) {
     return Error(Reason::kInvalidArgument, "line {}: {}; write settings as name = \"value\"",
                  error.source().begin.line, Printable(error.description()));

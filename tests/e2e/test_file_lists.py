@@ -145,10 +145,9 @@ def test_each_form_gives_the_same_files(cli, files, form):
 
 
 @pytest.mark.parametrize("form", ["semicolons and CRLF", "JSON Lines"])
-@pytest.mark.parametrize("mark", ["\ufeff", ""])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
-def test_each_encoding_gives_the_same_files(cli, files, tmp_path, form, mark, encoding):
-    (tmp_path / "list").write_bytes((mark + FORMS[form](files)).encode(encoding))
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le"])
+def test_each_encoding_gives_the_same_files(cli, files, tmp_path, form, encoding):
+    (tmp_path / "list").write_bytes(("\ufeff" + FORMS[form](files)).encode(encoding))
     assert_registered(cli, import_list(cli, "", tmp_path / "list"), files)
 
 
@@ -183,7 +182,7 @@ def test_sizes_and_checksums_are_kept_and_other_columns_noted_once(cli, files):
 def test_a_size_may_be_grouped_or_missing(cli, archive, rng):
     sizes = {"1,048,576": 2**20, "1.024": 1024, "1\xa0048\xa0576": 2**20, "NA": None}
     files = new_files(archive.public, rng, len(sizes))
-    rows = [f"{file.id};{file.hex};{size};NA" for file, size in zip(files, sizes, strict=True)]
+    rows = [f"{file.id};{file.hex};{size};\\N" for file, size in zip(files, sizes, strict=True)]
     import_list(cli, "\n".join(["id;header;body_size;dataset", *rows]))
     shown = [cli.json("file", "show", file.id) for file in files]
     assert [(s["body_size"], s["datasets"]) for s in shown] == [(n, []) for n in sizes.values()]
@@ -258,7 +257,8 @@ def test_a_bad_json_line_costs_only_itself(cli, files):
         (lambda f: json.dumps([{"id": f.id, "header": f.hex}]).encode(), "jq"),
         (lambda f: gzip.compress(PLAIN([f]).encode(), mtime=0), "gunzip"),
         (lambda f: b"PK\3\4", "save the sheet as CSV"),
-        (lambda f: PLAIN([f]).encode("utf-32"), "UTF-8"),
+        (lambda f: PLAIN([f]).encode("utf-16-le"), "byte-order mark"),
+        (lambda f: "id,hea".encode("utf-16")[:-1], "cut short"),
     ],
 )
 def test_a_list_that_cannot_be_told_is_refused_whole(cli, files, make, expected):
@@ -318,6 +318,8 @@ def test_an_import_that_loses_its_server_says_how_far_it_got_and_resumes(new_ser
         table("", "{f.id}"),
         table("\ufeff# chosen\nStable ID", '"{f.id}"', "\r\n"),
         lambda files: table(" id \n----", " {f.id}")(files) + "(3 rows)\n",
+        table("Release 3 files,\n,\nid,note", "{f.id},first sample"),
+        table("Release 3 files\nid", "{f.id}"),
         PLAIN,
         FORMS["JSON Lines"],
     ],
@@ -336,3 +338,29 @@ def test_a_key_file_is_not_taken_for_ids(cli, archive):
     message = cli.fails("dataset", "add", "d", "--ids-file", archive.sec)
     assert "secret key" in message
     assert archive.sec.read_text().splitlines()[1] not in message
+
+
+@pytest.mark.parametrize("name", ["NA", "NULL", "nan"])
+def test_a_dataset_that_reads_like_a_gap_is_never_dropped(cli, files, name):
+    file = files[0]
+    file.dataset = name
+    [result] = import_list(cli, PLAIN([file]), status=1)["results"]
+    assert f'"{name}" may be a name' in result["error"]["message"]
+    assert_registered(cli, import_list(cli, FORMS["JSON Lines"]([file])), [file])
+
+
+def test_an_id_of_dashes_is_no_ruler(cli, files):
+    files[0].id = "---"
+    import_list(cli, PLAIN(files))
+    for n, text in enumerate(["---\n", "id,note\n---,\n", "id\n--\n---\n"]):
+        cli("dataset", "add", f"dashes-{n}", data=text.encode())
+        assert members(cli, f"dashes-{n}") == ["---"]
+
+
+def test_an_id_above_a_heading_is_not_taken_for_a_title(cli):
+    assert "line 1 may be an id" in cli.fails("dataset", "add", "d", data=b"F1\nid\nF2\n")
+
+
+def test_each_row_with_stray_quotes_fails_alone(cli):
+    report = import_list(cli, "id,header,dataset\n" + 'F1,","x\n' * 30_000, status=1)
+    assert report["failed"] == 30_000

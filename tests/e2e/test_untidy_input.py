@@ -30,8 +30,8 @@ AWKWARD = "a\"b\\'); DROP TABLE records;--\n{}%s\r\x1b[2J\x07\x7f\x9b\u202eé"
 SAVED = {
     "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
     "utf-16 with a mark": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-    "utf-16-le": lambda text: text.encode("utf-16-le"),
-    "utf-16-be": lambda text: text.encode("utf-16-be"),
+    "utf-16-be with a mark": lambda text: ("\ufeff" + text).encode("utf-16-be"),
+    "utf-32 with a mark": lambda text: text.encode("utf-32"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "trailing spaces": lambda text: text.replace("\n", " \t \n").encode(),
     "indented": lambda text: textwrap.indent(text, "\t  ").encode(),

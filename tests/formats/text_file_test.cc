@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include "formats/text_decoder.h"
 #include "tests/formats/keyfile/fixtures.h"
 #include "tests/support/status.h"
 
@@ -10,18 +11,41 @@ namespace {
 
 using keyfile_fixtures::AsPeopleSaveIt;
 
-std::string Decoded(ByteView file) { return ToString(DecodeText(file).Expose()); }
+std::string Decoded(ByteView file) { return ToString(ParseTextFile(file, "it").value().Expose()); }
 
-TEST(DecodeText, ConvertsUtf16BeyondAscii) {
+TEST(TextFile, ConvertsUtf16BeyondAscii) {
   EXPECT_EQ(Decoded(FromHex("fffee40013273ed8ecdd0d000a00").value()), "ä✓🧬\n");
   EXPECT_EQ(Decoded(FromHex("feff00e42713d83eddec000d000a").value()), "ä✓🧬\n");
 }
 
-TEST(DecodeText, LeavesOtherBytesAlone) {
-  // Nothing, binary with a CRLF, Latin-1, half a UTF-16 unit, lone surrogates.
-  for (const char* hex : {"", "01020d0a00", "70e47373", "fffe410042", "fffe3ed8", "fffeecdd4100"}) {
-    EXPECT_EQ(ToHex(DecodeText(FromHex(hex).value()).Expose()), hex);
+TEST(TextFile, RefusesOtherBytes) {
+  // Binary, Latin-1, UTF-16 without a mark, half a UTF-16 unit, lone surrogates.
+  for (const char* hex :
+       {"01020d0a00", "70e47373", "41004200", "fffe410042", "fffe3ed8", "fffeecdd4100"}) {
+    EXPECT_TRUE(Fails(ParseTextFile(FromHex(hex).value(), "it"), Reason::kInvalidArgument, "UTF-8"))
+        << hex;
   }
+}
+
+TEST(TextDecoder, TakesOneByteAtATime) {
+  for (const char* hex :
+       {"c3a4f09fa7ac", "efbbbfc3a4f09fa7ac", "fffee4003ed8ecdd", "0000feff000000e40001f9ec"}) {
+    const Bytes file = FromHex(hex).value();
+    TextDecoder decoder;
+    std::string text;
+    for (const uint8_t& byte : file) text += AsText(decoder.Decode({&byte, 1}));
+    text += AsText(decoder.Decode({}, /*is_last=*/true));
+    EXPECT_TRUE(IsOk(decoder.status()));
+    EXPECT_EQ(text, "ä🧬");
+  }
+}
+
+TEST(PassphraseFile, MayHoldRandomBytesButNotWideTextWithoutAMark) {
+  for (const char* hex : {"70e47373", "c10d0002ff"}) {
+    EXPECT_EQ(ToHex(ParsePassphraseFile(FromHex(hex).value()).value().Expose()), hex);
+  }
+  EXPECT_TRUE(Fails(ParsePassphraseFile(FromHex("41004200").value()), Reason::kInvalidArgument,
+                    "byte-order mark"));
 }
 
 TEST(PassphraseFile, HoldsOneLineHoweverItWasSaved) {

@@ -1,7 +1,12 @@
 #include "client/cli/lists/cells.h"
 
+#include <csv.h>
+
+#include <algorithm>
+#include <optional>
+
+#include "absl/strings/str_split.h"
 #include "base/text.h"
-#include "client/cli/lists/values.h"
 #include "formats/header_text.h"
 
 namespace histone::cli::lists {
@@ -11,90 +16,62 @@ namespace {
 constexpr size_t kMostCells = 100'000;
 constexpr size_t kMostLinesInRow = 100'000;
 
-class CellScanner {
- public:
-  CellScanner(Lines& lines, size_t first, char delimiter)
-      : lines_(lines), first_(first), delimiter_(delimiter) {}
+bool HasOddQuotes(std::string_view text) { return std::ranges::count(text, '"') % 2 != 0; }
 
-  StatusOr<Cells> Scan() {
-    ASSIGN_OR_RETURN(const Line* const line, lines_.Peek(first_));
-    rest_ = line->text;
-    while (true) {
-      ASSIGN_OR_RETURN(const std::string text, TakeCell());
-      if (cells_.unclosed) {
-        cells_.line_count = 1;
-        break;
-      }
-      cells_.texts.emplace_back(TrimCell(text));
-      if (rest_.empty() || cells_.texts.size() == kMostCells) break;
-      rest_.remove_prefix(1);
-    }
-    return std::move(cells_);
-  }
+// Nothing unless `row` is quoted as RFC 4180 says.
+std::optional<Cells> ParseCsv(std::string_view row, char delimiter) {
+  const auto add = [](void* text, size_t size, void* cells) {
+    std::vector<std::string>& texts = static_cast<Cells*>(cells)->texts;
+    if (texts.size() < kMostCells) texts.emplace_back(TrimCell({static_cast<char*>(text), size}));
+  };
+  Cells cells;
+  csv_parser parser{};
+  csv_init(&parser, CSV_STRICT | CSV_STRICT_FINI);
+  csv_set_delim(&parser, delimiter);
+  csv_set_blk_size(&parser, row.size() + 1);
+  const bool is_csv =
+      csv_parse(&parser, row.data(), row.size(), add, nullptr, &cells) == row.size() &&
+      csv_fini(&parser, add, nullptr, &cells) == 0;
+  csv_free(&parser);
+  return is_csv ? std::optional(std::move(cells)) : std::nullopt;
+}
 
- private:
-  std::string_view TakeToDelimiter() {
-    const std::string_view taken = rest_.substr(0, rest_.find(delimiter_));
-    rest_.remove_prefix(taken.size());
-    return taken;
-  }
-
-  // Leaves `rest_` at the delimiter, or empty.
-  StatusOr<std::string> TakeCell() {
-    const std::string_view start = rest_;
-    const std::string_view plain = TakeToDelimiter();
+// For a row in which quotes protect no delimiter, as in psql's tables.
+Cells SplitPlainly(std::string_view row, char delimiter) {
+  Cells cells;
+  for (const absl::string_view part :
+       absl::StrSplit(absl::string_view(row.data(), row.size()), delimiter)) {
+    std::string_view text = TrimCell({part.data(), part.size()});
     // Spreadsheets are given ="0012" to keep its zeros.
-    const std::string_view trimmed = Trim(plain);
-    if (!trimmed.starts_with('"') && !trimmed.starts_with("=\"")) return std::string(plain);
-
-    const size_t had_lines = cells_.line_count;
-    rest_ = start.substr(start.find('"') + 1);
-    ASSIGN_OR_RETURN(std::string quoted, TakeQuoted());
-    if (cells_.unclosed || Trim(TakeToDelimiter()).empty()) return quoted;
-    // Text after the quote: this is a kind of list that does not quote, as psql's are.
-    cells_.unclosed = cells_.line_count > had_lines;
-    rest_ = start.substr(plain.size());
-    return std::string(plain);
-  }
-
-  // Up to and past the closing quote.
-  StatusOr<std::string> TakeQuoted() {
-    std::string text;
-    while (true) {
-      const size_t quote = rest_.find('"');
-      text += rest_.substr(0, quote);
-      if (quote != std::string_view::npos) {
-        rest_.remove_prefix(quote + 1);
-        if (!rest_.starts_with('"')) return text;
-        text += '"';
-        rest_.remove_prefix(1);
-        continue;
-      }
-      ASSIGN_OR_RETURN(const Line* const next, lines_.Peek(first_ + cells_.line_count));
-      if (next == nullptr || !MayContinue(next->text)) {
-        cells_.unclosed = true;
-        return text;
-      }
-      ++cells_.line_count;
-      text += '\n';
-      rest_ = next->text;
+    if (text.starts_with("=\"")) text.remove_prefix(1);
+    if (text.starts_with('"')) {
+      cells.unclosed = HasOddQuotes(text);
+      if (text.find('"', 1) == text.size() - 1) text = TrimCell(text.substr(1, text.size() - 2));
     }
+    if (cells.unclosed || cells.texts.size() == kMostCells) break;
+    cells.texts.emplace_back(text);
   }
+  return cells;
+}
 
-  // A header inside the quotes shows that a stray one is about to swallow the next row.
-  bool MayContinue(std::string_view line) {
-    continued_size_ += line.size();
-    return continued_size_ < kLongestRow && cells_.line_count < kMostLinesInRow &&
-           !formats::MentionsHeader(line.substr(0, line.find('"')));
+// A row whose first line leaves a quote open ends with the next line that has an odd number of
+// quotes. Only such a line starts this search, so no line is searched twice.
+StatusOr<Cells> ParseSeveralLines(Lines& lines, size_t first, std::string row, char delimiter) {
+  for (size_t count = 1; count < kMostLinesInRow && row.size() < kLongestRow; ++count) {
+    ASSIGN_OR_RETURN(const Line* const next, lines.Peek(first + count));
+    if (next == nullptr) break;
+    const std::string_view text = next->text;
+    // A header inside the quotes shows that a stray one is about to swallow the next row.
+    if (formats::MentionsHeader(text.substr(0, text.find('"')))) break;
+    row.append("\n").append(text);
+    if (!HasOddQuotes(text)) continue;
+    std::optional<Cells> cells = ParseCsv(row, delimiter);
+    if (!cells) break;
+    cells->line_count = count + 1;
+    return *std::move(cells);
   }
-
-  Lines& lines_;
-  const size_t first_;
-  const char delimiter_;
-  std::string_view rest_;
-  size_t continued_size_ = 0;
-  Cells cells_;
-};
+  return Cells{.unclosed = true};
+}
 
 }  // namespace
 
@@ -113,7 +90,12 @@ std::string_view TrimCell(std::string_view text) {
 }
 
 StatusOr<Cells> PeekCells(Lines& lines, size_t ahead, char delimiter) {
-  return CellScanner(lines, ahead, delimiter).Scan();
+  ASSIGN_OR_RETURN(const Line* const line, lines.Peek(ahead));
+  const std::string& text = line->text;
+  if (text.find('"') == std::string::npos) return SplitPlainly(text, delimiter);
+  if (std::optional<Cells> cells = ParseCsv(text, delimiter)) return *std::move(cells);
+  if (ParseCsv(text + '"', delimiter)) return ParseSeveralLines(lines, ahead, text, delimiter);
+  return SplitPlainly(text, delimiter);
 }
 
 }  // namespace histone::cli::lists

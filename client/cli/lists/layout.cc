@@ -20,8 +20,8 @@ Status RefuseOtherFiles(std::string_view line) {
   }
   if (std::ranges::any_of(line, [](char c) { return c != '\t' && absl::ascii_iscntrl(c); })) {
     return Error(Reason::kInvalidArgument,
-                 "it is not text; give CSV, TSV or JSON Lines, and pipe a compressed list in "
-                 "through gunzip or the like");
+                 "it is not text, or is UTF-16 without a byte-order mark; give CSV, TSV or JSON "
+                 "Lines in UTF-8, and pipe a compressed list in through gunzip or the like");
   }
   if (line.find("PRIVATE KEY-----") == std::string_view::npos) return OkStatus();
   return Error(Reason::kInvalidArgument, "it is a secret key file; give the list instead");
@@ -71,7 +71,7 @@ class LayoutSearch {
     for (size_t i = 0; i < kLinesToSearch; ++i, lines_.Drop()) {
       ASSIGN_OR_RETURN(const Line* const line, lines_.Peek());
       if (line == nullptr) break;
-      if (IsDecoration(line->text)) continue;
+      if (IsFiller(line->text)) continue;
       RETURN_IF_ERROR(RefuseOtherFiles(line->text));
       if (const std::optional<char> stated = StatedDelimiter(line->text)) {
         delimiters_ = {*stated};
@@ -86,6 +86,38 @@ class LayoutSearch {
   }
 
  private:
+  struct Heading {
+    Cells cells;
+    char delimiter;
+  };
+
+  StatusOr<std::optional<Heading>> HeadingAt(size_t ahead) {
+    for (const char delimiter : delimiters_) {
+      ASSIGN_OR_RETURN(Cells cells, PeekCells(lines_, ahead, delimiter));
+      // With the wrong delimiter, "file,id" would be one name.
+      const bool is_split = cells.texts.size() > 1 || delimiter == delimiters_.back();
+      if (is_split && IsHeading(cells.texts, wanted_)) return Heading{std::move(cells), delimiter};
+    }
+    return std::nullopt;
+  }
+
+  // Any text may be an id, so a line is a title only if a heading follows.
+  StatusOr<std::optional<Layout>> TitleOrBareId(const Line& line) {
+    for (size_t i = 1, size = 0; !heading_below_ && i < kLinesToSearch && size < kMiB; ++i) {
+      ASSIGN_OR_RETURN(const Line* const below, lines_.Peek(i));
+      if (below == nullptr) break;
+      size += below->text.size();
+      ASSIGN_OR_RETURN(heading_below_, HeadingAt(i));
+    }
+    if (!heading_below_) return OfBareIds(TrimCell(line.text));
+    const std::vector<std::string>& names = heading_below_->cells.texts;
+    if (names.size() > 1 || TrimCell(line.text).find(' ') != std::string_view::npos)
+      return std::nullopt;
+    return Error(Reason::kInvalidArgument,
+                 "line {} may be an id, or a title above the heading {}; remove one of the two",
+                 line.number, Quoted(names.front()));
+  }
+
   // Nothing if the line is a title or a comment.
   StatusOr<std::optional<Layout>> StartingAt(const Line& line) {
     const std::string_view text = TrimCell(line.text);
@@ -95,14 +127,10 @@ class LayoutSearch {
                    "an array");
     }
     if (text.starts_with("{\"") || ParseJsonObject(text)) return Layout{.is_json = true};
-    for (const char delimiter : delimiters_) {
-      ASSIGN_OR_RETURN(const Cells cells, PeekCells(lines_, 0, delimiter));
-      // With the wrong delimiter, "file,id" would be one name.
-      const bool is_split = cells.texts.size() > 1 || delimiter == delimiters_.back();
-      if (is_split && IsHeading(cells.texts, wanted_)) return FromHeading(cells, delimiter);
-    }
+    ASSIGN_OR_RETURN(const std::optional<Heading> heading, HeadingAt(0));
+    if (heading) return FromHeading(heading->cells, heading->delimiter);
     if (IsComment(text, wanted_)) return std::nullopt;
-    if (wanted_ == Wanted::kIds) return OfBareIds(text);
+    if (wanted_ == Wanted::kIds) return TitleOrBareId(line);
     if (!formats::MentionsHeader(text)) return std::nullopt;
     // The line above may be a heading whose names are not known.
     if (last_title_ != 0) return NoHeading();
@@ -150,6 +178,7 @@ class LayoutSearch {
   const Wanted wanted_;
   std::string delimiters_ = "\t,;|";
   uint64_t last_title_ = 0;
+  std::optional<Heading> heading_below_;
 };
 
 std::optional<Field> WantedField(std::string_view name, Wanted wanted) {
@@ -201,11 +230,16 @@ bool IsComment(std::string_view line, Wanted wanted) {
   return line.starts_with('#') && !formats::MentionsHeader(line);
 }
 
-bool IsDecoration(std::string_view line) {
+bool LooksLikeRuler(std::string_view line) {
+  return line.find_first_not_of("-+=|:,;\t ") == std::string_view::npos;
+}
+
+bool IsFiller(std::string_view line, char delimiter) {
   line = TrimCell(line);
-  if (line.empty() || line == "\\.") return true;
-  // A ruler, or a spreadsheet's empty row.
-  if (line.find_first_not_of("-+=|:,;\t \"") == std::string_view::npos) return true;
+  const auto is_empty = [&](char c) {
+    return c == delimiter || std::string_view("|,;\t \"").find(c) != std::string_view::npos;
+  };
+  if (line == "\\." || std::ranges::all_of(line, is_empty)) return true;
   const auto counts_between = [&](std::string_view before, std::string_view after) {
     return line.size() > before.size() + after.size() && line.starts_with(before) &&
            line.ends_with(after) &&

@@ -38,8 +38,10 @@ StatusOr<Columns> ColumnsNamed(const std::vector<std::string>& names, Wanted wan
 std::string NoteOnIgnored(const std::vector<std::string>& names, const Columns& columns);
 
 bool IsComment(std::string_view line, Wanted wanted);
-// A blank line, or one of those that psql puts around its rows.
-bool IsDecoration(std::string_view line);
+// A blank line, a spreadsheet's empty row, or what psql puts after its rows.
+bool IsFiller(std::string_view line, char delimiter = ',');
+// Drawn with dashes and the like. So may an id be: only its place makes it a ruler.
+bool LooksLikeRuler(std::string_view line);
 
 }  // namespace histone::cli::lists
 

@@ -8,6 +8,7 @@
 
 #include "base/bytes.h"
 #include "base/error.h"
+#include "formats/text_decoder.h"
 
 namespace histone::cli::lists {
 
@@ -25,7 +26,7 @@ struct Line {
   bool too_long = false;
 };
 
-// The lines of a text of any length, in UTF-8 or UTF-16, that end in LF, CRLF or CR.
+// The lines of a text of any length, in UTF-8 or what its mark names, that end in LF, CRLF or CR.
 class Lines {
  public:
   explicit Lines(ReadMore read) : read_(std::move(read)) {}
@@ -39,19 +40,14 @@ class Lines {
  private:
   // Both return false at the end.
   StatusOr<bool> ReadLine();
-  StatusOr<bool> Fill(size_t size);
-  Status TellEncoding();
-  // Where the next CR or LF is in the buffer, or else where its last whole character ends.
-  size_t FindLineEnd() const;
-  char AsciiAt(size_t at) const;
+  StatusOr<bool> Fill();
 
   const ReadMore read_;
-  std::string buffer_;
-  size_t position_ = 0;
+  Bytes piece_ = Bytes(64 * kKiB);
+  formats::TextDecoder decoder_;
+  // Decoded, and not yet in a line.
+  std::string_view rest_;
   bool ended_ = false;
-  // The bytes in a code unit: 0 until that is known, and 2 for UTF-16.
-  size_t unit_ = 0;
-  bool big_endian_ = false;
   bool after_carriage_return_ = false;
   uint64_t count_ = 0;
   std::deque<Line> ahead_;

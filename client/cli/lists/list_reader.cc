@@ -10,6 +10,7 @@ StatusOr<std::optional<Row>> ListReader::Next() {
   if (!layout_) {
     ASSIGN_OR_RETURN(layout_, TellLayout(lines_, wanted_));
     for (const std::string& note : layout_->notes) note_(note);
+    under_heading_ = layout_->has_heading;
   }
   while (true) {
     ASSIGN_OR_RETURN(const Line* const line, lines_.Peek());
@@ -22,7 +23,7 @@ StatusOr<std::optional<Row>> ListReader::Next() {
       lines_.Drop();
       return row;
     }
-    if (IsDecoration(line->text)) {
+    if (IsFiller(line->text, layout_->delimiter) || IsRuler(*line)) {
       lines_.Drop();
       continue;
     }
@@ -30,6 +31,19 @@ StatusOr<std::optional<Row>> ListReader::Next() {
     ASSIGN_OR_RETURN(std::optional<Row> row, TakeCells(*line));
     if (row) return row;
   }
+}
+
+bool ListReader::IsRuler(const Line& line) {
+  const bool is_first = std::exchange(under_heading_, false);
+  if (!LooksLikeRuler(line.text)) return false;
+  // MySQL draws a frame.
+  if (layout_->delimiter == '|' && line.text.starts_with("+-")) return true;
+  // In a table, a ruler has a dash in each column. With one column, it could as well be an id.
+  if (!is_first || line.text.ends_with(',') || line.text.ends_with(';')) return false;
+  if (layout_->columns.size() == 1) {
+    note_(fmt::format("taking line {} as a ruler under the heading, not as an id", line.number));
+  }
+  return true;
 }
 
 StatusOr<std::optional<Row>> ListReader::TakeCells(const Line& line) {
@@ -44,7 +58,7 @@ StatusOr<std::optional<Row>> ListReader::TakeCells(const Line& line) {
   }
   for (size_t i = 0; i < cells.texts.size(); ++i) {
     if (i < columns.size()) {
-      if (columns[i]) row.status.Update(SetField(row.file, *columns[i], cells.texts[i]));
+      if (columns[i]) row.status.Update(SetFromCell(row.file, *columns[i], cells.texts[i]));
     } else if (!cells.texts[i].empty()) {
       row.status = Error(Reason::kInvalidArgument,
                          "the row has {} cells, but the list has {} columns; put quotes around a "
@@ -61,6 +75,7 @@ StatusOr<std::optional<Row>> ListReader::TakeCells(const Line& line) {
     const StatusOr<Columns> named = ColumnsNamed(cells.texts, wanted_);
     RETURN_IF_ERROR(InContext(named.status(), fmt::format("line {}", row.line)));
     layout_->columns = *named;
+    under_heading_ = true;
     return std::nullopt;
   }
   if (is_comment) return std::nullopt;

@@ -30,6 +30,7 @@ class ListReader {
   StatusOr<std::optional<Row>> Next();
 
  private:
+  bool IsRuler(const Line& line);
   // Both drop the row's lines. Nothing for a row that is not about a file.
   StatusOr<std::optional<Row>> TakeCells(const Line& line);
   Row TakeJson(const Line& line);
@@ -43,6 +44,7 @@ class ListReader {
   // Of the last JSON object, since nearly all have the same.
   std::vector<std::string> names_;
   bool noted_ignored_ = false;
+  bool under_heading_ = false;
 };
 
 }  // namespace histone::cli::lists

@@ -91,11 +91,11 @@ std::optional<uint64_t> ParseGrouped(std::string_view text) {
   return std::nullopt;
 }
 
-// As PostgreSQL, MySQL, R, pandas and spreadsheets write a gap. An id is never optional.
-bool IsNoValue(Field field, std::string_view text) {
-  constexpr std::array<std::string_view, 6> kGaps = {"null", "NA", "N/A", "#N/A", "NaN", "nan"};
-  return text.empty() || text == "\\N" || text == "NULL" ||
-         (field != Field::kId && std::ranges::count(kGaps, text) > 0);
+// What MySQL, R, pandas and spreadsheets write in place of a missing value.
+bool IsWordForMissing(std::string_view text) {
+  constexpr auto kWords =
+      std::to_array<std::string_view>({"NULL", "null", "NA", "N/A", "#N/A", "NaN", "nan"});
+  return std::ranges::count(kWords, text) > 0;
 }
 
 Status SetSize(std::optional<uint64_t>& size, Field field, std::string_view text) {
@@ -133,9 +133,22 @@ std::optional<Field> FieldNamed(std::string_view name) {
   return std::nullopt;
 }
 
+Status SetFromCell(client::NewFile& file, Field field, std::string_view text) {
+  if (text == "\\N") return OkStatus();
+  if ((field == Field::kId && text == "NULL") ||
+      (field == Field::kDataset && IsWordForMissing(text))) {
+    return Error(Reason::kInvalidArgument,
+                 "the {} {} may be a name or stand for none; empty the cell, or give the row in "
+                 "JSON Lines if it is a name",
+                 NameOf(field), Quoted(text));
+  }
+  return SetField(file, field, text);
+}
+
 Status SetField(client::NewFile& file, Field field, std::string_view text) {
-  if (IsNoValue(field, text)) return OkStatus();
-  if ((field == Field::kId || field == Field::kDataset) && !IsUtf8(text)) {
+  const bool is_name = field == Field::kId || field == Field::kDataset;
+  if (text.empty() || (!is_name && IsWordForMissing(text))) return OkStatus();
+  if (is_name && !IsUtf8(text)) {
     return Error(Reason::kInvalidArgument, "the {} {} is not UTF-8; save the list as UTF-8",
                  NameOf(field), Quoted(text));
   }

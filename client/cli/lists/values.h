@@ -30,6 +30,8 @@ std::optional<Field> FieldNamed(std::string_view name);
 
 // Leaves `file` alone if `text` stands for no value. An error never repeats a header.
 Status SetField(client::NewFile& file, Field field, std::string_view text);
+// The same for a cell of a table, which unlike JSON cannot tell a missing value from a name.
+Status SetFromCell(client::NewFile& file, Field field, std::string_view text);
 
 }  // namespace histone::cli::lists
 

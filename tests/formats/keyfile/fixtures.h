@@ -31,8 +31,6 @@ inline std::vector<std::string> AsPeopleSaveIt(const std::string& text) {
   }
   return {text,
           crlf,
-          little,
-          big,
           "\xff\xfe" + little,
           "\xfe\xff" + big,
           "\xef\xbb\xbf" + crlf,

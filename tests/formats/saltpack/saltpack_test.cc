@@ -18,12 +18,12 @@ namespace {
 constexpr size_t kHeaderSize = 186;
 constexpr size_t kBeforeBox = 37;
 
-Bytes Widened(std::string_view text, bool big_endian, bool mark) {
+Bytes Widened(std::string_view text, bool big_endian) {
   Bytes wide;
   const auto put = [&](uint16_t unit) {
     Append(wide, big_endian ? BigEndian(unit) : LittleEndian(unit));
   };
-  if (mark) put(0xfeff);
+  put(0xfeff);
   for (const char character : text) put(static_cast<uint8_t>(character));
   return wide;
 }
@@ -236,7 +236,7 @@ TEST_F(Saltpack, ReadsArmorHoweverItWasSaved) {
                                   std::string(64 * kKiB, 'x') + armor}) {
     files.push_back(ToBytes(AsBytes(text)));
     for (const bool big_endian : {false, true}) {
-      for (const bool mark : {false, true}) files.push_back(Widened(text, big_endian, mark));
+      files.push_back(Widened(text, big_endian));
     }
   }
   for (size_t i = 0; i < files.size(); ++i) {

@@ -1,5 +1,6 @@
 """The way to a server: its address, credentials, errors and retries."""
 
+import codecs
 import contextlib
 import functools
 import os
@@ -38,11 +39,27 @@ _OPTIONS: dict[str, int | str] = {
 _REPEATABLE = re.compile(r"HeaderService/|\w+/(Get|List|VerifyAudit$|RegisterFiles$|MigrateFiles$)")
 
 
+# The first that fits counts.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    b"": "utf-8-sig",
+}
+
+
 def _text_of(path: str) -> bytes:
     with file_errors():
         saved = Path(path).read_bytes()
-    encoding = "utf-16" if saved[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    return saved.decode(encoding, "replace").strip().encode()
+    with contextlib.suppress(UnicodeDecodeError):
+        text = saved.decode(next(name for mark, name in _MARKS.items() if saved.startswith(mark)))
+        if "\0" not in text:
+            return text.strip().encode()
+    raise HistoneError(
+        "INVALID_ARGUMENT",
+        f"{path!r} is neither UTF-8 text nor what a byte-order mark names; save it as UTF-8",
+    )
 
 
 @functools.cache

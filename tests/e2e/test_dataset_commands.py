@@ -370,7 +370,7 @@ def test_a_role_takes_a_dataset_scope(cli):
         (b"\xef\xbb\xbf \r\n", "empty"),
         (b'{"access_token":"hush","refresh_token":"hush"}', "JSON"),
         (b"Bearer hush", "one word"),
-        (b"hush\xff", "one word"),
+        (b"hush\xff", "not UTF-8"),
     ],
 )
 @pytest.mark.parametrize("flag", ["--passport-file", "--access-token-file"])

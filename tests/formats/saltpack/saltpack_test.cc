@@ -24,7 +24,10 @@ Bytes Widened(std::string_view text, bool big_endian) {
     Append(wide, big_endian ? BigEndian(unit) : LittleEndian(unit));
   };
   put(0xfeff);
-  for (const char character : text) put(static_cast<uint8_t>(character));
+  for (const uint8_t byte : AsBytes(text)) {
+    // A no-break space is c2 a0 in UTF-8, and one unit here.
+    if (byte != 0xc2) put(byte);
+  }
   return wide;
 }
 

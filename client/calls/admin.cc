@@ -51,8 +51,7 @@ Status Backup(const Client& client, Sink& sink) {
   const Operation operation(client);
   const v1::BackupRequest request;
   v1::BackupResponse response;
-  // Data comes this way only when a newer server has put other fields beside it.
-  const auto on_response = [&] { return WriteTo(sink, AsBytes(response.data()), operation); };
+  const auto on_response = [] { return BadReply("has other fields beside its data"); };
   return Run(operation, {.method = "AdminService/Backup",
                          .request = request,
                          .sink = &sink,

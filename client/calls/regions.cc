@@ -74,15 +74,6 @@ v1::Regions RegionsMessage(const Regions& regions, uint64_t index_size) {
   return message;
 }
 
-// A server from before regions finds nothing that it knows in the first message.
-Status ExplainOldServer(const Status& status) {
-  if (MessageOf(status) != "a stream's first message must be its options") return status;
-  return WithRequestId(
-      Error(Reason::kUnsupported,
-            "the server is too old to cut regions; upgrade it, or use `histone decrypt --local`"),
-      RequestIdOf(status));
-}
-
 // Completes `request` and runs the call. `on_response` gets each message that is no data or plan.
 template <typename Response, typename Request, typename Options>
 StatusOr<Response> RunRegions(Operation& operation, std::string_view method, Request& request,
@@ -110,17 +101,15 @@ StatusOr<Response> RunRegions(Operation& operation, std::string_view method, Req
   Response response;
   const auto take = [&]() -> Status {
     if (response.has_plan()) return upload.Follow(response.plan());
-    // Data comes this way only when a newer server has put other fields beside it.
-    if (response.has_data()) return WriteTo(sink, AsBytes(response.data()), operation);
+    if (response.has_data()) return BadReply("has other fields beside its data");
     return on_response(response);
   };
-  RETURN_IF_ERROR(
-      ExplainOldServer(Run(operation, {.method = method,
-                                       .request = request,
-                                       .produce = std::bind_front(&RegionUpload::Produce, &upload),
-                                       .sink = &sink,
-                                       .response = response,
-                                       .on_response = take})));
+  RETURN_IF_ERROR(Run(operation, {.method = method,
+                                  .request = request,
+                                  .produce = std::bind_front(&RegionUpload::Produce, &upload),
+                                  .sink = &sink,
+                                  .response = response,
+                                  .on_response = take}));
   if (!response.summary().has_regions()) return BadReply("ended without its summary");
   return response;
 }

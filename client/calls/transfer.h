@@ -73,9 +73,7 @@ StatusOr<Response> Transfer(const Operation& operation, std::string_view method,
         return WriteTo(*output.header(), AsBytes(response.header()), operation);
       }
     }
-    // Data comes this way only when a newer server has put other fields beside it.
-    return response.has_data() ? WriteTo(output.data(), AsBytes(response.data()), operation)
-                               : OkStatus();
+    return response.has_data() ? BadReply("has other fields beside its data") : OkStatus();
   };
   upload.StartProgress();
   RETURN_IF_ERROR(Run(operation, {.method = method,

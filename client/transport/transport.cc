@@ -122,8 +122,7 @@ class CallContext {
       return idle ? WithReasonName(status, NameOf(Reason::kIdle)) : DeadlineError();
     }
     if (absl::IsUnimplemented(status)) {
-      return Error(Reason::kUnsupported,
-                   "the server at {} has no method {}; check the address, or upgrade the server",
+      return Error(Reason::kUnsupported, "the server at {} has no method {}; check the address",
                    address, path_);
     }
     if (!absl::IsUnavailable(status) && !absl::IsCancelled(status)) return status;
@@ -164,13 +163,10 @@ class FirstAnswer {
     changed_.notify_all();
   }
 
-  // False if the call ends first. Release 0.1 answers some calls only after their data, so this
-  // does not wait for ever.
+  // False if the call ends first.
   bool Await(const std::stop_token& stop) {
     std::unique_lock lock(mutex_);
-    changed_.wait_for(lock, stop, std::chrono::seconds(1), [this] { return committed_; });
-    committed_ = committed_ || !stop.stop_requested();
-    return committed_;
+    return changed_.wait(lock, stop, [this] { return committed_; });
   }
 
   bool CanStartAgain() {

@@ -259,29 +259,6 @@ def test_limits(new_server, archive, file, setting):
     assert setting.replace("-", "_") in message
 
 
-@pytest.mark.parametrize("way", ["decrypt", "splice"])
-def test_a_server_without_regions_is_not_asked_for_the_whole_file(cli, command, file, tmp_path):
-    class Released(pb.FileServiceServicer):
-        def refuse(self, requests, context):
-            assert not next(requests).HasField("options")
-            context.set_trailing_metadata([("histone-reason", "INVALID_ARGUMENT")])
-            message = "a stream's first message must be its options"
-            context.abort(grpc.StatusCode.INVALID_ARGUMENT, message)
-
-        Decrypt = Splice = refuse
-
-    address = f"unix:{cli.folder}/released.sock"
-    with ThreadPoolExecutor(1) as pool:
-        released = grpc.server(pool)
-        pb.add_FileServiceServicer_to_server(Released(), released)
-        released.add_insecure_port(address)
-        released.start()
-        try:
-            assert "upgrade" in cli.fails(*command, file, *REGION, "--server", address)
-        finally:
-            released.stop(None).wait()
-
-
 @pytest.mark.parametrize(("count", "warns"), [(10, False), (11, True), (28, True)])
 def test_an_edit_list_that_samtools_misreads_is_warned_of(cli, api, file, tmp_path, count, warns):
     ranges = [(at, at + 10) for at in range(0, 100 * count, 100)]

@@ -14,7 +14,6 @@
 // space at either end. Doing anything here a second time changes nothing.
 namespace histone::client {
 
-// kUnknown is a value that a newer server has and this library does not.
 enum class FileState : uint8_t { kUnknown, kActive, kEraseScheduled, kErased };
 
 // In lower case, such as "erase_scheduled".

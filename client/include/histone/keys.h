@@ -10,7 +10,6 @@
 // The keys that the server keeps. Nothing here returns a secret key.
 namespace histone::client {
 
-// kUnknown is a value that a newer server has and this library does not.
 enum class KeyType : uint8_t { kUnknown, kX25519, kEd25519, kSymmetric };
 enum class KeyState : uint8_t { kUnknown, kEnabled, kDisabled, kDestroyScheduled, kDestroyed };
 

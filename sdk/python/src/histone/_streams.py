@@ -127,8 +127,8 @@ def receive(
             reply = response.FromString(message)
             part = reply.WhichOneof("part")
             if part == "data":
-                write_all(out, reply.data)
-            elif part == "plan":
+                raise HistoneError("INTERNAL", "the server's reply has fields beside its data")
+            if part == "plan":
                 plans.put(reply.plan)
             elif part == "header":
                 write_all(out, reply.header)

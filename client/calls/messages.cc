@@ -50,6 +50,7 @@ FileInfo FromProto(const v1::FileInfo& info) {
   plain.registered_body = {body.has_size() ? std::optional(body.size()) : std::nullopt,
                            FromProto(body.order_sha256()), FromProto(body.body_sha256()),
                            FromProto(body.plaintext_sha256()), FromProto(body.plaintext_md5())};
+  if (info.has_content_size()) plain.content_size = info.content_size();
   if (info.has_edit_list()) {
     plain.edit_list.emplace(info.edit_list().lengths().begin(), info.edit_list().lengths().end());
   }

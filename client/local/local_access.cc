@@ -49,14 +49,15 @@ class LocalAccess final : public RandomAccess {
               crypt4gh::Contents contents)
       : operation_(operation),
         body_(body),
-        info_(std::move(info)),
-        contents_(std::move(contents)) {}
+        contents_(std::move(contents)),
+        info_(std::move(info)) {}
 
   Status Open() {
     const uint64_t body_size = body_.remaining().value_or(0);
     RETURN_IF_ERROR(crypt4gh::CheckBodySize(RecordOf(info_), body_size));
     ASSIGN_OR_RETURN(const auto layout, crypt4gh::BodyLayout::Of(body_size));
     ASSIGN_OR_RETURN(map_, ContentMap::Of(info_, body_size));
+    info_.content_size = map_.size();
     plain_size_ = layout.plain_size();
     // The size rests on how the body ends, so that is checked as for a read of everything.
     ASSIGN_OR_RETURN(const bool check_last, NeedsShortSegment(contents_, {}, body_size));
@@ -112,26 +113,26 @@ class LocalAccess final : public RandomAccess {
 
   const Operation& operation_;
   const SourceCursor& body_;
-  const FileInfo info_;
   const crypt4gh::Contents contents_;
   SegmentCache cache_;
   // Fixed after Open().
+  FileInfo info_;
   ContentMap map_;
   uint64_t plain_size_ = 0;
 };
 
 }  // namespace
 
-StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(Operation& operation, Input input,
-                                                    SourceCursor& data,
+StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(Operation& operation, ByteView header,
+                                                    const SourceCursor& body,
                                                     const OpenOptions& options) {
-  ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(operation, input, data, options));
-  ASSIGN_OR_RETURN(const crypt4gh::Header* const header,
+  ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(operation, header, options));
+  ASSIGN_OR_RETURN(const crypt4gh::Header* const opened,
                    crypt4gh::Header::From(*session.opened, "reading at an offset"));
   // Offsets follow from the header that opens the body.
-  session.info.edit_list = header->contents().edit_list;
+  session.info.edit_list = opened->contents().edit_list;
   auto access =
-      std::make_unique<LocalAccess>(operation, data, std::move(session.info), header->contents());
+      std::make_unique<LocalAccess>(operation, body, std::move(session.info), opened->contents());
   RETURN_IF_ERROR(access->Open());
   return access;
 }

@@ -18,12 +18,13 @@ class RandomAccess {
   virtual Status Read(uint64_t offset, MutableByteView buffer) = 0;
 };
 
-// For both, `data` reads input.data(), is left at the body, and must outlive the result. A
-// registered body of the wrong size is refused.
-StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(Operation& operation, Input input,
-                                                    SourceCursor& data, const OpenOptions& options);
-StatusOr<std::unique_ptr<RandomAccess>> DecryptOnServer(Operation& operation, Input input,
-                                                        SourceCursor& data,
+// For both, `header` is from ReadHeader(), and `body` must outlive the result. A registered body of
+// the wrong size is refused.
+StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(Operation& operation, ByteView header,
+                                                    const SourceCursor& body,
+                                                    const OpenOptions& options);
+StatusOr<std::unique_ptr<RandomAccess>> DecryptOnServer(Operation& operation, ByteView header,
+                                                        const SourceCursor& body,
                                                         const OpenOptions& options);
 
 // Where a file's content lies in its plaintext.

@@ -1,7 +1,10 @@
 #include <algorithm>
 #include <utility>
 
+#include "client/calls/file_start.h"
+#include "client/calls/looks_encrypted.h"
 #include "client/calls/registered_body.h"
+#include "client/local/either_side.h"
 #include "client/local/random_access.h"
 #include "formats/crypt4gh/body_check.h"
 #include "histone/local.h"
@@ -28,12 +31,23 @@ class SeekableReader::State {
  public:
   State(const Client& client, Source& data) : operation_(client), body_(operation_, data) {}
 
-  Status Open(Input input, const OpenOptions& options, decltype(DecryptHere) side) {
+  Status Open(Input input, const OpenOptions& options) {
     if (!body_.remaining()) {
       return Error(Reason::kInvalidArgument,
                    "the input cannot seek; save it to a file, or use DecryptLocally");
     }
-    ASSIGN_OR_RETURN(access_, side(operation_, input, body_, options));
+    ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation_, input, body_, options));
+    if (input.header() != nullptr) {
+      RETURN_IF_ERROR(CheckBodyLooksEncrypted(body_, operation_.stop()));
+    }
+    const auto use = [&](decltype(DecryptHere) side) -> Status {
+      ASSIGN_OR_RETURN(access_, side(operation_, header, body_, options));
+      return OkStatus();
+    };
+    RETURN_IF_ERROR(OrOnServer(operation_, use(DecryptHere), [&] {
+      is_served_ = true;
+      return use(DecryptOnServer);
+    }));
     ASSIGN_OR_RETURN(map_, ContentMap::Of(info(), body_size()));
     check_ = std::make_unique<formats::crypt4gh::BodyCheck>(RecordOf(info()));
     if (check_->record().digests_body()) {
@@ -44,6 +58,7 @@ class SeekableReader::State {
 
   const FileInfo& info() const { return access_->info(); }
   uint64_t size() const { return map_.size(); }
+  bool is_served() const { return is_served_; }
 
   StatusOr<size_t> ReadAt(uint64_t offset, MutableByteView buffer) {
     RETURN_IF_ERROR(operation_.Interruption());
@@ -88,7 +103,8 @@ class SeekableReader::State {
 
   Operation operation_;
   SourceCursor body_;
-  // These three are fixed after Open().
+  // These four are fixed after Open().
+  bool is_served_ = false;
   std::unique_ptr<RandomAccess> access_;
   ContentMap map_;
   std::unique_ptr<formats::crypt4gh::BodyCheck> check_;
@@ -107,19 +123,13 @@ SeekableReader::~SeekableReader() = default;
 StatusOr<SeekableReader> SeekableReader::Open(const Client& client, Input input,
                                               const OpenOptions& options) {
   auto state = std::make_unique<State>(client, input.data());
-  RETURN_IF_ERROR(state->Open(input, options, DecryptHere));
-  return SeekableReader(std::move(state));
-}
-
-StatusOr<SeekableReader> SeekableReader::OpenOnServer(const Client& client, Input input,
-                                                      const OpenOptions& options) {
-  auto state = std::make_unique<State>(client, input.data());
-  RETURN_IF_ERROR(state->Open(input, options, DecryptOnServer));
+  RETURN_IF_ERROR(state->Open(input, options));
   return SeekableReader(std::move(state));
 }
 
 const FileInfo& SeekableReader::info() const { return state_->info(); }
 uint64_t SeekableReader::size() const { return state_->size(); }
+bool SeekableReader::is_served() const { return state_->is_served(); }
 
 StatusOr<size_t> SeekableReader::ReadAt(uint64_t offset, MutableByteView buffer) const {
   return state_->ReadAt(offset, buffer);

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "client/calls/file_start.h"
 #include "client/calls/transfer.h"
 #include "client/local/random_access.h"
 #include "formats/crypt4gh/draft.h"
@@ -65,7 +64,8 @@ class ServedAccess final : public RandomAccess {
 
   Status Fetch(uint64_t begin, uint64_t length) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     // Asked for all the rest, the server checks how the file ends.
-    const bool is_last = begin + length >= size_.value_or(body_.remaining().value_or(0));
+    const bool is_last =
+        begin + length >= info_.content_size.value_or(body_.remaining().value_or(0));
     Operation call(operation_.ForSideCall(operation_.stop(), nullptr));
     SourceCursor body(call, body_);
     Upload upload(call, body);
@@ -78,11 +78,8 @@ class ServedAccess final : public RandomAccess {
     const auto last =
         Transfer<v1::DecryptResponse>(call, "FileService/Decrypt", request, upload, sink);
     RETURN_IF_ERROR(operation_.Explain(last.status()));
-    if (!size_) {
-      info_ = FromProto(last->summary().info());
-      ASSIGN_OR_RETURN(const ContentMap map, ContentMap::Of(info_, body_.remaining().value_or(0)));
-      size_ = map.size();
-    }
+    if (!last->summary().info().has_content_size()) return BadReply("has no content size");
+    if (!info_.content_size) info_ = FromProto(last->summary().info());
     earlier_ = std::exchange(latest_, {begin, std::move(sink).bytes()});
     return OkStatus();
   }
@@ -91,9 +88,8 @@ class ServedAccess final : public RandomAccess {
   const SourceCursor& body_;
   const Bytes header_;
   const OpenOptions open_;
-  // Both are fixed after Open().
+  // Fixed after Open().
   FileInfo info_;
-  std::optional<uint64_t> size_;
   Mutex mutex_;
   // Two, because htslib looks at a file's end and then goes back to its start.
   Window latest_ ABSL_GUARDED_BY(mutex_);
@@ -102,10 +98,9 @@ class ServedAccess final : public RandomAccess {
 
 }  // namespace
 
-StatusOr<std::unique_ptr<RandomAccess>> DecryptOnServer(Operation& operation, Input input,
-                                                        SourceCursor& data,
+StatusOr<std::unique_ptr<RandomAccess>> DecryptOnServer(Operation& operation, ByteView header,
+                                                        const SourceCursor& body,
                                                         const OpenOptions& options) {
-  ASSIGN_OR_RETURN(Bytes header, ReadHeader(operation, input, data, options));
   // A draft may end in a checksum, which hides the content's size.
   const bool is_draft = formats::crypt4gh::draft::Recognizes(header);
   if (options.file_id.empty() && (is_draft || !formats::IsSeekableFormat(header))) {
@@ -113,7 +108,7 @@ StatusOr<std::unique_ptr<RandomAccess>> DecryptOnServer(Operation& operation, In
                  "reading at an offset needs Crypt4GH version 1; use `histone {}` first",
                  is_draft ? "rewrap" : "convert");
   }
-  auto access = std::make_unique<ServedAccess>(operation, data, std::move(header), options);
+  auto access = std::make_unique<ServedAccess>(operation, body, ToBytes(header), options);
   RETURN_IF_ERROR(access->Open());
   return access;
 }

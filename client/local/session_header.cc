@@ -21,6 +21,11 @@ StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, SourceCursor* ap
                                           SourceCursor& data, const OpenOptions& options) {
   ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation, apart, data, options));
   if (apart != nullptr) RETURN_IF_ERROR(CheckBodyLooksEncrypted(data, operation.stop()));
+  return OpenSessionHeader(operation, header, options);
+}
+
+StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, ByteView header,
+                                          const OpenOptions& options) {
   if (!operation.has_server()) {
     ASSIGN_OR_RETURN(const OwnKey own, OwnKey::Of(operation, options));
     formats::OneKey keys(*own.key);

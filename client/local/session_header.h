@@ -23,6 +23,9 @@ StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, Input input, Sou
 // `apart` reads the header if that is stored apart, and is otherwise null.
 StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, SourceCursor* apart,
                                           SourceCursor& data, const OpenOptions& options);
+// For a header that ReadHeader() gave.
+StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, ByteView header,
+                                          const OpenOptions& options);
 
 }  // namespace histone::client
 

@@ -24,19 +24,9 @@ class Content {
   virtual StatusOr<ByteView> From(uint64_t offset) = 0;
 };
 
-// In the fastest way that the caller's role and the source allow. The source must outlive it.
-StatusOr<std::unique_ptr<Content>> OpenContent(const client::Client& client, client::Source& file);
-
-// The ways. The first two need a source that can seek.
-StatusOr<std::unique_ptr<Content>> OpenLocally(const client::Client& client, client::Source& file);
-StatusOr<std::unique_ptr<Content>> OpenOnServer(const client::Client& client, client::Source& file);
+// Both decrypt wherever the caller's role allows. The source must outlive the result.
+StatusOr<std::unique_ptr<Content>> OpenSeekable(const client::Client& client, client::Source& file);
 StatusOr<std::unique_ptr<Content>> OpenInOrder(const client::Client& client, client::Source& file);
-
-// Whether the server may decrypt a file whose data keys it refused in this way.
-bool MayDecryptOnServer(const Status& local_failure);
-
-// What to report when that failed too.
-Status ChooseFailure(const Status& local_failure, const Status& server_failure);
 
 }  // namespace histone::htslib
 

@@ -64,7 +64,8 @@ class OpenFile {
     if (content_ != nullptr) return true;
     const Status status = [&] {
       ASSIGN_OR_RETURN(const client::Client client, SharedClient());
-      ASSIGN_OR_RETURN(content_, OpenContent(client, source_));
+      ASSIGN_OR_RETURN(
+          content_, source_.size() ? OpenSeekable(client, source_) : OpenInOrder(client, source_));
       return OkStatus();
     }();
     return Check(status);

@@ -8,15 +8,14 @@ namespace {
 
 class SeekableContent final : public Content {
  public:
-  SeekableContent(client::SeekableReader reader, bool calls_server)
-      : reader_(std::move(reader)), calls_server_(calls_server) {}
+  explicit SeekableContent(client::SeekableReader reader) : reader_(std::move(reader)) {}
 
   std::optional<uint64_t> size() const override { return reader_.size(); }
 
   StatusOr<ByteView> From(uint64_t offset) override {
     if (offset >= reader_.size()) return ByteView();
     if (offset < begin_ || offset - begin_ >= filled_) {
-      if (calls_server_) RETURN_IF_ERROR(CheckNotForked());
+      if (reader_.is_served()) RETURN_IF_ERROR(CheckNotForked());
       begin_ = offset - offset % kSegment;
       filled_ = 0;
       ASSIGN_OR_RETURN(filled_, reader_.ReadAt(begin_, buffer_));
@@ -26,7 +25,6 @@ class SeekableContent final : public Content {
 
  private:
   client::SeekableReader reader_;
-  const bool calls_server_;
   Bytes buffer_ = Bytes(kSegment);
   uint64_t begin_ = 0;
   size_t filled_ = 0;
@@ -34,15 +32,10 @@ class SeekableContent final : public Content {
 
 }  // namespace
 
-StatusOr<std::unique_ptr<Content>> OpenLocally(const client::Client& client, client::Source& file) {
-  ASSIGN_OR_RETURN(client::SeekableReader reader, client::SeekableReader::Open(client, file));
-  return std::make_unique<SeekableContent>(std::move(reader), false);
-}
-
-StatusOr<std::unique_ptr<Content>> OpenOnServer(const client::Client& client,
+StatusOr<std::unique_ptr<Content>> OpenSeekable(const client::Client& client,
                                                 client::Source& file) {
-  ASSIGN_OR_RETURN(auto reader, client::SeekableReader::OpenOnServer(client, file));
-  return std::make_unique<SeekableContent>(std::move(reader), true);
+  ASSIGN_OR_RETURN(client::SeekableReader reader, client::SeekableReader::Open(client, file));
+  return std::make_unique<SeekableContent>(std::move(reader));
 }
 
 }  // namespace histone::htslib

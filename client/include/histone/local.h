@@ -35,19 +35,20 @@ absl::StatusOr<LocalEncryptResult> EncryptLocally(const Client& client, Source& 
 absl::StatusOr<DecryptResult> DecryptLocally(const Client& client, Input input, Sink& content,
                                              const DecryptOptions& options = {});
 
+// DecryptLocally() if the caller may read the data keys, and otherwise Decrypt(). `file` may be a
+// pipe.
+absl::Status DecryptWhereAllowed(const Client& client, Source& file, Sink& content);
+
 // The content of a Crypt4GH file, read at any offset, as an index of a BAM or CRAM file asks for
 // it. Offsets count after any edit list. A registered file's size is checked when it is opened, and
 // its order by the read that completes a pass from its start to its end. Thread-safe.
 class SeekableReader {
  public:
-  // The input's data must be able to seek, and outlive the reader. The server is called only here,
-  // but the client's deadline and cancellation also end later reads.
+  // The input's data must be able to seek, and outlive the reader. If the caller may read the data
+  // keys, the server is called only here. Otherwise it decrypts a window at a time, and each is a
+  // call. The client's deadline and cancellation also end later reads.
   static absl::StatusOr<SeekableReader> Open(const Client& client, Input input,
                                              const OpenOptions& options = {});
-  // The same for a caller who may read the content but not the data keys. The server decrypts a
-  // window at a time, and each is a call.
-  static absl::StatusOr<SeekableReader> OpenOnServer(const Client& client, Input input,
-                                                     const OpenOptions& options = {});
 
   SeekableReader(SeekableReader&&) noexcept;
   SeekableReader& operator=(SeekableReader&&) noexcept;
@@ -56,6 +57,8 @@ class SeekableReader {
   const FileInfo& info() const;
   // The content's length. Authentic if info().proves_completeness, or if it is on record.
   uint64_t size() const;
+  // Whether it is the server that decrypts.
+  bool is_served() const;
 
   // Fills `buffer` unless the content ends first, and returns the number of bytes read. Even after
   // a failure the buffer holds nothing unauthenticated, and other parts can still be read.

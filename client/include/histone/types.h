@@ -119,6 +119,9 @@ struct FileInfo {
   std::string file_id;
   // Empty unless the header gives a registered file's content.
   RegisteredBody registered_body;
+  // The length of all content, after any edit list. Set for Crypt4GH version 1 by a SeekableReader,
+  // and where the server was told the body's size.
+  std::optional<uint64_t> content_size;
 };
 
 // A person, as a GA4GH Passport's broker names them.

@@ -326,14 +326,22 @@ class Client(Management):
         with contextlib.ExitStack() as stack:
             opened = stack.enter_context(reading(file))
             upload = Upload.of(opened, opening.get("header", b""), _options(opening))
-            opening["header"] = upload.seeking_input().header
+            whole = upload.seeking_input()
+            request = headers_pb2.DecryptHeaderRequest(
+                header=whole.header, open=whole.open, body_size=whole.body_size
+            )
+            info = self.call(
+                "HeaderService/DecryptHeader", request, headers_pb2.DecryptHeaderResponse
+            ).info
+            if not info.HasField("content_size"):
+                raise HistoneError("UNSUPPORTED", "this needs Crypt4GH version 1; convert it first")
 
             def fetch(begin: int, end: int | None) -> bytes:
                 self._decrypt(upload, part := io.BytesIO(), [(begin, end)])
                 return part.getvalue()
 
             owned = contextlib.ExitStack()
-            content = Content(upload, self.inspect(**opening), fetch, owned.close)
+            content = Content(upload, info, fetch, owned.close)
             owned.enter_context(stack.pop_all())
             return io.BufferedReader(content, buffer_size)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from typing import IO, Any
 
-from histone._body import SEALED_SEGMENT, SEGMENT, BodyCheck
+from histone._body import SEALED_SEGMENT, BodyCheck
 from histone._errors import HistoneError
 from histone._files import CHUNK_SIZE, read_fully, read_some, settle, take_header, write_all
 from histone.v1 import common_pb2, files_pb2
@@ -143,17 +143,6 @@ def receive(
     return summary
 
 
-def content_size(info: common_pb2.FileInfo, body_size: int) -> int:
-    segments = -(-body_size // SEALED_SEGMENT)
-    left, kept = max(body_size - segments * (SEALED_SEGMENT - SEGMENT), 0), 0
-    lengths = list(info.edit_list.lengths)
-    for place, length in enumerate(lengths):
-        taken = min(length, left)
-        kept, left = kept + taken * (place % 2), left - taken
-    # After a last length that skips, or with none, the rest is kept.
-    return kept + (left if len(lengths) % 2 or not lengths else 0)
-
-
 class Content(io.RawIOBase):
     """A file's content at any offset. `fetch` gives the bytes from one offset up to another.
 
@@ -168,9 +157,8 @@ class Content(io.RawIOBase):
         on_close: Callable[[], object],
     ) -> None:
         self._upload, self._fetch, self._on_close = upload, fetch, on_close
-        self._size, self._place, self._passed = content_size(info, upload.size), 0, 0
+        self._size, self._place, self._passed = info.content_size, 0, 0
         self._check = upload.check = BodyCheck(info.registered_body)
-        self._check.compare_size(upload.size)
 
     def readable(self) -> bool:
         return True

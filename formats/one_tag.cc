@@ -26,12 +26,12 @@ class Discard final : public Sink {
 
 Status OneTagMessage::Write(ByteView bytes) {
   if (size() + bytes.size() > max_size_ + kLongestEnding) return TooLong(max_size_);
-  return spool_->Write(bytes);
+  return spool_.Write(bytes);
 }
 
 StatusOr<Bytes> OneTagMessage::Tail(size_t count) const {
   Bytes tail(count);
-  RETURN_IF_ERROR(spool_->ReadAt(size() - count, tail));
+  RETURN_IF_ERROR(spool_.ReadAt(size() - count, tail));
   return tail;
 }
 
@@ -61,13 +61,13 @@ StatusOr<bool> OneTagMessage::Pass(const crypto::AeadParameters& parameters, Sin
   for (uint64_t offset = 0; offset < end; offset += kPieceSize) {
     RETURN_IF_ERROR(out.WriteInPlace(std::min<uint64_t>(kPieceSize, end - offset),
                                      [&](MutableByteView piece) -> Status {
-                                       RETURN_IF_ERROR(spool_->ReadAt(offset, piece));
+                                       RETURN_IF_ERROR(spool_.ReadAt(offset, piece));
                                        cipher.Update(piece, piece);
                                        return OkStatus();
                                      }));
   }
   std::array<uint8_t, kTagSize> tag{};
-  RETURN_IF_ERROR(spool_->ReadAt(end, tag));
+  RETURN_IF_ERROR(spool_.ReadAt(end, tag));
   return cipher.CheckTag(tag);
 }
 

@@ -1,11 +1,11 @@
 #ifndef HISTONE_FORMATS_ONE_TAG_H_
 #define HISTONE_FORMATS_ONE_TAG_H_
 
-#include <memory>
+#include <optional>
 
 #include "crypto/aead_stream.h"
 #include "formats/limits.h"
-#include "formats/workspace.h"
+#include "formats/spool.h"
 
 // Messages of any length under a single tag, in constant memory.
 namespace histone::formats {
@@ -15,11 +15,11 @@ namespace histone::formats {
 class OneTagMessage final : public Sink {
  public:
   OneTagMessage(Workspace& workspace, const Limits& limits)
-      : spool_(workspace.NewSpool()), max_size_(limits.max_one_tag_size) {}
+      : spool_(workspace), max_size_(limits.max_one_tag_size) {}
 
   Status Write(ByteView bytes) override;
 
-  uint64_t size() const { return spool_->size(); }
+  uint64_t size() const { return spool_.size(); }
   // The last `count` bytes, of which there must be that many.
   StatusOr<Bytes> Tail(size_t count) const;
   // Leaves the last `count` bytes out of the message, for a format that puts a field there.
@@ -35,7 +35,7 @@ class OneTagMessage final : public Sink {
  private:
   StatusOr<bool> Pass(const crypto::AeadParameters& parameters, Sink& out) const;
 
-  const std::unique_ptr<Spool> spool_;
+  Spool spool_;
   const uint64_t max_size_;
   size_t dropped_ = 0;
   std::optional<crypto::AeadParameters> accepted_;

@@ -1,33 +1,47 @@
 #ifndef HISTONE_FORMATS_WORKSPACE_H_
 #define HISTONE_FORMATS_WORKSPACE_H_
 
+#include <filesystem>
 #include <memory>
 
 #include "formats/stream.h"
 
 namespace histone::formats {
 
-// Holds ciphertext that must be read twice. Never give it plaintext: it may be on disk.
-class Spool : public Sink {
- public:
-  virtual uint64_t size() const = 0;
-  // Fills `buffer`, which must lie within what was written.
-  virtual Status ReadAt(uint64_t offset, MutableByteView buffer) const = 0;
+// A spool's start stays in memory, and the rest goes to a file with no name.
+struct SpoolPlace {
+  uint64_t most_in_memory = kNoEnd;
+  // Empty means TMPDIR, or else /tmp.
+  std::filesystem::path directory;
 };
 
 // Where one decryptor or encryptor gets more than its usual small buffers. This base class grants
-// all, and spools in memory.
+// all.
 class Workspace {
  public:
-  // For callers with no limits of their own.
+  // For callers with no limits of their own. It spools in memory.
   static Workspace& Unlimited();
 
+  Workspace() = default;
+  explicit Workspace(SpoolPlace place) : spool_place_(std::move(place)) {}
   virtual ~Workspace() = default;
 
-  // Asks for `size` more bytes of memory, until the call ends.
-  virtual Status Reserve(uint64_t size);
-  virtual std::unique_ptr<Spool> NewSpool();
+  // Ask for `size` more bytes of memory, or of disk, until the call ends.
+  virtual Status Reserve(uint64_t /*size*/) { return OkStatus(); }
+  virtual Status ReserveDisk(uint64_t /*size*/) { return OkStatus(); }
+  // Fails once nobody waits for the result.
+  virtual Status CheckAlive() const { return OkStatus(); }
+
+  const SpoolPlace& spool_place() const { return spool_place_; }
+
+ private:
+  SpoolPlace spool_place_;
 };
+
+inline Workspace& Workspace::Unlimited() {
+  static Workspace workspace;
+  return workspace;
+}
 
 }  // namespace histone::formats
 

@@ -2,7 +2,6 @@
 #define HISTONE_CLIENT_LOCAL_FORMAT_IO_H_
 
 #include <filesystem>
-#include <memory>
 
 #include "client/calls/source_cursor.h"
 #include "formats/workspace.h"
@@ -27,17 +26,10 @@ Status FeedRest(
     const Operation& operation, SourceCursor& data, formats::Sink& out,
     absl::FunctionRef<bool()> enough = [] { return false; });
 
-// Spools a short message in memory, and a long one in a file with no name.
-class FileWorkspace final : public formats::Workspace {
- public:
-  // An empty path means TMPDIR, or else /tmp.
-  explicit FileWorkspace(std::filesystem::path directory) : directory_(std::move(directory)) {}
-
-  std::unique_ptr<formats::Spool> NewSpool() override;
-
- private:
-  std::filesystem::path directory_;
-};
+// Spools a long message in `directory`, or if that is empty in TMPDIR or /tmp.
+inline formats::Workspace LocalWorkspace(std::filesystem::path directory = {}) {
+  return formats::Workspace({4 * kMiB, std::move(directory)});
+}
 
 }  // namespace histone::client
 

@@ -130,7 +130,7 @@ StatusOr<LocalEncryptResult> EncryptLocally(const Client& client, Source& conten
   RETURN_IF_ERROR(FillReaderKeys(operation, options, reader_keys));
   PassingFile file(operation, output.data());
   SinkCalling body(std::bind_front(&PassingFile::TakeBody, &file));
-  FileWorkspace workspace({});
+  formats::Workspace workspace = LocalWorkspace();
   ASSIGN_OR_RETURN(const auto encryptor,
                    formats::NewEncryptor({.format = options.format,
                                           .reader_keys = reader_keys,

@@ -53,7 +53,7 @@ StatusOr<DecryptResult> DecryptInOrder(Operation& operation, SourceCursor* heade
   formats::OneKey keys(*own.key);
   ToClientSink sink(operation, content);
   formats::ContentWatch out(sink);
-  FileWorkspace workspace(options.spool_directory);
+  formats::Workspace workspace = LocalWorkspace(options.spool_directory);
   DecryptResult result;
   const auto on_opened = [&](const formats::OpenedHeader& opened) -> StatusOr<formats::Sink*> {
     result.info = own.Describe(opened.facts());

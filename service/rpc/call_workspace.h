@@ -8,7 +8,7 @@
 
 namespace histone::service {
 
-// One call's spools, and its shares of max_buffer_memory and max_spool_size, given back when it
+// One call's shares of max_buffer_memory and max_spool_size, given back when it
 // ends. Not thread-safe.
 class CallWorkspace final : public formats::Workspace {
  public:
@@ -18,16 +18,16 @@ class CallWorkspace final : public formats::Workspace {
   // The arguments must outlive it.
   CallWorkspace(const Limits& limits, Budget& memory, Budget& disk, std::string_view caller,
                 const Exchange& exchange)
-      : limits_(limits), memory_(memory, caller), disk_(disk, caller), exchange_(exchange) {}
+      : Workspace({16 * kMiB, limits.spool_dir}),
+        memory_(memory, caller),
+        disk_(disk, caller),
+        exchange_(exchange) {}
 
   Status Reserve(uint64_t size) override { return memory_.Take(size); }
-  // In memory up to 16 MiB, and beyond that in a file with no name. It must not outlive the call.
-  std::unique_ptr<formats::Spool> NewSpool() override;
+  Status ReserveDisk(uint64_t size) override { return disk_.Take(size); }
+  Status CheckAlive() const override { return exchange_.CheckAlive(); }
 
  private:
-  class Spool;
-
-  const Limits& limits_;
   Budget::Share memory_;
   Budget::Share disk_;
   const Exchange& exchange_;

@@ -9,7 +9,7 @@
 #include "client/calls/messages.h"
 #include "client/calls/plan_reader.h"
 #include "client/calls/registered_body.h"
-#include "client/calls/weave.h"
+#include "client/calls/stripe_merger.h"
 #include "client/transport/retry.h"
 #include "client/transport/transport.h"
 #include "formats/crypt4gh/body_check.h"
@@ -22,14 +22,14 @@ constexpr uint32_t kMostConnections = 16;
 
 class PartSink final : public Sink {
  public:
-  PartSink(Weave& weave, uint32_t part) : weave_(weave), part_(part) {}
+  PartSink(StripeMerger& merger, uint32_t part) : merger_(merger), part_(part) {}
 
   Status Write(std::span<const ByteView> pieces, std::stop_token stop) override {
-    return weave_.Write(part_, pieces, stop);
+    return merger_.Write(part_, pieces, stop);
   }
 
  private:
-  Weave& weave_;
+  StripeMerger& merger_;
   const uint32_t part_;
 };
 
@@ -48,7 +48,7 @@ class PartedRead {
         body_(body),
         options_(options),
         order_(body.remaining().value_or(0)),
-        weave_(operation, content),
+        merger_(operation, content),
         on_stop_(operation.stop(), [this] { over_.request_stop(); }) {}
 
   StatusOr<v1::DecryptSummary> Run(uint32_t most) {
@@ -70,7 +70,7 @@ class PartedRead {
                    "the stored keys changed as the read began, and its parts opened the file "
                    "differently; discard the output, and name a key or try again");
     }
-    if (weave_.size() != total_size_.value_or(summary.content_size())) {
+    if (merger_.size() != total_size_.value_or(summary.content_size())) {
       return BadReply("has another length than it said");
     }
     // No call has seen all of the body.
@@ -79,23 +79,23 @@ class PartedRead {
         order && record.kind == formats::BodyRecord::Kind::kOrder) {
       RETURN_IF_ERROR(formats::crypt4gh::CheckBodyDigest(record, *order));
     }
-    summary.set_content_size(weave_.size());
-    if (total) operation_.Advance(*total - std::min(*total, weave_.size()));
+    summary.set_content_size(merger_.size());
+    if (total) operation_.Advance(*total - std::min(*total, merger_.size()));
     return summary;
   }
 
   // Both after Run().
   bool lacked_a_part() const { return lacked_a_part_; }
-  bool has_written() const { return weave_.size() > 0; }
+  bool has_written() const { return merger_.size() > 0; }
 
  private:
   void RunPart(const v1::ReadPart& part) {
     size_t plan_count = 0;
     StatusOr<v1::DecryptSummary> summary = Call(part, plan_count);
     if (summary.ok()) {
-      if (Status end = weave_.End(part.index(), over_.get_token()); !end.ok()) summary = end;
+      if (Status end = merger_.End(part.index(), over_.get_token()); !end.ok()) summary = end;
     } else if (plan_count > 0) {
-      weave_.AwaitTurn(part.index(), over_.get_token()).IgnoreError();
+      merger_.AwaitTurn(part.index(), over_.get_token()).IgnoreError();
     }
     const MutexLock lock(mutex_);
     if (summary.ok()) {
@@ -115,7 +115,7 @@ class PartedRead {
     SourceCursor body(call, body_);
     body.Watch(std::bind_front(&formats::crypt4gh::OrderDigest::Note, &order_));
     PlanReader reader(body);
-    PartSink sink(weave_, part.index());
+    PartSink sink(merger_, part.index());
     v1::DecryptRequest request;
     *request.mutable_options() = options_;
     *request.mutable_options()->mutable_part() = part;
@@ -165,7 +165,7 @@ class PartedRead {
     if (++round.plan_count < part_count_) return;
     body_.WillRead(Normalize(std::move(round.ranges)).value_or(Ranges()));
     rounds_.erase(number);
-    if (number == 0) weave_.Open(part_count_);
+    if (number == 0) merger_.Open(part_count_);
   }
 
   struct Round {
@@ -177,7 +177,7 @@ class PartedRead {
   const SourceCursor& body_;
   const v1::DecryptOptions& options_;
   formats::crypt4gh::OrderDigest order_;
-  Weave weave_;
+  StripeMerger merger_;
   std::stop_source over_;
   const std::stop_callback<std::function<void()>> on_stop_;
   // Both are set before the others start.

@@ -44,9 +44,9 @@ void WarnIfEncryptedTwice(Session& session, const std::string& file,
 }
 
 // Hands files out to threads, and reports them in the order in which they were named.
-class Roster {
+class FileQueue {
  public:
-  Roster(Session& session, const std::vector<std::string>& files)
+  FileQueue(Session& session, const std::vector<std::string>& files)
       : session_(session), files_(files) {}
 
   std::optional<size_t> Take() {
@@ -244,16 +244,16 @@ class Verify : public Command {
     ASSIGN_OR_RETURN(const client::Client connected, session.Connect());
     // One bar cannot show several files; their reports show the progress.
     const client::Client server = connected.WithProgress(nullptr);
-    Roster roster(session, files_);
+    FileQueue queue(session, files_);
     const auto work = [&] {
-      while (const std::optional<size_t> index = roster.Take()) {
-        roster.Finish(*index, VerifyOneOfMany(session, server, files_[*index]));
+      while (const std::optional<size_t> index = queue.Take()) {
+        queue.Finish(*index, VerifyOneOfMany(session, server, files_[*index]));
       }
     };
     std::array<std::jthread, kFilesAtOnce> workers;
     for (std::jthread& worker : workers) worker = std::jthread(work);
     for (std::jthread& worker : workers) worker.join();
-    return roster.Conclusion();
+    return queue.Conclusion();
   }
 
   std::vector<std::string> files_;

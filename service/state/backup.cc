@@ -3,7 +3,7 @@
 #include <limits>
 
 #include "service/state/backup_file.h"
-#include "service/state/spool.h"
+#include "service/state/run_ahead.h"
 
 namespace histone::service {
 namespace {
@@ -66,12 +66,12 @@ Status WriteSnapshot(ServerState& state, formats::Sink& out) {
 
 }  // namespace
 
-// The spool's file is ciphertext, and the salt of its key is among the first bytes, which stay in
+// The backlog's file is ciphertext, and the salt of its key is among the first bytes, which stay in
 // memory. So what it leaves on the disk is of no use even with the master key.
 Status WriteBackup(ServerState& state, formats::Sink& out) {
   const auto write = [&](formats::Sink& sink) { return WriteSnapshot(state, sink); };
   const auto directory = state.store->database().log_directory();
-  return directory ? Spooled(*directory, write, out) : write(out);
+  return directory ? RunAhead(*directory, write, out) : write(out);
 }
 
 }  // namespace histone::service

@@ -1,5 +1,5 @@
-#ifndef HISTONE_SERVICE_STATE_SPOOL_H_
-#define HISTONE_SERVICE_STATE_SPOOL_H_
+#ifndef HISTONE_SERVICE_STATE_RUN_AHEAD_H_
+#define HISTONE_SERVICE_STATE_RUN_AHEAD_H_
 
 #include <filesystem>
 
@@ -13,9 +13,9 @@ namespace histone::service {
 //
 // The file leaves half of the disk's free space alone; from there on `produce` waits for `out`. It
 // is stopped if half of the rest goes too while it waits.
-Status Spooled(const std::filesystem::path& directory,
-               absl::FunctionRef<Status(formats::Sink&)> produce, formats::Sink& out);
+Status RunAhead(const std::filesystem::path& directory,
+                absl::FunctionRef<Status(formats::Sink&)> produce, formats::Sink& out);
 
 }  // namespace histone::service
 
-#endif  // HISTONE_SERVICE_STATE_SPOOL_H_
+#endif  // HISTONE_SERVICE_STATE_RUN_AHEAD_H_

@@ -1,4 +1,4 @@
-#include "service/state/spool.h"
+#include "service/state/run_ahead.h"
 
 #include <algorithm>
 #include <cerrno>
@@ -25,9 +25,9 @@ uint64_t FreeSpace(const std::filesystem::path& directory) {
 }
 
 // A queue of bytes from one thread to another. Those in memory come before those in the file.
-class Spool final : public formats::Stream {
+class Backlog final : public formats::Stream {
  public:
-  explicit Spool(const std::filesystem::path& directory)
+  explicit Backlog(const std::filesystem::path& directory)
       : directory_(directory), free_at_start_(FreeSpace(directory)) {}
 
   Status Write(ByteView bytes) override {
@@ -124,24 +124,24 @@ class Spool final : public formats::Stream {
 
 }  // namespace
 
-Status Spooled(const std::filesystem::path& directory,
-               absl::FunctionRef<Status(formats::Sink&)> produce, formats::Sink& out) {
-  Spool spool(directory);
+Status RunAhead(const std::filesystem::path& directory,
+                absl::FunctionRef<Status(formats::Sink&)> produce, formats::Sink& out) {
+  Backlog backlog(directory);
   std::future<void> producer;
   try {
     producer = std::async(std::launch::async, [&] {
       Status status = Error(Reason::kOverloaded, "the server is out of memory; try again later");
       // Also if `produce` throws, or the reader would wait for ever.
-      const absl::Cleanup end = [&] { spool.End(status); };
-      const Status produced = produce(spool);
-      status = produced.ok() ? spool.Finish() : produced;
+      const absl::Cleanup end = [&] { backlog.End(status); };
+      const Status produced = produce(backlog);
+      status = produced.ok() ? backlog.Finish() : produced;
     });
   } catch (const std::system_error& error) {
     return Error(Reason::kOverloaded, "cannot start a thread ({}); try again later", error.what());
   }
   // Before the thread is joined, so that it does not wait for a reader that has gone.
-  const absl::Cleanup stop = [&] { spool.End(Error(Reason::kCancelled, "the reader has gone")); };
-  return spool.PassOn(out);
+  const absl::Cleanup stop = [&] { backlog.End(Error(Reason::kCancelled, "the reader has gone")); };
+  return backlog.PassOn(out);
 }
 
 }  // namespace histone::service

@@ -1,4 +1,4 @@
-#include "client/calls/weave.h"
+#include "client/calls/stripe_merger.h"
 
 #include <algorithm>
 #include <vector>
@@ -9,20 +9,21 @@
 
 namespace histone::client {
 
-void Weave::Open(uint32_t part_count) {
+void StripeMerger::Open(uint32_t part_count) {
   const std::lock_guard lock(mutex_);
   part_count_ = part_count;
   turn_passed_.notify_all();
 }
 
-Status Weave::AwaitTurn(uint32_t part, const std::stop_token& stop) {
+Status StripeMerger::AwaitTurn(uint32_t part, const std::stop_token& stop) {
   std::unique_lock lock(mutex_);
   const auto is_due = [&] { return ended_ || (part_count_ > 0 && stripe_ % part_count_ == part); };
   if (!turn_passed_.wait(lock, stop, is_due)) return Stopped();
   return ended_ ? BadReply("has content beyond the end that another part gave") : OkStatus();
 }
 
-Status Weave::Write(uint32_t part, std::span<const ByteView> pieces, const std::stop_token& stop) {
+Status StripeMerger::Write(uint32_t part, std::span<const ByteView> pieces,
+                           const std::stop_token& stop) {
   std::vector<ByteView> stripe;
   for (ByteView rest; !rest.empty() || !pieces.empty(); stripe.clear()) {
     RETURN_IF_ERROR(AwaitTurn(part, stop));
@@ -46,7 +47,7 @@ Status Weave::Write(uint32_t part, std::span<const ByteView> pieces, const std::
   return OkStatus();
 }
 
-Status Weave::End(uint32_t part, const std::stop_token& stop) {
+Status StripeMerger::End(uint32_t part, const std::stop_token& stop) {
   const Status turn = AwaitTurn(part, stop);
   const std::lock_guard lock(mutex_);
   if (ended_) return OkStatus();

@@ -1,5 +1,5 @@
-#ifndef HISTONE_CLIENT_CALLS_WEAVE_H_
-#define HISTONE_CLIENT_CALLS_WEAVE_H_
+#ifndef HISTONE_CLIENT_CALLS_STRIPE_MERGER_H_
+#define HISTONE_CLIENT_CALLS_STRIPE_MERGER_H_
 
 #include <condition_variable>
 #include <mutex>
@@ -12,10 +12,10 @@ namespace histone::client {
 
 // Puts the stripes of a read's parts back in order. It holds no data: a part waits for its turn,
 // and flow control holds its server back meanwhile. Each part is one thread.
-class Weave {
+class StripeMerger {
  public:
   // Reports what it writes as the operation's progress.
-  Weave(Operation& operation, Sink& out) : operation_(operation), out_(out) {}
+  StripeMerger(Operation& operation, Sink& out) : operation_(operation), out_(out) {}
 
   // No part has a turn before this.
   void Open(uint32_t part_count);
@@ -44,4 +44,4 @@ class Weave {
 
 }  // namespace histone::client
 
-#endif  // HISTONE_CLIENT_CALLS_WEAVE_H_
+#endif  // HISTONE_CLIENT_CALLS_STRIPE_MERGER_H_

@@ -23,7 +23,7 @@ Status Spool::Write(ByteView bytes) {
   }
   if (bytes.empty()) return OkStatus();
   RETURN_IF_ERROR(workspace_.ReserveDisk(bytes.size()));
-  return InContext(WriteToFile(bytes), "cannot spool the message (see --spool-dir)");
+  return InContext(WriteToFile(bytes), workspace_.spool_place().failure);
 }
 
 Status Spool::ReadAt(uint64_t offset, MutableByteView buffer) const {

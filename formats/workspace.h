@@ -13,6 +13,8 @@ struct SpoolPlace {
   uint64_t most_in_memory = kNoEnd;
   // Empty means TMPDIR, or else /tmp.
   std::filesystem::path directory;
+  // Begins the error if that file cannot be written.
+  std::string_view failure = "cannot spool the message";
 };
 
 // Where one decryptor or encryptor gets more than its usual small buffers. This base class grants

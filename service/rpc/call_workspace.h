@@ -18,7 +18,8 @@ class CallWorkspace final : public formats::Workspace {
   // The arguments must outlive it.
   CallWorkspace(const Limits& limits, Budget& memory, Budget& disk, std::string_view caller,
                 const Exchange& exchange)
-      : Workspace({16 * kMiB, limits.spool_dir}),
+      : Workspace(
+            {16 * kMiB, limits.spool_dir, "the server cannot spool the message (see --spool-dir)"}),
         memory_(memory, caller),
         disk_(disk, caller),
         exchange_(exchange) {}

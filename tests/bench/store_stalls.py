@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from bench.measure import MIB, Row, Setup, check
 from harness import oracle
 from harness.api import Api, pb
+from harness.bulk import add_expired_grants
 from harness.cli import Cli
-from harness.large_store import add_expired_grants
 from harness.server import Server, peak_memory
 
 SIZES = (40_000, 400_000)

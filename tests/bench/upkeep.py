@@ -9,7 +9,7 @@ from bench.headers import BATCH, Headers, Load
 from bench.measure import MIB, Row, Setup, at_most, check
 from harness import oracle
 from harness.api import Api, pb
-from harness.large_store import add_expired_grants
+from harness.bulk import add_expired_grants
 from harness.server import Server, peak_memory
 
 COUNT = 500_000

@@ -12,8 +12,8 @@ import pytest
 
 from harness import disk, oracle
 from harness.api import Api, pb, refused
+from harness.bulk import add_expired_grants
 from harness.cli import Cli
-from harness.large_store import add_expired_grants
 from harness.observe import eventually
 from harness.paths import SANITIZED
 from harness.server import Server, peak_memory

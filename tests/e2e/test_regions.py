@@ -2,9 +2,7 @@
 
 import json
 import os
-from concurrent.futures import ThreadPoolExecutor
 
-import grpc
 import pytest
 
 from harness import oracle, variants

@@ -24,7 +24,7 @@ def is_delayed_by_downtime(actual, expected):
 
 
 def holds(actual, expected):
-    """A later release may add fields, and the audit log may have grown."""
+    """A later release may add fields, but no item to a list."""
     if isinstance(expected, dict):
         if expected.get("state") in WAITING:
             name = WAITING[expected["state"]]
@@ -33,7 +33,7 @@ def holds(actual, expected):
             expected = {**expected, name: actual[name]}
         return all(holds(actual[name], value) for name, value in expected.items())
     if isinstance(expected, list):
-        return len(actual) >= len(expected) and all(map(holds, actual, expected))
+        return len(actual) == len(expected) and all(map(holds, actual, expected))
     return actual == expected
 
 
@@ -60,7 +60,11 @@ def test_a_released_store_opens(new_server, engine, release, source):
     assert cli.json("reopen")["was_closed"] == (source == "backup")
 
     for command, expected in json.loads((release / "expected.json").read_text()).items():
-        assert holds(cli.json(*command.split()), expected), command
+        actual = cli.json(*command.split())
+        if command == "audit list":
+            # Only the log has grown since.
+            del actual["records"][len(expected["records"]) :]
+        assert holds(actual, expected), command
     files = sorted(release.glob("*-[0-9].*"))
     assert len(files) >= 5
     for file in files:

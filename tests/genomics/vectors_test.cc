@@ -12,7 +12,9 @@ namespace {
 
 std::string WholeFile(const std::filesystem::path& path) {
   std::ostringstream content;
-  content << std::ifstream(path, std::ios::binary).rdbuf();
+  const std::ifstream file(path, std::ios::binary);
+  EXPECT_TRUE(file.is_open()) << "cannot read " << path;
+  content << file.rdbuf();
   return content.str();
 }
 
@@ -51,13 +53,12 @@ void CheckVector(const nlohmann::json& entry, const std::string& file, const std
 }
 
 TEST(Vectors, GiveTheirRecordsWithTheirOwnIndexAndNoOther) {
-  bool found = false;
   // A selection ships with the project; a larger collection is used too if it lies beside it.
-  for (const std::filesystem::path folder :
-       {HISTONE_TEST_DATA "/vectors/regions", "../shared/vectors/regions"}) {
-    if (!std::filesystem::exists(folder / "manifest.json")) continue;
-    found = true;
+  const std::filesystem::path shipped = HISTONE_TEST_DATA "/vectors/regions";
+  for (const auto& folder : {shipped, std::filesystem::path("../shared/vectors/regions")}) {
+    if (folder != shipped && !std::filesystem::exists(folder / "manifest.json")) continue;
     const auto entries = nlohmann::json::parse(WholeFile(folder / "manifest.json"))["files"];
+    ASSERT_FALSE(entries.empty()) << folder;
     for (const auto& entry : entries) {
       const std::string file = WholeFile(folder / entry["file"].get<std::string>());
       for (const auto& owner : entries) {
@@ -75,7 +76,6 @@ TEST(Vectors, GiveTheirRecordsWithTheirOwnIndexAndNoOther) {
       }
     }
   }
-  if (!found) GTEST_SKIP() << "no vectors";
 }
 
 }  // namespace

@@ -15,12 +15,12 @@ from harness.chart import RESTORING, alert_rules, dashboard_queries, nested, not
 from harness.helm import Release
 from harness.kubelet import Pod, new_pod_address
 from harness.oidc import running_provider
-from harness.openbao import OpenBao
 from harness.oracle import KeyPair
 from harness.paths import HISTONE
 from harness.pki import Authority, Signer, jwks
 from harness.postgres import PASSWORD, Postgres
 from harness.server import ServerRefusedError
+from harness.vault import Vault
 from harness.visas import Answer, Issuer
 
 DOWNLOAD = "spiffe://archive.example/download"
@@ -147,14 +147,14 @@ def test_the_notes_then_a_new_master_key_then_a_restore(cluster):
 
 def test_transit_oidc_and_the_scheduled_backup(cluster):
     api_server = Issuer(certificate=cluster.authority.issue("127.0.0.1"))
-    with OpenBao() as bao, running_provider() as provider, api_server:
+    with Vault() as vault, running_provider() as provider, api_server:
         account = api_server.signer.token("system:serviceaccount:archive:histone-backup")
         cluster.sources["histone-tls"]["ca.crt"] = cluster.authority.pem
         cluster.sources |= {
-            "vault-ca": {"ca.crt": bao.ca_file.read_bytes()},
+            "vault-ca": {"ca.crt": vault.ca_file.read_bytes()},
             "kube-root-ca.crt": {"ca.crt": cluster.authority.pem},
             "tokens": {
-                "vault": bao.account_token().encode(),
+                "vault": vault.account_token().encode(),
                 "": b"the-pod",
                 "histone": account.encode(),
             },
@@ -168,7 +168,7 @@ def test_transit_oidc_and_the_scheduled_backup(cluster):
         own = {"issuer": "https://issuer.test", "cluster": True, "apiServer": api_server.name[:-1]}
         api_server.answers["/openid/v1/jwks"] = Answer(jwks(api_server.signer))
         values = {
-            "masterKey": {"transit": {"address": bao.address}},
+            "masterKey": {"transit": {"address": vault.address}},
             "callers": {"issuers": [own, login]},
             "passports": {
                 "brokers": [f"{provider.issuer} userinfo={provider.issuer}/me audience=portal"],

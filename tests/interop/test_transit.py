@@ -1,4 +1,4 @@
-"""The master key in a real OpenBao."""
+"""The master key in a real Vault."""
 
 import contextlib
 import http.server
@@ -16,14 +16,14 @@ import pytest
 from harness.api import Api, pb
 from harness.cli import Cli
 from harness.observe import logged
-from harness.openbao import OpenBao
 from harness.recipes import free_port
 from harness.server import Server, ServerRefusedError
+from harness.vault import Vault
 
 
 @pytest.fixture(scope="module")
-def bao():
-    with OpenBao() as running:
+def vault():
+    with Vault() as running:
         yield running
 
 
@@ -53,86 +53,90 @@ def refusal(server, *flags):
     return json.loads(failure.value.log.splitlines()[-1])
 
 
-def test_first_start_then_a_restart_while_it_is_sealed(bao, store):
-    tokens = len(bao.call("auth/token/accessors", "LIST")["data"]["keys"])
-    start(store, *bao.flags("histone"))
+def test_first_start_then_a_restart_while_it_is_sealed(vault, store):
+    tokens = len(vault.call("auth/token/accessors", "LIST")["data"]["keys"])
+    start(store, *vault.flags("histone"))
     assert not store.master_key_file.exists()
-    assert len(bao.call("auth/token/accessors", "LIST")["data"]["keys"]) == tokens
-    bao.seal()
+    assert len(vault.call("auth/token/accessors", "LIST")["data"]["keys"]) == tokens
+    vault.seal()
     try:
         opens = fill(store)
         assert opens()
         assert "MASTER_KEY_UNAVAILABLE" in Cli(store).fails(
             "master-key", "rotate", "--transit-key", "histone"
         )
-        impatient = refusal(store, *bao.flags("histone"), "--transit-wait", "1s")
+        impatient = refusal(store, *vault.flags("histone"), "--transit-wait", "1s")
         assert impatient["reason"] == "MASTER_KEY_UNAVAILABLE"
-        store.arguments = bao.flags("histone")
+        store.arguments = vault.flags("histone")
         store.launch()
         assert "is sealed" in logged(store, "waiting for the master key")[0]["error"]
     finally:
-        bao.unseal()
+        vault.unseal()
     logged(store, "listening")
     assert opens()
 
 
-def test_each_refusal_is_told_from_the_others(bao, store):
-    start(store, *bao.flags("histone"))
-    opens, login = fill(store), bao.flags("histone")[4:]
+def test_each_refusal_is_told_from_the_others(vault, store):
+    start(store, *vault.flags("histone"))
+    opens, login = fill(store), vault.flags("histone")[4:]
     away = ("--transit-address", f"https://127.0.0.1:{free_port()}", "--transit-wait=0")
-    bao.call("sys/mounts/other", type="transit")
-    bao.call("other/keys/histone")
+    vault.call("sys/mounts/other", type="transit")
+    vault.call("other/keys/histone")
     for flags, reason, words in [
         (lambda: (*away, *login), "MASTER_KEY_UNAVAILABLE", "unreachable"),
         (
-            lambda: ("--transit-address", bao.address, "--transit-wait=0", *login),
+            lambda: ("--transit-address", vault.address, "--transit-wait=0", *login),
             "MASTER_KEY_UNAVAILABLE",
             "certificate",
         ),
-        (lambda: bao.flags("another"), "WRONG_MASTER_KEY", '--transit-key "histone"'),
+        (lambda: vault.flags("another"), "WRONG_MASTER_KEY", '--transit-key "histone"'),
         (
-            lambda: (*bao.flags("histone", token="made-up"), "--transit-mount=other/"),
+            lambda: (*vault.flags("histone", token="made-up"), "--transit-mount=other/"),
             "WRONG_MASTER_KEY",
             "authentication failed",
         ),
         (
-            lambda: bao.flags("histone", token="expired-token"),
+            lambda: vault.flags("histone", token="expired-token"),
             "INVALID_ARGUMENT",
             "permission denied",
         ),
-        (lambda: bao.flags("histone", login="absent"), "INVALID_ARGUMENT", "--transit-login-mount"),
+        (
+            lambda: vault.flags("histone", login="absent"),
+            "INVALID_ARGUMENT",
+            "--transit-login-mount",
+        ),
         (tuple, "WRONG_MASTER_KEY", "a Transit key"),
     ]:
         line = refusal(store, *flags())
         assert (line["reason"], words in line["message"]) == (reason, True), line
         assert "expired-token" not in store.log
-    start(store, *bao.flags("histone", token="made-up"))
+    start(store, *vault.flags("histone", token="made-up"))
     assert opens()
 
 
-def test_a_typo_or_a_key_that_binds_nothing_is_refused(bao, store):
-    assert "no Transit key" in refusal(store, *bao.flags("typo", token="made-up"))["message"]
-    assert "typo" not in bao.call("transit/keys", "LIST")["data"]["keys"]
-    bao.call("transit/keys/rsa", type="rsa-2048")
-    assert "aes256-gcm96" in refusal(store, *bao.flags("rsa"))["message"]
-    start(store, *bao.flags("histone"))
+def test_a_typo_or_a_key_that_binds_nothing_is_refused(vault, store):
+    assert "no Transit key" in refusal(store, *vault.flags("typo", token="made-up"))["message"]
+    assert "typo" not in vault.call("transit/keys", "LIST")["data"]["keys"]
+    vault.call("transit/keys/rsa", type="rsa-2048")
+    assert "aes256-gcm96" in refusal(store, *vault.flags("rsa"))["message"]
+    start(store, *vault.flags("histone"))
     assert "not a name" in Cli(store).fails(
         "master-key", "rotate", "--transit-key", "../../sys/seal"
     )
 
 
-def test_rotating_the_transit_key_and_restoring(bao, store, tmp_path):
-    bao.call("transit/keys/turning")
-    flags = bao.flags("turning")
+def test_rotating_the_transit_key_and_restoring(vault, store, tmp_path):
+    vault.call("transit/keys/turning")
+    flags = vault.flags("turning")
     start(store, *flags)
     opens, cli = fill(store), Cli(store)
     cli("backup", "-o", tmp_path / "old")
-    bao.call("transit/keys/turning/rotate")
+    vault.call("transit/keys/turning/rotate")
     store.restart()
     assert cli.json("master-key", "rotate", "--transit-key", "turning")["kind"] == "transit"
     assert "will open the store" in store.log
     cli("backup", "-o", tmp_path / "new")
-    bao.call("transit/keys/turning/config", min_decryption_version=2)
+    vault.call("transit/keys/turning/config", min_decryption_version=2)
     store.restart()
     assert opens()
     with contextlib.closing(Server(*flags)) as restored:
@@ -144,27 +148,27 @@ def test_rotating_the_transit_key_and_restoring(bao, store, tmp_path):
         assert opens(restored)
 
 
-def test_to_and_from_the_other_kinds(bao, store, tmp_path):
+def test_to_and_from_the_other_kinds(vault, store, tmp_path):
     (phrase := tmp_path / "phrase").write_text("six random words or even more")
-    start(store, *bao.flags())
+    start(store, *vault.flags())
     opens, cli = fill(store), Cli(store)
     cli("master-key", "rotate", "--transit-key", "histone")
-    assert refusal(store, *bao.flags())["reason"] == "WRONG_MASTER_KEY"
-    start(store, *bao.flags("histone"))
+    assert refusal(store, *vault.flags())["reason"] == "WRONG_MASTER_KEY"
+    start(store, *vault.flags("histone"))
     cli("master-key", "rotate", "--new-passphrase-file", phrase)
     start(store, "--master-passphrase-file", phrase)
     assert "--transit-address" in cli.fails("master-key", "rotate", "--transit-key", "histone")
     assert opens()
 
 
-def test_a_change_of_master_key_killed_at_random_moments(bao, store):
+def test_a_change_of_master_key_killed_at_random_moments(vault, store):
     rng, file = random.Random(1), store.home / "key"
     file.write_text(os.urandom(32).hex())
-    bao.call("transit/keys/second")
+    vault.call("transit/keys/second")
     choices = [
-        ({"transit": {"name": "histone"}}, bao.flags("histone")),
-        ({"transit": {"name": "second"}}, bao.flags("second")),
-        ({"key_file": file.read_bytes()}, [*bao.flags(), "--master-key-file", file]),
+        ({"transit": {"name": "histone"}}, vault.flags("histone")),
+        ({"transit": {"name": "second"}}, vault.flags("second")),
+        ({"key_file": file.read_bytes()}, [*vault.flags(), "--master-key-file", file]),
     ]
     start(store, *choices[2][1])
     opens = fill(store)
@@ -205,24 +209,24 @@ class TokenReview(http.server.BaseHTTPRequestHandler):
         self.wfile.write(json.dumps({"status": status}).encode())
 
 
-def test_kubernetes_login(bao, store):
+def test_kubernetes_login(vault, store):
     with http.server.HTTPServer(("127.0.0.1", 0), TokenReview) as cluster:
         threading.Thread(target=cluster.serve_forever, args=(0.01,), daemon=True).start()
         host = f"http://127.0.0.1:{cluster.server_port}"
-        bao.call("sys/auth/kubernetes", type="kubernetes")
-        bao.call(
+        vault.call("sys/auth/kubernetes", type="kubernetes")
+        vault.call(
             "auth/kubernetes/config",
             kubernetes_host=host,
-            kubernetes_ca_cert=bao.ca_file.read_text(),
+            kubernetes_ca_cert=vault.ca_file.read_text(),
             disable_local_ca_jwt=True,
         )
-        bao.call(
+        vault.call(
             "auth/kubernetes/role/histone",
             bound_service_account_names=["histone"],
             bound_service_account_namespaces=["archive"],
             audience="vault",
             token_policies=["histone"],
         )
-        start(store, *bao.flags("histone")[:-1])
+        start(store, *vault.flags("histone")[:-1])
         cluster.shutdown()
     assert fill(store)()

@@ -15,11 +15,11 @@ from typing import Any
 from harness.helm import Release
 from harness.kubelet import Pod, new_pod_address
 from harness.observe import eventually
-from harness.openbao import OpenBao
 from harness.paths import HISTONE
 from harness.pki import Authority, replace_file
 from harness.postgres import PASSWORD, Postgres, Standby
 from harness.s3 import running_store
+from harness.vault import Vault
 from harness.visas import Issuer
 
 SERVER_NAME = "histone.archive.svc"
@@ -55,18 +55,18 @@ class Deployment(contextlib.ExitStack):
     def start(self) -> None:
         self.s3 = self.enter_context(running_store("versitygw"))
         self.broker, self.committee = self.enter_context(Issuer()), self.enter_context(Issuer())
-        bao = self.enter_context(OpenBao())
+        vault = self.enter_context(Vault())
         url = self._start_databases()
         own = self._authority.issue(SERVER_NAME)
         sources = {
             "histone-tls": {"tls.crt": own.pem, "tls.key": own.key},
             "clients": {"ca.crt": self._authority.pem},
             "database": {"password": PASSWORD.encode(), "ca.crt": self._primary.authority.pem},
-            "vault-ca": {"ca.crt": bao.ca_file.read_bytes()},
-            "tokens": {"vault": bao.account_token().encode()},
+            "vault-ca": {"ca.crt": vault.ca_file.read_bytes()},
+            "tokens": {"vault": vault.account_token().encode()},
         }
         values = {
-            "masterKey": {"transit": {"address": bao.address}},
+            "masterKey": {"transit": {"address": vault.address}},
             "storage": {"postgresql": {"url": url}},
             "passports": {
                 "brokers": self.broker.as_broker()[1:],

@@ -1,4 +1,4 @@
-"""A real OpenBao on loopback, with a Transit engine."""
+"""A real Vault on loopback, with a Transit engine."""
 
 import contextlib
 import json
@@ -26,7 +26,7 @@ path "transit/decrypt/*" { capabilities = ["update"] }
 
 
 def _first_of_two_free_ports() -> int:
-    """OpenBao takes the next port too."""
+    """Vault takes the next port too."""
     while True:
         with socket.socket() as probe, contextlib.suppress(OSError, OverflowError):
             port = free_port()
@@ -34,11 +34,11 @@ def _first_of_two_free_ports() -> int:
             return port
 
 
-class OpenBao:
+class Vault:
     """Has the key `histone`, and the role `histone` at `jwt` for `account_token()`."""
 
     def __init__(self) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="histone-bao-")
+        self._folder = tempfile.TemporaryDirectory(prefix="histone-vault-")
         self.home = Path(self._folder.name)
         self.ca_file = self.home / "vault-ca.pem"
         self._port = _first_of_two_free_ports()
@@ -51,7 +51,7 @@ class OpenBao:
         flags += [f"-dev-listen-address=127.0.0.1:{self._port}", "-dev-root-token-id=made-up"]
         with log.open("wb") as output:
             self._process = subprocess.Popen(
-                ["bao", "server", *flags], stdout=output, stderr=output, cwd=self.home
+                ["vault", "server", *flags], stdout=output, stderr=output, cwd=self.home
             )
         try:
             self._unseal_key = eventually(

@@ -144,6 +144,8 @@ TEST_F(LocalTest, ConcurrentReadsEqualSlicing) {
     const auto reader = SeekableReader::Open(Connect(), source);
     ASSERT_TRUE(IsOk(reader));
     ASSERT_EQ(reader->size(), content_.size());
+    EXPECT_EQ(reader->info().content_size, content_.size());
+    EXPECT_FALSE(reader->is_served());
     const std::jthread other([&] { ExpectRandomReadsMatch(*reader, 100 + round); });
     ExpectRandomReadsMatch(*reader, round);
   }

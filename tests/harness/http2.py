@@ -19,7 +19,12 @@ def frame(kind: int, body: bytes, flags: int = 0, stream: int = 0) -> bytes:
 
 
 def swallow_call(client: socket.socket, size: int) -> None:
-    """Plays a server that never answers, until a call has sent `size` bytes or all it has."""
+    """Plays a server that never replies, until a call has sent `size` bytes or all it has.
+
+    If the first message is not enough, it acknowledges the call, so that data follows.
+    """
+    fields = {":status": "200", "content-type": "application/grpc", "histone-request-id": "1"}
+    acknowledgement = _header_block(fields)
     window = 3 << 20
     client.sendall(frame(SETTINGS, struct.pack(">HI", INITIAL_WINDOW_SIZE, window)))
     client.sendall(frame(WINDOW_UPDATE, window.to_bytes(4)))
@@ -32,6 +37,10 @@ def swallow_call(client: socket.socket, size: int) -> None:
                 client.sendall(frame(SETTINGS, b"", ACK))
             if kind == DATA:
                 size = 0 if flags & END_STREAM else size - length
+                if size > 0 and acknowledgement:
+                    stream = int.from_bytes(head[5:])
+                    client.sendall(frame(HEADERS, acknowledgement, END_HEADERS, stream))
+                    acknowledgement = b""
 
 
 def _literal(text: str) -> bytes:
@@ -40,6 +49,10 @@ def _literal(text: str) -> bytes:
         return bytes([len(text)]) + text.encode()
     rest = len(text) - 127
     return bytes([127, 128 | rest % 128, rest // 128]) + text.encode()
+
+
+def _header_block(fields: Mapping[str, str]) -> bytes:
+    return b"".join(b"\0" + _literal(name) + _literal(text) for name, text in fields.items())
 
 
 class Connection:
@@ -76,9 +89,8 @@ class Connection:
     def open(self, method: str, headers: Mapping[str, str] | None = None) -> int:
         fields = {":method": "POST", ":scheme": "http", ":path": method, ":authority": "localhost"}
         fields |= {"content-type": "application/grpc", "te": "trailers", **(headers or {})}
-        block = b"".join(b"\0" + _literal(name) + _literal(text) for name, text in fields.items())
         self._last_stream += 2
-        self._send(HEADERS, END_HEADERS, self._last_stream, block)
+        self._send(HEADERS, END_HEADERS, self._last_stream, _header_block(fields))
         return self._last_stream
 
     def send_message(

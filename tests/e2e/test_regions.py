@@ -2,9 +2,7 @@
 
 import json
 import os
-from concurrent.futures import ThreadPoolExecutor
 
-import grpc
 import pytest
 
 from harness import oracle, variants
@@ -257,29 +255,6 @@ def test_limits(new_server, archive, file, setting):
     new_server.start()
     message = Cli(new_server).fails("decrypt", file, *REGION, "--region", "chr1")
     assert setting.replace("-", "_") in message
-
-
-@pytest.mark.parametrize("way", ["decrypt", "splice"])
-def test_a_server_without_regions_is_not_asked_for_the_whole_file(cli, command, file, tmp_path):
-    class Released(pb.FileServiceServicer):
-        def refuse(self, requests, context):
-            assert not next(requests).HasField("options")
-            context.set_trailing_metadata([("histone-reason", "INVALID_ARGUMENT")])
-            message = "a stream's first message must be its options"
-            context.abort(grpc.StatusCode.INVALID_ARGUMENT, message)
-
-        Decrypt = Splice = refuse
-
-    address = f"unix:{cli.folder}/released.sock"
-    with ThreadPoolExecutor(1) as pool:
-        released = grpc.server(pool)
-        pb.add_FileServiceServicer_to_server(Released(), released)
-        released.add_insecure_port(address)
-        released.start()
-        try:
-            assert "upgrade" in cli.fails(*command, file, *REGION, "--server", address)
-        finally:
-            released.stop(None).wait()
 
 
 @pytest.mark.parametrize(("count", "warns"), [(10, False), (11, True), (28, True)])

@@ -47,7 +47,7 @@ add_test(NAME bdap_c_test COMMAND bdap_c_test)
 add_dependencies(unit_tests bdap_c_test)
 
 # Optimised, unlike the unit tests. tests/e2e/test_access_search.py runs it.
-histone_program(access_search access/model.cc access/page.cc access/plans.cc access/released_rule.cc
+histone_program(access_search access/model.cc access/page.cc access/plans.cc
   access/rules.cc access/search.cc access/series.cc access/world.cc)
 set_target_properties(access_search PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 target_link_libraries(access_search PRIVATE histone_service)

@@ -23,12 +23,10 @@ StatusOr<RevokedGrants> Revoke(const Client& client, const v1::RevokeGrantReques
   return RevokedGrants{FromProto(response.grants()), FromProto(response.still_covering())};
 }
 
-// `request` names the key or the dataset.
+// `request` names the files and the recipient.
 StatusOr<Grant> Create(const Client& client, v1::CreateGrantRequest request,
-                       const PublicKey& recipient, Time expire_time,
-                       const CreateGrantOptions& options) {
-  request.set_recipient(recipient.encoded());
-  *request.mutable_expire_time() = proto::ToProto(expire_time);
+                       std::optional<Time> expire_time, const CreateGrantOptions& options) {
+  if (expire_time) *request.mutable_expire_time() = proto::ToProto(*expire_time);
   request.set_label(options.label);
   request.set_reference(options.reference);
   ASSIGN_OR_RETURN(
@@ -42,15 +40,17 @@ StatusOr<Grant> Create(const Client& client, v1::CreateGrantRequest request,
 PassportUser FromProto(const v1::PassportUser& user) { return {user.issuer(), user.subject()}; }
 
 Grant FromProto(const v1::Grant& grant) {
-  Grant plain{.id = grant.id(),
-              .key = grant.key(),
-              .recipient = FromProto(grant.recipient()),
-              .label = grant.label(),
-              .reference = grant.reference(),
-              .create_time = proto::FromProto(grant.create_time()),
-              .creator = grant.creator(),
-              .expire_time = proto::FromProto(grant.expire_time()),
-              .dataset = grant.dataset()};
+  Grant plain{
+      .id = grant.id(),
+      .key = grant.key(),
+      .recipient = FromProto(grant.recipient()),
+      .label = grant.label(),
+      .reference = grant.reference(),
+      .create_time = proto::FromProto(grant.create_time()),
+      .creator = grant.creator(),
+      .expire_time = grant.has_expire_time() ? proto::FromProto(grant.expire_time()) : Time::max(),
+      .dataset = grant.dataset(),
+      .to_key = grant.to_key()};
   if (grant.has_passport_user()) plain.passport_user = FromProto(grant.passport_user());
   if (grant.has_revoke_time()) plain.revoke_time = proto::FromProto(grant.revoke_time());
   return plain;
@@ -64,7 +64,8 @@ StatusOr<Grant> CreateGrant(const Client& client, std::string_view key, const Pu
                             Time expire_time, const CreateGrantOptions& options) {
   v1::CreateGrantRequest request;
   request.set_key(std::string(key));
-  return Create(client, std::move(request), recipient, expire_time, options);
+  request.set_recipient(recipient.encoded());
+  return Create(client, std::move(request), expire_time, options);
 }
 
 StatusOr<Grant> CreateDatasetGrant(const Client& client, std::string_view dataset,
@@ -72,7 +73,17 @@ StatusOr<Grant> CreateDatasetGrant(const Client& client, std::string_view datase
                                    const CreateGrantOptions& options) {
   v1::CreateGrantRequest request;
   request.set_dataset(std::string(dataset));
-  return Create(client, std::move(request), recipient, expire_time, options);
+  request.set_recipient(recipient.encoded());
+  return Create(client, std::move(request), expire_time, options);
+}
+
+StatusOr<Grant> CreateGrantToKey(const Client& client, const KeyRoute& route,
+                                 const CreateGrantOptions& options) {
+  v1::CreateGrantRequest request;
+  request.set_key(route.key);
+  request.set_dataset(route.dataset);
+  request.set_to_key(route.to_key);
+  return Create(client, std::move(request), route.expire_time, options);
 }
 
 Status ListGrants(const Client& client, const ListGrantsOptions& options,
@@ -80,6 +91,7 @@ Status ListGrants(const Client& client, const ListGrantsOptions& options,
   v1::ListGrantsRequest request;
   request.set_key(options.key);
   if (options.recipient) request.set_recipient(options.recipient->encoded());
+  request.set_to_key(options.to_key);
   request.set_reference(options.reference);
   request.set_dataset(options.dataset);
   request.set_include_ended(options.include_ended);
@@ -97,17 +109,13 @@ StatusOr<RevokedGrants> RevokeGrant(const Client& client, std::string_view id) {
   return Revoke(client, request);
 }
 
-StatusOr<RevokedGrants> RevokeGrants(const Client& client, std::string_view key,
-                                     const PublicKey& recipient) {
-  return RevokeMatchingGrants(client, {.key = std::string(key), .recipient = recipient});
-}
-
 StatusOr<RevokedGrants> RevokeMatchingGrants(const Client& client,
                                              const RevokeMatchingGrantsOptions& options) {
   v1::RevokeGrantRequest request;
   request.set_key(options.key);
   request.set_dataset(options.dataset);
   if (options.recipient) request.set_recipient(options.recipient->encoded());
+  request.set_to_key(options.to_key);
   request.set_reference(options.reference);
   return Revoke(client, request);
 }

@@ -103,13 +103,16 @@ std::string AuditParagraphs::operator()(const client::AuditRecord& record, bool 
 std::string AuditParagraphs::LabelOf(const client::AuditRecipient& recipient) {
   if (recipient.grant_id.empty()) return {};
   if (may_list_grants_ && !labels_.contains(recipient.grant_id)) {
-    const auto key = client::PublicKey::Parse(ToHex(recipient.public_key));
-    const auto grants =
-        key.ok() ? client::ListGrants(server_, {.recipient = *key, .include_ended = true})
-                 : key.status();
-    may_list_grants_ = grants.ok();
-    for (const client::Grant& grant : grants.value_or(std::vector<client::Grant>()))
-      labels_[grant.id] = grant.label;
+    const auto note = [&](const client::ListGrantsOptions& filter) {
+      const auto grants = client::ListGrants(server_, filter);
+      may_list_grants_ = grants.ok();
+      for (const client::Grant& grant : grants.value_or(std::vector<client::Grant>()))
+        labels_[grant.id] = grant.label;
+    };
+    if (const auto key = client::PublicKey::Parse(ToHex(recipient.public_key)); key.ok()) {
+      note({.recipient = *key, .include_ended = true});
+    }
+    if (!recipient.key.empty()) note({.include_ended = true, .to_key = recipient.key});
   }
   return labels_[recipient.grant_id];
 }

@@ -107,11 +107,13 @@ Record Describe(const client::Grant& grant) {
           {"key", grant.key},
           {"dataset", UnlessEmpty(grant.dataset)},
           {"recipient", grant.recipient},
+          {"to_key", UnlessEmpty(grant.to_key)},
           {"label", grant.label},
           {"reference", grant.reference},
           {"creator", grant.creator},
           {"create_time", grant.create_time},
-          {"expire_time", grant.expire_time},
+          {"expire_time",
+           grant.expire_time == Time::max() ? std::nullopt : std::optional(grant.expire_time)},
           {"revoke_time", grant.revoke_time},
           {"passport_user", DescribeIfSet(grant.passport_user)}};
 }

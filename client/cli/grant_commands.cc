@@ -17,35 +17,48 @@ class Add : public Command {
     flags.Option("--dataset", "D", "The dataset that holds the files", Into(dataset_));
     flags.Option("--key", "NAME", "In place of --dataset: all files that this key opens",
                  Into(key_));
-    flags.Option("-r,--recipient", "PUB", "The public key that may receive them", Into(recipient_),
-                 Count::kRequired);
+    flags.Option("-r,--recipient", "PUB", "The public key that may receive them", Into(recipient_));
+    flags.Option("--to-key", "NAME", "In place of -r: the stored key that they may move to",
+                 Into(to_key_));
     flags.Option("--expires", "TIME",
-                 "A length such as 90d, a date (00:00 UTC) or an RFC 3339 time",
-                 Into(expire_time_, ParseFutureTime), Count::kRequired);
+                 "A length such as 90d, a date (00:00 UTC) or an RFC 3339 time; needed with -r",
+                 Into(expire_time_, ParseFutureTime));
     flags.Option("--label", "TEXT", "Who the recipient is", Into(options_.label));
     flags.Option("--reference", "TEXT", "Why, such as an application number",
                  Into(options_.reference));
     flags.Examples(
         {"histone grant add --dataset EGAD01 --recipient reader.pub --expires 90d",
+         "histone grant add --key inbox --to-key archive",
          "histone grant add --key archive -r reader.pub --expires 2030-01-31 --reference DAC-17"});
   }
 
   Status Run(Session& session) override {
     if (key_.empty() == dataset_.empty()) return UsageError("give either --dataset or --key");
+    if (recipient_.empty() == to_key_.empty())
+      return UsageError("give either --recipient or --to-key");
+    if (!to_key_.empty()) {
+      ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+      ASSIGN_OR_RETURN(
+          const client::Grant grant,
+          client::CreateGrantToKey(server, {key_, dataset_, to_key_, expire_time_}, options_));
+      return session.Confirm(Describe(grant));
+    }
+    if (!expire_time_) return UsageError("--expires is required with --recipient");
     ASSIGN_OR_RETURN(const client::PublicKey recipient, LoadPublicKey(recipient_));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
     ASSIGN_OR_RETURN(
         const client::Grant grant,
         key_.empty()
-            ? client::CreateDatasetGrant(server, dataset_, recipient, expire_time_, options_)
-            : client::CreateGrant(server, key_, recipient, expire_time_, options_));
+            ? client::CreateDatasetGrant(server, dataset_, recipient, *expire_time_, options_)
+            : client::CreateGrant(server, key_, recipient, *expire_time_, options_));
     return session.Confirm(Describe(grant));
   }
 
   std::string key_;
   std::string dataset_;
   std::string recipient_;
-  Time expire_time_;
+  std::string to_key_;
+  std::optional<Time> expire_time_;
   client::CreateGrantOptions options_;
 };
 
@@ -122,6 +135,7 @@ class ListGrants : public Command {
     flags.Option("--key", "NAME", "Only grants on this key", Into(options_.key));
     flags.Option("--dataset", "D", "Only grants on this dataset", Into(options_.dataset));
     flags.Option("-r,--recipient", "PUB", "Only grants to this public key", Into(recipient_));
+    flags.Option("--to-key", "NAME", "Only grants to this stored key", Into(options_.to_key));
     flags.Option("--reference", "TEXT", "Only grants with this reference",
                  Into(options_.reference));
     flags.Switch("--all", "Also expired and revoked grants", options_.include_ended);
@@ -148,6 +162,7 @@ class Revoke : public Command {
     flags.Option("--reference", "TEXT", "In place of ID: the grants with this reference",
                  Into(options_.reference));
     flags.Option("-r,--recipient", "PUB", "Only grants to this public key", Into(recipient_));
+    flags.Option("--to-key", "NAME", "Only grants to this stored key", Into(options_.to_key));
     flags.Option("--key", "NAME", "Only grants on this key", Into(options_.key));
     flags.Option("--dataset", "D", "Only grants on this dataset", Into(options_.dataset));
     flags.Examples({"histone grant revoke \"$id\"", "histone grant revoke --reference DAC-17",
@@ -156,11 +171,13 @@ class Revoke : public Command {
 
   Status Run(Session& session) override {
     const bool has_subject = !options_.key.empty() || !options_.dataset.empty();
-    const bool has_filter = has_subject || !recipient_.empty() || !options_.reference.empty();
-    const bool is_narrow = !options_.reference.empty() || (has_subject && !recipient_.empty());
+    const bool has_recipient = !recipient_.empty() || !options_.to_key.empty();
+    const bool has_filter = has_subject || has_recipient || !options_.reference.empty();
+    const bool is_narrow = !options_.reference.empty() || (has_subject && has_recipient);
     if (id_.empty() ? !is_narrow : has_filter) {
       return UsageError(
-          "give either a grant's ID, or --reference, or --recipient with --key or --dataset");
+          "give either a grant's ID, or --reference, or --recipient with --key or --dataset; "
+          "--to-key can stand for --recipient");
     }
     ASSIGN_OR_RETURN(options_.recipient, LoadPublicKeyIfGiven(recipient_));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());

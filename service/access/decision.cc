@@ -2,23 +2,13 @@
 
 #include <algorithm>
 #include <bit>
-#include <set>
 #include <utility>
 
 #include "base/text.h"
+#include "service/access/refusals.h"
 
 namespace histone::service {
 namespace {
-
-// With one of these on a key, a caller can get that key's files out of the service, alone or with
-// the help of a download service.
-constexpr Permissions kLetsFilesOut =
-    may::kLearnContent | may::kRewrapToGranted | may::kManageGrants;
-
-// An administrator is trusted to import only secrets that no other caller has.
-bool MayBeKnown(const std::vector<KeyVersion>& holders) {
-  return std::ranges::any_of(holders, &KeyVersion::known_to_importer);
-}
 
 Status RequireEnabled(const KeyTable& keys, const KeyVersion& version) {
   ASSIGN_OR_RETURN(auto key, keys.Existing(version.name()));
@@ -28,177 +18,87 @@ Status RequireEnabled(const KeyTable& keys, const KeyVersion& version) {
                version.facts().version(), Quoted(version.name()));
 }
 
-// Follows a whole file from the key that it is moved to, through every grant that the caller could
-// then use, and looks for a way out that the source does not have. A further move without a grant
-// needs no following, since it must pass this same check. Nor does a dataset's grant, which covers
-// the file under every key.
-class WayOut {
- public:
-  WayOut(const Rights& rights, const KeyTable& keys, const GrantTable& grants,
-         const KeyVersion& source, Time time)
-      : rights_(rights), keys_(keys), grants_(grants), source_(source), time_(time) {
-    seen_secrets_.insert(source.secret_id());
-    // The file can already be opened under each of these names.
-    for (const KeyVersion& same : keys.Holding(source.secret_id())) {
-      if (same.is_enabled()) seen_keys_.insert(same.name());
+// The stored keys that a reader stands for: the one that it names, or else each whose newest
+// version it is. None if a caller may know the secret, which makes it an outsider's.
+std::vector<std::string> KeysBehind(const KeyTable& keys, const Reader& reader) {
+  if (IsKnownToImporter(keys, reader.secret_id)) return {};
+  if (reader.named) return {reader.named->name()};
+  std::vector<std::string> names;
+  for (const KeyVersion& holder : keys.Holding(reader.secret_id)) {
+    if (keys.Find(holder.name())->facts().primary_version() == holder.facts().version()) {
+      names.push_back(holder.name());
     }
   }
-
-  // In words that complete "because"; empty if there is none.
-  std::string_view From(const std::string& target) && {
-    Reach(target);
-    for (bool is_target = true; !pending_.empty(); is_target = false) {
-      const std::vector<KeyVersion> holders = keys_.Holding(pending_.back());
-      pending_.pop_back();
-      if (holders.empty() || MayBeKnown(holders)) {
-        return is_target ? "its secret was imported by someone who is no administrator"
-                         : "its grants lead on to a key whose secret you could have or import";
-      }
-      for (const KeyVersion& holder : holders) {
-        if (!seen_keys_.insert(holder.name()).second) continue;
-        if (rights_.On(holder.name(), kLetsFilesOut)) {
-          return is_target ? "your roles on it would then let the file out"
-                           : "its grants lead on to a key on which your roles let files out";
-        }
-        if (rights_.On(holder.name(), may::kMoveFrom)) FollowGrantsOf(holder.name());
-      }
-    }
-    return {};
-  }
-
- private:
-  void Reach(const std::string& secret_id) {
-    if (seen_secrets_.insert(secret_id).second) pending_.push_back(secret_id);
-  }
-
-  // A key can have a great many grants. Unless the caller can make an outsider a stored key, this
-  // leaps from one stored public key to the next.
-  void FollowGrantsOf(const std::string& key) {
-    const bool may_import = MayImportTarget();
-    for (std::optional<std::string> from = ""; from;) {
-      const GrantTable::Handle grant = grants_.FirstLiveFrom(key, *from, time_);
-      if (grant == nullptr) return;
-      const std::string& recipient = grant->recipient();
-      from = recipient + '\0';
-      if (!may_import) from = keys_.FirstPublicKeyFrom(*from);
-      if (seen_secrets_.contains(recipient) ||
-          grants_.Live({source_.name()}, recipient, time_) != nullptr) {
-        continue;
-      }
-
-      // A disabled version counts, since it may be enabled again.
-      const std::vector<KeyVersion> holders = keys_.Holding(recipient);
-      if (may_import && (holders.empty() || MayBeKnown(holders))) {
-        Reach(recipient);
-        return;
-      }
-      if (std::ranges::any_of(holders, [&](const KeyVersion& holder) {
-            return rights_.On(holder.name(), may::kWriteTo);
-          })) {
-        Reach(recipient);
-      }
-    }
-  }
-
-  // Whether the caller can import a key and then move files to it.
-  bool MayImportTarget() const {
-    return std::ranges::any_of(
-        rights_.ScopesWithBoth(may::kManageKeys, may::kWriteTo),
-        [&](std::string_view scope) { return keys_.Find(scope) == nullptr; });
-  }
-
-  const Rights& rights_;
-  const KeyTable& keys_;
-  const GrantTable& grants_;
-  const KeyVersion& source_;
-  const Time time_;
-  std::set<std::string> seen_secrets_;
-  std::set<std::string> seen_keys_;
-  std::vector<std::string> pending_;
-};
-
-Status ForeignEditList() {
-  return Error(Reason::kNotAllowed,
-               "the header has an edit list and packets from several writers, so someone may have "
-               "added the list; only a caller who may read the content can do this with it");
+  return names;
 }
 
-// Why the result, if it reached a stored key, could give the content away; empty if it could not.
-std::string_view RiskAtStoredKey(Extent extent, const FileStanding& file) {
-  if (extent == Extent::kAnyPartLater) {
-    return "this format can be cut at any byte, and checksums of the parts would reveal the "
-           "content";
+// A live grant to the reader's public key, or else to a stored key that it stands for; or null.
+GrantTable::Handle GrantTo(const AccessTables& tables, const FilePlace& place, const Reader& reader,
+                           Time time) {
+  if (auto grant = tables.grants.Live(place, reader.secret_id, {}, time)) return grant;
+  for (const std::string& name : KeysBehind(tables.keys, reader)) {
+    if (auto grant = tables.grants.Live(place, {}, name, time)) return grant;
   }
-  if (extent == Extent::kChosenPart || (extent == Extent::kWholeUnseen && file.has_trailer)) {
-    return "checksums of a part that you choose would reveal its content";
-  }
-  if (extent == Extent::kWholeResealed && file.has_several_keys) {
-    return "the header has several data keys, and under one key a part that someone added would "
-           "pass for the file's own";
-  }
-  return {};
+  return nullptr;
 }
 
-Status NoGrant(const FileStanding& file, const FilePlace& usable, const Reader& reader) {
-  const std::string recipient = ToHex(AsBytes(reader.secret_id));
-  if (file.may_be_joined) {
-    return Error(Reason::kNoGrant,
-                 "recipient {} has no live grant on key {}, and no dataset's grant counts, because "
-                 "the header's data keys are not all those of one registered file",
-                 recipient, Quoted(usable.key));
-  }
-  const std::string on_key = "key " + Quoted(usable.key);
-  return Error(Reason::kNoGrant,
-               "recipient {} has no live grant on {}: none was made, or it has expired or was "
-               "revoked; one is made with `histone grant add`",
-               recipient,
-               usable.key.empty()        ? "any of your datasets that hold the file"
-               : usable.datasets.empty() ? on_key + ", and the file is in no dataset"
-                                         : on_key + " or on a dataset that holds the file");
+// The four clauses, for a caller whose roles do not give the content.
+
+// 1. A file goes only to a recipient with a live grant, or to the newest version of its own key.
+bool StaysUnderItsKey(const KeyTable& keys, const KeyVersion& source, const Reader& reader) {
+  return reader.secret_id == source.secret_id() ||
+         std::ranges::count(KeysBehind(keys, reader), source.name()) > 0;
+}
+
+// 2. Only a whole file, in a format that cannot be cut, goes to a stored key. There it can be
+// verified, and the checksum of a small part gives that part away.
+bool IsWholeAndUncuttable(Extent extent, const FileStanding& file) {
+  if (file.foreign_edit_list) return false;
+  return extent == Extent::kWhole || extent == Extent::kWholeResealed ||
+         (extent == Extent::kWholeUnseen && !file.has_trailer);
+}
+
+// 3. A header that someone may have added to can be inspected and passed on whole, but not
+// verified, parsed, sealed afresh or registered. Registration vouches for whose the data keys are,
+// but not that nobody can forge segments under one of them.
+bool TrustsAddedPackets(const AccessRequest& request, const FileStanding& file) {
+  const bool vouches = (request.use & (may::kVerify | may::kRegisterFiles)) != 0;
+  const bool reshapes = request.is_parsed || (request.extent != Extent::kWhole &&
+                                              request.extent != Extent::kWholeUnseen);
+  return (vouches && (file.foreign_edit_list || file.may_be_joined)) ||
+         (reshapes && (file.foreign_edit_list || file.has_several_keys));
+}
+
+// 4. Putting a file in a dataset is granting it.
+Status RequireRightToGrant(const Rights& rights, const FilePlace& file, std::string_view dataset) {
+  RETURN_IF_ERROR(rights.RequireOnDataset(dataset, may::kManageGrants));
+  return rights.RequireOnFile(file, may::kManageGrants);
 }
 
 StatusOr<GrantTable::Handle> DecideReader(const Rights& rights, const AccessTables& tables,
-                                          const AccessRequest& request, const FileStanding& file,
-                                          const Reader& reader) {
+                                          const AccessRequest& request, const KeyVersion& source,
+                                          const FileStanding& file, const Reader& reader) {
   const KeyTable& keys = tables.keys;
   const FilePlace& place = file.place;
-  const std::string& source = place.key;
-  const auto refuse = [&](std::string_view unless, std::string_view risk) {
-    const auto target =
-        reader.named ? reader.named : WritableHolder(rights, keys, reader.secret_id);
-    return Error(Reason::kNoGrant, "files of key {} can go to {} only {}, because {}",
-                 Quoted(source), target ? "key " + Quoted(target->name()) : "a stored key", unless,
-                 risk);
-  };
-
+  const bool may_read = MayReadContent(rights, place);
   // A public key that belongs to a stored key is that key, however the request names it.
-  const bool is_move =
-      rights.On(source, may::kMoveFrom) && WritableHolder(rights, keys, reader.secret_id);
+  const auto target = reader.named ? reader.named : WritableHolder(rights, keys, reader.secret_id);
+  const bool is_move = target && rights.On(place.key, may::kMoveFrom);
+  if (!is_move) RETURN_IF_ERROR(rights.RequireOnFile(place, may::kRewrapToGranted));
+
   const FilePlace usable = is_move ? place : rights.Within(place, may::kRewrapToGranted);
-  GrantTable::Handle grant = tables.grants.Live(usable, reader.secret_id, request.time);
-  if (!is_move) {
-    RETURN_IF_ERROR(rights.RequireOnFile(place, may::kRewrapToGranted));
-    if (grant == nullptr && !rights.OnFile(place, may::kRewrapToAnyone)) {
-      if (reader.is_symmetric())
-        return refuse("with the role ingest on both", "it can have no grant");
-      return NoGrant(file, usable, reader);
-    }
+  GrantTable::Handle grant = GrantTo(tables, usable, reader, request.time);
+  const bool needs_none = is_move ? may_read || StaysUnderItsKey(keys, source, reader)
+                                  : rights.OnFile(place, may::kRewrapToAnyone);
+  const bool is_granted = grant != nullptr || needs_none;
+  if (!is_granted && !target) return NoGrantToRecipient(file, usable, reader);
+  // First, so that nobody is told to make a grant that would not help.
+  if (!may_read && !IsWholeAndUncuttable(request.extent, file) &&
+      !keys.Holding(reader.secret_id).empty()) {
+    return NotWhole(request.extent, file, target);
   }
-  if (MayReadContent(rights, place) || keys.Holding(reader.secret_id).empty()) return grant;
-
-  // Whatever reaches a stored key can be verified there, so no grant waives these two.
-  if (file.foreign_edit_list) return ForeignEditList();
-  if (const std::string_view risk = RiskAtStoredKey(request.extent, file); !risk.empty()) {
-    return refuse("for a caller who may read their content", risk);
-  }
-
-  if (grant != nullptr) return grant;
-  const std::string_view way_out =
-      WayOut(rights, keys, tables.grants, *request.source, request.time).From(reader.secret_id);
-  if (way_out.empty()) return grant;
-  return refuse(reader.is_symmetric() ? "for a caller who may read their content"
-                                      : "with a grant to its public key",
-                way_out);
+  if (!is_granted) return NoGrantToKey(keys, usable, *target);
+  return grant;
 }
 
 // Chunks that are sealed under a stored key itself fit into that key's other files, and move their
@@ -264,25 +164,9 @@ StatusOr<GrantsUsed> Decide(const Rights& rights, const AccessTables& tables,
   if (file.is_erased) return ErasedFile();
   RETURN_IF_ERROR(RequireEnabled(keys, *request.source));
   if (!MayReadContent(rights, place)) {
-    // The checksum of one byte gives that byte away.
-    if ((request.use & may::kVerify) != 0 && file.foreign_edit_list) return ForeignEditList();
-    // A submitter could add another file's packet to its own, and have both granted.
-    if ((request.use & may::kRegisterFiles) != 0 && file.may_be_joined) {
-      return Error(Reason::kNotAllowed,
-                   "the header has several data keys, so it may hold another file's packets; ask "
-                   "for the file under one key, or have a caller who may read its content "
-                   "register it");
-    }
-    // Whoever can choose single bytes for a parser, or put bytes of its own beside them, can read
-    // them from its verdicts.
-    if (request.is_parsed && file.foreign_edit_list) return ForeignEditList();
-    if (request.is_parsed && file.has_several_keys) {
-      return Error(Reason::kNotAllowed,
-                   "the header has several data keys, so someone may have added one; only a caller "
-                   "who may read the content can use it for regions");
-    }
+    if (TrustsAddedPackets(request, file)) return MayBeAddedTo(file);
     // A sender's secret opens what was written with it, just as a reader's does.
-    if (request.sender && MayBeKnown(keys.Holding(request.sender->secret_id()))) {
+    if (request.sender && IsKnownToImporter(keys, request.sender->secret_id())) {
       return Error(Reason::kNotAllowed,
                    "files of key {} cannot be written as key {}, because its secret was imported "
                    "by someone who is no administrator",
@@ -291,7 +175,8 @@ StatusOr<GrantsUsed> Decide(const Rights& rights, const AccessTables& tables,
   }
   GrantsUsed used;
   for (const Reader& reader : *request.readers) {
-    ASSIGN_OR_RETURN(used.emplace_back(), DecideReader(rights, tables, request, file, reader));
+    ASSIGN_OR_RETURN(used.emplace_back(),
+                     DecideReader(rights, tables, request, *request.source, file, reader));
   }
   RETURN_IF_ERROR(DecideChunks(rights, request));
   return used;
@@ -299,8 +184,7 @@ StatusOr<GrantsUsed> Decide(const Rights& rights, const AccessTables& tables,
 
 Status DecideAddition(const Rights& rights, const AccessTables& tables,
                       const v1::RegisteredFile& file, std::string_view dataset) {
-  RETURN_IF_ERROR(rights.RequireOnDataset(dataset, may::kManageGrants));
-  RETURN_IF_ERROR(rights.RequireOnFile(tables.withdrawals.PlaceOf(file), may::kManageGrants));
+  RETURN_IF_ERROR(RequireRightToGrant(rights, tables.withdrawals.PlaceOf(file), dataset));
   if (tables.withdrawals.ErasureOf(file.id()) != nullptr ||
       tables.withdrawals.ErasureOfSource(file) != nullptr) {
     return ErasedFile();
@@ -315,6 +199,10 @@ Status DecideAddition(const Rights& rights, const AccessTables& tables,
 
 bool MayReadContent(const Rights& rights, const FilePlace& place) {
   return rights.OnFile(place, may::kLearnContent);
+}
+
+bool IsKnownToImporter(const KeyTable& keys, std::string_view secret_id) {
+  return std::ranges::any_of(keys.Holding(secret_id), &KeyVersion::known_to_importer);
 }
 
 FilePlace PlaceOf(const Withdrawals& withdrawals, const std::string& key, const OpenedFile& file) {

@@ -114,6 +114,9 @@ Status DecideAddition(const Rights& rights, const AccessTables& tables,
 // Whether the caller's roles give it the content of a file that lies there.
 bool MayReadContent(const Rights& rights, const FilePlace& place);
 
+// An administrator is trusted to import only secrets that no other caller has; nobody else is.
+bool IsKnownToImporter(const KeyTable& keys, std::string_view secret_id);
+
 // Where a file lies when `key` has opened it.
 FilePlace PlaceOf(const Withdrawals& withdrawals, const std::string& key, const OpenedFile& file);
 

@@ -8,7 +8,7 @@
 namespace histone::service {
 
 Time EndOf(const v1::Grant& grant) {
-  const Time expiry = proto::FromProto(grant.expire_time());
+  const Time expiry = grant.has_expire_time() ? proto::FromProto(grant.expire_time()) : Time::max();
   return grant.has_revoke_time() ? std::min(expiry, proto::FromProto(grant.revoke_time())) : expiry;
 }
 
@@ -22,7 +22,7 @@ void GrantTable::Put(const Handle& added) {
   const Handle& entry = by_id_.emplace(added->id(), added).first->second;
   by_place_.emplace(PlaceOf(*added), &entry);
   by_expiry_.emplace(EndOf(*added), added->id());
-  by_recipient_.emplace(added->recipient(), added->id());
+  by_recipient_.emplace(RecipientPlaceOf(*added), &entry);
   if (added->has_passport_user()) by_user_.emplace(UserPlaceOf(*added), &entry);
 }
 
@@ -32,7 +32,7 @@ void GrantTable::Remove(std::string_view id) {
   const v1::Grant& grant = *found->second;
   by_expiry_.erase({EndOf(grant), grant.id()});
   by_place_.erase(PlaceOf(grant));
-  by_recipient_.erase({grant.recipient(), grant.id()});
+  by_recipient_.erase(RecipientPlaceOf(grant));
   by_user_.erase(UserPlaceOf(grant));
   by_id_.erase(found);
 }
@@ -48,13 +48,13 @@ std::vector<std::string> GrantTable::DropExpired(Time now, bool even_held) {
 }
 
 GrantTable::Handle GrantTable::Live(const FilePlace& place, std::string_view recipient,
-                                    Time now) const {
+                                    std::string_view to_key, Time now) const {
   Handle best;
   const auto rank = [](const v1::Grant& grant) {
     return std::pair(grant.has_passport_user(), EndOf(grant));
   };
   const auto consider = [&](std::string_view key, std::string_view dataset) {
-    for (Handle& grant : To(key, dataset, recipient)) {
+    for (Handle& grant : To(key, dataset, recipient, to_key)) {
       if (IsLive(*grant, now) && (best == nullptr || rank(*grant) > rank(*best))) {
         best = std::move(grant);
       }
@@ -68,15 +68,6 @@ GrantTable::Handle GrantTable::Live(const FilePlace& place, std::string_view rec
 bool GrantTable::HasAnyOn(std::string_view dataset) const {
   const auto first = by_place_.lower_bound({"", dataset, "", ""});
   return first != by_place_.end() && first->first[1] == dataset;
-}
-
-GrantTable::Handle GrantTable::FirstLiveFrom(std::string_view key, std::string_view from,
-                                             Time now) const {
-  for (auto entry = by_place_.lower_bound({key, {}, from, {}});
-       entry != by_place_.end() && entry->first[0] == key; ++entry) {
-    if (IsLive(**entry->second, now)) return *entry->second;
-  }
-  return nullptr;
 }
 
 std::vector<GrantTable::Handle> GrantTable::Alike(const Index& index, const Place& first) {
@@ -95,17 +86,14 @@ std::vector<GrantTable::Handle> GrantTable::OfUser(std::string_view dataset,
 }
 
 std::vector<GrantTable::Handle> GrantTable::To(std::string_view key, std::string_view dataset,
-                                               std::string_view recipient) const {
-  return Alike(by_place_, {key, dataset, recipient, {}});
+                                               std::string_view recipient,
+                                               std::string_view to_key) const {
+  return Alike(by_place_, {key, dataset, recipient, to_key});
 }
 
-std::vector<GrantTable::Handle> GrantTable::To(std::string_view recipient) const {
-  std::vector<Handle> grants;
-  for (auto entry = by_recipient_.lower_bound({recipient, {}});
-       entry != by_recipient_.end() && entry->first == recipient; ++entry) {
-    grants.push_back(by_id_.at(entry->second));
-  }
-  return grants;
+std::vector<GrantTable::Handle> GrantTable::To(std::string_view recipient,
+                                               std::string_view to_key) const {
+  return Alike(by_recipient_, {recipient, to_key});
 }
 
 }  // namespace histone::service

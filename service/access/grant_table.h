@@ -15,12 +15,13 @@
 
 namespace histone::service {
 
-// When it expires, or was revoked if that came first.
+// When it expires, or was revoked if that came first. Time::max() if neither.
 Time EndOf(const v1::Grant& grant);
 bool IsLive(const v1::Grant& grant, Time now);
 
 // The grants that have not ended, indexed for what each call asks. Ended ones are only in the
-// database. A recipient is 32 bytes. Not thread-safe.
+// database. A grant is to a `recipient` of 32 bytes or to the name `to_key`, and the other is
+// empty. Not thread-safe.
 class GrantTable {
  public:
   // A call holds the grants that it began under.
@@ -40,35 +41,38 @@ class GrantTable {
 
   // A live grant that covers a file there; null if there is none. The one that says most about why
   // access was given comes first: a Passport's, then a dataset's, then the longest.
-  Handle Live(const FilePlace& place, std::string_view recipient, Time now) const;
-  // A live grant on `key` to the first recipient, in byte order, that is not before `from`; null if
-  // there is none.
-  Handle FirstLiveFrom(std::string_view key, std::string_view from, Time now) const;
+  Handle Live(const FilePlace& place, std::string_view recipient, std::string_view to_key,
+              Time now) const;
 
   // These five may also give grants that have just expired.
   bool HasAnyOn(std::string_view dataset) const;
   const std::map<std::string_view, Handle>& by_id() const { return by_id_; }
   // One of `key` and `dataset` is empty.
-  std::vector<Handle> To(std::string_view key, std::string_view dataset,
-                         std::string_view recipient) const;
+  std::vector<Handle> To(std::string_view key, std::string_view dataset, std::string_view recipient,
+                         std::string_view to_key = {}) const;
   // On any key or dataset, oldest first.
-  std::vector<Handle> To(std::string_view recipient) const;
+  std::vector<Handle> To(std::string_view recipient, std::string_view to_key) const;
   // Those on the dataset that were made from the user's Passports.
   std::vector<Handle> OfUser(std::string_view dataset, const v1::PassportUser& user) const;
 
  private:
-  // Three things that grants are looked up by, and the id.
-  using Place = std::array<std::string_view, 4>;
+  // What grants are looked up by, and last the id.
+  using Place = std::array<std::string_view, 5>;
   using Index = std::map<Place, const Handle*>;
 
   static Place PlaceOf(const v1::Grant& grant) {
-    return {grant.key(), grant.dataset(), grant.recipient(), grant.id()};
+    return {grant.key(), grant.dataset(), grant.recipient(), grant.to_key(), grant.id()};
   }
 
   static Place UserPlaceOf(const v1::Grant& grant) {
     const v1::PassportUser& user = grant.passport_user();
-    return {grant.dataset(), user.issuer(), user.subject(), grant.id()};
+    return {grant.dataset(), user.issuer(), user.subject(), {}, grant.id()};
   }
+
+  static Place RecipientPlaceOf(const v1::Grant& grant) {
+    return {grant.recipient(), grant.to_key(), {}, {}, grant.id()};
+  }
+
   // The grants that differ from `first` only in their id.
   static std::vector<Handle> Alike(const Index& index, const Place& first);
 
@@ -78,9 +82,8 @@ class GrantTable {
   std::map<std::string_view, Handle> by_id_;
   Index by_place_;
   Index by_user_;
+  Index by_recipient_;
   std::set<std::pair<Time, std::string_view>> by_expiry_;
-  // The recipient and the id.
-  std::set<std::pair<std::string_view, std::string_view>> by_recipient_;
 };
 
 }  // namespace histone::service

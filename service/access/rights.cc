@@ -280,19 +280,6 @@ bool Rights::Anywhere(Permissions any) const {
   return std::ranges::any_of(permissions_, [&](Permissions held) { return (held & any) != 0; });
 }
 
-std::vector<std::string_view> Rights::ScopesWithBoth(Permissions first, Permissions second) const {
-  // Two scopes either nest or do not meet, and a scope's own text lies within any wider one.
-  std::vector<std::string_view> scopes;
-  for (size_t i = 0; i < bindings_.size(); ++i) {
-    const std::string& scope = bindings_[i].scope();
-    if (((permissions_[i] & first) != 0 && On(scope, second)) ||
-        ((permissions_[i] & second) != 0 && On(scope, first))) {
-      scopes.emplace_back(scope);
-    }
-  }
-  return scopes;
-}
-
 Status Rights::Require(std::string_view key, Permissions any) const {
   RETURN_IF_ERROR(CheckKeyName(key));
   if (On(key, any)) return OkStatus();

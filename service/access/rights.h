@@ -106,9 +106,6 @@ class Rights {
   // no key and only the datasets in its scope. Only the grants there are the caller's to use.
   FilePlace Within(FilePlace place, Permissions any) const;
 
-  // The scopes within which it holds one of `first` and one of `second`.
-  std::vector<std::string_view> ScopesWithBoth(Permissions first, Permissions second) const;
-
   // The refusal is the same whether or not the key or dataset exists.
   Status Require(std::string_view key, Permissions any) const;
   Status RequireOnDataset(std::string_view id, Permissions any) const;

@@ -55,11 +55,6 @@ std::vector<KeyVersion> KeyTable::Holding(std::string_view secret_id) const {
   return versions;
 }
 
-std::optional<std::string> KeyTable::FirstPublicKeyFrom(std::string_view from) const {
-  const auto found = by_public_key_.lower_bound(from);
-  return found != by_public_key_.end() ? std::optional(found->first) : std::nullopt;
-}
-
 std::vector<KeyVersion> KeyTable::LookUp(const Index& index, std::string_view value) const {
   std::vector<KeyVersion> versions;
   const auto [first, last] = index.equal_range(value);

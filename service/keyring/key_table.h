@@ -3,7 +3,6 @@
 
 #include <map>
 #include <memory>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -33,8 +32,6 @@ class KeyTable {
   // The versions, of any key, that hold the secret with this KeyVersion::secret_id(). A destroyed
   // version holds none.
   std::vector<KeyVersion> Holding(std::string_view secret_id) const;
-  // The first public key, in byte order, that is not before `from` and that a version has or had.
-  std::optional<std::string> FirstPublicKeyFrom(std::string_view from) const;
 
  private:
   using Index = std::multimap<std::string, std::pair<std::string, uint32_t>, std::less<>>;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <iterator>
 #include <map>
 #include <string>
 #include <string_view>
@@ -36,6 +37,20 @@ StatusOr<bool> CoverSameFile(ServerState& state, const v1::Grant& a, const v1::G
   return found;
 }
 
+// A stored key is one recipient, whether a grant has its name or a version's public key.
+std::vector<GrantTable::Handle> ToSameRecipient(const Catalog& catalog, const v1::Grant& grant) {
+  std::vector<GrantTable::Handle> all;
+  const auto add = [&](std::string_view recipient, std::string_view to_key) {
+    std::ranges::move(catalog.grants().To(recipient, to_key), std::back_inserter(all));
+  };
+  add(grant.recipient(), grant.to_key());
+  for (const KeyVersion& holder : catalog.keys().Holding(grant.recipient())) add({}, holder.name());
+  if (const auto key = catalog.keys().Find(grant.to_key())) {
+    for (const v1::KeyVersion& version : key->facts().versions()) add(version.public_key(), {});
+  }
+  return all;
+}
+
 }  // namespace
 
 StatusOr<std::vector<v1::Grant>> GrantsStillCovering(
@@ -46,7 +61,7 @@ StatusOr<std::vector<v1::Grant>> GrantsStillCovering(
   // By the keys and datasets of both grants, which many recipients may have in common.
   std::map<std::array<std::string, 4>, bool> overlaps;
   for (const v1::Grant& gone : ended) {
-    const auto others = state.ledger.Read()->grants().To(gone.recipient());
+    const auto others = ToSameRecipient(*state.ledger.Read(), gone);
     for (const GrantTable::Handle& other : others) {
       if (covering.contains(other->id()) || !IsLive(*other, now) || !is_visible(*other)) continue;
       const auto [overlap, is_new] =

@@ -31,6 +31,7 @@ void NoteChangeOf(const v1::Grant& grant, v1::AuditEvent& event) {
   }
   v1::AuditRecipient& noted = *event.add_recipients();
   noted.set_public_key(grant.recipient());
+  noted.set_key(grant.to_key());
   NoteGrant(grant, noted);
 }
 
@@ -39,15 +40,21 @@ bool HoldsOnGrant(const Rights& rights, const v1::Grant& grant, Permissions any)
                                  : rights.OnDataset(grant.dataset(), any);
 }
 
+Status NotOneRecipient() {
+  return Error(Reason::kInvalidArgument,
+               "a grant is to either a public key or a stored key; give one");
+}
+
 // The grants that a request names. An empty field matches all.
 struct GrantFilter {
   // Refuses a key or dataset outside the caller's scope.
   template <typename Request>
   static StatusOr<GrantFilter> Of(const Context& context, const Request& request, Permissions any) {
-    GrantFilter filter{request.key(), request.dataset(), request.reference()};
+    GrantFilter filter{request.key(), request.dataset(), request.reference(), request.to_key()};
     if (!filter.key.empty() && !filter.dataset.empty()) {
       return Error(Reason::kInvalidArgument, "a grant is on a key or on a dataset; give only one");
     }
+    if (!filter.to_key.empty() && !request.recipient().empty()) return NotOneRecipient();
     if (!filter.key.empty()) RETURN_IF_ERROR(context.Authorize(filter.key, any));
     if (!filter.dataset.empty()) RETURN_IF_ERROR(context.AuthorizeOnDataset(filter.dataset, any));
     if (!request.recipient().empty()) {
@@ -61,15 +68,20 @@ struct GrantFilter {
       return wanted.empty() || wanted == value;
     };
     return fits(key, grant.key()) && fits(dataset, grant.dataset()) &&
-           fits(reference, grant.reference()) && fits(recipient, grant.recipient());
+           fits(reference, grant.reference()) && fits(recipient, grant.recipient()) &&
+           fits(to_key, grant.to_key());
   }
 
   // Text that is in the record of every grant that matches.
-  const std::string& text() const { return recipient.empty() ? reference : recipient; }
+  const std::string& text() const {
+    if (!recipient.empty()) return recipient;
+    return reference.empty() ? to_key : reference;
+  }
 
   std::string key;
   std::string dataset;
   std::string reference;
+  std::string to_key;
   std::string recipient;
 };
 
@@ -78,10 +90,24 @@ Status CheckTerms(const v1::CreateGrantRequest& request) {
     return Error(Reason::kInvalidArgument, "a label or reference has at most {} bytes",
                  kLongestText);
   }
+  if (request.recipient().empty() == request.to_key().empty()) return NotOneRecipient();
+  if (!request.to_key().empty() && !request.has_expire_time()) return OkStatus();
   constexpr Time kYear10000{std::chrono::seconds(253'402'300'800)};
   const Time expiry = proto::FromProto(request.expire_time());
   if (expiry > Now() && expiry < kYear10000) return OkStatus();
   return Error(Reason::kInvalidArgument, "a grant needs an expiry in the future, such as 90d");
+}
+
+// The key must exist, or whoever took its name later would get the files. A name is never freed,
+// and no import adds a version to it.
+Status CheckTarget(const KeyTable& keys, const std::string& name) {
+  ASSIGN_OR_RETURN(const KeyVersion newest, keys.Primary(name));
+  if (!IsKnownToImporter(keys, newest.secret_id())) return OkStatus();
+  return Error(
+      Reason::kWrongKeyState,
+      "the secret of key {} was imported by someone who is no administrator, and who could "
+      "read the files; rotate the key first, or grant to its public key",
+      Quoted(name));
 }
 
 constexpr int64_t kGrantsPerQuery = 1000;
@@ -187,9 +213,10 @@ v1::Grant PutGrant(const Context& context, v1::Grant terms, Change& change) {
   *terms.mutable_create_time() = proto::ToProto(now);
   const GrantTable& grants = change.catalog.grants();
   // Any number of Passport users may share one recipient, such as a portal's key.
-  for (const auto& same : terms.has_passport_user()
-                              ? grants.OfUser(terms.dataset(), terms.passport_user())
-                              : grants.To(terms.key(), terms.dataset(), terms.recipient())) {
+  for (const auto& same :
+       terms.has_passport_user()
+           ? grants.OfUser(terms.dataset(), terms.passport_user())
+           : grants.To(terms.key(), terms.dataset(), terms.recipient(), terms.to_key())) {
     if (IsLive(*same, now) && same->recipient() == terms.recipient() &&
         same->reference() == terms.reference() &&
         same->passport_user().issuer() == terms.passport_user().issuer() &&
@@ -213,14 +240,23 @@ StatusOr<v1::CreateGrantResponse> CreateGrant(const Context& context,
   RETURN_IF_ERROR(dataset.empty() ? context.Authorize(request.key(), may::kManageGrants)
                                   : context.AuthorizeOnDataset(dataset, may::kManageGrants));
   RETURN_IF_ERROR(CheckTerms(request));
-  const Time expiry = proto::FromProto(request.expire_time());
   v1::Grant terms;
   terms.set_key(request.key());
   terms.set_dataset(dataset);
-  ASSIGN_OR_RETURN(*terms.mutable_recipient(), RecipientIn(context, request.recipient()));
+  if (request.to_key().empty()) {
+    ASSIGN_OR_RETURN(*terms.mutable_recipient(), RecipientIn(context, request.recipient()));
+  } else {
+    RETURN_IF_ERROR(context.rights.Require(request.to_key(), may::kSeeKeys));
+    terms.set_to_key(request.to_key());
+  }
   terms.set_label(request.label());
   terms.set_reference(request.reference());
-  *terms.mutable_expire_time() = proto::ToProto(expiry);
+  std::string until(kUntilRevoked);
+  if (request.has_expire_time()) {
+    const Time expiry = proto::FromProto(request.expire_time());
+    *terms.mutable_expire_time() = proto::ToProto(expiry);
+    until = "until " + FormatTime(expiry);
+  }
   v1::CreateGrantResponse response;
   RETURN_IF_ERROR(context.Commit([&](Change& change) -> Status {
     if (dataset.empty()) {
@@ -229,10 +265,11 @@ StatusOr<v1::CreateGrantResponse> CreateGrant(const Context& context,
       ASSIGN_OR_RETURN(const bool exists, change.transaction.files().HasDataset(dataset));
       if (!exists) return NoSuchDataset(dataset);
     }
+    if (!terms.to_key().empty())
+      RETURN_IF_ERROR(CheckTarget(change.catalog.keys(), terms.to_key()));
     *response.mutable_grant() = PutGrant(context, terms, change);
-    context.audit.event.set_detail(fmt::format("until {}, label {}, reference {}",
-                                               FormatTime(expiry), Quoted(terms.label()),
-                                               Quoted(terms.reference())));
+    context.audit.event.set_detail(fmt::format("{}, label {}, reference {}", until,
+                                               Quoted(terms.label()), Quoted(terms.reference())));
     return OkStatus();
   }));
   return response;
@@ -261,7 +298,7 @@ StatusOr<v1::RevokeGrantResponse> RevokeGrant(const Context& context,
                                               const v1::RevokeGrantRequest& request) {
   const bool by_id = !request.id().empty();
   const bool has_place = !request.key().empty() || !request.dataset().empty();
-  const bool has_recipient = !request.recipient().empty();
+  const bool has_recipient = !request.recipient().empty() || !request.to_key().empty();
   const bool has_reference = !request.reference().empty();
   if (by_id ? has_place || has_recipient || has_reference
             : !has_reference && !(has_place && has_recipient)) {

@@ -5,6 +5,9 @@
 
 namespace histone::service {
 
+// Starts the audit detail of a grant that does not expire.
+inline constexpr std::string_view kUntilRevoked = "until revoked";
+
 // Each authorizes its caller.
 StatusOr<v1::CreateGrantResponse> CreateGrant(const Context& context,
                                               const v1::CreateGrantRequest& request);

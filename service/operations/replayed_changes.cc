@@ -6,6 +6,7 @@
 #include <set>
 
 #include "proto/convert.h"
+#include "service/operations/grants.h"
 #include "service/operations/keys.h"
 #include "service/operations/waiting.h"
 #include "service/state/file_edits.h"
@@ -138,12 +139,13 @@ Status ReplayRevocation(const v1::AuditRecord& record, const StoreKeys& /*keys*/
 
 // Making a grant again can bring its end forward.
 Status ReplayShortening(const v1::AuditRecord& record, const StoreKeys& /*keys*/, Change& change) {
+  if (record.event().detail().starts_with(kUntilRevoked)) return OkStatus();
   const auto& live = change.catalog.grants().by_id();
   for (const v1::AuditRecipient& recipient : record.event().recipients()) {
     const auto found = live.find(recipient.grant_id());
     if (found == live.end()) continue;
     ASSIGN_OR_RETURN(const Time end, TimeInDetail(record, "until "));
-    if (end >= proto::FromProto(found->second->expire_time())) continue;
+    if (end >= EndOf(*found->second)) continue;
     v1::Grant& grant = *change.records.emplace_back().mutable_grant();
     grant = *found->second;
     *grant.mutable_expire_time() = proto::ToProto(end);

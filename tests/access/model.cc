@@ -89,9 +89,9 @@ void AddChangesToDatasets(const Contents& contents, std::vector<Call>& calls) {
     };
     if (contents.row && !contents.row->IsIn(dataset)) add(Call::kAdd);
     if (has_row && contents.row->IsIn(dataset)) add(Call::kRemove);
-    for (const Public to : {kOfArchive, kOfInbox, kMine}) {
+    for (const Public to : {kOfInbox, kInboxByName, kMine}) {
       add(contents.HasGrant(dataset, to) ? Call::kRevoke : Call::kGrant, to);
-      if (!contents.HasGrant(dataset, to)) add(Call::kGrantFromPassport, to);
+      if (!contents.HasGrant(dataset, to) && !KeyNamedBy(to)) add(Call::kGrantFromPassport, to);
     }
   }
 }
@@ -161,10 +161,12 @@ std::vector<Call> Changes(const Contents& contents) {
     if (key == kOwn && !contents.own_is_rotated) calls.push_back({Call::kRotate, key});
     // A file that has reached such a key needs no grant to get further.
     if (CallerKnows(contents, key)) continue;
-    for (const Call& call : ToEachReader(contents, {Call::kGrant, key}, true)) {
-      if (!call.to_public) continue;
-      calls.emplace_back(call).kind =
-          contents.HasGrant(key, *call.to_public) ? Call::kRevoke : Call::kGrant;
+    for (const Public to : kGrantees) {
+      // No grant to a stranger, or from a key to itself, helps the caller.
+      const std::optional<Key> stored = KeyNamedBy(to) ? KeyNamedBy(to) : StoredAs(to);
+      if (to == kStranger || stored == key || (stored && !contents.Has(*stored))) continue;
+      if (to == kOfArchive && contents.IsSymmetric(kArchive)) continue;
+      calls.push_back({contents.HasGrant(key, to) ? Call::kRevoke : Call::kGrant, key, {}, to});
     }
   }
   if (contents.has_datasets) AddChangesToDatasets(contents, calls);

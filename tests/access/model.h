@@ -21,10 +21,27 @@ inline constexpr std::array<std::string_view, kKeyCount> kKeyNames = {
     "archive", "lab/inbox", "lab/shared", "lab/own", "lab/own-shared", "spare", "lab/retired"};
 
 // Public keys. kMine is that of kOwn's first version, whether or not that key is in the store.
-enum Public : uint8_t { kOfArchive, kOfInbox, kMine, kStranger, kPublicCount };
+// The last two are no public keys, but the names of kInbox and kShared, which only a grant can
+// have.
+enum Public : uint8_t {
+  kOfArchive,
+  kOfInbox,
+  kMine,
+  kStranger,
+  kInboxByName,
+  kSharedByName,
+  kPublicCount
+};
 inline constexpr std::array kPublics = {kOfArchive, kOfInbox, kMine, kStranger};
-inline constexpr std::array<std::string_view, kPublicCount> kPublicNames = {"archive", "lab/inbox",
-                                                                            "mine", "stranger"};
+inline constexpr std::array kGrantees = {kOfArchive, kOfInbox,     kMine,
+                                         kStranger,  kInboxByName, kSharedByName};
+inline constexpr std::array<std::string_view, kPublicCount> kPublicNames = {
+    "archive", "lab/inbox", "mine", "stranger", "key:lab/inbox", "key:lab/shared"};
+
+inline std::optional<Key> KeyNamedBy(Public grantee) {
+  if (grantee == kInboxByName) return kInbox;
+  return grantee == kSharedByName ? std::optional(kShared) : std::nullopt;
+}
 
 // Datasets. kOurs always holds the decoy: a second registered file, whose data key the caller
 // knows.

@@ -9,16 +9,18 @@ namespace histone::service::search {
 
 PageRow::PageRow(std::string_view row)
     : text(row),
-      roles(absl::StrSplit(text, absl::ByAnyChar(",+?>=&"), absl::SkipEmpty())),
+      roles(absl::StrSplit(text, absl::ByAnyChar(",+?>=&2"), absl::SkipEmpty())),
       needs_outlet(absl::StrContains(text, '+')),
       needs_visa(absl::StrContains(text, '?')),
       needs_other_dataset(absl::StrContains(text, '>')),
       counts_datasets(absl::StrContains(text, '=')),
-      confines_download(absl::StrContains(text, '&')) {}
+      confines_download(absl::StrContains(text, '&')),
+      needs_two(absl::StrContains(text, '2')) {}
 
-Page::Page(std::span<const v1::RoleBinding> bindings, const Contents& setup,
+Page::Page(std::span<const v1::RoleBinding> bindings, bool is_pair, const Contents& setup,
            std::span<const PageRow> rows)
     : bindings_(bindings),
+      is_pair_(is_pair),
       setup_(setup),
       rows_(rows),
       counts_datasets_(std::ranges::any_of(rows, &PageRow::counts_datasets)),
@@ -45,8 +47,11 @@ bool Page::Names(Place place) const {
       Names(place.Under(key == kInbox ? kSpare : kInbox))) {
     return true;
   }
-  if (IsGranted(place, kMine) || (IsGranted(place, kOfInbox) && Names(place.Under(kInbox))) ||
-      (IsGranted(place, kOfArchive) && Names(place.Under(kArchive)))) {
+  const auto leads_to = [&](Public grantee, Key other) {
+    return IsGranted(place, grantee) && Names(place.Under(other));
+  };
+  if (IsGranted(place, kMine) || leads_to(kOfArchive, kArchive) || leads_to(kOfInbox, kInbox) ||
+      leads_to(kInboxByName, kInbox) || leads_to(kSharedByName, kShared)) {
     return true;
   }
   return std::ranges::any_of(rows_, [&](const PageRow& row) { return Fits(row, place); });
@@ -54,6 +59,7 @@ bool Page::Names(Place place) const {
 
 bool Page::Fits(const PageRow& row, const Place& place) const {
   const auto holds = [&](const std::string& role) { return Holds(role, place); };
+  if (row.needs_two && !is_pair_) return false;
   if (row.roles.empty() || !std::ranges::all_of(row.roles, holds)) return false;
   if (confines_download_ && std::ranges::count(row.roles, "download") > 0 &&
       !Holds("download", place.key) && !FitsOneDataset(row, place)) {
@@ -81,9 +87,9 @@ bool Page::IsGranted(const Place& place, Public to) const {
 }
 
 bool Page::HasOutlet(const Place& place) const {
-  return std::ranges::any_of(std::array{kArchive, kInbox, kOwn, kSpare, kRetired}, [&](Key other) {
-    return Holds("ingest", other) && Names(place.Under(other));
-  });
+  return std::ranges::any_of(
+      std::array{kArchive, kInbox, kShared, kOwn, kSpare, kRetired},
+      [&](Key other) { return Holds("ingest", other) && Names(place.Under(other)); });
 }
 
 bool Page::HasOtherDataset(std::string_view role, const Place& place) const {

@@ -28,13 +28,15 @@ struct PageRow {
   bool counts_datasets;
   // `&`, after `=`: but `download` on a dataset counts only along with roles on that dataset.
   bool confines_download;
+  // `2`: only if two callers have the roles between them.
+  bool needs_two;
 };
 
 // Whom the security page names. It knows roles by their names, and nothing of the rule.
 class Page {
  public:
-  // The arguments must outlive it.
-  Page(std::span<const v1::RoleBinding> bindings, const Contents& setup,
+  // The arguments must outlive it. Two callers count as one that has the bindings of both.
+  Page(std::span<const v1::RoleBinding> bindings, bool is_pair, const Contents& setup,
        std::span<const PageRow> rows);
 
   bool NamesCaller() const;
@@ -63,6 +65,7 @@ class Page {
   bool Holds(std::string_view role, const Place& place) const;
 
   std::span<const v1::RoleBinding> bindings_;
+  bool is_pair_;
   const Contents& setup_;
   std::span<const PageRow> rows_;
   bool counts_datasets_;

@@ -47,15 +47,31 @@ Contents With(Contents contents, Key key) {
 
 }  // namespace
 
+std::vector<Party> PartiesOf(const Bindings& bindings) {
+  std::vector<Party> parties = {{bindings}};
+  static_assert(kMostRoles <= 3, "with more, both callers could have several");
+  const size_t splits = bindings.size() < 3 ? bindings.size() / 2 : bindings.size();
+  for (size_t alone = 0; alone < splits; ++alone) {
+    Bindings rest = bindings;
+    rest.erase(rest.begin() + static_cast<ptrdiff_t>(alone));
+    parties.push_back({{bindings[alone]}, std::move(rest)});
+  }
+  return parties;
+}
+
 Plan PlanForKeys() {
   constexpr uint64_t kNone = 0;
-  std::vector<uint64_t> grants = {kNone, Bit(kArchive, kOfInbox) | Bit(kInbox, kMine),
-                                  Bit(kInbox, kMine) | Bit(kArchive, kStranger),
-                                  Bit(kInbox, kOfArchive) | Bit(kArchive, kStranger),
-                                  Bit(kShared, kOfInbox) | Bit(kInbox, kMine)};
-  for (const Key key : {kArchive, kInbox, kShared}) {
-    for (const Public to : kPublics) grants.push_back(Bit(key, to));
-  }
+  std::vector<uint64_t> grants = {
+      kNone,
+      Bit(kArchive, kOfInbox) | Bit(kInbox, kMine),
+      Bit(kInbox, kMine) | Bit(kArchive, kStranger),
+      Bit(kInbox, kOfArchive) | Bit(kArchive, kStranger),
+      Bit(kShared, kOfInbox) | Bit(kInbox, kMine),
+      Bit(kArchive, kInboxByName),
+      Bit(kArchive, kSharedByName) | Bit(kInbox, kMine),
+      Bit(kArchive, kInboxByName) | Bit(kInbox, kSharedByName) | Bit(kShared, kMine)};
+  for (const Public to : kPublics) grants.push_back(Bit(kArchive, to));
+  for (const Key key : {kInbox, kShared}) grants.push_back(Bit(key, kMine));
   std::vector<Contents> setups;
   for (const uint64_t each : grants) {
     setups.push_back({.grants = each});
@@ -99,7 +115,8 @@ Plan PlanForDatasets() {
   plan.plain_setups = plan.setups.size();
   for (const uint64_t grants :
        {Bit(kOurs, kMine) | Bit(kTheirs, kStranger), Bit(kOurs, kOfInbox) | Bit(kOurs, kOfArchive),
-        Bit(kOurs, kOfInbox) | Bit(kInbox, kMine), Bit(kInbox, kMine), Bit(kArchive, kOfInbox)}) {
+        Bit(kOurs, kOfInbox) | Bit(kInbox, kMine), Bit(kInbox, kMine) | Bit(kTheirs, kInboxByName),
+        Bit(kArchive, kInboxByName)}) {
     for (const std::optional<Row>& row : rows) add(row, grants);
   }
   for (const uint64_t grants : {uint64_t{0}, Bit(kOurs, kMine) | Bit(kArchive, kMine)}) {

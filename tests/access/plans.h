@@ -10,6 +10,12 @@ namespace histone::service::search {
 
 using Bindings = std::vector<v1::RoleBinding>;
 
+// One caller, or two who work together: either makes each call, and they share all that they hold.
+using Party = std::vector<Bindings>;
+
+// One caller with all of them, and then each way to share them between two.
+std::vector<Party> PartiesOf(const Bindings& bindings);
+
 // Where one search starts from: each caller, in each store.
 struct Plan {
   // Smaller sets come first.

@@ -6,8 +6,48 @@
 #include <map>
 #include <vector>
 
+#include "tests/access/model.h"
+
 namespace histone::service::search {
 namespace {
+
+// Against clause 1. It still stops a mover who could itself get the file from the target, so it
+// takes a second caller to show the hole.
+StatusOr<GrantsUsed> MovesNeedNoGrant(const Rights& rights, const AccessTables& tables,
+                                      const AccessRequest& request) {
+  const std::string& source = request.source->name();
+  if (request.readers->empty() || !rights.On(source, may::kMoveFrom))
+    return Decide(rights, tables, request);
+  const std::optional<KeyVersion>& target = request.readers->front().named;
+  if (!target ||
+      rights.Anywhere(may::kLearnContent | may::kRewrapToGranted | may::kManageGrants |
+                      may::kManageKeys) ||
+      tables.keys.Find(kKeyNames[kOwn]) != nullptr) {
+    return Decide(rights, tables, request);
+  }
+  v1::Grant route;
+  route.set_key(source);
+  route.set_to_key(target->name());
+  GrantTable grants;
+  grants.Put(std::move(route));
+  return Decide(rights, {tables.keys, grants, tables.withdrawals}, request);
+}
+
+// Against clause 2.
+StatusOr<GrantsUsed> PartsPassForWhole(const Rights& rights, const AccessTables& tables,
+                                       const AccessRequest& request) {
+  AccessRequest whole = request;
+  if (whole.extent == Extent::kChosenPart) whole.extent = Extent::kWholeResealed;
+  return Decide(rights, tables, whole);
+}
+
+// Against clause 3.
+StatusOr<GrantsUsed> TrustsAddedLists(const Rights& rights, const AccessTables& tables,
+                                      const AccessRequest& request) {
+  AccessRequest trusting = request;
+  if (request.readers->empty()) trusting.foreign_edit_list = false;
+  return Decide(rights, tables, trusting);
+}
 
 StatusOr<GrantsUsed> AnyDataKeySuffices(const Rights& rights, const AccessTables& tables,
                                         const AccessRequest& request) {
@@ -17,6 +57,7 @@ StatusOr<GrantsUsed> AnyDataKeySuffices(const Rights& rights, const AccessTables
   return Decide(rights, tables, first_only);
 }
 
+// Against clause 4.
 Status DatasetRightsSuffice(const Rights& rights, const AccessTables& tables,
                             const v1::RegisteredFile& file, std::string_view dataset) {
   RETURN_IF_ERROR(rights.RequireOnDataset(dataset, may::kManageGrants));
@@ -69,7 +110,9 @@ StatusOr<GrantsUsed> DatasetRoleUsesKeyGrants(const Rights& rights, const Access
 std::optional<Rule> RuleNamed(std::string_view name) {
   const std::map<std::string_view, Rule> rules = {
       {"current", {}},
-      {"released", {.decide = ReleasedRule}},
+      {"moves-need-no-grant", {.decide = MovesNeedNoGrant}},
+      {"parts-pass-for-whole", {.decide = PartsPassForWhole}},
+      {"trusts-added-lists", {.decide = TrustsAddedLists}},
       {"any-data-key-suffices", {.decide = AnyDataKeySuffices}},
       {"dataset-rights-suffice", {.decide_addition = DatasetRightsSuffice}},
       {"ignores-removals", {.decide = IgnoresRemovals}},

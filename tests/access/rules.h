@@ -18,10 +18,6 @@ struct Rule {
 // them.
 std::optional<Rule> RuleNamed(std::string_view name);
 
-// The rule of release 0.1, a list of special cases.
-StatusOr<GrantsUsed> ReleasedRule(const Rights& rights, const AccessTables& tables,
-                                  const AccessRequest& request);
-
 }  // namespace histone::service::search
 
 #endif  // HISTONE_TESTS_ACCESS_RULES_H_

@@ -1,7 +1,7 @@
 // Searches for ways past the access rule, and prints what it finds as JSON Lines. It is run by
 // tests/e2e/test_access_search.py, which takes the ROWs from the security page.
 //
-//   access_search PLAN walk RULE EVERY ROW...    all series, for one caller in EVERY
+//   access_search PLAN walk RULE EVERY ROW...    all series, for one role set in EVERY
 //   access_search PLAN first RULE COUNT ROW...   the same, until COUNT leaks are found
 //   access_search PLAN sample SEED COUNT         random series, with the rule's answers
 //
@@ -27,20 +27,23 @@ Position StartOf(const Contents& setup) {
 }
 
 // Without a role that opens the file, no series has a first call that does.
-bool MayBegin(const Rights& rights, const Contents& setup) {
-  if (!setup.has_datasets) return rights.On(kKeyNames[kArchive], may::kInspect);
+bool MayBegin(std::span<const Rights> callers, const Contents& setup) {
   // Nothing else tells a setup with a visa from its twin without one.
-  if (setup.visa && !rights.Anywhere(may::kGrantFromPassport)) return false;
-  return rights.On(kKeyNames[kArchive], may::kInspect) || rights.OnSomeDataset(may::kInspect);
+  const auto uses_visa = [](const Rights& each) { return each.Anywhere(may::kGrantFromPassport); };
+  if (setup.visa && std::ranges::none_of(callers, uses_visa)) return false;
+  return std::ranges::any_of(callers, [&](const Rights& each) {
+    return each.On(kKeyNames[kArchive], may::kInspect) ||
+           (setup.has_datasets && each.OnSomeDataset(may::kInspect));
+  });
 }
 
-// Walks the series of one caller. Series that lead to the same position have the same future, so
+// Walks the series of one party. Series that lead to the same position have the same future, so
 // each position is looked at once, whichever setup it is reached from.
 class Walk {
  public:
-  Walk(World& world, const Rights& rights) : world_(world), rights_(rights) {}
+  Walk(World& world, std::span<const Rights> callers) : world_(world), callers_(callers) {}
 
-  // A shortest series that gives the caller content; empty if there is none.
+  // A shortest series that gives the party content; empty if there is none.
   std::vector<Step> FindLeak(const Contents& setup) {
     std::vector<Step> steps;
     for (size_t length = 1; length <= kMostCalls; ++length) {
@@ -51,48 +54,56 @@ class Walk {
   }
 
  private:
+  struct Move {
+    Call call;
+    size_t caller;
+  };
+
   struct Node {
     // No series of this many calls leaks from here.
     size_t safe_for = 0;
-    std::optional<std::map<Position, Call>> next;
+    std::optional<std::map<Position, Move>> next;
   };
 
-  bool IsAllowed(const Position& position, const Call& call) {
-    return world_.Permit(rights_, position, call).ok();
+  bool IsAllowed(const Position& position, const Move& move) {
+    return world_.Permit(callers_[move.caller], position, move.call).ok();
   }
 
-  // With datasets there are too many calls to try each under every set of grants. So one is left
-  // out if it lacks a role, or meets an erasure, even when everything is granted to everyone.
-  const std::vector<Call>& WorthTrying(Position position) {
-    if (!position.contents.has_datasets) return world_.CallsOnFileAt(position);
+  // There are too many calls to try each under every set of grants. So one is left out if it is
+  // refused even when everything is granted to everyone.
+  const std::vector<Move>& WorthTrying(Position position) {
     position.contents.grants = ~uint64_t{0};
     position.contents.visa.reset();
     const auto [entry, is_new] = worth_trying_.try_emplace(position);
     if (!is_new) return entry->second;
-    for (const Call& call : world_.CallsOnFileAt(position)) {
-      if (!HasRolesFor(rights_, call)) continue;
-      const Status answer = world_.Permit(rights_, position, call);
-      if (answer.ok() || HasReason(answer, Reason::kNoGrant)) entry->second.push_back(call);
+    // Lone callers in the smaller plan show that the rule asks for these roles.
+    const bool tries_all = callers_.size() == 1 && !position.contents.has_datasets;
+    for (size_t caller = 0; caller < callers_.size(); ++caller) {
+      for (const Call& call : world_.CallsOnFileAt(position)) {
+        if (!tries_all && !HasRolesFor(callers_[caller], call)) continue;
+        const Status answer = world_.Permit(callers_[caller], position, call);
+        if (answer.ok() || HasReason(answer, Reason::kNoGrant))
+          entry->second.push_back({call, caller});
+      }
     }
     return entry->second;
   }
 
-  std::map<Position, Call> NextFrom(const Position& position) {
-    std::map<Position, Call> next;
-    const auto consider = [&](const std::vector<Call>& calls) {
-      for (const Call& call : calls) {
-        if (Reveals(position, call)) continue;
-        const Position after = After(position, call);
-        if (after != position && !next.contains(after) && IsAllowed(position, call))
-          next.emplace(after, call);
-      }
+  std::map<Position, Move> NextFrom(const Position& position) {
+    std::map<Position, Move> next;
+    const auto consider = [&](const Move& move) {
+      if (Reveals(position, move.call)) return;
+      const Position after = After(position, move.call);
+      if (after != position && !next.contains(after) && IsAllowed(position, move))
+        next.emplace(after, move);
     };
-    const std::vector<Call>& on_file = WorthTrying(position);
-    std::vector<Call> changes = Changes(position.contents);
-    // A grant can wait until there is a call for it to help.
-    if (on_file.empty()) std::erase_if(changes, [](const Call& each) { return each.to_public; });
-    consider(on_file);
-    consider(changes);
+    const std::vector<Move>& on_file = WorthTrying(position);
+    std::ranges::for_each(on_file, consider);
+    for (const Call& change : Changes(position.contents)) {
+      // A grant can wait until there is a call for it to help.
+      if (on_file.empty() && change.to_public) continue;
+      for (size_t caller = 0; caller < callers_.size(); ++caller) consider({change, caller});
+    }
     return next;
   }
 
@@ -100,18 +111,18 @@ class Walk {
     Node& node = nodes_[position];
     if (node.safe_for >= length) return false;
     if (node.safe_for == 0) {
-      for (const Call& call : WorthTrying(position)) {
-        if (!Reveals(position, call) || !IsAllowed(position, call)) continue;
-        steps.push_back({call});
+      for (const Move& move : WorthTrying(position)) {
+        if (!Reveals(position, move.call) || !IsAllowed(position, move)) continue;
+        steps.push_back({move.call, {}, move.caller});
         return true;
       }
       node.safe_for = 1;
     }
     if (length == 1) return false;
     if (!node.next) node.next = NextFrom(position);
-    for (const auto& [after, call] : *node.next) {
+    for (const auto& [after, move] : *node.next) {
       if (!Leaks(after, length - 1, steps)) continue;
-      steps.push_back({call});
+      steps.push_back({move.call, {}, move.caller});
       return true;
     }
     node.safe_for = std::max(node.safe_for, length);
@@ -119,45 +130,64 @@ class Walk {
   }
 
   World& world_;
-  const Rights& rights_;
+  std::span<const Rights> callers_;
   std::map<Position, Node> nodes_;
-  std::map<Position, std::vector<Call>> worth_trying_;
+  std::map<Position, std::vector<Move>> worth_trying_;
 };
 
-// Prints each leak to a caller whom the page does not name, and for each row one leak to a caller
-// whom no other row names.
+// For each row that has no leak yet, the page without it.
+using UnshownRows = std::map<std::string, std::vector<PageRow>>;
+
+// Prints each leak if the page does not name the party, and one for each unshown row that alone
+// names it. Returns the count of the former.
+size_t WalkParty(World& world, const Plan& plan, const Party& party,
+                 const std::vector<PageRow>& rows, UnshownRows& unshown) {
+  std::vector<Rights> callers;
+  Bindings all;
+  for (const Bindings& bindings : party) {
+    callers.emplace_back("caller", bindings);
+    all.insert(all.end(), bindings.begin(), bindings.end());
+  }
+  Walk walk(world, callers);
+  const auto is_named = [&](const Contents& setup, const std::vector<PageRow>& page) {
+    return Page(all, party.size() > 1, setup, page).NamesCaller();
+  };
+  const auto prints_leak = [&](std::string_view kind, const Contents& setup,
+                               const std::vector<PageRow>& page) {
+    if (!MayBegin(callers, setup) || is_named(setup, page)) return false;
+    const std::vector<Step> steps = walk.FindLeak(setup);
+    if (!steps.empty()) PrintSeries(kind, party, setup, steps);
+    return !steps.empty();
+  };
+  size_t leaks = 0;
+  for (const Contents& setup : plan.setups) leaks += prints_leak("leak", setup, rows) ? 1 : 0;
+  for (const Contents& setup : std::span(plan.setups).first(plan.plain_setups)) {
+    if (unshown.empty() || !is_named(setup, rows)) continue;
+    std::erase_if(unshown,
+                  [&](const auto& each) { return prints_leak(each.first, setup, each.second); });
+  }
+  return leaks;
+}
+
 void WalkAll(const Plan& plan, Rule rule, const std::vector<PageRow>& rows, size_t every,
              size_t most_leaks) {
   World world(rule);
-  // For each row that has no leak yet, the page without it.
-  std::map<std::string, std::vector<PageRow>> unshown;
+  UnshownRows unshown;
   for (const PageRow& row : rows) {
     std::erase_if(unshown[row.text] = rows,
                   [&](const PageRow& each) { return each.text == row.text; });
   }
   size_t leaks = 0;
-  size_t callers = 0;
-  for (size_t i = 0; i < plan.role_sets.size() && leaks < most_leaks; i += every, ++callers) {
-    const Bindings& bindings = plan.role_sets[i];
-    const Rights rights("caller", bindings);
-    Walk walk(world, rights);
-    const auto prints_leak = [&](std::string_view kind, const Contents& setup,
-                                 const std::vector<PageRow>& page) {
-      if (!MayBegin(rights, setup) || Page(bindings, setup, page).NamesCaller()) return false;
-      const std::vector<Step> steps = walk.FindLeak(setup);
-      if (!steps.empty()) PrintSeries(kind, bindings, setup, steps);
-      return !steps.empty();
-    };
-    for (const Contents& setup : plan.setups) leaks += prints_leak("leak", setup, rows) ? 1 : 0;
-    for (const Contents& setup : std::span(plan.setups).first(plan.plain_setups)) {
-      if (unshown.empty() || !Page(bindings, setup, rows).NamesCaller()) continue;
-      std::erase_if(unshown,
-                    [&](const auto& each) { return prints_leak(each.first, setup, each.second); });
+  size_t parties = 0;
+  for (size_t i = 0; i < plan.role_sets.size() && leaks < most_leaks; i += every) {
+    for (const Party& party : PartiesOf(plan.role_sets[i])) {
+      leaks += WalkParty(world, plan, party, rows, unshown);
+      ++parties;
     }
   }
-  fmt::print(R"({{"kind":"total","role_sets":{},"setups":{},"decisions":{}}})"
+  fmt::print(R"({{"kind":"total","parties":{},"setups":{},"decisions":{}}})"
              "\n",
-             callers, plan.setups.size(), world.decisions());
+             parties, plan.setups.size(), world.decisions());
 }
 
 // A sample is replayed on a server, which refuses some pairs of roles.
@@ -178,7 +208,7 @@ void Sample(const Plan& plan, uint64_t seed, size_t count) {
     const Bindings bindings = draw(plan.role_sets);
     const Contents setup = draw(plan.setups);
     const Rights rights("caller", bindings);
-    if (!MayBegin(rights, setup) || !CanBeBound(bindings)) continue;
+    if (!MayBegin({&rights, 1}, setup) || !CanBeBound(bindings)) continue;
     // Few callers may change a row, so those that may get turns of their own.
     constexpr std::array<Permissions, 4> kTurns = {may::kRegisterFiles, may::kRegisterFiles,
                                                    may::kEraseFiles};
@@ -203,7 +233,7 @@ void Sample(const Plan& plan, uint64_t seed, size_t count) {
       if (Reveals(position, step.call)) break;
       position = After(position, step.call);
     }
-    PrintSeries("sample", bindings, setup, steps);
+    PrintSeries("sample", {bindings}, setup, steps);
     --count;
   }
 }

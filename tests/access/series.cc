@@ -39,17 +39,17 @@ std::string JsonOf(const Step& step) {
   constexpr std::array kForms = {"", "decoy first", "decoy last", "by id"};
   const Call& call = step.call;
   return fmt::format(R"({{"call":"{}","key":"{}","to_key":"{}","to_public":"{}","sender":"{}",)"
-                     R"("plants":{},"dataset":"{}","form":"{}","answer":"{}"}})",
+                     R"("plants":{},"dataset":"{}","form":"{}","answer":"{}","caller":{}}})",
                      kKinds[call.kind], kKeyNames[call.key], NameIn(kKeyNames, call.to_key),
                      NameIn(kPublicNames, call.to_public), NameIn(kKeyNames, call.sender),
                      call.plants, NameIn(kDatasetNames, call.dataset), NameIn(kForms, call.form),
-                     step.answer.ok() ? "OK" : ReasonName(step.answer));
+                     step.answer.ok() ? "OK" : ReasonName(step.answer), step.caller);
 }
 
 std::vector<std::string> GrantsOn(const Contents& setup, const auto& all, const auto& names) {
   std::vector<std::string> grants;
   for (const auto on : all) {
-    for (const Public to : kPublics) {
+    for (const Public to : kGrantees) {
       if (setup.HasGrant(on, to))
         grants.push_back(fmt::format(R"(["{}","{}"])", names[on], kPublicNames[to]));
     }
@@ -76,13 +76,17 @@ std::string JsonOfDatasets(const Contents& setup) {
 
 }  // namespace
 
-void PrintSeries(std::string_view kind, const Bindings& bindings, const Contents& setup,
+void PrintSeries(std::string_view kind, const Party& party, const Contents& setup,
                  const std::vector<Step>& steps) {
   std::vector<std::string> roles;
   std::vector<std::string> keys;
   std::vector<std::string> calls(steps.size());
-  for (const v1::RoleBinding& each : bindings)
-    roles.push_back(fmt::format(R"("{} {}")", each.role(), each.scope()));
+  for (const Bindings& bindings : party) {
+    std::vector<std::string> own;
+    for (const v1::RoleBinding& each : bindings)
+      own.push_back(fmt::format(R"("{} {}")", each.role(), each.scope()));
+    roles.push_back(fmt::format("[{}]", absl::StrJoin(own, ",")));
+  }
   for (const Key key : kKeys) {
     if (setup.Has(key)) keys.push_back(fmt::format(R"("{}")", kKeyNames[key]));
   }

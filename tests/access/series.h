@@ -12,10 +12,12 @@ namespace histone::service::search {
 struct Step {
   Call call;
   Status answer;
+  // Which of the party makes it.
+  size_t caller = 0;
 };
 
 // One line of JSON, from which the series can be replayed.
-void PrintSeries(std::string_view kind, const Bindings& bindings, const Contents& setup,
+void PrintSeries(std::string_view kind, const Party& party, const Contents& setup,
                  const std::vector<Step>& steps);
 
 }  // namespace histone::service::search

@@ -15,15 +15,11 @@ constexpr Time kToday{std::chrono::days(1)};
 constexpr const char* kFile = "file";
 constexpr const char* kDecoy = "decoy";
 
-// Grants are followed in the order of their recipients, so the caller's own key is made the last.
 formats::SecretKey SecretNumbered(int number, bool symmetric = false) {
   static const auto secrets = [] {
     std::vector<crypto::Secret> all;
     for (uint8_t fill = 1; fill <= kKeyCount + 3; ++fill)
       all.emplace_back(Bytes(crypto::kKeySize, fill));
-    std::ranges::sort(all, {},
-                      [](const auto& each) { return crypto::X25519Key(each).public_key(); });
-    std::swap(all[kOwn], all.back());
     return all;
   }();
   return {symmetric ? KeyType::kSymmetric : KeyType::kX25519, secrets[number]};
@@ -114,13 +110,17 @@ World::World(Rule rule)
     grant.set_id(std::to_string(bit));
     grant.set_key(std::string(key));
     grant.set_dataset(std::string(dataset));
-    grant.set_recipient(PublicKeyOf(to));
-    *grant.mutable_expire_time() = proto::ToProto(kToday + std::chrono::days(1));
+    if (const std::optional<Key> named = KeyNamedBy(to)) {
+      grant.set_to_key(std::string(kKeyNames[*named]));
+    } else {
+      grant.set_recipient(PublicKeyOf(to));
+      *grant.mutable_expire_time() = proto::ToProto(kToday + std::chrono::days(1));
+    }
     forms_of_grants_[bit][1] = std::make_shared<v1::Grant>(grant);
     *grant.mutable_revoke_time() = proto::ToProto(kToday);
     forms_of_grants_[bit][0] = std::make_shared<v1::Grant>(grant);
   };
-  for (const Public to : kPublics) {
+  for (const Public to : kGrantees) {
     for (const Key key : kKeys) add_grant(Contents::GrantBit(key, to), kKeyNames[key], {}, to);
     for (const Dataset dataset : kDatasets)
       add_grant(Contents::GrantBit(dataset, to), {}, kDatasetNames[dataset], to);
@@ -183,6 +183,10 @@ Status World::PermitChange(const Rights& rights, const Contents& contents, const
     case Call::kAdd:
       return PermitAddition(rights, Load(contents), *contents.row, *call.dataset);
     default:
+      if (const auto named = call.kind == Call::kGrant ? KeyNamedBy(*call.to_public) : std::nullopt;
+          named && !rights.On(kKeyNames[*named], may::kSeeKeys)) {
+        return not_allowed;
+      }
       return needs(may::kManageGrants);
   }
 }
@@ -203,9 +207,10 @@ OpenedFile World::Opened(const Contents& contents, Form form) {
 AccessTables World::Load(const Contents& contents) {
   if (contents == loaded_) return {*keys_, grants_, withdrawals_};
   if (KeysIn(contents) != KeysIn(loaded_)) keys_ = &KeysOf(contents);
-  for (const auto& [bit, forms] : forms_of_grants_) {
-    if (((contents.grants ^ loaded_.grants) & bit) != 0)
-      grants_.Put(forms[(contents.grants & bit) != 0 ? 1 : 0]);
+  for (uint64_t changed = contents.grants ^ loaded_.grants; changed != 0; changed &= changed - 1) {
+    const uint64_t bit = changed & ~(changed - 1);
+    if (const auto forms = forms_of_grants_.find(bit); forms != forms_of_grants_.end())
+      grants_.Put(forms->second[(contents.grants & bit) != 0 ? 1 : 0]);
   }
   if (contents.row != loaded_.row || contents.erasure != loaded_.erasure) {
     withdrawals_ = WithdrawalsOf(contents);

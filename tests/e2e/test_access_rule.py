@@ -55,61 +55,58 @@ def test_a_planted_edit_list_is_not_laundered_through_a_grant(site):
         site.rewrap(site.caller("download *"), file, recipients=[site.inbox.public])
 
 
-@pytest.mark.parametrize("imports", ["before", "later"])
-def test_a_file_does_not_move_to_a_key_whose_grants_lead_to_the_caller(site, imports):
-    caller, own = site.caller("ingest *", "operator lab/*"), oracle.KeyPair()
-    site.create("lab/inbox")
-    assert site.rewrap(caller, keys=["lab/inbox"]).header
-    if imports == "before":
-        site.take(caller, "lab/own", own)
-    site.grant(own.public, key="lab/inbox")
+@pytest.mark.parametrize("by", ["name", "public key"])
+def test_a_pipeline_cannot_move_a_file_under_another_tenants_key(site, by):
+    public = public_of(site.create("tenant"))
+    site.grant(oracle.KeyPair().public, key="tenant")
+    readers = {"keys": ["tenant"]} if by == "name" else {"recipients": [public]}
     with refused("NO_GRANT") as failure:
-        site.rewrap(caller, keys=["lab/inbox"])
-    assert "its grants lead on" in failure.message
-    site.grant(own.public)  # Now the source gives as much.
-    assert site.rewrap(caller, keys=["lab/inbox"]).header
+        site.rewrap(site.caller("ingest *"), **readers)
+    assert "`histone grant add --key inbox --to-key tenant`" in failure.message
 
 
-def test_a_long_chain_of_grants_is_followed_to_its_end(site):
-    caller = site.caller("ingest *", "plaintext-reader k9")
-    publics = [public_of(site.create(f"k{number}")) for number in range(10)]
-    for number in range(8):
-        site.grant(publics[number + 1], key=f"k{number}")
-        site.grant(publics[0], key=f"k{number}")
-        site.grant(oracle.KeyPair().public, key=f"k{number}")
-    assert site.rewrap(caller, keys=["k0"]).header
-    site.grant(publics[9], key="k8")
-    with refused("NO_GRANT"):
-        site.rewrap(caller, keys=["k0"])
-
-
-@pytest.mark.parametrize("key_type", ["X25519", "SYMMETRIC"])
-def test_a_secret_stored_under_two_names_is_one_key(site, key_type):
-    secret = oracle.KeyPair()
-    caller = site.caller("ingest *", "plaintext-reader second")
-    output = {"format": "tanker" if key_type == "SYMMETRIC" else "", "readers": {"keys": ["first"]}}
-    site.take(site.admin, "first", secret, key_type)
-    assert caller.stream("Convert", [site.file], output=output).data
-    site.take(site.admin, "second", secret, key_type)
-    with refused("NO_GRANT"):
-        caller.stream("Convert", [site.file], output=output)
-
-
-def test_ingest_moves_files_to_a_key_that_has_grants_to_outsiders(site):
-    site.create("archive")
-    for _ in range(5):
-        site.grant(oracle.KeyPair().public, key="archive")
-    # Its operator role cannot make one of them a stored key that it may write to.
-    caller = site.caller("ingest inbox", "ingest archive", "operator *")
+def test_a_grant_to_a_public_key_covers_that_version_alone(site):
+    site.grant(public_of(site.create("archive")))
+    caller = site.caller("ingest *")
     assert site.rewrap(caller, keys=["archive"]).header
+    site.admin.keys.RotateKey(pb.RotateKeyRequest(name="archive"))
+    with refused("NO_GRANT"):
+        site.rewrap(caller, keys=["archive"])
+
+
+@pytest.mark.parametrize("what", ["verify", "register", "splice", "convert"])
+@pytest.mark.parametrize("added", ["data key", "edit list"])
+def test_a_header_that_was_added_to_is_only_passed_on_whole(site, recipient, added, what):
+    payload = (
+        oracle.edit_payload([3, 1]) if added == "edit list" else oracle.new_data_key(0).payload()
+    )
+    header, body = oracle.split(site.file)
+    packet = oracle.seal_packet(payload, site.inbox.public, oracle.KeyPair())
+    file = oracle.join_packets([*oracle.packets_of(header), packet]) + body
+    site.grant(recipient.public)
+    caller, readers = site.caller("ingest *", "download *"), {"recipients": [recipient.public]}
+    assert site.rewrap(caller, file, **readers).header
+    if what == "register":
+        request = pb.RegisterFilesRequest(files=[{"id": "a", "header": file}], allow_edit_list=True)
+        assert caller.datasets.RegisterFiles(request).results[0].error.reason == "NOT_ALLOWED"
+        return
+    with refused("NOT_ALLOWED") as failure:
+        if what == "verify":
+            caller.files.Verify(requests("Verify", {}, [file]))
+        elif what == "splice":
+            splice(caller, file, **readers)
+        else:
+            caller.stream("Convert", [file], output={"readers": readers})
+    assert "someone may have added" in failure.message
 
 
 def test_ingest_may_name_a_stored_key_by_its_public_key(site):
     public = public_of(site.create("archive"))
+    site.route("archive")
     file = moved(site, site.caller("ingest *"), site.file, recipients=[public])
     assert site.admin.stream("Decrypt", [file]).summary.info.key.name == "archive"
     records = site.admin.admin.ListAuditRecords(pb.ListAuditRecordsRequest(key="archive")).records
-    assert [record.event.action for record in records[:2]] == ["CreateKey", "Rewrap"]
+    assert [record.event.action for record in records[:3]] == ["CreateKey", "CreateGrant", "Rewrap"]
 
 
 def test_download_hands_a_whole_file_to_a_granted_stored_key(site):

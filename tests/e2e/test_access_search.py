@@ -1,6 +1,7 @@
 """Runs the search in tests/access, holds the security page to it, and replays some series."""
 
 import collections
+import contextlib
 import itertools
 import json
 import re
@@ -35,6 +36,7 @@ CONDITIONS = {
     "Passport": "?",
     "`ingest` on another key": "+",
     "on another dataset": ">",
+    "two callers": "2",
 }
 
 
@@ -74,37 +76,23 @@ def test_content_reaches_only_the_callers_that_the_page_names(site, plan):
             assert replay.content() == CONTENT
 
 
-def outline(series):
-    kinds = {"splice": "cut", "convert to cuttable": "cut"}
-    calls = [
-        (kinds.get(c["call"], c["call"]), c["to_key"] or c["to_public"]) for c in series["calls"]
+@pytest.mark.skipif(SANITIZED, reason="it needs every caller up to the first that leaks")
+def test_a_move_under_another_tenants_key_is_a_leak(site):
+    """Without clause 1, a pipeline moves the file, and a download service hands it on."""
+    leak = search("keys", "first", "moves-need-no-grant", 1, *rows_of_the_page("keys"))["leak"][0]
+    move, download = leak["calls"]
+    assert [leak["roles"][call["caller"]] for call in leak["calls"]] == [
+        ["ingest *"],
+        ["download *"],
     ]
-    return sorted(series["roles"]), series["grants"], calls
-
-
-@pytest.mark.skipif(SANITIZED, reason="it needs every caller, and runs none of the product's rule")
-def test_the_search_finds_both_holes_of_the_released_rule(site):
-    leaks = search("keys", "walk", "released", 1, *rows_of_the_page("keys"))["leak"]
-    outlines = [outline(leak) for leak in leaks]
-    holes = [
-        (
-            ["access-control archive", "ingest archive"],
-            [],
-            [("grant", "archive"), ("cut", "archive"), ("verify", "")],
-        ),
-        (["ingest archive"], [["archive", "archive"]], [("cut", "archive"), ("verify", "")]),
-        (
-            ["ingest *", "operator lab/*"],
-            [["lab/inbox", "mine"]],
-            [("pass on", "lab/inbox"), ("import", ""), ("pass on", "lab/own")],
-        ),
-    ]
-    for hole in holes:
-        assert "NO_GRANT" in Replay(site, leaks[outlines.index(hole)]).run()
+    assert (move["to_key"], download["to_public"]) == ("lab/inbox", "mine")
+    assert Replay(site, leak).run()[0] == "NO_GRANT"
 
 
 # For each weakened rule: the calls of its first leak, and how a real server first refuses.
 WEAKENED = {
+    "parts-pass-for-whole": (["splice", "verify"], "NO_GRANT"),
+    "trusts-added-lists": (["verify"], "NOT_ALLOWED"),
     "any-data-key-suffices": (["pass on, decoy first"], "NO_GRANT"),
     "dataset-rights-suffice": (["register", "grant", "pass on"], "NOT_ALLOWED"),
     "ignores-removals": (["pass on"], "NO_GRANT"),
@@ -211,14 +199,30 @@ class Replay:
             stored = site.admin.keys.GetKey(pb.GetKeyRequest(name=self.prefix + key)).key
             self.publics[key] = stored.versions[0].public_key
         for key, recipient in series["grants"]:
-            site.grant(self.publics[recipient], self.prefix + key)
-        self.bindings = [
-            each if each.endswith(" *") else re.sub(" (dataset:)?", rf"\g<0>{self.prefix}", each)
-            for each in series["roles"]
-        ]
+            self.grant(site.admin, recipient, key=self.prefix + key)
+        self.party = [list(map(self.scoped, bindings)) for bindings in series["roles"]]
         self.format = "tanker" if "archive" in self.symmetric else "crypt4gh"
         output = {"format": self.format, "readers": {"keys": [self.prefix + "archive"]}}
         self.file = site.admin.stream("Encrypt", [CONTENT], output=output).data
+
+    def scoped(self, binding):
+        if binding.endswith(" *"):
+            return binding
+        return re.sub(" (dataset:)?", rf"\g<0>{self.prefix}", binding)
+
+    def grantee(self, name):
+        if name.startswith("key:"):
+            return {"to_key": self.prefix + name.removeprefix("key:")}
+        return {"recipient": self.publics[name]}
+
+    def grant(self, api, name, **place):
+        terms = self.grantee(name)
+        if "recipient" in terms:
+            terms["expire_time"] = datetime.now(UTC) + timedelta(days=1)
+        api.access.CreateGrant(pb.CreateGrantRequest(**place, **terms))
+
+    def revoke(self, api, name, **place):
+        api.access.RevokeGrant(pb.RevokeGrantRequest(**place, **self.grantee(name)))
 
     def type_of(self, key):
         return "SYMMETRIC" if key in self.symmetric else "X25519"
@@ -228,9 +232,13 @@ class Replay:
 
     def run(self):
         answers = []
-        self.caller = self.site.caller(*self.bindings, name=f"jwt:{self.prefix}")
-        with self.caller:
+        with contextlib.ExitStack() as stack:
+            callers = [
+                stack.enter_context(self.site.caller(*bindings, name=f"jwt:{self.prefix}{i}"))
+                for i, bindings in enumerate(self.party)
+            ]
             for call in self.calls:
+                self.caller = callers[call["caller"]]
                 try:
                     self.make(call)
                     answers.append("OK")
@@ -256,9 +264,9 @@ class Replay:
         recipient, opening = self.publics.get(call["to_public"]), self.opening(call)
         match call["call"]:
             case "grant":
-                self.site.grant(recipient, key, by=api)
+                self.grant(api, call["to_public"], key=key)
             case "revoke":
-                api.access.RevokeGrant(pb.RevokeGrantRequest(key=key, recipient=recipient))
+                self.revoke(api, call["to_public"], key=key)
             case "import":
                 self.take(api, call["key"])
             case "rotate":
@@ -353,7 +361,7 @@ class DatasetReplay(Replay):
                 site.admin, self.id, self.file, self.setup["listed"], self.prefix + "archive"
             )
         for dataset, recipient in self.setup["grants"]:
-            self.grant(site.admin, dataset, recipient)
+            self.grant(site.admin, recipient, dataset=self.prefix + dataset)
 
     def withdraw(self):
         for dataset in self.setup["removed"]:
@@ -383,14 +391,6 @@ class DatasetReplay(Replay):
             dataset=self.prefix + dataset, file_ids=[self.id]
         )
         self.check(getattr(api.datasets, f"{how}DatasetFiles")(request).results)
-
-    def grant(self, api, dataset, recipient):
-        request = pb.CreateGrantRequest(
-            dataset=self.prefix + dataset,
-            recipient=self.publics[recipient],
-            expire_time=datetime.now(UTC) + timedelta(days=1),
-        )
-        api.access.CreateGrant(request)
 
     def migrate(self, key, to_key):
         request = pb.MigrateFilesRequest(key=key, to_key=to_key)
@@ -431,14 +431,12 @@ class DatasetReplay(Replay):
             case "add" | "remove":
                 self.edit(api, call["call"].title(), dataset)
             case "grant" if dataset:
-                self.grant(api, dataset, call["to_public"])
+                self.grant(api, call["to_public"], dataset=self.prefix + dataset)
             case "grant from passport":
                 # The checks of a Passport have tests of their own. What counts here is its grant.
-                self.grant(self.site.admin, dataset, call["to_public"])
+                self.grant(self.site.admin, call["to_public"], dataset=self.prefix + dataset)
             case "revoke" if dataset:
-                recipient = self.publics[call["to_public"]]
-                request = pb.RevokeGrantRequest(dataset=self.prefix + dataset, recipient=recipient)
-                api.access.RevokeGrant(request)
+                self.revoke(api, call["to_public"], dataset=self.prefix + dataset)
             case "erase":
                 api.datasets.EraseFile(pb.EraseFileRequest(id=self.id))
             case "restore":

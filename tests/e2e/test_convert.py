@@ -374,7 +374,11 @@ def test_roles_grants_and_audit(site, recipient, envelope):
             convert(role, recipients=[recipient.public])
     with refused("NOT_ALLOWED"):
         convert("download", keys=["vault"])
+    with refused("NO_GRANT"):
+        convert("ingest", keys=["vault"])
+    route = admin.access.CreateGrant(pb.CreateGrantRequest(key=envelope.key, to_key="vault")).grant
     assert admin.stream("Decrypt", [convert("ingest", keys=["vault"]).data]).data == b"genome"
+    admin.access.RevokeGrant(pb.RevokeGrantRequest(id=route.id))
 
     lines = Cli(server)("audit", "export", "--recipient", recipient.pub).splitlines()
     records = [r for r in map(json.loads, lines) if r["caller"] == "jwt:download"]

@@ -17,6 +17,8 @@ from harness.server import ServerRefusedError
 def test_ingest_moves_files_to_a_generated_key_or_one_that_an_admin_imported(site):
     site.create("generated")
     site.take(site.admin, "imported", oracle.KeyPair())
+    site.route("generated")
+    site.route("imported")
     assert site.rewrap(site.caller("ingest *"), keys=["generated", "imported"]).header
 
 
@@ -40,7 +42,7 @@ def test_creating_a_key_and_moving_files_to_where_another_role_applies(site, rol
     caller.keys.CreateKey(pb.CreateKeyRequest(name="mine/key"))
     with refused("NO_GRANT") as failure:
         site.rewrap(caller, keys=["mine/key"])
-    assert "would then let the file out" in failure.message
+    assert "has no live grant" in failure.message
 
 
 def test_a_stored_keys_public_half_is_an_ordinary_recipient(site):
@@ -95,13 +97,20 @@ def first_byte_through_tanker_v4(api, site):
     return digest == hashlib.sha256(b"g").digest()
 
 
-@pytest.mark.parametrize("learns", [first_byte_through_a_draft, first_byte_through_tanker_v4])
-def test_converting_to_what_can_be_cut_yields_no_checksum_of_one_byte(site, learns):
+@pytest.mark.parametrize(
+    ("learns", "reason", "cause"),
+    [
+        (first_byte_through_a_draft, "NOT_ALLOWED", "several data keys"),
+        (first_byte_through_tanker_v4, "NO_GRANT", "can be cut at any byte"),
+    ],
+)
+def test_converting_to_what_can_be_cut_yields_no_checksum_of_one_byte(site, learns, reason, cause):
     envelopes.create_keys(site.admin)
+    site.route("shared")
     assert learns(site.admin, site)
-    with refused("NO_GRANT") as failure:
+    with refused(reason) as failure:
         learns(site.caller("ingest *"), site)
-    assert "can be cut at any byte" in failure.message
+    assert cause in failure.message
 
 
 def encrypted(api, content, output):
@@ -147,19 +156,19 @@ def test_converting_does_not_hide_that_a_data_key_was_added(site):
     assert len(oracle.open_header(merged, site.inbox).keys) == 1
     site.grant(recipient.public)
     caller = site.caller("download inbox", "ingest inbox")
-    with refused("NO_GRANT") as failure:
-        caller.stream("Convert", [joined], output=to_inbox)
-    assert "several data keys" in failure.message
-    sent = caller.stream(
-        "Convert", [joined], output={"readers": {"recipients": [recipient.public]}}
-    )
-    assert oracle.decrypt(sent.data, recipient) == oracle.decrypt(merged, site.inbox)
+    for output in to_inbox, {"readers": {"recipients": [recipient.public]}}:
+        with refused("NOT_ALLOWED") as failure:
+            caller.stream("Convert", [joined], output=output)
+        assert "several data keys" in failure.message
+    sent = site.rewrap(caller, joined, recipients=[recipient.public]).header + start + body
+    assert oracle.decrypt(sent, recipient) == oracle.decrypt(merged, site.inbox)
 
 
 def test_the_formats_that_ingest_alone_may_convert_to(site):
     envelopes.create_keys(site.admin)
     ingest = site.caller("ingest *")
     for envelope in envelopes.ALL:
+        site.route(envelope.key)
         can_be_cut = envelope.format in ("crypt4gh-draft", "tanker-v4", "tanker-v8")
         with refused("NO_GRANT") if can_be_cut else nullcontext():
             ingest.stream("Convert", [site.file], output=envelope.output)

@@ -74,6 +74,7 @@ OUTPUT = {"output": {"readers": {"keys": ["target"]}, "sender_key": "origin"}}
 def caller(site):
     site.create("target")
     site.create("origin")
+    site.route("target")
     return site.caller(*ROLES, "ingest other")
 
 

@@ -256,6 +256,7 @@ def server(tmp_path_factory):
             admin.keys.CreateKey(pb.CreateKeyRequest(name="vault"))
             grant = {**new_grant(), "recipient": GRANTED.public}
             admin.access.CreateGrant(pb.CreateGrantRequest(**grant))
+            admin.access.CreateGrant(pb.CreateGrantRequest(key="archive", to_key="vault"))
             sample = {"id": "sample", "header": HEADER, "datasets": ["study"]}
             admin.datasets.RegisterFiles(pb.RegisterFilesRequest(files=[sample]))
             with contextlib.closing(sqlite3.connect(running.data_dir / "histone.db")) as db, db:

@@ -45,6 +45,7 @@ def file_counts(store, key="inbox"):
 
 def test_verify_registers_a_file_and_later_checks_its_body(store):
     store.create("vault")
+    store.route("vault")
     pipeline, sample = store.caller("ingest *"), store.sample("EGAF1", 3 * SEGMENT)
     declared = {"plaintext_md5": hashlib.md5(sample.content).digest()}
     terms = {"register_id": "EGAF1", "rewrap_to": {"keys": ["vault"]}, "expected": declared}
@@ -345,6 +346,8 @@ def test_migration_follows_the_access_rule_and_the_callers_scope(store):
     assert migrate(api, to_key="lab/own", key="inbox") == (0, 0, 0, ["NO_GRANT"])
     assert migrate(store.caller("ingest vault", name="jwt:other"), to_key="vault") == (0, 0, 0, [])
     assert store.show("a").key.name == "inbox"
+    assert migrate(api, to_key="vault", key="inbox") == (0, 0, 0, ["NO_GRANT"])
+    store.route("vault")
     assert migrate(api, to_key="vault", key="inbox") == (1, 0, 0, [])
     assert (file_counts(store), file_counts(store, "vault")) == ([0], [1])
 

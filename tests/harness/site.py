@@ -56,6 +56,10 @@ class Site:
         )
         return (by or self.admin).access.CreateGrant(request).grant
 
+    def route(self, to_key: str, key: str = "inbox") -> Any:
+        """Lets files move from one stored key to another."""
+        return self.admin.access.CreateGrant(pb.CreateGrantRequest(key=key, to_key=to_key)).grant
+
     def rewrap(self, api: Api, file: bytes | None = None, **readers: Any) -> Any:
         return api.headers.Rewrap(pb.RewrapRequest(header=file or self.file, readers=readers))
 

@@ -80,9 +80,10 @@ def ingest(request, server, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def inbox(server):
+def inbox(server, archive):
     key = oracle.KeyPair().save(server.home / "inbox")
     Cli(server)("key", "import", "inbox", key.sec)
+    Cli(server)("grant", "add", "--key", "inbox", "--to-key", "archive")
     return key
 
 

@@ -25,6 +25,7 @@ class Rehearsal:
         self.archive = archive
         for key in "inbox", "archive":
             archive.histone("operator", "key", "create", key)
+        archive.histone("committee", "grant", "add", "--key", "inbox", "--to-key", "archive")
         go = archive.folder / "go-ingest"
         build = ["go", "build", "-trimpath", "-o", go, "./ingest"]
         subprocess.run(build, cwd=ROOT / "examples/go", check=True, timeout=900)

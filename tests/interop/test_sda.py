@@ -201,6 +201,7 @@ def test_grants_and_audit(attempt, cli, archive, recipient):
 def test_ingest_moves_headers_only_to_stored_keys(attempt, reencrypt, cli, archive, recipient):
     file = oracle.encrypt(b"reads", archive.public)
     cli("key", "create", "next")
+    cli("grant", "add", "--key", "archive", "--to-key", "next")
     header, body = reencrypt(b64(cli("key", "public", "next")), file, caller="rotatekey")
     assert cli("decrypt", "--key", "next", data=header + body) == b"reads"
     assert attempt(b64(recipient.public), file, "rotatekey")["code"] == "PermissionDenied"

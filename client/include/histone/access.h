@@ -14,19 +14,22 @@ struct Grant {
   std::string id;
   // Empty for a dataset's grant.
   std::string key;
-  // X25519.
+  // X25519. Empty for a grant to a stored key.
   Bytes recipient;
   std::string label;
   std::string reference;
   Time create_time;
   // The caller that made it.
   std::string creator;
+  // Time::max() if it does not expire.
   Time expire_time;
   std::optional<Time> revoke_time;
   // Empty for a key's grant.
   std::string dataset;
   // The user whose Passport it was made from.
   std::optional<PassportUser> passport_user;
+  // The stored key that is the recipient, if the grant names one.
+  std::string to_key;
 };
 
 // Each is up to 1,024 bytes of UTF-8.
@@ -47,6 +50,18 @@ absl::StatusOr<Grant> CreateDatasetGrant(const Client& client, std::string_view 
                                          const PublicKey& recipient, Time expire_time,
                                          const CreateGrantOptions& options = {});
 
+// The files of `key` or of `dataset` may move to the newest version of the stored key `to_key`.
+struct KeyRoute {
+  std::string key;
+  std::string dataset;
+  std::string to_key;
+  // Without one, the grant lasts until it is revoked.
+  std::optional<Time> expire_time;
+};
+
+absl::StatusOr<Grant> CreateGrantToKey(const Client& client, const KeyRoute& route,
+                                       const CreateGrantOptions& options = {});
+
 // A grant must match every filter that is set.
 struct ListGrantsOptions {
   std::string key;
@@ -55,6 +70,7 @@ struct ListGrantsOptions {
   // Also expired and revoked grants.
   bool include_ended = false;
   std::string dataset;
+  std::string to_key;
 };
 
 absl::StatusOr<std::vector<Grant>> ListGrants(const Client& client,
@@ -72,16 +88,15 @@ struct RevokedGrants : std::vector<Grant> {
 
 // Headers that were already issued stay readable.
 absl::StatusOr<RevokedGrants> RevokeGrant(const Client& client, std::string_view id);
-absl::StatusOr<RevokedGrants> RevokeGrants(const Client& client, std::string_view key,
-                                           const PublicKey& recipient);
 
-// A grant must match every filter that is set. Set `reference`, or `recipient` with `key` or
-// `dataset`.
+// A grant must match every filter that is set. Set `reference`, or `recipient` or `to_key` with
+// `key` or `dataset`.
 struct RevokeMatchingGrantsOptions {
   std::string key;
   std::string dataset;
   std::optional<PublicKey> recipient;
   std::string reference;
+  std::string to_key;
 };
 
 absl::StatusOr<RevokedGrants> RevokeMatchingGrants(const Client& client,

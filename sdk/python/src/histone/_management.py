@@ -79,20 +79,25 @@ class Management(Connection):
 
     def grant(
         self,
-        recipient: PublicKey,
-        expires: datetime | timedelta,
+        recipient: PublicKey = b"",
+        expires: datetime | timedelta | None = None,
         *,
+        to_key: str = "",
         dataset: str = "",
         key: str = "",
         label: str = "",
         reference: str = "",
     ) -> access_pb2.Grant:
-        """Lets the recipient receive a dataset's files, or all that a key opens."""
+        """Lets the recipient receive a dataset's files, or all that a key opens.
+
+        `to_key` names a stored key as the recipient. Only such a grant need not expire.
+        """
         if isinstance(expires, datetime) and expires.tzinfo is None:
             raise HistoneError("INVALID_ARGUMENT", "the expiry needs its time zone")
         end = datetime.now(UTC) + expires if isinstance(expires, timedelta) else expires
         request = access_pb2.CreateGrantRequest(
             recipient=public_key(recipient),
+            to_key=to_key,
             expire_time=end,
             dataset=dataset,
             key=key,
@@ -129,6 +134,7 @@ class Management(Connection):
         dataset: str = "",
         key: str = "",
         recipient: PublicKey = b"",
+        to_key: str = "",
         reference: str = "",
         include_ended: bool = False,
     ) -> Iterator[access_pb2.Grant]:
@@ -136,6 +142,7 @@ class Management(Connection):
             dataset=dataset,
             key=key,
             recipient=public_key(recipient),
+            to_key=to_key,
             reference=reference,
             include_ended=include_ended,
         )
@@ -149,6 +156,7 @@ class Management(Connection):
         dataset: str = "",
         key: str = "",
         recipient: PublicKey = b"",
+        to_key: str = "",
         reference: str = "",
     ) -> RevokedGrants:
         """Ends one grant by its id, or those that match all the rest."""
@@ -157,6 +165,7 @@ class Management(Connection):
             dataset=dataset,
             key=key,
             recipient=public_key(recipient),
+            to_key=to_key,
             reference=reference,
         )
         return RevokedGrants(

@@ -14,9 +14,10 @@ std::string ShellFlag(std::string_view flag, std::string_view value) {
   const bool is_plain = std::ranges::all_of(value, [](char each) {
     return absl::ascii_isalnum(each) || std::string_view("._/-").find(each) != std::string::npos;
   });
-  return fmt::format(
-      "{}{}{}", flag, value.starts_with('-') ? '=' : ' ',
-      is_plain ? std::string(value) : "'" + absl::StrReplaceAll(value, {{"'", R"('\'')"}}) + "'");
+  return fmt::format("{}{}{}", flag, value.starts_with('-') ? '=' : ' ',
+                     is_plain
+                         ? std::string(value)
+                         : "'" + absl::StrReplaceAll(std::string(value), {{"'", R"('\'')"}}) + "'");
 }
 
 }  // namespace

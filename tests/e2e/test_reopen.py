@@ -263,6 +263,22 @@ def test_a_bad_export_changes_and_opens_nothing(store, cli):
     assert own.json("reopen", "--replay", "export")["change_count"] == 1
 
 
+def test_replay_ends_grants_to_stored_keys(store):
+    cli = Cli(store.server)
+    for name in "kept", "shortened", "revoked":
+        store.create(name)
+        store.route(name)
+    cli("backup", "-o", "backup")
+    store.route("kept")
+    cli("grant", "add", "--key=inbox", "--to-key=shortened", "--expires=2999-01-01")
+    cli("grant", "revoke", "--key=inbox", "--to-key=revoked")
+    before = cli.json("grant", "list")["grants"]
+    cli("audit", "export", "-o", "export")
+    lose_and_restore(store)
+    assert cli.json("reopen", "--replay", "export")["change_count"] == 2
+    assert cli.json("grant", "list")["grants"] == before
+
+
 def test_a_replay_that_broke_off_can_be_run_again(store):
     cli = Cli(store.server)
     cli("backup", "-o", "backup")

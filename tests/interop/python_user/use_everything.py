@@ -53,6 +53,9 @@ assert [each.datasets for each in client.list_files(dataset=name)] == [[name]]
 grant = client.grant("reader.pub", timedelta(days=1), dataset=name, reference=name)
 assert list(client.list_grants(dataset=name)) == [grant]
 assert [each.id for each in client.revoke_grants(reference=name)] == [grant.id]
+route = client.grant(dataset=name, to_key=f"{name}/new")
+assert list(client.list_grants(to_key=route.to_key)) == [route]
+assert [each.id for each in client.revoke_grants(dataset=name, to_key=route.to_key)] == [route.id]
 
 assert client.inspect("whole").file_id == name
 header = file[: client.inspect(file_id=name).header_size]

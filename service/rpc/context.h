@@ -7,7 +7,7 @@
 
 #include "formats/workspace.h"
 #include "service/access/rights.h"
-#include "service/rpc/decisions.h"
+#include "service/rpc/allowed_requests.h"
 #include "service/rpc/limits.h"
 #include "service/state/server_state.h"
 
@@ -42,7 +42,7 @@ struct Context {
   // the result leaves.
   StatusOr<GrantsUsed> Decide(AccessRequest request) const {
     request.time = Now();
-    return decisions->Make(rights, *state.ledger.Read(), std::move(request));
+    return allowed->Add(rights, *state.ledger.Read(), std::move(request));
   }
 
   // Checks the credentials again and brings `rights` up to date, for a decision that comes long
@@ -57,14 +57,14 @@ struct Context {
   Status CommitDecided(absl::FunctionRef<Status(Change&)> make) const {
     RETURN_IF_ERROR(DecideAgain());
     return Commit([&](Change& change) -> Status {
-      RETURN_IF_ERROR(decisions->MakeAgain(rights, change.catalog));
+      RETURN_IF_ERROR(allowed->DecideAgain(rights, change.catalog));
       return make(change);
     });
   }
 
   // The same call with another audit entry, as for one item of a batch.
   Context For(AuditEntry& item) const {
-    return {state, limits, rights, item, settings_bindings, decisions};
+    return {state, limits, rights, item, settings_bindings, allowed};
   }
 
   ServerState& state;
@@ -74,7 +74,7 @@ struct Context {
   // The role bindings that come from the server's settings rather than the store.
   std::span<const v1::RoleBinding> settings_bindings;
   // Null for the server's own work, which opens no file.
-  Decisions* decisions = nullptr;
+  AllowedRequests* allowed = nullptr;
   const std::function<Status()>* authorize = nullptr;
   const std::function<Status()>* decide_again = nullptr;
   formats::Workspace* workspace = &formats::Workspace::Unlimited();

@@ -56,7 +56,7 @@ struct Dispatcher::Visit {
   Credentials credentials;
   Identity identity;
   Rights rights{"", {}};
-  Decisions decisions;
+  AllowedRequests allowed;
   // The ledger's change count when the call was last decided in full.
   uint64_t decided_at = 0;
   AuditEntry audit;
@@ -145,7 +145,7 @@ Status Dispatcher::DecideAgain(Visit& visit) const {
   if (change_count == visit.decided_at) return OkStatus();
   BindRoles(visit);
   RETURN_IF_ERROR(visit.rights.RequireAnywhere(visit.route.needs));
-  RETURN_IF_ERROR(visit.decisions.MakeAgain(visit.rights, *state_.ledger.Read()));
+  RETURN_IF_ERROR(visit.allowed.DecideAgain(visit.rights, *state_.ledger.Read()));
   visit.decided_at = change_count;
   return OkStatus();
 }
@@ -158,7 +158,7 @@ Status Dispatcher::DecideOnLatest(Visit& visit) const {
 Status Dispatcher::Conclude(Visit& visit) const {
   RETURN_IF_ERROR(visit.call.Drain());
   if (visit.route.is_stream) return DecideOnLatest(visit);
-  return visit.decisions.empty() ? OkStatus() : DecideAgain(visit);
+  return visit.allowed.empty() ? OkStatus() : DecideAgain(visit);
 }
 
 Status Dispatcher::Authorize(Visit& visit) const {
@@ -193,7 +193,7 @@ Route::Reply Dispatcher::Perform(Visit& visit) {
     RETURN_IF_ERROR(workspace.Reserve(CallWorkspace::kStreamBuffers));
   }
   return route.handler({state_, limits_, visit.rights, visit.audit, settings_bindings_,
-                        &visit.decisions, &authorize, &decide_again, &workspace, streams_.used()},
+                        &visit.allowed, &authorize, &decide_again, &workspace, streams_.used()},
                        visit.call);
 }
 

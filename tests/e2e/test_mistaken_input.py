@@ -189,11 +189,12 @@ def test_a_header_as_text(cli, api, archive, recipient, save, whole, form):
     )
     cli("file", "add", form, text)
     assert cli("file", "header", form) == header
-    assert api.stream("Decrypt", [body], input={"header": text.read_bytes()}).data == CONTENT
-    assert (
-        api.seek("Decrypt", text.read_bytes(), body, ranges=byte_ranges([(1, 4)])).data
-        == CONTENT[1:4]
-    )
+    with refused("INVALID_ARGUMENT") as streamed:
+        api.stream("Decrypt", [body], input={"header": text.read_bytes()})
+    with refused("INVALID_ARGUMENT") as planned:
+        api.seek("Decrypt", text.read_bytes(), body, ranges=byte_ranges([(1, 4)]))
+    assert "decode it first" in streamed.message
+    assert "decode it first" in planned.message
 
 
 def test_text_that_is_less_or_more_than_a_header(cli, whole):

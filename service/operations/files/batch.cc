@@ -6,7 +6,6 @@
 #include "proto/convert.h"
 #include "service/operations/datasets/file_results.h"
 #include "service/operations/files/header_batch.h"
-#include "service/operations/files/rewrap.h"
 
 namespace histone::service {
 namespace {
@@ -108,45 +107,37 @@ class RewrapBatch final : public HeaderBatch {
     return OpenWith(item, of_file, {}, preferred);
   }
 
-  Status Finish(Item& item) override {
-    KeySearch& search = *item.search;
+  Status Finish(Item& item, Match match) override {
     v1::BatchRewrapResult& result = RunOf(item).current;
-    RETURN_IF_ERROR(CheckMayLeave(search));
-    if (destination_ != nullptr && search.match().name() == destination_->name() &&
-        search.match().facts().version() == destination_->facts().version()) {
-      RETURN_IF_ERROR(search.DecideInspection());
+    const bool has_key = destination_ != nullptr && match.key().name() == destination_->name();
+    if (has_key && match.key().version() == destination_->facts().version()) {
+      ASSIGN_OR_RETURN(v1::FileInfo info, Permit::Inspect(std::move(match)));
       item.audit.event.set_detail("already on this version");
       result.set_unchanged(true);
-    } else {
-      RETURN_IF_ERROR(search.Decide());
-      RETURN_IF_ERROR(MakeHeader(item, result));
+      *result.mutable_info() = std::move(info);
+      return OkStatus();
     }
-    *result.mutable_info() = search.TakeInfo();
+    // A move takes the file from the key that opened it, and shows it to the grantees of another.
+    if (destination_ != nullptr && !has_key && !by_id() && request_.open().key().empty()) {
+      ASSIGN_OR_RETURN(const v1::FileInfo info, Permit::Inspect(std::move(match)));
+      return Error(Reason::kWrongKeyState,
+                   "the file is under key {}, and leaves it only if the request names that key",
+                   Quoted(info.key().name()));
+    }
+    ASSIGN_OR_RETURN(Permit permit, Permit::Decide(std::move(match)));
+    RETURN_IF_ERROR(MakeHeader(item, permit, result));
+    *result.mutable_info() = permit.TakeInfo();
     return OkStatus();
   }
 
-  // A move takes the file from the key that opened it, and shows it to the grantees of another.
-  Status CheckMayLeave(KeySearch& search) const {
-    const KeyVersion& source = search.match();
-    if (destination_ == nullptr || by_id() || !request_.open().key().empty() ||
-        source.name() == destination_->name()) {
-      return OkStatus();
-    }
-    RETURN_IF_ERROR(search.DecideInspection());
-    return Error(Reason::kWrongKeyState,
-                 "the file is under key {}, and leaves it only if the request names that key",
-                 Quoted(source.name()));
-  }
-
-  Status MakeHeader(Item& item, v1::BatchRewrapResult& result) {
+  Status MakeHeader(Item& item, const Permit& permit, v1::BatchRewrapResult& result) {
     // Each stored reader is looked for among the packets that stay, and again by the check.
     const uint64_t passes = request_.keep_other_readers() ? 1 + request_.check() : 0;
-    Spend(passes * item.opened->facts().packet_count * readers_.reader_keys().held.size());
+    Spend(passes * permit.header().facts().packet_count * readers_.reader_keys().held.size());
     ASSIGN_OR_RETURN(const formats::Rewrapped rewrapped,
-                     RewrapFor(context(), readers_, *item.opened,
-                               request_.keep_other_readers() ? Keep::kOthers : Keep::kNone));
+                     permit.Rewrap(request_.keep_other_readers() ? Keep::kOthers : Keep::kNone));
     if (request_.check()) {
-      RETURN_IF_ERROR(CheckOpensTheSame(*item.opened, rewrapped.header, readers_.reader_keys(),
+      RETURN_IF_ERROR(CheckOpensTheSame(permit.header(), rewrapped.header, readers_.reader_keys(),
                                         context().limits.files));
     }
     if (request_.validate_only()) {
@@ -189,7 +180,7 @@ StatusOr<v1::BatchRewrapResponse> BatchRewrap(const Context& context,
   ASSIGN_OR_RETURN(const ResolvedReaders readers,
                    ResolvedReaders::Resolve(context, request.readers()));
   // What would fail every item fails the call.
-  RETURN_IF_ERROR(KeySearch::Create(context, request.open(), PurposeOf(readers)).status());
+  RETURN_IF_ERROR(FileRequest::Create(context, request.open(), PurposeOf(readers)).status());
   RewrapBatch batch(context, request, readers, count);
   RETURN_IF_ERROR(batch.RunAndRecord(exchange));
   v1::BatchRewrapResponse response = batch.TakeResponse();

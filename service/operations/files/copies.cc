@@ -16,7 +16,7 @@ bool HasStoredReader(const Context& context, const ResolvedReaders& readers) {
 
 }  // namespace
 
-Status NoteCopy(const KeySearch& source, const ResolvedReaders& readers,
+Status NoteCopy(const Permit& source, const ResolvedReaders& readers,
                 const crypto::Secret& data_key, ByteView nonce) {
   const Context& context = source.context();
   const std::string fingerprint = context.state.keys.Fingerprint(data_key, nonce);
@@ -26,7 +26,7 @@ Status NoteCopy(const KeySearch& source, const ResolvedReaders& readers,
   if (keeps_data_key || !HasStoredReader(context, readers)) return OkStatus();
 
   AuditEntry entry = AuditEntry::Within(context.audit, "RecordCopy");
-  entry.event.set_key(source.match().name());
+  entry.event.set_key(source.key().name());
   *entry.event.mutable_fingerprints() = sources;
   entry.event.set_output_fingerprint(fingerprint);
   // An erasure either comes first and refuses this, or comes later and finds it.

@@ -1,6 +1,7 @@
 #include "service/operations/files/decrypt.h"
 
 #include "formats/content_watch.h"
+#include "service/operations/files/input_file.h"
 #include "service/operations/files/read_part.h"
 #include "service/operations/files/regions.h"
 #include "service/operations/files/stream_steps.h"
@@ -8,8 +9,11 @@
 namespace histone::service {
 namespace {
 
-// Both return the length of all content, if they learn it.
-using ContentSize = StatusOr<std::optional<uint64_t>>;
+struct DecryptedFile {
+  v1::FileInfo info;
+  // Of all content, if the read has shown it.
+  std::optional<uint64_t> content_size;
+};
 
 std::string NameOf(const v1::ReadPart& part) {
   return fmt::format("part {} of {}", part.index() + 1, part.count());
@@ -26,17 +30,17 @@ bool NeedsOneCall(const formats::HeaderFacts& facts, const formats::BodyRecord& 
 }
 
 // Clears `part` if the file cannot be read in parts.
-ContentSize DecryptPlanned(KeySearch& search, const v1::Input& input, formats::BodyOptions body,
-                           std::optional<v1::ReadPart>& part, Exchange& exchange,
-                           formats::Sink& out) {
-  ASSIGN_OR_RETURN(const auto opened, OpenDetachedHeader(search, input));
-  body.record = &search.body_record();
-  if (NeedsOneCall(opened->facts(), search.body_record(), body.ranges)) part.reset();
-  if (part) search.context().audit.event.set_detail(NameOf(*part));
+StatusOr<DecryptedFile> DecryptPlanned(FileRequest file, const v1::Input& input,
+                                       formats::BodyOptions body, std::optional<v1::ReadPart>& part,
+                                       Exchange& exchange, formats::Sink& out) {
+  ASSIGN_OR_RETURN(Permit permit, OpenDetachedHeader(std::move(file), input));
+  body.record = &permit.known_body().record;
+  if (NeedsOneCall(permit.header().facts(), permit.known_body().record, body.ranges)) part.reset();
+  if (part) permit.context().audit.event.set_detail(NameOf(*part));
   for (uint64_t window = 0;; ++window) {
     if (part) body.stripes = StripesInWindow(*part, window);
     ASSIGN_OR_RETURN(const formats::PlannedRead read,
-                     opened->PlanRead(body, input.body_size(), out));
+                     permit.header().PlanRead(body, input.body_size(), out));
     if (body.ranges) RETURN_IF_ERROR(CheckWithin(*body.ranges, read.content_size));
     const uint64_t selected =
         body.ranges ? TotalSize(Clip(*body.ranges, read.content_size)) : read.content_size;
@@ -51,7 +55,7 @@ ContentSize DecryptPlanned(KeySearch& search, const v1::Input& input, formats::B
     RETURN_IF_ERROR(exchange.Send(response));
     if (!plan.more_follow()) {
       RETURN_IF_ERROR(Pump<v1::DecryptRequest>(exchange, *read.decryptor));
-      return read.content_size;
+      return DecryptedFile{permit.TakeInfo(), read.content_size};
     }
     v1::DecryptRequest scratch;
     RETURN_IF_ERROR(ReceiveExactly(exchange, scratch, TotalSize(read.body_ranges), "the read plan",
@@ -62,15 +66,15 @@ ContentSize DecryptPlanned(KeySearch& search, const v1::Input& input, formats::B
 
 // Ends as soon as the last range has gone out, so a long pipe is not read to its end, unless the
 // file is registered.
-ContentSize DecryptStreamed(KeySearch& search, const v1::Input& input,
-                            const formats::BodyOptions& body, Exchange& exchange,
-                            formats::Sink& out) {
-  ASSIGN_OR_RETURN(
-      const auto decryptor,
-      NewInputDecryptor(search, input, body, [&](const auto& /*header*/) { return &out; }));
+StatusOr<DecryptedFile> DecryptStreamed(FileRequest file, const v1::Input& input,
+                                        const formats::BodyOptions& body, Exchange& exchange,
+                                        formats::Sink& out) {
+  InputStream stream(std::move(file), input, [&](const Permit& /*permit*/) { return &out; });
+  ASSIGN_OR_RETURN(formats::Decryptor* const decryptor, stream.Start(body));
   RETURN_IF_ERROR(
       Pump<v1::DecryptRequest>(exchange, *decryptor, [&] { return decryptor->satisfied(); }));
-  return decryptor->content_size();
+  ASSIGN_OR_RETURN(Permit permit, stream.TakePermit());
+  return DecryptedFile{permit.TakeInfo(), decryptor->content_size()};
 }
 
 }  // namespace
@@ -83,25 +87,26 @@ StatusOr<v1::DecryptResponse> Decrypt(const Context& context, Exchange& exchange
   }
   const v1::Input& input = request.options().input();
   ASSIGN_OR_RETURN(auto part, AdmitPart(context, request.options()));
-  ASSIGN_OR_RETURN(KeySearch search,
-                   KeySearch::Create(context, input.open(), {.use = may::kReadPlaintext}));
+  ASSIGN_OR_RETURN(FileRequest file,
+                   FileRequest::Create(context, input.open(), {.use = may::kReadPlaintext}));
   formats::BodyOptions body;
   if (!request.options().ranges().empty()) {
     ASSIGN_OR_RETURN(body.ranges, ReadRanges(context, request.options().ranges()));
   }
 
   formats::ContentWatch out(exchange.data());
-  ASSIGN_OR_RETURN(const std::optional<uint64_t> size,
-                   input.has_body_size() ? DecryptPlanned(search, input, body, part, exchange, out)
-                                         : DecryptStreamed(search, input, body, exchange, out));
+  ASSIGN_OR_RETURN(DecryptedFile read,
+                   input.has_body_size()
+                       ? DecryptPlanned(std::move(file), input, body, part, exchange, out)
+                       : DecryptStreamed(std::move(file), input, body, exchange, out));
   context.audit.event.set_detail(fmt::format("{} bytes of plaintext released{}", out.size(),
                                              part ? " in " + NameOf(*part) : ""));
 
   v1::DecryptResponse last;
-  *last.mutable_summary()->mutable_info() = search.info();
+  *last.mutable_summary()->mutable_info() = std::move(read.info);
   last.mutable_summary()->set_content_size(out.size());
   if (part && part->index() > 0) return last;
-  ASSIGN_OR_RETURN(const auto warnings, out.ConcludeRead(body.ranges, size));
+  ASSIGN_OR_RETURN(const auto warnings, out.ConcludeRead(body.ranges, read.content_size));
   *last.mutable_summary()->mutable_warnings() = {warnings.begin(), warnings.end()};
   return last;
 }

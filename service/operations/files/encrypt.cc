@@ -7,6 +7,7 @@
 #include "formats/registry.h"
 #include "formats/traits.h"
 #include "service/operations/files/copies.h"
+#include "service/operations/files/input_file.h"
 #include "service/operations/files/resolved_readers.h"
 #include "service/operations/files/stream_steps.h"
 #include "service/operations/keys.h"
@@ -22,7 +23,7 @@ class OutputFile final : public formats::Stream {
   static StatusOr<std::unique_ptr<OutputFile>> Start(const Context& context, Exchange& exchange,
                                                      const v1::Output& output,
                                                      const ResolvedReaders& readers,
-                                                     const KeySearch* source) {
+                                                     const Permit* source) {
     auto file = std::make_unique<OutputFile>(context);
     ASSIGN_OR_RETURN(file->encryptor_,
                      formats::NewEncryptor({.format = output.format(),
@@ -123,23 +124,25 @@ StatusOr<v1::ConvertResponse> Convert(const Context& context, Exchange& exchange
   ASSIGN_OR_RETURN(const ResolvedReaders readers,
                    ResolvedReaders::ResolveAny(context, output.readers(), output.sender_key()));
   ASSIGN_OR_RETURN(const Extent extent, ExtentOf(output));
-  ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, input.open(),
-                                                       {.readers = &readers, .extent = extent}));
+  ASSIGN_OR_RETURN(
+      FileRequest source,
+      FileRequest::Create(context, input.open(), {.readers = &readers, .extent = extent}));
 
   std::unique_ptr<OutputFile> file;
-  const auto on_opened = [&](const formats::OpenedHeader& /*header*/) -> StatusOr<formats::Sink*> {
-    ASSIGN_OR_RETURN(
-        file, OutputFile::Start<v1::ConvertResponse>(context, exchange, output, readers, &search));
-    return file.get();
-  };
+  InputStream stream(std::move(source), input,
+                     [&](const Permit& permit) -> StatusOr<formats::Sink*> {
+                       ASSIGN_OR_RETURN(file, OutputFile::Start<v1::ConvertResponse>(
+                                                  context, exchange, output, readers, &permit));
+                       return file.get();
+                     });
   // The new file will vouch for its content, so all of the old one must be sound.
-  ASSIGN_OR_RETURN(const auto decryptor,
-                   NewInputDecryptor(search, input, {.authenticate_all = true}, on_opened));
+  ASSIGN_OR_RETURN(formats::Decryptor* const decryptor, stream.Start({.authenticate_all = true}));
   RETURN_IF_ERROR(Pump<v1::ConvertRequest>(exchange, *decryptor));
+  ASSIGN_OR_RETURN(Permit permit, stream.TakePermit());
   RETURN_IF_ERROR(file->Finish());
 
   v1::ConvertResponse last;
-  *last.mutable_summary()->mutable_info() = search.info();
+  *last.mutable_summary()->mutable_info() = permit.TakeInfo();
   *last.mutable_summary()->mutable_output() = file->info();
   return last;
 }

@@ -82,19 +82,19 @@ Status HeaderBatch::RunSome(const Context& part, int first, int end, const Statu
     item.audit.event = context_.audit.event;
     if (statuses[i].ok()) statuses[i] = CheckLimits(item.index);
     if (statuses[i].ok()) statuses[i] = Open(item);
-    if (statuses[i].ok() && !item.search->info().fingerprints().empty()) {
-      fingerprints.push_back(item.search->info().fingerprints(0));
+    if (item.match && !item.match->fingerprints().empty()) {
+      fingerprints.push_back(item.match->fingerprints().front());
     }
   }
   RETURN_IF_ERROR(shared.finder->LoadFingerprints(fingerprints));
   for (size_t i = 0; i < items.size(); ++i) {
     if (statuses[i].ok()) statuses[i] = CheckLimits(items[i].index);
-    if (statuses[i].ok()) statuses[i] = Finish(items[i]);
+    std::optional<Match>& match = items[i].match;
+    if (statuses[i].ok() && match) statuses[i] = Finish(items[i], *std::move(match));
     if (IsStoreFault(statuses[i])) return statuses[i];
     Hold(items[i].audit.event.ByteSizeLong() + statuses[i].message().size());
     Conclude(items[i], statuses[i]);
-    items[i].opened.reset();
-    items[i].search.reset();
+    match.reset();
   }
   return OkStatus();
 }
@@ -121,14 +121,15 @@ Status HeaderBatch::CheckNotPutOff(int index) const {
 
 Status HeaderBatch::OpenWith(Item& item, const v1::OpenOptions& open, ByteView header,
                              std::string_view preferred_key) {
-  ASSIGN_OR_RETURN(KeySearch created, KeySearch::Create(item.shared->context.For(item.audit), open,
-                                                        purpose_, item.shared->finder));
-  KeySearch& search = item.search.emplace(std::move(created));
-  search.Prefer(preferred_key);
-  search.ShareAgreements(item.shared->agreements);
-  auto found = search.OpenUndecided(header);
-  Spend(search.cost());
-  ASSIGN_OR_RETURN(item.opened, std::move(found));
+  ASSIGN_OR_RETURN(FileRequest request, FileRequest::Create(item.shared->context.For(item.audit),
+                                                            open, purpose_, item.shared->finder));
+  request.Prefer(preferred_key);
+  request.ShareAgreements(item.shared->agreements);
+  uint64_t cost = 0;
+  StatusOr<Match> match = Match::Find(std::move(request), header, &cost);
+  Spend(cost);
+  RETURN_IF_ERROR(match.status());
+  item.match.emplace(*std::move(match));
   return OkStatus();
 }
 

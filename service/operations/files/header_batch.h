@@ -6,7 +6,7 @@
 #include <memory>
 #include <optional>
 
-#include "service/operations/files/key_search.h"
+#include "service/operations/files/permit.h"
 #include "service/rpc/exchange.h"
 
 namespace histone::service {
@@ -28,9 +28,8 @@ class HeaderBatch {
     int index = 0;
     Shared* shared = nullptr;
     AuditEntry audit;
-    // Both set by OpenWith().
-    std::optional<KeySearch> search;
-    std::unique_ptr<formats::OpenedHeader> opened;
+    // Set by OpenWith().
+    std::optional<Match> match;
   };
 
   // `context` must outlive it.
@@ -40,11 +39,10 @@ class HeaderBatch {
         room_(static_cast<int64_t>(context.limits.max_message_size)) {}
 
   // The steps, which are called on any thread. Prepare() may load the files of the items from
-  // `first` up to `end`. Open() calls OpenWith(), and Finish() must then call the search's
-  // Decide().
+  // `first` up to `end`. Open() calls OpenWith().
   virtual Status Prepare(int /*first*/, int /*end*/, FileFinder& /*finder*/) { return OkStatus(); }
   virtual Status Open(Item& item) = 0;
-  virtual Status Finish(Item& item) = 0;
+  virtual Status Finish(Item& item, Match match) = 0;
   virtual void Conclude(Item& item, const Status& status) = 0;
 
   Status OpenWith(Item& item, const v1::OpenOptions& open, ByteView header,

@@ -5,7 +5,7 @@
 #include "formats/crypt4gh/header.h"
 #include "formats/keyfile/keyfile.h"
 #include "service/operations/files/known_body.h"
-#include "service/operations/files/rewrap.h"
+#include "service/operations/files/permit.h"
 
 namespace histone::service {
 namespace {
@@ -14,25 +14,24 @@ template <typename Response, typename Request>
 StatusOr<Response> RewrapOne(const Context& context, const Request& request, Keep keep) {
   ASSIGN_OR_RETURN(const ResolvedReaders readers,
                    ResolvedReaders::Resolve(context, request.readers()));
-  ASSIGN_OR_RETURN(KeySearch search,
-                   KeySearch::Create(context, request.open(),
-                                     {.readers = &readers, .extent = Extent::kWholeUnseen}));
-  ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
+  ASSIGN_OR_RETURN(FileRequest file,
+                   FileRequest::Create(context, request.open(),
+                                       {.readers = &readers, .extent = Extent::kWholeUnseen}));
+  ASSIGN_OR_RETURN(Permit permit, Permit::Open(std::move(file), AsBytes(request.header())));
   const auto body_size =
       request.has_body_size() ? std::optional(request.body_size()) : std::nullopt;
-  if (body_size) RETURN_IF_ERROR(search.NoteBodySize(*body_size));
-  RETURN_IF_ERROR(CheckFirstSegment(*opened, AsBytes(request.first_segment())));
-  ASSIGN_OR_RETURN(formats::Rewrapped rewrapped,
-                   RewrapFor(context, readers, *opened, keep, body_size));
+  if (body_size) RETURN_IF_ERROR(permit.NoteBodySize(*body_size));
+  RETURN_IF_ERROR(CheckFirstSegment(permit.header(), AsBytes(request.first_segment())));
+  ASSIGN_OR_RETURN(formats::Rewrapped rewrapped, permit.Rewrap(keep, body_size));
   Response response;
   response.set_header(ToString(rewrapped.header));
-  *response.mutable_info() = search.info();
+  *response.mutable_info() = permit.TakeInfo();
   for (std::string& warning : rewrapped.warnings) response.add_warnings(std::move(warning));
   return response;
 }
 
-Status AddDataKeys(const KeyVersion& source, const formats::OpenedHeader& opened,
-                   v1::DecryptHeaderResponse& response) {
+Status AddDataKeys(const Permit& permit, v1::DecryptHeaderResponse& response) {
+  const formats::OpenedHeader& opened = permit.header();
   const auto add = [&](const crypto::Secret& key, uint64_t sequence) {
     v1::DataKey& added = *response.add_data_keys();
     added.set_key(key.Expose().data(), key.size());
@@ -42,9 +41,9 @@ Status AddDataKeys(const KeyVersion& source, const formats::OpenedHeader& opened
     for (const auto& key : (*header)->contents().keys) add(key.key, key.sequence);
     return OkStatus();
   }
-  ASSIGN_OR_RETURN(const auto stored, source.Unseal());
+  ASSIGN_OR_RETURN(const auto stored, permit.key().Unseal());
   for (const crypto::Secret& key : opened.facts().data_keys) {
-    if (key == stored->secret() && !source.facts().single_use()) {
+    if (key == stored->secret() && !permit.key().facts().single_use()) {
       return Error(Reason::kUnsupported,
                    "this {} file is encrypted under the stored key itself, which is never released",
                    opened.facts().format);
@@ -74,19 +73,20 @@ StatusOr<v1::DecryptHeaderResponse> DecryptHeader(const Context& context,
   const bool wants_session = !request.session_public_key().empty();
   const bool releases_keys = wants_session || request.include_data_keys();
   if (releases_keys) context.audit.event.set_detail("data keys released");
-  ASSIGN_OR_RETURN(KeySearch search,
-                   KeySearch::Create(context, request.open(),
-                                     {.use = releases_keys ? may::kReadDataKeys : may::kInspect}));
-  ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
-  if (request.has_body_size()) RETURN_IF_ERROR(search.NoteBodySize(request.body_size()));
+  ASSIGN_OR_RETURN(FileRequest file, FileRequest::Create(context, request.open(),
+                                                         {.use = releases_keys ? may::kReadDataKeys
+                                                                               : may::kInspect}));
+  const StoredFile named = file.named_file();
+  ASSIGN_OR_RETURN(Permit permit, Permit::Open(std::move(file), AsBytes(request.header())));
+  if (request.has_body_size()) RETURN_IF_ERROR(permit.NoteBodySize(request.body_size()));
   v1::DecryptHeaderResponse response;
-  *response.mutable_info() = search.info();
-  if (search.named_file() != nullptr) response.set_stored_header(search.named_file()->header());
+  *response.mutable_info() = permit.TakeInfo();
+  if (named != nullptr) response.set_stored_header(named->header());
   if (wants_session) {
-    RETURN_IF_ERROR(
-        AddSessionHeader(context, *opened, AsBytes(request.session_public_key()), response));
+    RETURN_IF_ERROR(AddSessionHeader(context, permit.header(),
+                                     AsBytes(request.session_public_key()), response));
   }
-  if (request.include_data_keys()) RETURN_IF_ERROR(AddDataKeys(search.match(), *opened, response));
+  if (request.include_data_keys()) RETURN_IF_ERROR(AddDataKeys(permit, response));
   return response;
 }
 

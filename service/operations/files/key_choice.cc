@@ -18,6 +18,12 @@ bool ComesBefore(const KeyVersion& a, const KeyVersion& b, std::string_view pref
   return rank(a) < rank(b);
 }
 
+void SortForTies(std::vector<KeyVersion>& versions, std::string_view preferred) {
+  std::ranges::sort(versions, [&](const KeyVersion& a, const KeyVersion& b) {
+    return ComesBefore(a, b, preferred);
+  });
+}
+
 StatusOr<Opener> Choose(std::vector<Opener> openers, std::string_view preferred,
                         absl::FunctionRef<bool(const Opener&)> is_allowed) {
   if (openers.size() == 1) return std::move(openers.front());

@@ -22,6 +22,7 @@ struct Opener {
 
 // The order that settles ties: the versions of `preferred`, then the newest, then by name.
 bool ComesBefore(const KeyVersion& a, const KeyVersion& b, std::string_view preferred);
+void SortForTies(std::vector<KeyVersion>& versions, std::string_view preferred);
 
 // Chooses among `openers`, which is not empty and may be in any order. One that can be used and
 // that `is_allowed` wins over the rest. Fails if two such would give different content.

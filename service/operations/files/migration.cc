@@ -5,7 +5,6 @@
 #include "service/operations/datasets/file_results.h"
 #include "service/operations/datasets/visible_files.h"
 #include "service/operations/files/registration.h"
-#include "service/operations/files/rewrap.h"
 #include "service/operations/files/storing_batch.h"
 
 namespace histone::service {
@@ -85,12 +84,11 @@ class MigrationBatch final : public StoringBatch {
     return OpenWith(item, open, {});
   }
 
-  Status Finish(Item& item) override {
-    RETURN_IF_ERROR(item.search->Decide());
-    Spend(2 * (item.opened->facts().packet_count - 1));
-    ASSIGN_OR_RETURN(formats::Rewrapped rewrapped,
-                     RewrapFor(context(), target_, *item.opened, Keep::kOthers));
-    RETURN_IF_ERROR(CheckOpensTheSame(*item.opened, rewrapped.header, target_.reader_keys(),
+  Status Finish(Item& item, Match match) override {
+    ASSIGN_OR_RETURN(const Permit permit, Permit::Decide(std::move(match)));
+    Spend(2 * (permit.header().facts().packet_count - 1));
+    ASSIGN_OR_RETURN(formats::Rewrapped rewrapped, permit.Rewrap(Keep::kOthers));
+    RETURN_IF_ERROR(CheckOpensTheSame(permit.header(), rewrapped.header, target_.reader_keys(),
                                       context().limits.files, &item.shared->agreements));
     moves_[item.index].header = std::move(rewrapped.header);
     return OkStatus();

@@ -48,23 +48,21 @@ class AppendingSink final : public formats::Sink {
 // In place, since a segment is opened whole before its shorter plaintext is written.
 Status DecryptIndex(const Context& context, const v1::OpenOptions& open, const Purpose& purpose,
                     std::string_view preferred_key, RegionIndex& index) {
-  ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, open, purpose));
-  search.Prefer(preferred_key);
-  const bool by_id = search.named_file() != nullptr;
-  ASSIGN_OR_RETURN(const auto opened, search.Open(by_id ? ByteView() : index.bytes));
-  RETURN_IF_ERROR(formats::crypt4gh::Header::From(*opened, "an encrypted index").status());
-  index.may_read_content = search.MayReadContent();
+  ASSIGN_OR_RETURN(FileRequest request, FileRequest::Create(context, open, purpose));
+  request.Prefer(preferred_key);
+  const bool by_id = request.named_file() != nullptr;
+  ASSIGN_OR_RETURN(const Permit permit,
+                   Permit::Open(std::move(request), by_id ? ByteView() : index.bytes));
+  RETURN_IF_ERROR(formats::crypt4gh::Header::From(permit.header(), "an encrypted index").status());
+  index.may_read_content = permit.MayReadContent();
 
   OverwritingSink plain(index.bytes);
   ASSIGN_OR_RETURN(const auto decryptor,
-                   opened->ReadBody({.record = &search.body_record()}, plain));
-  RETURN_IF_ERROR(
-      decryptor->Write(ByteView(index.bytes).subspan(by_id ? 0 : opened->facts().header.size())));
+                   permit.header().ReadBody({.record = &permit.known_body().record}, plain));
+  RETURN_IF_ERROR(decryptor->Write(
+      ByteView(index.bytes).subspan(by_id ? 0 : permit.header().facts().header.size())));
   RETURN_IF_ERROR(decryptor->Finish());
-  // A plain table of numbers would pass for a CRAI, and the plans would then show its values.
-  const std::string_view start = AsText(index.bytes);
-  const bool is_index = start.starts_with("\x1f\x8b") || start.starts_with("BAI\1");
-  const size_t size = is_index || index.may_read_content ? index.bytes.size() - plain.unused() : 0;
+  const size_t size = index.bytes.size() - plain.unused();
   crypto::Wipe(MutableByteView(index.bytes).subspan(size));
   index.bytes.resize(size);
   return OkStatus();
@@ -72,7 +70,7 @@ Status DecryptIndex(const Context& context, const v1::OpenOptions& open, const P
 
 }  // namespace
 
-StatusOr<RegionIndex> ReceiveIndex(const KeySearch& file, const v1::Regions& regions,
+StatusOr<RegionIndex> ReceiveIndex(const Permit& file, const v1::Regions& regions,
                                    const Purpose& purpose, Exchange& exchange,
                                    google::protobuf::Message& scratch) {
   const Context& context = file.context();
@@ -94,7 +92,7 @@ StatusOr<RegionIndex> ReceiveIndex(const KeySearch& file, const v1::Regions& reg
   }
 
   AuditEntry entry = AuditEntry::Within(context.audit, "ReadIndex");
-  const Status status = DecryptIndex(context.For(entry), open, purpose, file.match().name(), index);
+  const Status status = DecryptIndex(context.For(entry), open, purpose, file.key().name(), index);
   if (IsStoreFault(status)) return status;
   entry.Conclude(status);
   RETURN_IF_ERROR(context.state.audit.Record(entry.event));

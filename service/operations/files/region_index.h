@@ -2,7 +2,7 @@
 #define HISTONE_SERVICE_OPERATIONS_FILES_REGION_INDEX_H_
 
 #include "histone/v1/files.pb.h"
-#include "service/operations/files/key_search.h"
+#include "service/operations/files/permit.h"
 #include "service/rpc/exchange.h"
 
 namespace histone::service {
@@ -20,7 +20,7 @@ struct RegionIndex {
 // Takes the index from the start of the caller's data. Read plans show something of an index, so
 // an encrypted one must pass the access rule for the same `purpose` as `file`, and gets an audit
 // record of its own. `scratch` has the request's type.
-StatusOr<RegionIndex> ReceiveIndex(const KeySearch& file, const v1::Regions& regions,
+StatusOr<RegionIndex> ReceiveIndex(const Permit& file, const v1::Regions& regions,
                                    const Purpose& purpose, Exchange& exchange,
                                    google::protobuf::Message& scratch);
 

@@ -1,7 +1,6 @@
 #include "service/operations/files/regions.h"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
 #include "base/text.h"
@@ -9,9 +8,7 @@
 #include "formats/crypt4gh/body_encryptor.h"
 #include "formats/crypt4gh/header.h"
 #include "genomics/encrypted_content.h"
-#include "genomics/job.h"
-#include "genomics/padded_cut.h"
-#include "service/operations/files/copies.h"
+#include "service/operations/files/input_file.h"
 #include "service/operations/files/region_index.h"
 #include "service/operations/files/stream_steps.h"
 
@@ -73,38 +70,22 @@ Status FetchFromCaller(Exchange& exchange, const Ranges& body_ranges, formats::S
   return OkStatus();
 }
 
-bool MayDescribeIndex(const Status& status) {
-  return std::ranges::any_of(std::array{Reason::kMalformed, Reason::kNotThisFormat,
-                                        Reason::kUnsupported, Reason::kLimitExceeded},
-                             [&](Reason reason) { return HasReason(status, reason); });
-}
-
 // A file and its index, both allowed by the access rule and ready to be cut.
 struct RegionSource {
-  StatusOr<v1::RegionInfo> CutInto(formats::Sink& out, decltype(&genomics::Cut) cut) {
-    const Context& context = search.context();
-    const genomics::CutOptions options{.may_read_content = may_read_content,
-                                       .whole_containers = whole_containers,
-                                       .limits = context.limits.regions,
-                                       .workspace = context.workspace};
-    const StatusOr<genomics::CutResult> result = cut(content, index.bytes, selection, options, out);
-    // The cut takes the index for the caller's own, and says what is wrong with it.
-    if (!index.may_read_content && (index.bytes.empty() || MayDescribeIndex(result.status()))) {
-      return genomics::Job(content, options, out).Conceal(result.status());
-    }
-    RETURN_IF_ERROR(result.status());
+  StatusOr<v1::RegionInfo> CutInto(formats::Sink& out) {
+    ASSIGN_OR_RETURN(const genomics::CutResult result,
+                     permit.Cut(content, {index.bytes, index.may_read_content}, selection,
+                                whole_containers, out));
     v1::RegionInfo info;
-    info.set_format(result->format);
-    info.set_whole_containers(result->whole_containers);
+    info.set_format(result.format);
+    info.set_whole_containers(result.whole_containers);
     return info;
   }
 
-  KeySearch search;
-  std::unique_ptr<formats::OpenedHeader> opened;
+  Permit permit;
   genomics::EncryptedContent content;
   genomics::Selection selection;
   RegionIndex index;
-  bool may_read_content;
   bool whole_containers;
 };
 
@@ -119,17 +100,15 @@ StatusOr<RegionSource> OpenRegionSource(const Context& context, const v1::Input&
         Reason::kInvalidArgument,
         "regions need input.header and input.body_size; a file id can stand for the header");
   }
-  ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, input.open(), purpose));
-  ASSIGN_OR_RETURN(auto opened, OpenDetachedHeader(search, input));
+  ASSIGN_OR_RETURN(FileRequest file, FileRequest::Create(context, input.open(), purpose));
+  ASSIGN_OR_RETURN(Permit permit, OpenDetachedHeader(std::move(file), input));
   ASSIGN_OR_RETURN(genomics::EncryptedContent content,
                    genomics::EncryptedContent::Open(
-                       *opened, input.body_size(), search.body_record(),
+                       permit.header(), input.body_size(), permit.known_body().record,
                        std::bind_front(FetchFromCaller<Request, Response>, std::ref(exchange))));
   Request scratch;
-  ASSIGN_OR_RETURN(RegionIndex index, ReceiveIndex(search, regions, purpose, exchange, scratch));
-  const bool may_read_content = index.may_read_content && search.MayReadContent();
-  return RegionSource{std::move(search),         std::move(opened), std::move(content),
-                      std::move(selection),      std::move(index),  may_read_content,
+  ASSIGN_OR_RETURN(RegionIndex index, ReceiveIndex(permit, regions, purpose, exchange, scratch));
+  return RegionSource{std::move(permit), std::move(content), std::move(selection), std::move(index),
                       regions.whole_containers()};
 }
 
@@ -145,11 +124,11 @@ StatusOr<v1::DecryptResponse> DecryptRegions(const Context& context,
   v1::DecryptResponse last;
   v1::DecryptSummary& summary = *last.mutable_summary();
   formats::ContentWatch out(exchange.data());
-  ASSIGN_OR_RETURN(*summary.mutable_regions(), source.CutInto(out, genomics::Cut));
+  ASSIGN_OR_RETURN(*summary.mutable_regions(), source.CutInto(out));
   context.audit.event.set_detail(
       fmt::format("{} bytes of plaintext released{}", out.size(),
                   summary.regions().whole_containers() ? ", in whole containers" : ""));
-  *summary.mutable_info() = source.search.info();
+  *summary.mutable_info() = source.permit.info();
   summary.set_content_size(out.size());
   return last;
 }
@@ -166,12 +145,9 @@ StatusOr<v1::SpliceResponse> SpliceRegions(const Context& context,
           context, options.input(), options.regions(),
           {.readers = &readers, .extent = Extent::kChosenPart, .is_parsed = true}, exchange)));
 
-  const auto method = static_cast<c4gh::DataMethod>(source.opened->facts().data_method);
+  const auto method = static_cast<c4gh::DataMethod>(source.permit.header().facts().data_method);
   const c4gh::DataKey key = c4gh::DataKey::Generate(method);
-  RETURN_IF_ERROR(NoteCopy(source.search, readers, key.key));
-  ASSIGN_OR_RETURN(const Bytes header,
-                   c4gh::SealHeader({.method = method, .keys = {key}}, readers.reader_keys(),
-                                    context.limits.files));
+  ASSIGN_OR_RETURN(const Bytes header, source.permit.SealPart({.method = method, .keys = {key}}));
   v1::SpliceResponse announcement;
   announcement.set_header_size(header.size());
   RETURN_IF_ERROR(exchange.Send(announcement));
@@ -181,14 +157,12 @@ StatusOr<v1::SpliceResponse> SpliceRegions(const Context& context,
   v1::SpliceSummary& summary = *last.mutable_summary();
   c4gh::BodyEncryptor body(method, key, exchange.data());
   formats::ContentWatch out(body);
-  ASSIGN_OR_RETURN(
-      *summary.mutable_regions(),
-      source.CutInto(out, source.may_read_content ? genomics::Cut : genomics::CutPadded));
+  ASSIGN_OR_RETURN(*summary.mutable_regions(), source.CutInto(out));
   RETURN_IF_ERROR(body.Finish());
 
   context.audit.event.set_detail(summary.regions().whole_containers() ? "rekeyed, whole containers"
                                                                       : "rekeyed");
-  *summary.mutable_info() = source.search.info();
+  *summary.mutable_info() = source.permit.info();
   summary.set_content_size(out.size());
   return last;
 }

@@ -9,7 +9,6 @@
 #include "service/operations/datasets/visible_files.h"
 #include "service/operations/files/checksums.h"
 #include "service/operations/files/known_body.h"
-#include "service/operations/files/rewrap.h"
 #include "service/operations/files/storing_batch.h"
 
 namespace histone::service {
@@ -113,10 +112,9 @@ class RegisterBatch final : public StoringBatch {
     return OpenWith(item, request_.open(), AsBytes(file.header()));
   }
 
-  Status Finish(Item& item) override {
-    RETURN_IF_ERROR(item.search->Decide());
-    return outcomes_[item.index].registration->SetHeader(*item.search, *item.opened,
-                                                         request_.allow_edit_list());
+  Status Finish(Item& item, Match match) override {
+    ASSIGN_OR_RETURN(const Permit permit, Permit::Decide(std::move(match)));
+    return outcomes_[item.index].registration->SetHeader(permit, request_.allow_edit_list());
   }
 
   void Conclude(Item& item, const Status& status) override {
@@ -148,7 +146,7 @@ StatusOr<v1::RegisterFilesResponse> RegisterFiles(const Context& context,
                         .readers = target ? &*target : nullptr,
                         .extent = Extent::kWholeUnseen};
   // What would fail every item fails the call.
-  RETURN_IF_ERROR(KeySearch::Create(context, request.open(), purpose).status());
+  RETURN_IF_ERROR(FileRequest::Create(context, request.open(), purpose).status());
   RegisterBatch batch(context, request, purpose);
   RETURN_IF_ERROR(batch.RunAndStore(request.files_size(), exchange));
   return batch.TakeResponse();
@@ -170,9 +168,9 @@ StatusOr<Registration> Registration::Create(
   return registration;
 }
 
-Status Registration::SetHeader(const KeySearch& search, const formats::OpenedHeader& opened,
-                               bool allow_edit_list) {
-  const Context& context = search.context();
+Status Registration::SetHeader(const Permit& permit, bool allow_edit_list) {
+  const Context& context = permit.context();
+  const formats::OpenedHeader& opened = permit.header();
   const formats::HeaderFacts& found = opened.facts();
   ASSIGN_OR_RETURN(const auto* header, formats::crypt4gh::Header::From(opened, "registering"));
   if (found.data_keys.size() > 1 && found.writers.size() > 1) {
@@ -188,7 +186,7 @@ Status Registration::SetHeader(const KeySearch& search, const formats::OpenedHea
   }
   // A list that keeps all of this body may still stand for a part, cut at the segments' borders.
   // If the data key is registered already, Apply() has the answer.
-  if (!allow_edit_list && search.info().file_id().empty() &&
+  if (!allow_edit_list && permit.info().file_id().empty() &&
       header->contents().KeptRuns() != Ranges{Range{}}) {
     return Error(Reason::kNotWhole,
                  "the header has an edit list, so the file may be a part that shares its data key "
@@ -196,21 +194,20 @@ Status Registration::SetHeader(const KeySearch& search, const formats::OpenedHea
                  "it. Give it a key of its own with `histone convert`, or accept that with "
                  "--allow-edit-list");
   }
-  source_ = search.match().Reference();
+  source_ = permit.key().Reference();
   if (target_ != nullptr) {
-    ASSIGN_OR_RETURN(const formats::Rewrapped rewrapped,
-                     RewrapFor(context, *target_, opened, Keep::kNone));
+    ASSIGN_OR_RETURN(const formats::Rewrapped rewrapped, permit.Rewrap(Keep::kNone));
     RETURN_IF_ERROR(SetStoredHeader(rewrapped.header, target_->keys().front(), file_));
   } else if (found.opened_packet_count < header->CountOwnPackets()) {
     return Error(Reason::kUnsupported,
                  "the header has packets from other writers than the sender; give --to-key, which "
                  "stores it without them");
   } else {
-    RETURN_IF_ERROR(SetStoredHeader(found.header, search.match(), file_));
+    RETURN_IF_ERROR(SetStoredHeader(found.header, permit.key(), file_));
   }
   file_.set_content(ContentMac(context.state.keys, opened));
   facts().set_format(found.format);
-  *facts().mutable_fingerprints() = search.info().fingerprints();
+  *facts().mutable_fingerprints() = permit.info().fingerprints();
   *facts().mutable_create_time() = proto::ToProto(Now());
   facts().set_creator(context.rights.caller());
   return OkStatus();

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "service/operations/files/key_search.h"
+#include "service/operations/files/permit.h"
 #include "service/rpc/exchange.h"
 #include "service/state/file_edits.h"
 
@@ -26,9 +26,8 @@ class Registration {
       const google::protobuf::RepeatedPtrField<std::string>& datasets,
       const ResolvedReaders* target);
 
-  // Takes the header, once the access rule has allowed may::kRegisterFiles with it.
-  Status SetHeader(const KeySearch& search, const formats::OpenedHeader& opened,
-                   bool allow_edit_list);
+  // The permit is for may::kRegisterFiles, with the target as its reader.
+  Status SetHeader(const Permit& permit, bool allow_edit_list);
   // For the sizes and checksums.
   v1::RegisteredFile& facts() { return *file_.mutable_facts(); }
   const std::string& header() const { return file_.header(); }

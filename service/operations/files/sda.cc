@@ -4,11 +4,11 @@
 #include <utility>
 
 #include "absl/strings/ascii.h"
-#include "absl/strings/escaping.h"
+#include "crypto/encoding.h"
 #include "formats/crypt4gh/header.h"
 #include "formats/keyfile/keyfile.h"
 #include "proto/convert.h"
-#include "service/operations/files/key_search.h"
+#include "service/operations/files/permit.h"
 #include "service/operations/files/resolved_readers.h"
 
 namespace histone::service {
@@ -21,9 +21,8 @@ StatusOr<std::string> DecodeBase64(std::string text) {
   std::erase_if(text, [](char c) { return c == '\r' || c == '\n'; });
   const auto foreign = std::ranges::find_if_not(
       text, [](char c) { return absl::ascii_isalnum(c) || c == '+' || c == '/' || c == '='; });
-  std::string decoded;
-  if (foreign == text.end() && text.size() % 4 == 0 && absl::Base64Unescape(text, &decoded)) {
-    return decoded;
+  if (foreign == text.end() && text.size() % 4 == 0) {
+    if (const auto decoded = crypto::DecodeBase64(text)) return ToString(decoded->Expose());
   }
   return Error(Reason::kBadPublicKey, "illegal base64 data at input byte {}",
                foreign - text.begin());
@@ -72,22 +71,25 @@ StatusOr<reencrypt::ReencryptResponse> ReencryptHeader(const Context& context,
   ASSIGN_OR_RETURN(const ResolvedReaders readers, ResolvedReaders::Resolve(context, named));
   const Purpose purpose{.readers = &readers,
                         .extent = new_list.empty() ? Extent::kWhole : Extent::kChosenPart};
-  ASSIGN_OR_RETURN(KeySearch search,
-                   KeySearch::Create(context, v1::OpenOptions::default_instance(), purpose));
-  const auto opened = search.OpenUndecided(AsBytes(request.oldheader()));
-  RETURN_IF_ERROR(AsNoMatchingKey(opened.status()));
-  const auto header = crypt4gh::Header::From(**opened, "reencrypting");
-  RETURN_IF_ERROR(AsNoMatchingKey(header.status()));
+  ASSIGN_OR_RETURN(FileRequest file,
+                   FileRequest::Create(context, v1::OpenOptions::default_instance(), purpose));
+  StatusOr<Match> match = Match::Find(std::move(file), AsBytes(request.oldheader()));
+  RETURN_IF_ERROR(
+      AsNoMatchingKey(match.ok() ? match->RequireCrypt4gh("reencrypting") : match.status()));
 
-  crypt4gh::Contents contents = (*header)->contents();
+  // Before the decision, so that a refusal's record has the ranges.
+  crypt4gh::Contents edited;
   if (!new_list.empty()) {
-    contents.edit_list.emplace(new_list.begin(), new_list.end());
-    *context.audit.event.mutable_ranges() = proto::ToProto(contents.KeptRuns());
+    edited.edit_list.emplace(new_list.begin(), new_list.end());
+    *context.audit.event.mutable_ranges() = proto::ToProto(edited.KeptRuns());
     context.audit.event.set_detail(
         "edit list replaced; the header opens the whole original; ranges count from the start of "
         "the body");
   }
-  RETURN_IF_ERROR(search.Decide());
+  ASSIGN_OR_RETURN(const Permit permit, Permit::Decide(*std::move(match)));
+  ASSIGN_OR_RETURN(const auto* header, crypt4gh::Header::From(permit.header(), "reencrypting"));
+  crypt4gh::Contents contents = header->contents();
+  if (edited.edit_list) contents.edit_list = std::move(edited.edit_list);
   ASSIGN_OR_RETURN(const Bytes sealed,
                    crypt4gh::SealHeader(contents, readers.reader_keys(), context.limits.files));
   reencrypt::ReencryptResponse response;

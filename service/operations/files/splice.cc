@@ -5,7 +5,7 @@
 #include "formats/crypt4gh/body_encryptor.h"
 #include "formats/crypt4gh/header.h"
 #include "formats/crypt4gh/splicer.h"
-#include "service/operations/files/copies.h"
+#include "service/operations/files/input_file.h"
 #include "service/operations/files/regions.h"
 #include "service/operations/files/resolved_readers.h"
 #include "service/operations/files/stream_steps.h"
@@ -30,21 +30,16 @@ Status CheckKind(const v1::SpliceOptions& options) {
                "copied edges keep the original's data key, and rekey replaces it; ask for one");
 }
 
-// A file that the access rule lets these readers have a part of.
+// A file that the access rule lets the readers have a part of.
 struct SpliceSource {
-  const KeySearch& search;
-  const ResolvedReaders& readers;
+  const Permit& permit;
   const crypt4gh::Header& header;
   const Ranges& wanted;
   uint64_t body_size;
 
   StatusOr<Bytes> SealNewHeader(const crypt4gh::Contents& contents, const char* detail) const {
-    const Context& context = search.context();
-    ASSIGN_OR_RETURN(Bytes sealed,
-                     crypt4gh::SealHeader(contents, readers.reader_keys(), context.limits.files));
-    context.audit.event.set_detail(detail);
-    RETURN_IF_ERROR(NoteCopy(search, readers, contents.keys.back().key));
-    return sealed;
+    permit.context().audit.event.set_detail(detail);
+    return permit.SealPart(contents);
   }
 };
 
@@ -61,7 +56,7 @@ StatusOr<CopyingSplice> PlanCopying(const SpliceSource& source, Report& report) 
   ASSIGN_OR_RETURN(
       Bytes header,
       source.SealNewHeader(plan.contents, "edges copied; the header opens the whole original"));
-  *report.mutable_info() = source.search.info();
+  *report.mutable_info() = source.permit.info();
   report.set_content_size(plan.content_size);
   report.set_exposed_size(plan.exposed_size);
   report.set_opens_original(true);
@@ -94,13 +89,13 @@ Status StreamRekeying(const SpliceSource& source, const v1::SpliceOptions& optio
   const crypt4gh::DataMethod method = source.header.contents().method;
   crypt4gh::BodyEncryptor body(method, crypt4gh::DataKey::Generate(method), exchange.data());
   const formats::BodyOptions reading{.ranges = source.wanted,
-                                     .record = &source.search.body_record()};
+                                     .record = &source.permit.known_body().record};
   ASSIGN_OR_RETURN(const formats::PlannedRead read,
                    source.header.PlanRead(reading, source.body_size, body));
   RETURN_IF_ERROR(crypt4gh::CheckSelectsContent(source.wanted, read.content_size));
   ASSIGN_OR_RETURN(const Bytes header,
                    source.SealNewHeader({.method = method, .keys = {body.key()}}, "rekeyed"));
-  *summary.mutable_info() = source.search.info();
+  *summary.mutable_info() = source.permit.info();
   summary.set_content_size(TotalSize(Clip(source.wanted, read.content_size)));
   if (const auto past = WarningPastEnd(source.wanted, read.content_size)) {
     summary.add_warnings(*past);
@@ -118,16 +113,17 @@ StatusOr<v1::PlanSpliceResponse> PlanSplice(const Context& context,
                                             const v1::PlanSpliceRequest& request) {
   ASSIGN_OR_RETURN(const ResolvedReaders readers,
                    ResolvedReaders::Resolve(context, request.readers()));
-  ASSIGN_OR_RETURN(KeySearch search,
-                   KeySearch::Create(context, request.open(),
-                                     {.readers = &readers, .extent = Extent::kChosenPart}));
+  ASSIGN_OR_RETURN(FileRequest file,
+                   FileRequest::Create(context, request.open(),
+                                       {.readers = &readers, .extent = Extent::kChosenPart}));
   ASSIGN_OR_RETURN(const Ranges wanted, WantedRanges(context, request.ranges()));
-  ASSIGN_OR_RETURN(const auto opened, search.Open(AsBytes(request.header())));
-  ASSIGN_OR_RETURN(const crypt4gh::Header* header, crypt4gh::Header::From(*opened, "splicing"));
-  RETURN_IF_ERROR(search.NoteBodySize(request.body_size()));
+  ASSIGN_OR_RETURN(Permit permit, Permit::Open(std::move(file), AsBytes(request.header())));
+  ASSIGN_OR_RETURN(const crypt4gh::Header* header,
+                   crypt4gh::Header::From(permit.header(), "splicing"));
+  RETURN_IF_ERROR(permit.NoteBodySize(request.body_size()));
   v1::PlanSpliceResponse response;
   ASSIGN_OR_RETURN(const CopyingSplice splice,
-                   PlanCopying({search, readers, *header, wanted, request.body_size()}, response));
+                   PlanCopying({permit, *header, wanted, request.body_size()}, response));
   response.set_header(ToString(splice.header));
   for (const Range& run : splice.plan.segments) {
     *response.add_body_ranges() = proto::ToProto(splice.plan.source.BodyBytes(run));
@@ -152,16 +148,17 @@ StatusOr<v1::SpliceResponse> Splice(const Context& context, Exchange& exchange) 
   RETURN_IF_ERROR(CheckKind(options));
   ASSIGN_OR_RETURN(const ResolvedReaders readers,
                    ResolvedReaders::Resolve(context, options.readers()));
-  ASSIGN_OR_RETURN(KeySearch search,
-                   KeySearch::Create(context, input.open(),
-                                     {.readers = &readers, .extent = Extent::kChosenPart}));
+  ASSIGN_OR_RETURN(FileRequest file,
+                   FileRequest::Create(context, input.open(),
+                                       {.readers = &readers, .extent = Extent::kChosenPart}));
   ASSIGN_OR_RETURN(const Ranges wanted, WantedRanges(context, options.ranges()));
-  ASSIGN_OR_RETURN(const auto opened, OpenDetachedHeader(search, input));
-  ASSIGN_OR_RETURN(const crypt4gh::Header* header, crypt4gh::Header::From(*opened, "splicing"));
+  ASSIGN_OR_RETURN(const Permit permit, OpenDetachedHeader(std::move(file), input));
+  ASSIGN_OR_RETURN(const crypt4gh::Header* header,
+                   crypt4gh::Header::From(permit.header(), "splicing"));
 
   const auto stream = options.edges() == v1::EDGES_COPY ? StreamCopying : StreamRekeying;
   v1::SpliceResponse last;
-  RETURN_IF_ERROR(stream({search, readers, *header, wanted, input.body_size()}, options, exchange,
+  RETURN_IF_ERROR(stream({permit, *header, wanted, input.body_size()}, options, exchange,
                          *last.mutable_summary()));
   return last;
 }

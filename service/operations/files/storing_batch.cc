@@ -8,14 +8,14 @@ namespace histone::service {
 struct StoringBatch::Part {
   Context In(const Context& call) {
     Context context = call.For(audit);
-    context.decisions = decisions.get();
+    context.allowed = allowed.get();
     return context;
   }
 
   int first = 0;
   int end = 0;
   AuditEntry audit;
-  std::unique_ptr<Decisions> decisions = std::make_unique<Decisions>();
+  std::unique_ptr<AllowedRequests> allowed = std::make_unique<AllowedRequests>();
 };
 
 // Once keys, grants or roles have changed, the remaining parts wait to be decided again.
@@ -48,7 +48,7 @@ Status StoringBatch::RunAndStore(int count, const Exchange& exchange) {
 }
 
 Status StoringBatch::OpenAgain(Part& part, const Exchange& exchange) {
-  part.decisions = std::make_unique<Decisions>();
+  part.allowed = std::make_unique<AllowedRequests>();
   for (int first = part.first; first < part.end; first += kItemsPerRun) {
     RETURN_IF_ERROR(RunSome(part.In(context()), first, std::min(first + kItemsPerRun, part.end),
                             exchange.CheckAlive()));
@@ -79,7 +79,7 @@ Status StoringBatch::DecideAgainAndCommit(Part& part, const Exchange& exchange) 
     RETURN_IF_ERROR(context().DecideAgain());
     Status refusal;
     RETURN_IF_ERROR(CommitPart(part, [&](const Catalog& catalog) {
-      refusal = part.decisions->MakeAgain(context().rights, catalog);
+      refusal = part.allowed->DecideAgain(context().rights, catalog);
       return refusal.ok();
     }));
     if (refusal.ok() || repeat == kMostRepeats) return refusal;

@@ -1,12 +1,9 @@
 #ifndef HISTONE_SERVICE_OPERATIONS_FILES_STREAM_STEPS_H_
 #define HISTONE_SERVICE_OPERATIONS_FILES_STREAM_STEPS_H_
 
-#include <memory>
-
 #include "formats/format.h"
 #include "histone/v1/files.pb.h"
 #include "proto/convert.h"
-#include "service/operations/files/key_search.h"
 #include "service/rpc/context.h"
 #include "service/rpc/exchange.h"
 
@@ -15,21 +12,6 @@ namespace histone::service {
 
 // The union of a request's ranges, within the limit, and noted in the audit entry.
 StatusOr<Ranges> ReadRanges(const Context& context, const proto::RangeList& ranges);
-
-// Opens the registered file's header, or `input.header`, which must be a header and nothing more.
-// Refuses a registered file whose `input.body_size` is wrong.
-StatusOr<std::unique_ptr<formats::OpenedHeader>> OpenDetachedHeader(KeySearch& search,
-                                                                    const v1::Input& input);
-
-// Who compares a registered file's body with its record. Registering may correct that record.
-enum class BodyChecks : uint8_t { kByDecryptor, kByCaller };
-
-// A decryptor for the data that will follow `input`, whether or not that starts with the header.
-// `on_opened` runs once a key has matched and the access rule has allowed the call.
-StatusOr<std::unique_ptr<formats::Decryptor>> NewInputDecryptor(
-    KeySearch& search, const v1::Input& input, formats::BodyOptions body,
-    std::function<StatusOr<formats::Sink*>(const formats::OpenedHeader&)> on_opened,
-    BodyChecks checks = BodyChecks::kByDecryptor);
 
 template <typename Request>
 Status ReceiveOptions(Exchange& exchange, Request& request) {

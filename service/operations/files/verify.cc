@@ -8,8 +8,8 @@
 #include "formats/crypt4gh/order_digest.h"
 #include "formats/digests.h"
 #include "service/operations/files/checksums.h"
+#include "service/operations/files/input_file.h"
 #include "service/operations/files/registration.h"
-#include "service/operations/files/rewrap.h"
 #include "service/operations/files/stream_steps.h"
 
 namespace histone::service {
@@ -154,12 +154,12 @@ v1::RegisteredFile MeasuresOf(const v1::VerifyOptions& options, const v1::Verify
 }
 
 // Compares the file with its record, unless it is about to correct that.
-Status NoteMatches(const KeySearch& search, const v1::RegisteredFile& measures, bool registers,
+Status NoteMatches(const Permit& permit, const v1::RegisteredFile& measures, bool registers,
                    v1::VerifyResponse& response) {
-  const StoredFile& known = search.known_file();
+  const StoredFile& known = permit.known_body().file;
   if (known == nullptr || (registers && MayCorrect(measures, known->facts()))) return OkStatus();
   ASSIGN_OR_RETURN(const auto matched, MatchRegistered(known->facts(), measures));
-  if (!search.info().file_id().empty())
+  if (!permit.info().file_id().empty())
     *response.mutable_matched() = {matched.begin(), matched.end()};
   return OkStatus();
 }
@@ -193,7 +193,7 @@ StatusOr<v1::VerifyResponse> Verify(const Context& context, Exchange& exchange) 
   }
   const Purpose purpose{.use = may::kVerify | (registers ? may::kRegisterFiles : 0),
                         .readers = readers ? &*readers : nullptr};
-  ASSIGN_OR_RETURN(KeySearch search, KeySearch::Create(context, options.input().open(), purpose));
+  ASSIGN_OR_RETURN(FileRequest file, FileRequest::Create(context, options.input().open(), purpose));
   std::optional<Registration> registration;
   if (registers) {
     ASSIGN_OR_RETURN(registration, Registration::Create(context.rights, options.register_id(),
@@ -209,41 +209,40 @@ StatusOr<v1::VerifyResponse> Verify(const Context& context, Exchange& exchange) 
   if (Wants(options, v1::DIGEST_PLAINTEXT_MD5)) {
     content.Add(HashKind::kMd5, *checksums.mutable_plaintext_md5());
   }
-  const formats::OpenedHeader* opened = nullptr;
-  const auto on_opened = [&](const formats::OpenedHeader& header) -> StatusOr<formats::Sink*> {
-    opened = &header;
-    // Early, so that a header that cannot be registered does not cost a whole upload.
-    if (registration)
-      RETURN_IF_ERROR(registration->SetHeader(search, header, options.allow_edit_list()));
-    return &watch;
-  };
-  ASSIGN_OR_RETURN(const auto decryptor,
-                   NewInputDecryptor(search, options.input(), {.authenticate_all = true}, on_opened,
-                                     registers ? BodyChecks::kByCaller : BodyChecks::kByDecryptor));
-  ASSIGN_OR_RETURN(const ByteView given, search.HeaderOr(AsBytes(options.input().header())));
-  HashedInput input(options, given, *decryptor, checksums);
+  InputStream stream(
+      std::move(file), options.input(), [&](const Permit& permit) -> StatusOr<formats::Sink*> {
+        // Early, so that a header that cannot be registered does not cost a whole upload.
+        if (registration)
+          RETURN_IF_ERROR(registration->SetHeader(permit, options.allow_edit_list()));
+        return &watch;
+      });
+  ASSIGN_OR_RETURN(formats::Decryptor* const decryptor,
+                   stream.Start({.authenticate_all = true},
+                                registers ? BodyChecks::kByCaller : BodyChecks::kByDecryptor));
+  HashedInput input(options, stream.detached_header(), *decryptor, checksums);
   RETURN_IF_ERROR(Pump<v1::VerifyRequest>(exchange, input));
+  ASSIGN_OR_RETURN(Permit permit, stream.TakePermit());
   RETURN_IF_ERROR(content.Finish());
   RETURN_IF_ERROR(Compare(options.expected(), checksums));
 
-  *response.mutable_info() = search.info();
-  response.set_header(ToString(opened->facts().header));
+  *response.mutable_info() = permit.info();
+  response.set_header(ToString(permit.header().facts().header));
   response.set_body_size(input.body_size());
   response.set_plaintext_size(content.size());
   response.set_content_is_encrypted(watch.looks_encrypted());
   response.set_hidden_size(decryptor->hidden_size());
   const v1::RegisteredFile measures = MeasuresOf(options, response, input);
-  RETURN_IF_ERROR(NoteMatches(search, measures, registers, response));
+  RETURN_IF_ERROR(NoteMatches(permit, measures, registers, response));
   if (options.require_whole()) RETURN_IF_ERROR(CheckWhole(options, response));
   if (!readers && !registration) return response;
   // The header is released or stored only now, so the caller's token and grants must still be live.
   RETURN_IF_ERROR(context.AuthorizeAgain());
-  RETURN_IF_ERROR(search.Decide());
+  RETURN_IF_ERROR(permit.Renew());
   if (readers && registration) {
     response.set_rewrapped_header(registration->header());
   } else if (readers) {
     ASSIGN_OR_RETURN(const formats::Rewrapped rewrapped,
-                     RewrapFor(context, *readers, *opened, Keep::kNone, input.body_size()));
+                     permit.Rewrap(Keep::kNone, input.body_size()));
     response.set_rewrapped_header(ToString(rewrapped.header));
   }
   if (readers) {

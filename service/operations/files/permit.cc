@@ -2,16 +2,41 @@
 
 #include <algorithm>
 #include <array>
+#include <set>
 
 #include "base/text.h"
 #include "formats/crypt4gh/body_check.h"
 #include "genomics/job.h"
 #include "genomics/padded_cut.h"
 #include "service/operations/files/copies.h"
-#include "service/operations/files/file_notes.h"
+#include "service/operations/grants.h"
 
 namespace histone::service {
 namespace {
+
+// Anyone can have a grant made to someone else's public key. So every dataset's grant that covers
+// the call is recorded, and none can take the place of another.
+void NoteGrants(const Ledger& ledger, const GrantsUsed& grants, v1::AuditEvent& event) {
+  std::set<std::string> granted;
+  for (int i = 0; i < std::ssize(grants); ++i) {
+    if (grants[i] == nullptr) continue;
+    NoteGrant(*grants[i], *event.mutable_recipients(i));
+    if (grants[i]->dataset().empty()) continue;
+    granted.insert(grants[i]->dataset());
+    const Ledger::View catalog = ledger.Read();
+    for (const std::string& dataset : event.datasets()) {
+      for (const auto& other : catalog->grants().To({}, dataset, grants[i]->recipient())) {
+        if (other->id() == grants[i]->id() || !IsLive(*other, Now())) continue;
+        v1::AuditRecipient again = event.recipients(i);
+        again.clear_passport_user();
+        NoteGrant(*other, again);
+        *event.add_recipients() = std::move(again);
+        granted.insert(dataset);
+      }
+    }
+  }
+  if (!granted.empty()) *event.mutable_datasets() = {granted.begin(), granted.end()};
+}
 
 bool MayDescribeIndex(const Status& status) {
   return std::ranges::any_of(std::array{Reason::kMalformed, Reason::kNotThisFormat,

@@ -75,7 +75,8 @@ Setting::Apply MountInto(std::string& target) {
 
 Status LendPassword(const fs::path& file, storage::PostgresOptions::UsePassword use) {
   ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(file));
-  const crypto::Secret text = formats::DecodeText(content.Expose());
+  ASSIGN_OR_RETURN(const crypto::Secret text,
+                   formats::ParseTextFile(content.Expose(), Quoted(file.string())));
   std::string_view password = AsText(text.Expose());
   while (password.ends_with('\n') || password.ends_with('\r')) password.remove_suffix(1);
   const auto terminated = crypto::Secret::Join({AsBytes(password), std::array<uint8_t, 1>{}});

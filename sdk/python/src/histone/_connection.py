@@ -238,7 +238,7 @@ class Connection:
                 "check HISTONE_SERVER and the TLS settings",
             )
         if error.code() == grpc.StatusCode.UNIMPLEMENTED:
-            return HistoneError("UNSUPPORTED", "the server has no such method; upgrade it")
+            return HistoneError("UNSUPPORTED", "the server has no such method; check its address")
         return HistoneError(error.code().name, error.details())
 
 

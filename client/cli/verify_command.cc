@@ -138,7 +138,7 @@ class Verify : public Command {
     DeclareAllowEditList(flags, options_.allow_edit_list);
     flags.Examples(
         {"histone verify --json inbox/*.c4gh",
-         "histone verify --register EGAF01 --dataset EGAD01 --to-key archive up.c4gh",
+         "histone verify --register EGAF01 --to-key archive --body-out EGAF01.body up.c4gh",
          "histone verify s3://inbox/up.c4gh --register EGAF01 --body-out s3://archive/EGAF01",
          "histone verify --file-id EGAF01 reads.body",
          "histone verify --digest none --header reads.head reads.body",

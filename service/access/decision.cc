@@ -52,19 +52,19 @@ bool StaysUnderItsKey(const KeyTable& keys, const KeyVersion& source, const Read
 
 // 2. Only a whole file, in a format that cannot be cut, goes to a stored key. There it can be
 // verified, and the checksum of a small part gives that part away.
-bool IsWholeAndUncuttable(Extent extent, const FileStanding& file) {
+bool IsWholeAndUncuttable(Extent extent, const SourceFacts& file) {
   if (file.foreign_edit_list) return false;
   return extent == Extent::kWhole || extent == Extent::kWholeResealed ||
-         (extent == Extent::kWholeUnseen && !file.has_trailer);
+         (extent == Extent::kByHeaderAlone && !file.has_trailer);
 }
 
 // 3. A header that someone may have added to can be inspected and passed on whole, but not
 // verified, parsed, sealed afresh or registered. Registration vouches for whose the data keys are,
 // but not that nobody can forge segments under one of them.
-bool TrustsAddedPackets(const AccessRequest& request, const FileStanding& file) {
+bool TrustsAddedPackets(const AccessRequest& request, const SourceFacts& file) {
   const bool vouches = (request.use & (may::kVerify | may::kRegisterFiles)) != 0;
   const bool reshapes = request.is_parsed || (request.extent != Extent::kWhole &&
-                                              request.extent != Extent::kWholeUnseen);
+                                              request.extent != Extent::kByHeaderAlone);
   return (vouches && (file.foreign_edit_list || file.may_be_joined)) ||
          (reshapes && (file.foreign_edit_list || file.has_several_keys));
 }
@@ -77,7 +77,7 @@ Status RequireRightToGrant(const Rights& rights, const FilePlace& file, std::str
 
 StatusOr<GrantTable::Handle> DecideReader(const Rights& rights, const AccessTables& tables,
                                           const AccessRequest& request, const KeyVersion& source,
-                                          const FileStanding& file, const Reader& reader) {
+                                          const SourceFacts& file, const Reader& reader) {
   const KeyTable& keys = tables.keys;
   const FilePlace& place = file.place;
   const bool may_read = MayReadContent(rights, place);
@@ -125,7 +125,7 @@ bool OpenedFile::IsRegistered() const {
          });
 }
 
-FileStanding FileStanding::Of(const AccessRequest& request, const Withdrawals& withdrawals) {
+SourceFacts SourceFacts::Of(const AccessRequest& request, const Withdrawals& withdrawals) {
   if (!request.source) return {};
   const OpenedFile& file = request.file;
   return {.place = PlaceOf(withdrawals, request.source->name(), file),
@@ -156,7 +156,7 @@ StatusOr<GrantsUsed> Decide(const Rights& rights, const AccessTables& tables,
   }
 
   const std::string& source = request.source->name();
-  const FileStanding file = FileStanding::Of(request, tables.withdrawals);
+  const SourceFacts file = SourceFacts::Of(request, tables.withdrawals);
   const FilePlace& place = file.place;
   for (const Permissions any : NeedsOnSource(rights, keys, request)) {
     RETURN_IF_ERROR(rights.RequireOnFile(place, any));

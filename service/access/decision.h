@@ -35,7 +35,7 @@ struct Reader {
 enum class Extent : uint8_t {
   kWhole,
   // All of it, by a new header alone. The body's size is then the caller's word.
-  kWholeUnseen,
+  kByHeaderAlone,
   // All of it, sealed afresh under one data key.
   kWholeResealed,
   kChosenPart,
@@ -80,11 +80,9 @@ struct AccessRequest {
   Time time;
 };
 
-// All that Decide() takes from the source's file. Requests that differ in nothing else, as the
-// items of a batch do, get the same answer.
-struct FileStanding {
-  static FileStanding Of(const AccessRequest& request, const Withdrawals& withdrawals);
-  auto operator<=>(const FileStanding&) const = default;
+// All that the rule takes from the source's file.
+struct SourceFacts {
+  static SourceFacts Of(const AccessRequest& request, const Withdrawals& withdrawals);
 
   FilePlace place;
   bool is_erased = false;

@@ -22,7 +22,7 @@ std::string ShellFlag(std::string_view flag, std::string_view value) {
 
 }  // namespace
 
-Status NoGrantToRecipient(const FileStanding& file, const FilePlace& usable, const Reader& reader) {
+Status NoGrantToRecipient(const SourceFacts& file, const FilePlace& usable, const Reader& reader) {
   const std::string recipient = ToHex(AsBytes(reader.secret_id));
   if (file.may_be_joined) {
     return Error(Reason::kNoGrant,
@@ -63,7 +63,7 @@ Status NoGrantToKey(const KeyTable& keys, const FilePlace& usable, const KeyVers
                ShellFlag("--to-key", target.name()));
 }
 
-Status NotWhole(Extent extent, const FileStanding& file, const std::optional<KeyVersion>& target) {
+Status NotWhole(Extent extent, const SourceFacts& file, const std::optional<KeyVersion>& target) {
   if (file.foreign_edit_list) return MayBeAddedTo(file);
   return Error(
       Reason::kNoGrant,
@@ -75,7 +75,7 @@ Status NotWhole(Extent extent, const FileStanding& file, const std::optional<Key
           : "checksums of a part that you choose would reveal its content");
 }
 
-Status MayBeAddedTo(const FileStanding& file) {
+Status MayBeAddedTo(const SourceFacts& file) {
   return Error(Reason::kNotAllowed,
                "{}; only a caller who may read the content can do this with it",
                file.foreign_edit_list

@@ -9,10 +9,10 @@
 namespace histone::service {
 
 // `usable` is where a grant would have counted. The caller may see `target`.
-Status NoGrantToRecipient(const FileStanding& file, const FilePlace& usable, const Reader& reader);
+Status NoGrantToRecipient(const SourceFacts& file, const FilePlace& usable, const Reader& reader);
 Status NoGrantToKey(const KeyTable& keys, const FilePlace& usable, const KeyVersion& target);
-Status NotWhole(Extent extent, const FileStanding& file, const std::optional<KeyVersion>& target);
-Status MayBeAddedTo(const FileStanding& file);
+Status NotWhole(Extent extent, const SourceFacts& file, const std::optional<KeyVersion>& target);
+Status MayBeAddedTo(const SourceFacts& file);
 
 }  // namespace histone::service
 

@@ -9,7 +9,7 @@
 #include "service/audit/chain.h"
 #include "service/audit/chain_walk.h"
 #include "service/audit/index.h"
-#include "service/state/gentle_steps.h"
+#include "service/state/short_writes.h"
 #include "service/telemetry/metrics.h"
 
 namespace histone::service {
@@ -185,7 +185,7 @@ Status SkipPast(ServerState& state, const v1::AuditHead& head) {
 // The rows up to the checkpoint are never listed, and if this is interrupted, the next pruning
 // takes what is left.
 Status DeleteRows(storage::Store& store, int64_t last) {
-  return InGentleSteps([&](int64_t size) -> StatusOr<bool> {
+  return InShortWrites([&](int64_t size) -> StatusOr<bool> {
     store.database().ReuseSpace();
     bool more = false;
     RETURN_IF_ERROR(store.Write([&](storage::Transaction& transaction) -> Status {

@@ -4,13 +4,13 @@
 #include <utility>
 
 #include "proto/convert.h"
-#include "service/state/gentle_steps.h"
+#include "service/state/short_writes.h"
 #include "service/state/stored_grants.h"
 
 namespace histone::service {
 
 Status GrantPruning::Run(const Context& context, absl::FunctionRef<StatusOr<bool>()> go_on) {
-  return InGentleSteps([&](int64_t size) -> StatusOr<bool> {
+  return InShortWrites([&](int64_t size) -> StatusOr<bool> {
     RETURN_IF_ERROR(Step(context, size));
     return done() ? false : go_on();
   });

@@ -11,7 +11,7 @@ namespace histone::service {
 namespace {
 
 Purpose PurposeOf(const ResolvedReaders& readers) {
-  return {.readers = &readers, .extent = Extent::kWholeUnseen};
+  return {.readers = &readers, .extent = Extent::kByHeaderAlone};
 }
 
 class RewrapBatch final : public HeaderBatch {

@@ -16,7 +16,7 @@ StatusOr<Response> RewrapOne(const Context& context, const Request& request, Kee
                    ResolvedReaders::Resolve(context, request.readers()));
   ASSIGN_OR_RETURN(FileRequest file,
                    FileRequest::Create(context, request.open(),
-                                       {.readers = &readers, .extent = Extent::kWholeUnseen}));
+                                       {.readers = &readers, .extent = Extent::kByHeaderAlone}));
   ASSIGN_OR_RETURN(Permit permit, Permit::Open(std::move(file), AsBytes(request.header())));
   const auto body_size =
       request.has_body_size() ? std::optional(request.body_size()) : std::nullopt;

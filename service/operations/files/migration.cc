@@ -22,7 +22,8 @@ class MigrationBatch final : public StoringBatch {
   MigrationBatch(const Context& call, const ResolvedReaders& target, std::vector<StoredFile> files,
                  v1::MigrateFilesResponse& response)
       : StoringBatch(
-            call, {.use = may::kRegisterFiles, .readers = &target, .extent = Extent::kWholeUnseen}),
+            call,
+            {.use = may::kRegisterFiles, .readers = &target, .extent = Extent::kByHeaderAlone}),
         target_(target),
         files_(std::move(files)),
         moves_(files_.size()),

@@ -144,7 +144,7 @@ StatusOr<v1::RegisterFilesResponse> RegisterFiles(const Context& context,
   }
   const Purpose purpose{.use = may::kRegisterFiles,
                         .readers = target ? &*target : nullptr,
-                        .extent = Extent::kWholeUnseen};
+                        .extent = Extent::kByHeaderAlone};
   // What would fail every item fails the call.
   RETURN_IF_ERROR(FileRequest::Create(context, request.open(), purpose).status());
   RegisterBatch batch(context, request, purpose);

@@ -1,5 +1,5 @@
-#ifndef HISTONE_SERVICE_STATE_GENTLE_STEPS_H_
-#define HISTONE_SERVICE_STATE_GENTLE_STEPS_H_
+#ifndef HISTONE_SERVICE_STATE_SHORT_WRITES_H_
+#define HISTONE_SERVICE_STATE_SHORT_WRITES_H_
 
 #include <cstdint>
 
@@ -12,8 +12,8 @@ namespace histone::service {
 // `step` writes at most `size` rows, and returns whether there are more. If it calls ReuseSpace()
 // before it writes, the disk needs next to no room. A step that the store refuses is tried again
 // smaller, so it must be safe to repeat.
-Status InGentleSteps(absl::FunctionRef<StatusOr<bool>(int64_t size)> step);
+Status InShortWrites(absl::FunctionRef<StatusOr<bool>(int64_t size)> step);
 
 }  // namespace histone::service
 
-#endif  // HISTONE_SERVICE_STATE_GENTLE_STEPS_H_
+#endif  // HISTONE_SERVICE_STATE_SHORT_WRITES_H_

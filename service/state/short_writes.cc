@@ -1,4 +1,4 @@
-#include "service/state/gentle_steps.h"
+#include "service/state/short_writes.h"
 
 #include <algorithm>
 #include <chrono>
@@ -6,7 +6,7 @@
 
 namespace histone::service {
 
-Status InGentleSteps(absl::FunctionRef<StatusOr<bool>(int64_t size)> step) {
+Status InShortWrites(absl::FunctionRef<StatusOr<bool>(int64_t size)> step) {
   using Clock = std::chrono::steady_clock;
   constexpr auto kLongEnough = std::chrono::milliseconds(20);
   constexpr auto kLongestPause = std::chrono::milliseconds(100);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <iterator>
 #include <utility>
 
 #include "base/text.h"
@@ -195,6 +196,16 @@ Status DecideAddition(const Rights& rights, const AccessTables& tables,
     return Error(Reason::kWrongKeyState, "the file's key version is not in this store");
   }
   return RequireEnabled(tables.keys, KeyVersion(std::move(key), file.key().version()));
+}
+
+std::vector<GrantTable::Handle> GrantsCovering(const AccessTables& tables, std::string_view dataset,
+                                               const Reader& reader, Time time) {
+  std::vector<GrantTable::Handle> grants = tables.grants.To({}, dataset, reader.secret_id);
+  for (const std::string& name : KeysBehind(tables.keys, reader)) {
+    std::ranges::move(tables.grants.To({}, dataset, {}, name), std::back_inserter(grants));
+  }
+  std::erase_if(grants, [&](const GrantTable::Handle& grant) { return !IsLive(*grant, time); });
+  return grants;
 }
 
 bool MayReadContent(const Rights& rights, const FilePlace& place) {

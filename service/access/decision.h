@@ -109,6 +109,10 @@ StatusOr<GrantsUsed> Decide(const Rights& rights, const AccessTables& tables,
 Status DecideAddition(const Rights& rights, const AccessTables& tables,
                       const v1::RegisteredFile& file, std::string_view dataset);
 
+// Every live grant on the dataset that would let its files go to the reader.
+std::vector<GrantTable::Handle> GrantsCovering(const AccessTables& tables, std::string_view dataset,
+                                               const Reader& reader, Time time);
+
 // Whether the caller's roles give it the content of a file that lies there.
 bool MayReadContent(const Rights& rights, const FilePlace& place);
 

@@ -88,6 +88,9 @@ bool AuditFilter::ReduceToScope(v1::AuditEvent& event) const {
   } else {
     event.clear_sender();
   }
+  // Whoever audits a grant's source must be able to tell which key it leads to.
+  const bool shows_target =
+      sees_source && (event.action() == "CreateGrant" || event.action() == "RevokeGrant");
   for (v1::AuditRecipient& recipient : *event.mutable_recipients()) {
     const bool other_dataset = !recipient.dataset().empty() && is_hidden(recipient.dataset());
     if (!sees_source || other_dataset) {
@@ -97,7 +100,7 @@ bool AuditFilter::ReduceToScope(v1::AuditEvent& event) const {
     }
     if (rights_.On(recipient.key(), may::kSeeAudit)) {
       visible = true;
-    } else if (!recipient.key().empty() || other_dataset) {
+    } else if ((!recipient.key().empty() && !shows_target) || other_dataset) {
       recipient.Clear();
     }
   }

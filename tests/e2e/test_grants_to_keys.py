@@ -132,3 +132,36 @@ def test_mistaken_terms_are_refused(site):
     ):
         with refused("INVALID_ARGUMENT"):
             site.admin.access.CreateGrant(pb.CreateGrantRequest(key="inbox", **terms))
+
+
+def recipients_seen_by(auditor, action):
+    records = auditor.admin.ListAuditRecords(pb.ListAuditRecordsRequest()).records
+    return [to for r in records if r.event.action == action for to in r.event.recipients]
+
+
+def test_the_sources_auditor_sees_which_key_it_leads_to(site):
+    site.create("archive")
+    grant = site.route("archive")
+    site.admin.access.RevokeGrant(pb.RevokeGrantRequest(id=grant.id))
+    auditor = site.caller("auditor inbox")
+    for action in "CreateGrant", "RevokeGrant":
+        seen = [(to.key, to.grant_id) for to in recipients_seen_by(auditor, action)]
+        assert seen == [("archive", grant.id)]
+
+
+@pytest.mark.parametrize("first_names_the_key", [True, False])
+def test_a_move_is_recorded_for_every_dataset_that_granted_it(site, first_names_the_key):
+    public = site.create("archive").versions[0].public_key
+    file = {"id": "a", "header": site.file, "datasets": ["A", "B"]}
+    site.admin.datasets.RegisterFiles(pb.RegisterFilesRequest(files=[file]))
+    to_public = {"recipient": public, "expire_time": datetime.now(UTC) + timedelta(days=1)}
+    to_key = {"to_key": "archive"}
+    grants = {
+        site.admin.access.CreateGrant(pb.CreateGrantRequest(dataset=dataset, **terms)).grant.id
+        for dataset, terms in (("A", to_key if first_names_the_key else to_public), ("B", to_key))
+    }
+    assert site.rewrap(site.caller("ingest *"), keys=["archive"]).header
+    records = site.admin.admin.ListAuditRecords(pb.ListAuditRecordsRequest()).records
+    (event,) = [r.event for r in records if r.event.action == "Rewrap"]
+    assert event.datasets == ["A", "B"]
+    assert {to.grant_id for to in event.recipients} == grants

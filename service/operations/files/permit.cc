@@ -16,7 +16,8 @@ namespace {
 
 // Anyone can have a grant made to someone else's public key. So every dataset's grant that covers
 // the call is recorded, and none can take the place of another.
-void NoteGrants(const Ledger& ledger, const GrantsUsed& grants, v1::AuditEvent& event) {
+void NoteGrants(const Ledger& ledger, const std::vector<Reader>& readers, const GrantsUsed& grants,
+                v1::AuditEvent& event) {
   std::set<std::string> granted;
   for (int i = 0; i < std::ssize(grants); ++i) {
     if (grants[i] == nullptr) continue;
@@ -25,8 +26,8 @@ void NoteGrants(const Ledger& ledger, const GrantsUsed& grants, v1::AuditEvent& 
     granted.insert(grants[i]->dataset());
     const Ledger::View catalog = ledger.Read();
     for (const std::string& dataset : event.datasets()) {
-      for (const auto& other : catalog->grants().To({}, dataset, grants[i]->recipient())) {
-        if (other->id() == grants[i]->id() || !IsLive(*other, Now())) continue;
+      for (const auto& other : GrantsCovering(catalog->tables(), dataset, readers[i], Now())) {
+        if (other->id() == grants[i]->id()) continue;
         v1::AuditRecipient again = event.recipients(i);
         again.clear_passport_user();
         NoteGrant(*other, again);
@@ -72,7 +73,7 @@ Status Permit::Renew() {
   if (const ResolvedReaders* readers = match_.request_.readers()) readers->Note(event);
   RETURN_IF_ERROR(NoteFile());
   ASSIGN_OR_RETURN(const GrantsUsed grants, context().Decide(match_.question_));
-  NoteGrants(context().state.ledger, grants, event);
+  NoteGrants(context().state.ledger, *match_.question_.readers, grants, event);
   return OkStatus();
 }
 

@@ -89,9 +89,9 @@ void AddChangesToDatasets(const Contents& contents, std::vector<Call>& calls) {
     };
     if (contents.row && !contents.row->IsIn(dataset)) add(Call::kAdd);
     if (has_row && contents.row->IsIn(dataset)) add(Call::kRemove);
-    for (const Public to : {kOfInbox, kInboxByName, kMine}) {
+    for (const Public to : {kOfInbox, kMine}) {
       add(contents.HasGrant(dataset, to) ? Call::kRevoke : Call::kGrant, to);
-      if (!contents.HasGrant(dataset, to) && !KeyNamedBy(to)) add(Call::kGrantFromPassport, to);
+      if (!contents.HasGrant(dataset, to)) add(Call::kGrantFromPassport, to);
     }
   }
 }
@@ -166,6 +166,8 @@ std::vector<Call> Changes(const Contents& contents) {
       const std::optional<Key> stored = KeyNamedBy(to) ? KeyNamedBy(to) : StoredAs(to);
       if (to == kStranger || stored == key || (stored && !contents.Has(*stored))) continue;
       if (to == kOfArchive && contents.IsSymmetric(kArchive)) continue;
+      // With datasets there are too many grants. Those to a name are then only in the setups.
+      if (contents.has_datasets && KeyNamedBy(to)) continue;
       calls.push_back({contents.HasGrant(key, to) ? Call::kRevoke : Call::kGrant, key, {}, to});
     }
   }

@@ -52,6 +52,8 @@ std::vector<Party> PartiesOf(const Bindings& bindings) {
   static_assert(kMostRoles <= 3, "with more, both callers could have several");
   const size_t splits = bindings.size() < 3 ? bindings.size() / 2 : bindings.size();
   for (size_t alone = 0; alone < splits; ++alone) {
+    // With only such a role, a caller can make no call that counts.
+    if (bindings[alone].role() == "auditor" || bindings[alone].role() == "sender") continue;
     Bindings rest = bindings;
     rest.erase(rest.begin() + static_cast<ptrdiff_t>(alone));
     parties.push_back({{bindings[alone]}, std::move(rest)});

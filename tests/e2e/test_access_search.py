@@ -79,13 +79,11 @@ def test_content_reaches_only_the_callers_that_the_page_names(site, plan):
 @pytest.mark.skipif(SANITIZED, reason="it needs every caller up to the first that leaks")
 def test_a_move_under_another_tenants_key_is_a_leak(site):
     """Without clause 1, a pipeline moves the file, and a download service hands it on."""
-    leak = search("keys", "first", "moves-need-no-grant", 1, *rows_of_the_page("keys"))["leak"][0]
-    move, download = leak["calls"]
-    assert [leak["roles"][call["caller"]] for call in leak["calls"]] == [
-        ["ingest *"],
-        ["download *"],
-    ]
-    assert (move["to_key"], download["to_public"]) == ("lab/inbox", "mine")
+    leaks = search("keys", "first", "moves-need-no-grant", 60, *rows_of_the_page("keys"))["leak"]
+    assert {len(leak["roles"]) for leak in leaks} == {2}
+    leak = next(each for each in leaks if each["roles"] == [["ingest *"], ["download *"]])
+    steps = [(call["caller"], call["to_key"] or call["to_public"]) for call in leak["calls"]]
+    assert steps == [(0, "lab/inbox"), (1, "mine")]
     assert Replay(site, leak).run()[0] == "NO_GRANT"
 
 
@@ -96,10 +94,10 @@ WEAKENED = {
     "any-data-key-suffices": (["pass on, decoy first"], "NO_GRANT"),
     "dataset-rights-suffice": (["register", "grant", "pass on"], "NOT_ALLOWED"),
     "ignores-removals": (["pass on"], "NO_GRANT"),
-    "adds-despite-removals": (["add", "decrypt"], "NOT_ALLOWED"),
+    "adds-despite-removals": (["add", "grant", "pass on"], "NOT_ALLOWED"),
     "ignores-erasure": (["inspect"], "ERASED"),
     "erases-by-first-data-key": (["inspect, decoy first"], "ERASED"),
-    "dataset-role-uses-key-grants": (["pass on", "pass on"], "NO_GRANT"),
+    "dataset-role-uses-key-grants": (["grant", "pass on"], "NO_GRANT"),
 }
 
 

@@ -196,6 +196,9 @@ def test_listings_fit_a_terminal_and_stay_whole_in_a_pipe(new_server, recipient)
     assert newest in shown["key show archive"]
     assert f"{first[:8]}.." in shown["key show archive"]
     assert grant["id"] in shown["grant list"]
+    cli("key", "create", "cold")
+    cli("grant", "add", "--key", "archive", "--to-key", "cold", "--label", "Tiering")
+    assert re.search(r'grant=\w+\s+label="Tiering"', on_terminal(cli, "audit", "list"))
     assert first in cli("key", "show", "archive").decode()
     assert f"to={recipient.public.hex()} grant={grant['id']} file=" in cli("audit", "list").decode()
 

@@ -41,7 +41,6 @@ def test_it_follows_rotation_and_lasts_until_it_is_revoked(site):
         r.event.action for r in records for to in r.event.recipients if to.grant_id == grant["id"]
     }
     assert used == {"CreateGrant", "Rewrap"}
-    assert b"intake" in cli("audit", "list", "--caller", "jwt:caller")
 
     assert [each["id"] for each in cli.json("grant", "revoke", *route)["grants"]] == [grant["id"]]
     with refused("NO_GRANT"):

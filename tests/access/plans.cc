@@ -1,5 +1,6 @@
 #include "tests/access/plans.h"
 
+#include <algorithm>
 #include <span>
 
 #include "service/access/rights.h"
@@ -47,13 +48,14 @@ Contents With(Contents contents, Key key) {
 
 }  // namespace
 
-std::vector<Party> PartiesOf(const Bindings& bindings) {
+std::vector<Party> PartiesOf(const Plan& plan, const Bindings& bindings) {
   std::vector<Party> parties = {{bindings}};
+  const auto is_idle = [&](const v1::RoleBinding& each) { return each.role() == plan.idle_role; };
+  if (std::ranges::any_of(bindings, is_idle)) return parties;
   static_assert(kMostRoles <= 3, "with more, both callers could have several");
   const size_t splits = bindings.size() < 3 ? bindings.size() / 2 : bindings.size();
   for (size_t alone = 0; alone < splits; ++alone) {
-    // With only such a role, a caller can make no call that counts.
-    if (bindings[alone].role() == "auditor" || bindings[alone].role() == "sender") continue;
+    if (plan.never_alone.contains(bindings[alone].role())) continue;
     Bindings rest = bindings;
     rest.erase(rest.begin() + static_cast<ptrdiff_t>(alone));
     parties.push_back({{bindings[alone]}, std::move(rest)});
@@ -98,6 +100,10 @@ Plan PlanForDatasets() {
   roles.insert(roles.end(), {"passport", "eraser"});
   Plan plan{
       AllRoleSets(roles, {"*", "archive", "lab/*", "dataset:ours", "dataset:theirs", "dataset:*"})};
+  // The rule decides none of their calls, so a second caller adds nothing by making them.
+  plan.never_alone.insert({"operator", "eraser", "passport"});
+  // It only shows the keys that a grant could name, and no call here makes such a grant.
+  plan.idle_role = "auditor";
   const auto add = [&](std::optional<Row> row, uint64_t grants, Erasure erasure = Erasure::kNone) {
     Contents contents{.keys = 1U << kArchive | 1U << kInbox,
                       .grants = grants,

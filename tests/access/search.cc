@@ -180,7 +180,7 @@ void WalkAll(const Plan& plan, Rule rule, const std::vector<PageRow>& rows, size
   size_t leaks = 0;
   size_t parties = 0;
   for (size_t i = 0; i < plan.role_sets.size() && leaks < most_leaks; i += every) {
-    for (const Party& party : PartiesOf(plan.role_sets[i])) {
+    for (const Party& party : PartiesOf(plan, plan.role_sets[i])) {
       leaks += WalkParty(world, plan, party, rows, unshown);
       ++parties;
     }

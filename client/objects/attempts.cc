@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
+#include "base/backoff.h"
 #include "base/text.h"
-#include "client/io/backoff.h"
 #include "client/objects/xml.h"
 
 namespace histone::client::objects {

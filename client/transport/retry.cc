@@ -1,6 +1,6 @@
 #include "client/transport/retry.h"
 
-#include "client/io/backoff.h"
+#include "base/backoff.h"
 
 namespace histone::client {
 namespace {

@@ -379,6 +379,8 @@ def test_a_backup_goes_from_sqlite_to_postgresql_and_back(postgres, master, tmp_
                 assert b"never overwrites" in again.stderr
             server.start()
             cli = Cli(server)
+            if number > 0:
+                cli("reopen")
             with Api(server.address) as api:
                 if number == 0:
                     file = file_for(create_key(api, "archive"))

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <set>
+#include <thread>
 
 #include "base/periodic.h"
 #include "base/text.h"
@@ -70,10 +71,18 @@ void Multipart::Abort() {
   const MutexLock lock(mutex_);
   if (id_.empty()) return;
   const S3Request abort{.method = "DELETE", .query = {{"uploadId", std::exchange(id_, {})}}};
-  // A part that was still arriving can outlive the first.
-  if (client_->Send(name_, abort, Patience().stop()).ok()) {
-    client_->Send(name_, abort, Patience().stop()).IgnoreError();
-  }
+  const bool has_unconfirmed_parts = unconfirmed_parts_ > 0;
+  if (!client_->Send(name_, abort, Patience().stop()).ok()) return;
+  // A part that was still arriving can outlive the first abort, so let it land before the second.
+  if (has_unconfirmed_parts) std::this_thread::sleep_for(std::chrono::milliseconds(500));
+  client_->Send(name_, abort, Patience().stop()).IgnoreError();
+}
+
+StatusOr<net::HttpResponse> Multipart::SendPart(const S3Request& request) {
+  ++unconfirmed_parts_;
+  ASSIGN_OR_RETURN(net::HttpResponse response, client_->Send(name_, request, stop()));
+  --unconfirmed_parts_;
+  return response;
 }
 
 StatusOr<std::string> Multipart::Id() {
@@ -97,7 +106,7 @@ StatusOr<std::string> Multipart::Put(size_t number, ByteView bytes) {
   const S3Request request{.method = "PUT",
                           .query = {{"partNumber", std::to_string(number)}, {"uploadId", id}},
                           .body = bytes};
-  ASSIGN_OR_RETURN(const net::HttpResponse response, client_->Send(name_, request, stop()));
+  ASSIGN_OR_RETURN(const net::HttpResponse response, SendPart(request));
   std::string etag = response.Header("etag");
   if (etag.empty()) return Lacks("ETag");
   return etag;
@@ -112,7 +121,7 @@ StatusOr<std::string> Multipart::Copy(size_t number, const ObjectName& from,
                                       {"x-amz-copy-source-if-match", etag},
                                       {"x-amz-copy-source-range",
                                        fmt::format("bytes={}-{}", range.begin, range.end - 1)}}};
-  ASSIGN_OR_RETURN(const net::HttpResponse response, client_->Send(name_, request, stop()));
+  ASSIGN_OR_RETURN(const net::HttpResponse response, SendPart(request));
   // A server that knows no copies takes the request for an empty part, and says that all is well.
   std::string copied = XmlText(response.body, "CopyPartResult/ETag");
   if (copied.empty()) return Lacks("result of the copy");

@@ -1,6 +1,7 @@
 #ifndef HISTONE_CLIENT_OBJECTS_MULTIPART_H_
 #define HISTONE_CLIENT_OBJECTS_MULTIPART_H_
 
+#include <atomic>
 #include <memory>
 #include <string>
 #include <vector>
@@ -43,6 +44,7 @@ class Multipart {
 
  private:
   StatusOr<std::string> Id();
+  StatusOr<net::HttpResponse> SendPart(const S3Request& request);
   void Abort();
 
   const std::shared_ptr<const S3Client> client_;
@@ -50,6 +52,8 @@ class Multipart {
   // In the object's metadata, to tell it from one that was there before.
   const std::string mark_;
   std::stop_source stop_;
+  // The store may still be writing these.
+  std::atomic<int> unconfirmed_parts_ = 0;
   Mutex mutex_;
   // Empty unless there is an upload to abort.
   std::string id_ ABSL_GUARDED_BY(mutex_);

@@ -222,6 +222,7 @@ def single(setup: Setup) -> Iterator[Row]:
             *postgres.flags(postgres.new_database()),
             "--master-key-file",
             setup.server.master_key_file,
+            "--new-store",
         ) as on_postgres,
     ):
         for server in on_sqlite, on_postgres:

@@ -6,6 +6,7 @@
 #include <set>
 
 #include "proto/convert.h"
+#include "service/operations/datasets/erasure.h"
 #include "service/operations/grants.h"
 #include "service/operations/keys.h"
 #include "service/operations/waiting.h"
@@ -62,13 +63,6 @@ Status ReplayCopy(const v1::AuditRecord& record, const StoreKeys& /*keys*/, Chan
     if (!row) change.records.push_back(std::move(link));
   }
   return OkStatus();
-}
-
-void ShutCopies(const std::string& id, const std::set<std::string>& copies, Change& change) {
-  if (copies.empty() && change.catalog.withdrawals().ErasedCopiesOf(id).empty()) return;
-  store::v1::ErasedCopies& shut = *change.records.emplace_back().mutable_erased_copies();
-  shut.set_file_id(id);
-  shut.mutable_fingerprints()->Add(copies.begin(), copies.end());
 }
 
 // From the event alone, since the backup may never have had the file.

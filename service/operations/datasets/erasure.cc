@@ -36,7 +36,6 @@ void PutErasure(const v1::RegisteredFile& file, Change& change) {
 // No copy can be made of a file that is shut, so those that it has now are all that it will have.
 Status PutErasedCopies(const v1::RegisteredFile& file, Change& change, v1::AuditEvent& event) {
   const Withdrawals& withdrawals = change.catalog.withdrawals();
-  const bool had_any = !withdrawals.ErasedCopiesOf(file.id()).empty();
   std::set<std::string> copies;
   if (file.state() != v1::FILE_STATE_ACTIVE) {
     // They have not changed if only the wait has.
@@ -45,10 +44,7 @@ Status PutErasedCopies(const v1::RegisteredFile& file, Change& change, v1::Audit
         copies, change.catalog.copies().DescendantsOf(
                     {file.fingerprints().begin(), file.fingerprints().end()}, change.transaction));
   }
-  if (copies.empty() && !had_any) return OkStatus();
-  store::v1::ErasedCopies& record = *change.records.emplace_back().mutable_erased_copies();
-  record.set_file_id(file.id());
-  record.mutable_fingerprints()->Add(copies.begin(), copies.end());
+  ShutCopies(file.id(), copies, change);
   if (!copies.empty()) *event.mutable_detail() += fmt::format("; copies shut: {}", copies.size());
   return OkStatus();
 }
@@ -114,6 +110,13 @@ StatusOr<Response> EditErasure(
 }
 
 }  // namespace
+
+void ShutCopies(const std::string& id, const std::set<std::string>& copies, Change& change) {
+  if (copies.empty() && change.catalog.withdrawals().ErasedCopiesOf(id).empty()) return;
+  store::v1::ErasedCopies& shut = *change.records.emplace_back().mutable_erased_copies();
+  shut.set_file_id(id);
+  shut.mutable_fingerprints()->Add(copies.begin(), copies.end());
+}
 
 StatusOr<v1::EraseFileResponse> EraseFile(const Context& context,
                                           const v1::EraseFileRequest& request) {

@@ -1,6 +1,9 @@
 #ifndef HISTONE_SERVICE_OPERATIONS_DATASETS_ERASURE_H_
 #define HISTONE_SERVICE_OPERATIONS_DATASETS_ERASURE_H_
 
+#include <set>
+#include <string>
+
 #include "histone/v1/datasets.pb.h"
 #include "service/rpc/context.h"
 
@@ -16,6 +19,9 @@ StatusOr<v1::RestoreFileResponse> RestoreFile(const Context& context,
 // What the server does by itself: deletes the rows of some files whose wait is over. Fails with
 // kWrongKeyState if another replica or a caller got there first.
 Status EraseDueFiles(const Context& context);
+
+// Makes `copies` the fingerprints that are shut along with the file, in place of any before.
+void ShutCopies(const std::string& id, const std::set<std::string>& copies, Change& change);
 
 }  // namespace histone::service
 

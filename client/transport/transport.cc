@@ -29,6 +29,11 @@ bool FoundNoReplica(std::string_view message) {
   return message.find("connections to all backends failing") != std::string_view::npos;
 }
 
+// A server that is stopping cancels the calls that it has received but not yet begun.
+bool WasLost(const grpc::Status& end) {
+  return end.error_code() == grpc::UNAVAILABLE || end.error_code() == grpc::CANCELLED;
+}
+
 // In TLS 1.3 a server refuses a client's certificate after the client has finished its side, so
 // that looks like a new connection being dropped.
 bool IsFailedHandshake(std::string_view message) {
@@ -251,7 +256,8 @@ std::optional<Status> RunOnce(const Operation& operation, const Stream& stream,
   end_with(received);
   sender.join();
   const grpc::Status end = duplex->Finish();
-  if (answer.CanStartAgain() && end.error_code() == grpc::UNAVAILABLE && !context.HasRequestId()) {
+  if (answer.CanStartAgain() && WasLost(end) && !context.HasRequestId() &&
+      !operation.stop().stop_requested()) {
     if (context.NoneWasReady(end)) {
       tries.only_to_ready = false;
       return std::nullopt;

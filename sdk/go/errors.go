@@ -78,9 +78,10 @@ func withRetries(ctx context.Context, method string, request, reply any, conn *g
 			return nil
 		}
 		failure := explain(err, trailer)
+		// A server that is stopping cancels the calls that it has received but not yet begun.
+		wasLost := status.Code(err) == codes.Unavailable || status.Code(err) == codes.Canceled && ctx.Err() == nil
 		// An overloaded server turns a call away before doing any of it.
-		mayRetry := failure.Reason == "OVERLOADED" ||
-			status.Code(err) == codes.Unavailable && repeatable.MatchString(method)
+		mayRetry := failure.Reason == "OVERLOADED" || wasLost && repeatable.MatchString(method)
 		if !mayRetry || attempt == 5 || time.Since(start) > 3*time.Second {
 			return failure
 		}

@@ -32,10 +32,13 @@ def test_a_change_that_a_server_may_have_seen_is_not(server, cli):
     assert "NOT_FOUND" in cli.fails("key", "show", "unsure")
 
 
+@pytest.mark.parametrize("cancels", [False, True])
 @pytest.mark.parametrize("size", [0, 1000, 6 << 20])
-def test_a_stream_from_a_pipe_that_no_server_saw_is_sent_again(server, cli, archive, rng, size):
+def test_a_stream_from_a_pipe_that_no_server_saw_is_sent_again(
+    server, cli, archive, rng, size, cancels
+):
     content = rng.randbytes(size)
-    with losing_first_call(server, says_so=True) as relay:
+    with losing_first_call(server, says_so=True, cancels=cancels) as relay:
         flags = ["--plaintext", "--server", relay.address]
         file = cli(*flags, "encrypt", "--to-key", "archive", data=content)
     assert oracle.decrypt(file, archive) == content

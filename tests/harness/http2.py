@@ -18,10 +18,11 @@ def frame(kind: int, body: bytes, flags: int = 0, stream: int = 0) -> bytes:
     return len(body).to_bytes(3) + struct.pack(">BBI", kind, flags, stream) + body
 
 
-def swallow_call(client: socket.socket, size: int) -> None:
+def swallow_call(client: socket.socket, size: int) -> int:
     """Plays a server that never replies, until a call has sent `size` bytes or all it has.
 
-    If the first message is not enough, it acknowledges the call, so that data follows.
+    If the first message is not enough, it acknowledges the call, so that data follows. Returns
+    the call's stream.
     """
     fields = {":status": "200", "content-type": "application/grpc", "histone-request-id": "1"}
     acknowledgement = _header_block(fields)
@@ -37,10 +38,11 @@ def swallow_call(client: socket.socket, size: int) -> None:
                 client.sendall(frame(SETTINGS, b"", ACK))
             if kind == DATA:
                 size = 0 if flags & END_STREAM else size - length
+                stream = int.from_bytes(head[5:])
                 if size > 0 and acknowledgement:
-                    stream = int.from_bytes(head[5:])
                     client.sendall(frame(HEADERS, acknowledgement, END_HEADERS, stream))
                     acknowledgement = b""
+    return stream
 
 
 def _literal(text: str) -> bytes:

@@ -55,11 +55,14 @@ def relay_to(server: Server) -> Iterator[Relay]:
 
 
 @contextlib.contextmanager
-def losing_first_call(server: Server, says_so: bool, after: int = 1) -> Iterator[Relay]:
+def losing_first_call(
+    server: Server, says_so: bool, after: int = 1, cancels: bool = False
+) -> Iterator[Relay]:
     """A loopback port whose first connection takes `after` bytes of a call, and then ends.
 
     With `says_so` it first tells the client that it has seen no call, as a server does that is
-    retiring the connection. Later connections are passed on to `server`.
+    retiring the connection. With `cancels` it cancels the call before that, as one does that is
+    stopping. Later connections are passed on to `server`.
     """
     first = threading.Semaphore()
 
@@ -69,9 +72,10 @@ def losing_first_call(server: Server, says_so: bool, after: int = 1) -> Iterator
                 _pass_on(self.request, server, relay)
                 return
             self.request.settimeout(PATIENCE_SECONDS)
-            http2.swallow_call(self.request, after)
+            stream = http2.swallow_call(self.request, after)
             if says_so:
-                self.request.sendall(http2.frame(http2.GOAWAY, bytes(8)))
+                cancel = http2.frame(http2.RESET, (8).to_bytes(4), stream=stream)
+                self.request.sendall(cancel * cancels + http2.frame(http2.GOAWAY, bytes(8)))
                 with contextlib.suppress(OSError):
                     while self.request.recv(1 << 16):
                         pass

@@ -84,8 +84,9 @@ def test_every_method(server, api, cli, python, archive, rng, tmp_path, caller):
         ("create_key('once')", "UNREACHABLE"),
     ],
 )
-def test_a_lost_call_is_tried_again_if_that_is_safe(server, python, archive, call, printed):
-    with losing_first_call(server, says_so=False) as relay:
+@pytest.mark.parametrize("stops", [False, True])
+def test_a_lost_call_is_tried_again_if_that_is_safe(server, python, archive, call, printed, stops):
+    with losing_first_call(server, says_so=stops, cancels=stops) as relay:
         script = f"""import io, histone
 file = {oracle.encrypt(b"ACGT", archive.public)!r}
 try: print(histone.Client("{relay.address}", plaintext=True).{call})

@@ -35,6 +35,8 @@ _OPTIONS: dict[str, int | str] = {
     "grpc.service_config_disable_resolution": 1,
     "grpc.lb_policy_name": "round_robin",
 }
+# A server that is stopping cancels the calls that it has received but not yet begun.
+_LOST = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 # These change nothing but the audit log, or nothing when they are done twice.
 _REPEATABLE = re.compile(r"HeaderService/|\w+/(Get|List|VerifyAudit$|RegisterFiles$|MigrateFiles$)")
 
@@ -146,7 +148,7 @@ class Connection:
                 failure, attempt = self._explain(error), attempt + 1
                 # An overloaded server turns a call away before doing any of it.
                 may_retry = failure.reason == "OVERLOADED" or (
-                    error.code() == grpc.StatusCode.UNAVAILABLE and _REPEATABLE.match(method)
+                    error.code() in _LOST and _REPEATABLE.match(method)
                 )
                 if not may_retry or attempt >= self._max_attempts or time.monotonic() - start > 3:
                     raise failure from None
@@ -172,11 +174,7 @@ class Connection:
             except grpc.RpcError as error:
                 if sender.failure:
                     raise sender.failure from sender.failure.__cause__
-                if (
-                    sender.was_answered
-                    or error.code() != grpc.StatusCode.UNAVAILABLE
-                    or not restarts_left
-                ):
+                if sender.was_answered or error.code() not in _LOST or not restarts_left:
                     raise self._explain(error) from None
             finally:
                 call.cancel()
@@ -231,7 +229,7 @@ class Connection:
         trailers = dict(error.trailing_metadata() or ())
         if reason := trailers.get("histone-reason"):
             return HistoneError(reason, error.details(), trailers.get("histone-request-id", ""))
-        if error.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+        if error.code() in _LOST:
             return HistoneError(
                 "UNREACHABLE",
                 f"cannot reach the server at {self.address} ({error.details()}); "

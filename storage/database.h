@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <initializer_list>
 #include <optional>
 #include <span>
 #include <string_view>
@@ -31,9 +32,13 @@ using RowHandler = absl::FunctionRef<Status(const Row&)>;
 
 inline Status IgnoreRows(const Row& /*row*/) { return OkStatus(); }
 
+inline int64_t NumberIn(const Row& row) { return row.Integer(0); }
+
 // One open transaction. Not thread-safe.
 class Connection {
  public:
+  using Values = std::initializer_list<Value>;
+
   virtual ~Connection() = default;
   // One statement, whose parameters are $1, $2, ... in order of appearance. `each` must not use the
   // connection.
@@ -42,6 +47,33 @@ class Connection {
   // A shared database ends a write that pauses for long, because it keeps every server waiting.
   // This exempts the one that is under way.
   virtual Status AllowPauses() { return OkStatus(); }
+
+  Status Run(std::string_view sql, Values parameters = {}, RowHandler each = IgnoreRows) {
+    return Query(sql, parameters, each);
+  }
+
+  Status RunAll(std::initializer_list<std::string_view> statements) {
+    for (const std::string_view sql : statements) RETURN_IF_ERROR(Run(sql));
+    return OkStatus();
+  }
+
+  // What `read` makes of the statement's row, if it gives one.
+  template <typename T>
+  StatusOr<std::optional<T>> Find(T (*read)(const Row&), std::string_view sql,
+                                  Values parameters = {}) {
+    std::optional<T> found;
+    RETURN_IF_ERROR(Run(sql, parameters, [&](const Row& row) {
+      found = read(row);
+      return OkStatus();
+    }));
+    return found;
+  }
+
+  // Zero if the statement gives no row.
+  StatusOr<int64_t> Number(std::string_view sql, Values parameters = {}) {
+    ASSIGN_OR_RETURN(const std::optional<int64_t> number, Find(NumberIn, sql, parameters));
+    return number.value_or(0);
+  }
 };
 
 enum class Dialect : uint8_t { kSqlite, kPostgres };

@@ -82,15 +82,12 @@ const std::vector<Migration>& Migrations() {
 
 Status Migrate(Database& database, const std::vector<Migration>& migrations) {
   return database.Write([&](Connection& connection) -> Status {
-    int64_t version = 0;
-    const auto run = [&](std::string_view sql, std::initializer_list<Value> parameters = {}) {
-      return connection.Query(InDialect(sql, database.dialect()), parameters, [&](const Row& row) {
-        version = row.Integer(0);
-        return OkStatus();
-      });
+    const auto run = [&](std::string_view sql) {
+      return connection.Run(InDialect(sql, database.dialect()));
     };
     RETURN_IF_ERROR(run("CREATE TABLE IF NOT EXISTS schema_versions (version {integer} NOT NULL)"));
-    RETURN_IF_ERROR(run("SELECT COALESCE(MAX(version), 0) FROM schema_versions"));
+    ASSIGN_OR_RETURN(int64_t version,
+                     connection.Number("SELECT COALESCE(MAX(version), 0) FROM schema_versions"));
     if (version < 0 || version > std::ssize(migrations)) {
       return Error(Reason::kUnsupported,
                    "the store has schema version {}, and this release knows only up to {}; run the "
@@ -104,7 +101,8 @@ Status Migrate(Database& database, const std::vector<Migration>& migrations) {
         }
         RETURN_IF_ERROR(run(statement));
       }
-      RETURN_IF_ERROR(run("INSERT INTO schema_versions (version) VALUES ($1)", {++version}));
+      RETURN_IF_ERROR(
+          connection.Run("INSERT INTO schema_versions (version) VALUES ($1)", {++version}));
     }
     return OkStatus();
   });

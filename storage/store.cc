@@ -1,8 +1,5 @@
 #include "storage/store.h"
 
-#include <algorithm>
-#include <array>
-
 #include "storage/bulk_statement.h"
 #include "storage/migrations.h"
 
@@ -11,6 +8,11 @@ namespace {
 
 int64_t Micros(Time time) { return time.time_since_epoch().count(); }
 Time TimeIn(const Row& row, int column) { return Time(Duration(row.Integer(column))); }
+
+StoreHeader HeaderIn(const Row& row) {
+  return {ToBytes(row.Data(0)), ToBytes(row.Data(1)), row.Integer(2), ToBytes(row.Data(3)),
+          row.Integer(4)};
+}
 
 RecordRow RecordIn(const Row& row) {
   return {ToString(row.Data(0)), row.Integer(1), ToBytes(row.Data(2)), ToBytes(row.Data(3))};
@@ -31,27 +33,18 @@ StatusOr<int64_t> NumberFrom(Database& database, std::string_view sql) {
   return number;
 }
 
+auto OnTables(Store::Work work) {
+  return [work](Connection& connection) {
+    Transaction transaction(connection);
+    return work(transaction);
+  };
+}
+
 }  // namespace
 
-Status Transaction::Run(std::string_view sql, std::initializer_list<Value> parameters) {
-  return connection_.Query(sql, parameters, IgnoreRows);
-}
-
-Status Transaction::Query(std::string_view sql, std::initializer_list<Value> parameters,
-                          RowHandler each) {
-  return connection_.Query(sql, parameters, each);
-}
-
 StatusOr<std::optional<StoreHeader>> Transaction::FindHeader() {
-  std::optional<StoreHeader> header;
-  RETURN_IF_ERROR(
-      Query("SELECT store_id, wrapped_key, generation, seal, scrub_owed FROM store_header", {},
-            [&](const Row& row) {
-              header = {ToBytes(row.Data(0)), ToBytes(row.Data(1)), row.Integer(2),
-                        ToBytes(row.Data(3)), row.Integer(4)};
-              return OkStatus();
-            }));
-  return header;
+  return connection_.Find(
+      HeaderIn, "SELECT store_id, wrapped_key, generation, seal, scrub_owed FROM store_header");
 }
 
 StatusOr<StoreHeader> Transaction::GetHeader() {
@@ -61,7 +54,7 @@ StatusOr<StoreHeader> Transaction::GetHeader() {
 }
 
 Status Transaction::PutHeader(const StoreHeader& header) {
-  return Run(
+  return connection_.Run(
       "INSERT INTO store_header (only_row, store_id, wrapped_key, generation, seal, scrub_owed) "
       "VALUES (1, $1, $2, $3, $4, $5) ON CONFLICT (only_row) DO UPDATE SET "
       "wrapped_key = excluded.wrapped_key, generation = excluded.generation, seal = excluded.seal, "
@@ -70,40 +63,32 @@ Status Transaction::PutHeader(const StoreHeader& header) {
 }
 
 Status Transaction::ForEachRecord(int64_t after_generation, Each<RecordRow> each) {
-  return Query("SELECT id, generation, body, mac FROM records WHERE generation > $1",
-               {after_generation}, [&](const Row& row) { return each(RecordIn(row)); });
+  return connection_.Run("SELECT id, generation, body, mac FROM records WHERE generation > $1",
+                         {after_generation}, [&](const Row& row) { return each(RecordIn(row)); });
 }
 
 Status Transaction::ForEachRecordBetween(std::string_view after, std::string_view end,
                                          int64_t limit, Each<RecordRow> each) {
-  return Query(
+  return connection_.Run(
       "SELECT id, generation, body, mac FROM records WHERE id > $1 AND id < $2 "
       "ORDER BY id LIMIT $3",
       {after, end, limit}, [&](const Row& row) { return each(RecordIn(row)); });
 }
 
 StatusOr<std::optional<RecordRow>> Transaction::FindRecord(std::string_view id) {
-  std::optional<RecordRow> found;
-  RETURN_IF_ERROR(Query("SELECT id, generation, body, mac FROM records WHERE id = $1", {id},
-                        [&](const Row& row) {
-                          found = RecordIn(row);
-                          return OkStatus();
-                        }));
-  return found;
+  return connection_.Find(RecordIn, "SELECT id, generation, body, mac FROM records WHERE id = $1",
+                          {id});
 }
 
 StatusOr<bool> Transaction::DeleteRecord(const RecordRow& row) {
-  bool deleted = false;
-  RETURN_IF_ERROR(Query("DELETE FROM records WHERE id = $1 AND mac = $2 RETURNING generation",
-                        {row.id, row.mac}, [&](const Row& /*row*/) {
-                          deleted = true;
-                          return OkStatus();
-                        }));
-  return deleted;
+  ASSIGN_OR_RETURN(const int64_t deleted,
+                   connection_.Number("DELETE FROM records WHERE id = $1 AND mac = $2 RETURNING 1",
+                                      {row.id, row.mac}));
+  return deleted != 0;
 }
 
 Status Transaction::PutRecord(const RecordRow& row) {
-  return Run(
+  return connection_.Run(
       "INSERT INTO records (id, generation, body, mac) VALUES ($1, $2, $3, $4) "
       "ON CONFLICT (id) DO UPDATE SET "
       "generation = excluded.generation, body = excluded.body, mac = excluded.mac",
@@ -111,45 +96,34 @@ Status Transaction::PutRecord(const RecordRow& row) {
 }
 
 StatusOr<std::optional<AuditRow>> Transaction::LastAudit() {
-  std::optional<AuditRow> last;
-  RETURN_IF_ERROR(
-      Query("SELECT sequence, time, event, mac FROM audit_log ORDER BY sequence DESC LIMIT 1", {},
-            [&](const Row& row) {
-              last = AuditIn(row);
-              return OkStatus();
-            }));
-  return last;
+  return connection_.Find(
+      AuditIn, "SELECT sequence, time, event, mac FROM audit_log ORDER BY sequence DESC LIMIT 1");
 }
 
 StatusOr<std::vector<AuditRow>> Transaction::LastAuditAndUpTo(int64_t sequence) {
   std::vector<AuditRow> rows;
   RETURN_IF_ERROR(
-      Query("SELECT sequence, time, mac FROM audit_log WHERE sequence IN ("
-            "(SELECT MAX(sequence) FROM audit_log WHERE sequence <= $1), "
-            "(SELECT MAX(sequence) FROM audit_log)) ORDER BY sequence",
-            {sequence}, [&](const Row& row) {
-              rows.push_back({row.Integer(0), TimeIn(row, 1), {}, ToBytes(row.Data(2))});
-              return OkStatus();
-            }));
+      connection_.Run("SELECT sequence, time, mac FROM audit_log WHERE sequence IN ("
+                      "(SELECT MAX(sequence) FROM audit_log WHERE sequence <= $1), "
+                      "(SELECT MAX(sequence) FROM audit_log)) ORDER BY sequence",
+                      {sequence}, [&](const Row& row) {
+                        rows.push_back({row.Integer(0), TimeIn(row, 1), {}, ToBytes(row.Data(2))});
+                        return OkStatus();
+                      }));
   return rows;
 }
 
 Status Transaction::ForEachAudit(int64_t first, int64_t limit, Each<AuditRow> each) {
-  return Query(
+  return connection_.Run(
       "SELECT sequence, time, event, mac FROM audit_log WHERE sequence >= $1 "
       "ORDER BY sequence LIMIT $2",
       {first, limit}, [&](const Row& row) { return each(AuditIn(row)); });
 }
 
 StatusOr<std::optional<int64_t>> Transaction::FirstAuditFrom(Time time) {
-  std::optional<int64_t> first;
-  RETURN_IF_ERROR(
-      Query("SELECT sequence FROM audit_log WHERE time >= $1 ORDER BY time, sequence LIMIT 1",
-            {Micros(time)}, [&](const Row& row) {
-              first = row.Integer(0);
-              return OkStatus();
-            }));
-  return first;
+  return connection_.Find(
+      NumberIn, "SELECT sequence FROM audit_log WHERE time >= $1 ORDER BY time, sequence LIMIT 1",
+      {Micros(time)});
 }
 
 Status Transaction::AppendAudit(std::span<const AuditRow> rows) {
@@ -164,7 +138,7 @@ Status Transaction::AppendAudit(std::span<const AuditRow> rows) {
 }
 
 Status Transaction::DeleteAuditThrough(int64_t sequence) {
-  return Run("DELETE FROM audit_log WHERE sequence <= $1", {sequence});
+  return connection_.Run("DELETE FROM audit_log WHERE sequence <= $1", {sequence});
 }
 
 Status Transaction::PutAuditIndex(std::span<const AuditIndexRow> rows) {
@@ -180,7 +154,7 @@ Status Transaction::PutAuditIndex(std::span<const AuditIndexRow> rows) {
 
 Status Transaction::ForEachAuditIndex(int64_t bucket, int64_t first, int64_t limit,
                                       Each<AuditIndexRow> each) {
-  return Query(
+  return connection_.Run(
       "SELECT last_sequence, entries, mac, (SELECT mac FROM audit_log WHERE sequence = "
       "last_sequence) FROM audit_index WHERE bucket = $1 AND last_sequence >= $2 "
       "ORDER BY last_sequence LIMIT $3",
@@ -191,31 +165,26 @@ Status Transaction::ForEachAuditIndex(int64_t bucket, int64_t first, int64_t lim
 }
 
 StatusOr<int64_t> Transaction::LastIndexedAudit() {
-  int64_t last = 0;
-  RETURN_IF_ERROR(Query(
-      "SELECT last_sequence FROM audit_index WHERE bucket = 0 ORDER BY last_sequence DESC LIMIT 1",
-      {}, [&](const Row& row) {
-        last = row.Integer(0);
-        return OkStatus();
-      }));
-  return last;
+  return connection_.Number(
+      "SELECT last_sequence FROM audit_index WHERE bucket = 0 ORDER BY last_sequence DESC LIMIT 1");
 }
 
 Status Transaction::DeleteAuditIndexThrough(int64_t bucket, int64_t sequence) {
-  return Run("DELETE FROM audit_index WHERE bucket = $1 AND last_sequence <= $2",
-             {bucket, sequence});
+  return connection_.Run("DELETE FROM audit_index WHERE bucket = $1 AND last_sequence <= $2",
+                         {bucket, sequence});
 }
 
 Status Transaction::ForEachKeyUse(std::string_view first, std::string_view last,
                                   Each<KeyUseRow> each) {
-  return Query("SELECT key_name, version, time FROM key_use WHERE key_name BETWEEN $1 AND $2",
-               {first, last}, [&](const Row& row) {
-                 return each({ToString(row.Data(0)), row.Integer(1), TimeIn(row, 2)});
-               });
+  return connection_.Run(
+      "SELECT key_name, version, time FROM key_use WHERE key_name BETWEEN $1 AND $2", {first, last},
+      [&](const Row& row) {
+        return each({ToString(row.Data(0)), row.Integer(1), TimeIn(row, 2)});
+      });
 }
 
 Status Transaction::PutKeyUse(const KeyUseRow& row) {
-  return Run(
+  return connection_.Run(
       "INSERT INTO key_use (key_name, version, time) VALUES ($1, $2, $3) "
       "ON CONFLICT (key_name, version) DO UPDATE SET time = excluded.time "
       "WHERE key_use.time < excluded.time",
@@ -227,26 +196,9 @@ StatusOr<std::unique_ptr<Store>> Store::Open(std::unique_ptr<Database> database)
   return std::unique_ptr<Store>(new Store(std::move(database)));
 }
 
-Status Store::Read(Work work) {
-  return database_->Read([&](Connection& connection) {
-    Transaction transaction(connection);
-    return work(transaction);
-  });
-}
-
-Status Store::ReadLoosely(Work work) {
-  return database_->ReadLoosely([&](Connection& connection) {
-    Transaction transaction(connection);
-    return work(transaction);
-  });
-}
-
-Status Store::Write(Work work) {
-  return database_->Write([&](Connection& connection) {
-    Transaction transaction(connection);
-    return work(transaction);
-  });
-}
+Status Store::Read(Work work) { return database_->Read(OnTables(work)); }
+Status Store::ReadLoosely(Work work) { return database_->ReadLoosely(OnTables(work)); }
+Status Store::Write(Work work) { return database_->Write(OnTables(work)); }
 
 StatusOr<Revision> Store::LatestRevision() {
   Revision latest;
@@ -277,8 +229,7 @@ Status Store::ScrubIfOwed() {
   if (owed == 0) return OkStatus();
   RETURN_IF_ERROR(database_->Scrub(owed < 0 ? Erased::kInHeader : Erased::kAnywhere));
   return database_->Write([&](Connection& connection) {
-    return connection.Query("UPDATE store_header SET scrub_owed = 0 WHERE scrub_owed = $1",
-                            std::array{Value(owed)}, IgnoreRows);
+    return connection.Run("UPDATE store_header SET scrub_owed = 0 WHERE scrub_owed = $1", {owed});
   });
 }
 

@@ -1,7 +1,6 @@
 #ifndef HISTONE_STORAGE_STORE_H_
 #define HISTONE_STORAGE_STORE_H_
 
-#include <initializer_list>
 #include <memory>
 #include <optional>
 #include <string>
@@ -119,9 +118,6 @@ class Transaction {
   Status PutKeyUse(const KeyUseRow& row);
 
  private:
-  Status Run(std::string_view sql, std::initializer_list<Value> parameters);
-  Status Query(std::string_view sql, std::initializer_list<Value> parameters, RowHandler each);
-
   Connection& connection_;
 };
 

@@ -54,7 +54,7 @@ class Lease final : public Connection {
   // The first statement is sent again if an idle connection turns out to have been closed, so it
   // must commit nothing.
   Status Query(std::string_view sql, std::span<const Value> parameters, RowHandler each) override;
-  Status AllowPauses() override { return Query(kAllowPauses, {}, IgnoreRows); }
+  Status AllowPauses() override { return Run(kAllowPauses); }
   // Ends the transaction, if one has begun.
   Status Finish(std::string_view commit_or_rollback);
 

@@ -25,16 +25,6 @@ constexpr Opening kBeginRewrite = {
     "SELECT set_config('lock_timeout', '250ms', true), "
     "set_config('statement_timeout', '1h', true), set_config('enable_seqscan', 'on', true)"};
 
-StatusOr<int64_t> Number(Connection& connection, std::string_view sql,
-                         std::initializer_list<Value> parameters = {}) {
-  int64_t number = 0;
-  RETURN_IF_ERROR(connection.Query(sql, parameters, [&](const Row& row) {
-    number = row.Integer(0);
-    return OkStatus();
-  }));
-  return number;
-}
-
 // A transaction that began after an erasure. Once no snapshot is as old, none sees the erased rows.
 struct Fence {
   // The header's `scrub_owed`.
@@ -66,13 +56,13 @@ StatusOr<bool> AwaitOlderSnapshots(Connection& connection, const Fence& fence) {
   constexpr int kAttempts = 10;
   constexpr auto kPause = std::chrono::milliseconds(25);
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
-    ASSIGN_OR_RETURN(const int64_t older, Number(connection, R"(
+    ASSIGN_OR_RETURN(const int64_t older, connection.Number(R"(
         SELECT count(*) FROM (
           SELECT backend_xmin FROM pg_stat_activity
             WHERE datname = current_database() OR datname IS NULL
           UNION ALL SELECT xmin FROM pg_replication_slots) AS held (horizon)
         WHERE age(horizon) >= age($1::text::xid))",
-                                                 {fence.transaction}));
+                                                            {fence.transaction}));
     if (older == 0) return true;
     std::this_thread::sleep_for(kPause);
   }
@@ -82,7 +72,7 @@ StatusOr<bool> AwaitOlderSnapshots(Connection& connection, const Fence& fence) {
 // Until the transaction ends. The lock's number is "scrub" in ASCII.
 Status LockForScrub(Connection& connection) {
   ASSIGN_OR_RETURN(const int64_t ours,
-                   Number(connection, "SELECT pg_try_advisory_xact_lock(x'7363727562'::bigint)"));
+                   connection.Number("SELECT pg_try_advisory_xact_lock(x'7363727562'::bigint)"));
   if (ours == 0) return Error(Reason::kOverloaded, "the database is being scrubbed already");
   return OkStatus();
 }
@@ -132,8 +122,7 @@ class Postgres final : public Database {
   Status NotePresence(bool holds_store) override {
     return Write([&](Connection& connection) -> Status {
       if (holds_store) {
-        return connection.Query("INSERT INTO store_presence VALUES (1) ON CONFLICT DO NOTHING", {},
-                                IgnoreRows);
+        return connection.Run("INSERT INTO store_presence VALUES (1) ON CONFLICT DO NOTHING");
       }
       return connection.Query(
           "SELECT 1 FROM store_presence WHERE NOT EXISTS (SELECT 1 FROM store_header)", {},
@@ -164,7 +153,7 @@ class Postgres final : public Database {
     if (stands && fence_.erasure == latest.erasure) {
       latest = fence_;
     } else {
-      ASSIGN_OR_RETURN(latest.transaction, Number(lease, "SELECT txid_current() % 4294967296"));
+      ASSIGN_OR_RETURN(latest.transaction, lease.Number("SELECT txid_current() % 4294967296"));
       if (!stands || fence_.file != latest.file) fence_ = latest;
     }
     ASSIGN_OR_RETURN(const bool all_unseen, AwaitOlderSnapshots(lease, latest));

@@ -99,11 +99,9 @@ StatusOr<std::unique_ptr<SqliteConnection>> SqliteConnection::Open(
   sqlite3_busy_timeout(handle, kBusyTimeoutMs);
   RETURN_IF_ERROR(connection->UseLog());
   sqlite3_wal_hook(handle, MoveLogIfLong, &connection->log_length_);
-  for (const char* pragma :
-       {"PRAGMA synchronous = FULL", "PRAGMA secure_delete = ON", "PRAGMA temp_store = MEMORY",
-        "PRAGMA cell_size_check = ON", "PRAGMA journal_size_limit = 67108864"}) {
-    RETURN_IF_ERROR(connection->Run(pragma));
-  }
+  RETURN_IF_ERROR(connection->RunAll({"PRAGMA synchronous = FULL", "PRAGMA secure_delete = ON",
+                                      "PRAGMA temp_store = MEMORY", "PRAGMA cell_size_check = ON",
+                                      "PRAGMA journal_size_limit = 67108864"}));
   return connection;
 }
 
@@ -120,8 +118,6 @@ Status SqliteConnection::Query(std::string_view sql, std::span<const Value> para
   sqlite3_clear_bindings(statement);
   return status;
 }
-
-Status SqliteConnection::Run(std::string_view sql) { return Query(sql, {}, IgnoreRows); }
 
 Status SqliteConnection::InTransaction(std::string_view begin, Database::Work work) {
   RETURN_IF_ERROR(Run(begin));
@@ -147,13 +143,9 @@ void SqliteConnection::RewindLog() {
 }
 
 Status SqliteConnection::AllocatePages(const File& database) {
-  int64_t size = 1;
-  for (const char* factor : {"PRAGMA page_count", "PRAGMA page_size"}) {
-    RETURN_IF_ERROR(Query(factor, {}, [&](const Row& row) {
-      size *= row.Integer(0);
-      return OkStatus();
-    }));
-  }
+  ASSIGN_OR_RETURN(const int64_t page_count, Number("PRAGMA page_count"));
+  ASSIGN_OR_RETURN(const int64_t page_size, Number("PRAGMA page_size"));
+  const int64_t size = page_count * page_size;
   // Larger files grow by larger steps while there is room.
   const uint64_t step =
       std::clamp<uint64_t>(std::bit_floor<uint64_t>(size / 64), 4 * kKiB, 256 * kKiB);

@@ -27,7 +27,6 @@ class SqliteConnection final : public Connection {
   ~SqliteConnection() override;
 
   Status Query(std::string_view sql, std::span<const Value> parameters, RowHandler each) override;
-  Status Run(std::string_view sql);
   // Runs `work` between `begin` and a commit or rollback.
   Status InTransaction(std::string_view begin, Database::Work work);
   // Moves the write-ahead log into the database and empties it.

@@ -1,8 +1,6 @@
 #include "storage/sqlite/rewrite.h"
 
-#include <array>
 #include <chrono>
-#include <initializer_list>
 #include <limits>
 #include <optional>
 #include <string>
@@ -27,21 +25,10 @@ constexpr std::string_view kMirrorNew =
     "INSERT INTO records_spare (rowid, id, generation, body, mac) "
     "VALUES (new.rowid, new.id, new.generation, new.body, new.mac);";
 
-Status RunAll(Connection& connection, std::initializer_list<std::string_view> statements) {
-  for (const std::string_view sql : statements) {
-    RETURN_IF_ERROR(connection.Query(sql, {}, IgnoreRows));
-  }
-  return OkStatus();
-}
-
 StatusOr<bool> Exists(Connection& connection, std::string_view name) {
-  bool exists = false;
-  RETURN_IF_ERROR(connection.Query("SELECT 1 FROM sqlite_schema WHERE name = $1",
-                                   std::array{Value(name)}, [&](const Row& /*row*/) {
-                                     exists = true;
-                                     return OkStatus();
-                                   }));
-  return exists;
+  ASSIGN_OR_RETURN(const int64_t found,
+                   connection.Number("SELECT 1 FROM sqlite_schema WHERE name = $1", {name}));
+  return found != 0;
 }
 
 // Where the step after the one that starts at `first` starts, if there is one.
@@ -52,10 +39,10 @@ StatusOr<std::optional<int64_t>> NextStep(Connection& connection, std::string_vi
   int64_t rows = 0;
   int64_t bytes = 0;
   std::optional<int64_t> next;
-  RETURN_IF_ERROR(connection.Query(
+  RETURN_IF_ERROR(connection.Run(
       fmt::format("SELECT rowid, length(body) FROM {} WHERE rowid >= $1 ORDER BY rowid LIMIT $2",
                   table),
-      std::array{Value(first), Value(kMostRows + 1)}, [&](const Row& row) {
+      {first, kMostRows + 1}, [&](const Row& row) {
         if (!next && (rows++ == kMostRows || bytes >= kMostBytes)) next = row.Integer(0);
         bytes += row.Integer(1);
         return OkStatus();
@@ -72,7 +59,7 @@ Status InSteps(Database& database, std::string_view table, std::string_view sql)
     RETURN_IF_ERROR(database.Write([&](Connection& connection) -> Status {
       ASSIGN_OR_RETURN(next, NextStep(connection, table, first));
       const int64_t last = next ? *next - 1 : std::numeric_limits<int64_t>::max();
-      return connection.Query(sql, std::array{Value(first), Value(last)}, IgnoreRows);
+      return connection.Run(sql, {first, last});
     }));
     if (!next) return OkStatus();
     first = *next;
@@ -88,25 +75,25 @@ Status StartCopy(Connection& connection) {
     return fmt::format("CREATE TEMP TRIGGER mirror_{0} AFTER {0} ON main.records BEGIN {1}{2} END",
                        event, first, then);
   };
-  return RunAll(connection,
-                {kCreateSpare,
-                 fmt::format("CREATE INDEX records_by_generation{} ON records_spare (generation)",
-                             is_taken ? "_2" : ""),
-                 trigger("insert", "", kMirrorNew), trigger("update", kMirrorOld, kMirrorNew),
-                 trigger("delete", kMirrorOld, "")});
+  return connection.RunAll(
+      {kCreateSpare,
+       fmt::format("CREATE INDEX records_by_generation{} ON records_spare (generation)",
+                   is_taken ? "_2" : ""),
+       trigger("insert", "", kMirrorNew), trigger("update", kMirrorOld, kMirrorNew),
+       trigger("delete", kMirrorOld, "")});
 }
 
 Status StopCopy(Connection& connection) {
-  return RunAll(connection, {"DROP TRIGGER IF EXISTS temp.mirror_insert",
-                             "DROP TRIGGER IF EXISTS temp.mirror_update",
-                             "DROP TRIGGER IF EXISTS temp.mirror_delete"});
+  return connection.RunAll({"DROP TRIGGER IF EXISTS temp.mirror_insert",
+                            "DROP TRIGGER IF EXISTS temp.mirror_update",
+                            "DROP TRIGGER IF EXISTS temp.mirror_delete"});
 }
 
 Status Swap(Connection& connection) {
   RETURN_IF_ERROR(StopCopy(connection));
-  return RunAll(connection, {"ALTER TABLE records RENAME TO records_swapped",
-                             "ALTER TABLE records_spare RENAME TO records",
-                             "ALTER TABLE records_swapped RENAME TO records_spare"});
+  return connection.RunAll({"ALTER TABLE records RENAME TO records_swapped",
+                            "ALTER TABLE records_spare RENAME TO records",
+                            "ALTER TABLE records_swapped RENAME TO records_spare"});
 }
 
 Status DropSpare(Database& database) {
@@ -119,7 +106,7 @@ Status DropSpare(Database& database) {
   RETURN_IF_ERROR(InSteps(database, "records_spare",
                           "DELETE FROM records_spare WHERE rowid BETWEEN $1 AND $2"));
   return database.Write(
-      [](Connection& connection) { return RunAll(connection, {"DROP TABLE records_spare"}); });
+      [](Connection& connection) { return connection.Run("DROP TABLE records_spare"); });
 }
 
 Status ReplaceWithCopy(Database& database) {
@@ -132,8 +119,7 @@ Status ReplaceWithCopy(Database& database) {
 
 Status RewriteHeader(Database& database) {
   return database.Write([](Connection& connection) {
-    return RunAll(
-        connection,
+    return connection.RunAll(
         {"CREATE TEMP TABLE kept AS SELECT * FROM store_header", "DELETE FROM store_header",
          "INSERT INTO store_header SELECT * FROM kept", "DROP TABLE temp.kept"});
   });

@@ -42,6 +42,13 @@ auto OnTables(Store::Work work) {
 
 }  // namespace
 
+Status Transaction::Clear() {
+  return connection_.RunAll({"DELETE FROM store_header", "DELETE FROM records",
+                             "DELETE FROM audit_log", "DELETE FROM audit_index",
+                             "DELETE FROM key_use", "DELETE FROM files",
+                             "DELETE FROM file_fingerprints", "DELETE FROM dataset_files"});
+}
+
 StatusOr<std::optional<StoreHeader>> Transaction::FindHeader() {
   return connection_.Find(
       HeaderIn, "SELECT store_id, wrapped_key, generation, seal, scrub_owed FROM store_header");

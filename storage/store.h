@@ -77,6 +77,9 @@ class Transaction {
 
   Status AllowPauses() { return connection_.AllowPauses(); }
 
+  // Deletes every row of the store, so that a restore can put another in its place.
+  Status Clear();
+
   // Nothing if the database holds no store yet.
   StatusOr<std::optional<StoreHeader>> FindHeader();
   StatusOr<StoreHeader> GetHeader();

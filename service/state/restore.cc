@@ -9,7 +9,6 @@
 #include "service/state/file_edits.h"
 #include "service/state/record_set.h"
 #include "service/telemetry/log.h"
-#include "storage/clearing.h"
 
 namespace histone::service {
 namespace {
@@ -186,13 +185,12 @@ Status Restore(const File& backup, std::unique_ptr<storage::Database> database,
   if (present.generation < 0) RETURN_IF_ERROR(store->database().NotePresence(false));
 
   v1::AuditHead head;
-  RETURN_IF_ERROR(store->database().Write([&](storage::Connection& connection) -> Status {
-    Transaction transaction(connection);
+  RETURN_IF_ERROR(store->Write([&](Transaction& transaction) -> Status {
     RETURN_IF_ERROR(transaction.AllowPauses());
     // In a shared database, a server may have made a key since. From here on it waits, and then
     // finds that the store is no longer its own.
     RETURN_IF_ERROR(RequireUnused(transaction));
-    RETURN_IF_ERROR(storage::ClearStore(connection));
+    RETURN_IF_ERROR(transaction.Clear());
     Loader loader(transaction, master_keys);
     RETURN_IF_ERROR(loader.Load(backup));
     ASSIGN_OR_RETURN(head, loader.Close(accept_changes));

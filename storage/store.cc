@@ -127,6 +127,19 @@ Status Transaction::ForEachAudit(int64_t first, int64_t limit, Each<AuditRow> ea
       {first, limit}, [&](const Row& row) { return each(AuditIn(row)); });
 }
 
+Status Transaction::ForEveryAudit(Each<AuditRow> each) {
+  constexpr int64_t kPage = 1000;
+  for (int64_t last = 0, count = kPage; count == kPage && last < INT64_MAX;) {
+    count = 0;
+    RETURN_IF_ERROR(ForEachAudit(last + 1, kPage, [&](const AuditRow& row) {
+      ++count;
+      last = row.sequence;
+      return each(row);
+    }));
+  }
+  return OkStatus();
+}
+
 StatusOr<std::optional<int64_t>> Transaction::FirstAuditFrom(Time time) {
   return connection_.Find(
       NumberIn, "SELECT sequence FROM audit_log WHERE time >= $1 ORDER BY time, sequence LIMIT 1",

@@ -100,6 +100,8 @@ class Transaction {
   StatusOr<std::vector<AuditRow>> LastAuditAndUpTo(int64_t sequence);
   // In order, for sequence numbers from `first` on, and at most `limit` rows.
   Status ForEachAudit(int64_t first, int64_t limit, Each<AuditRow> each);
+  // The whole log in order, a page at a time, so that no statement lasts long.
+  Status ForEveryAudit(Each<AuditRow> each);
   // The sequence number of the first row at or after `time`.
   StatusOr<std::optional<int64_t>> FirstAuditFrom(Time time);
   Status AppendAudit(std::span<const AuditRow> rows);

@@ -1,28 +1,12 @@
 #include "service/state/backup.h"
 
-#include <limits>
-
 #include "service/state/backup_file.h"
 #include "service/state/run_ahead.h"
 
 namespace histone::service {
 namespace {
 
-// By pages, since an engine may hold a whole result in memory.
-Status AddAuditLog(storage::Transaction& transaction, BackupEncryptor& encryptor) {
-  constexpr int64_t kPage = 1000;
-  for (int64_t last = 0; last < std::numeric_limits<int64_t>::max();) {
-    int64_t count = 0;
-    RETURN_IF_ERROR(transaction.ForEachAudit(last + 1, kPage, [&](const storage::AuditRow& row) {
-      ++count;
-      last = row.sequence;
-      return encryptor.Add(row);
-    }));
-    if (count < kPage) break;
-  }
-  return OkStatus();
-}
-
+// By pages, so that no statement lasts long.
 Status AddFiles(storage::Transaction& transaction, BackupEncryptor& encryptor) {
   constexpr int64_t kPage = 1000;
   std::string next;
@@ -44,11 +28,12 @@ Status WriteSnapshot(ServerState& state, formats::Sink& out) {
     ASSIGN_OR_RETURN(const storage::StoreHeader header, state.ledger.CheckedHeader(transaction));
     ASSIGN_OR_RETURN(BackupEncryptor encryptor, BackupEncryptor::Start(state.keys, header, out));
     RecordSet records(state.keys);
-    const auto add = [&](const storage::RecordRow& row) -> StatusOr<bool> {
-      RETURN_IF_ERROR(encryptor.Add(row));
+    const auto add = [&](const auto& row) { return encryptor.Add(row); };
+    const auto add_record = [&](const storage::RecordRow& row) -> StatusOr<bool> {
+      RETURN_IF_ERROR(add(row));
       return false;
     };
-    RETURN_IF_ERROR(records.Scan(transaction, add).status());
+    RETURN_IF_ERROR(records.Scan(transaction, add_record).status());
     if (!records.Matches(header)) {
       return Error(Reason::kStoreDamaged,
                    "keys, grants or roles in the database were edited, removed or put back from "
@@ -56,10 +41,9 @@ Status WriteSnapshot(ServerState& state, formats::Sink& out) {
                    "have compared the database with an earlier backup");
     }
     // Key names are printable ASCII.
-    RETURN_IF_ERROR(transaction.ForEachKeyUse(
-        "", "\x7f", [&](const storage::KeyUseRow& row) { return encryptor.Add(row); }));
+    RETURN_IF_ERROR(transaction.ForEachKeyUse("", "\x7f", add));
     RETURN_IF_ERROR(AddFiles(transaction, encryptor));
-    RETURN_IF_ERROR(AddAuditLog(transaction, encryptor));
+    RETURN_IF_ERROR(transaction.ForEveryAudit(add));
     return encryptor.Finish();
   });
 }

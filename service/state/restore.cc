@@ -27,19 +27,12 @@ Status RequireUnused(Transaction& transaction) {
   RETURN_IF_ERROR(transaction.ForEachRecordBetween("key/", "key0", 1, refuse));
   RETURN_IF_ERROR(transaction.ForEachKeyUse("", "\x7f", refuse));
   RETURN_IF_ERROR(transaction.files().ForEachFrom({}, {}, 1, refuse));
-  constexpr int64_t kPage = 1000;
   v1::AuditEvent event;
-  for (int64_t last = 0, count = kPage; count == kPage && last < INT64_MAX;) {
-    count = 0;
-    RETURN_IF_ERROR(transaction.ForEachAudit(last + 1, kPage, [&](const AuditRow& row) {
-      ++count;
-      last = row.sequence;
-      const bool had_key = event.ParseFromString(ToString(row.event)) && event.outcome() == "OK" &&
-                           event.key_version() != 0;
-      return had_key ? refuse(row) : OkStatus();
-    }));
-  }
-  return OkStatus();
+  return transaction.ForEveryAudit([&](const AuditRow& row) {
+    const bool had_key = event.ParseFromString(ToString(row.event)) && event.outcome() == "OK" &&
+                         event.key_version() != 0;
+    return had_key ? refuse(row) : OkStatus();
+  });
 }
 
 // Nothing tells how far the lost log went, nor that of another restore of this backup. But no log

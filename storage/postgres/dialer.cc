@@ -1,17 +1,66 @@
 #include "storage/postgres/dialer.h"
 
+#include <arpa/inet.h>
+
 #include <algorithm>
 #include <array>
+#include <cstdlib>
+#include <mutex>
 #include <system_error>
 #include <vector>
 
-#include "storage/postgres/ssl_mode.h"
+#include "absl/strings/str_split.h"
 
 namespace histone::storage {
 namespace {
 
-using postgres::OptionList;
-using postgres::ValueOf;
+using OptionList = std::unique_ptr<PQconninfoOption, postgres::Freeing<PQconninfoFree>>;
+
+// Empty if it is not set.
+std::string_view ValueOf(const OptionList& options, std::string_view keyword) {
+  for (const auto* option = options.get(); option != nullptr && option->keyword != nullptr;
+       ++option) {
+    if (option->keyword == keyword && option->val != nullptr) return option->val;
+  }
+  return "";
+}
+
+// An empty host means the usual Unix socket.
+bool IsLocal(const std::string& host) {
+  if (host.empty() || host[0] == '/' || host[0] == '@') return true;
+  in_addr address{};
+  return host == "localhost" || host == "::1" ||
+         (host.starts_with("127.") && inet_pton(AF_INET, host.c_str(), &address) == 1);
+}
+
+bool AreLocal(std::string_view list) {
+  const std::vector<std::string> hosts = absl::StrSplit(std::string(list), ',');
+  return std::ranges::all_of(hosts, IsLocal);
+}
+
+// With what the service file and the environment add. libpq gathers those only for a connection,
+// so it is asked for one with a value that it refuses before it dials.
+OptionList AllOptions(const std::string& url) {
+  const std::array<const char*, 3> keywords = {"dbname", "target_session_attrs", nullptr};
+  const std::array<const char*, 3> values = {url.c_str(), "do not dial", nullptr};
+  const postgres::Handle refused(
+      PQconnectStartParams(keywords.data(), values.data(), /*expand_dbname=*/1));
+  return OptionList(PQconninfo(refused.get()));
+}
+
+constexpr const char* kVerifyFull = "verify-full";
+
+// Empty if the URL, its service or the environment chooses. Otherwise the database must prove its
+// identity, unless every host and address is this machine's loopback or a Unix socket.
+std::string DefaultSslMode(const std::string& url) {
+  const OptionList options = AllOptions(url);
+  if (!ValueOf(options, "sslmode").empty()) return "";
+  // With the system's authorities, libpq allows no other mode.
+  const bool may_skip_check = options && ValueOf(options, "sslrootcert") != "system" &&
+                              AreLocal(ValueOf(options, "host")) &&
+                              AreLocal(ValueOf(options, "hostaddr"));
+  return may_skip_check ? "prefer" : kVerifyFull;
+}
 
 // libpq would take part of a password with a bare "@", "/" or "?" for a host, port, user or
 // database, and name it in its errors.
@@ -28,9 +77,9 @@ bool MentionsAny(std::string_view text, std::span<const char* const> signs) {
 constexpr std::array kSignsOfUnprovenIdentity = {"certificate", "does not support SSL",
                                                  "verified SSL"};
 
-Status NotConnected(PGconn* handle, postgres::SslMode mode) {
+Status NotConnected(PGconn* handle, std::string_view ssl_mode) {
   std::string cause = PQerrorMessage(handle);
-  if (mode == postgres::SslMode::kVerifyFull && MentionsAny(cause, kSignsOfUnprovenIdentity)) {
+  if (ssl_mode == kVerifyFull && MentionsAny(cause, kSignsOfUnprovenIdentity)) {
     cause +=
         "A database on another machine must prove its identity: give it a certificate for the "
         "host name in --database, and add sslrootcert=CA-FILE to that URL. To go without the "
@@ -42,7 +91,11 @@ Status NotConnected(PGconn* handle, postgres::SslMode mode) {
 }  // namespace
 
 Status CheckPostgresOptions(const PostgresOptions& options) {
-  postgres::ClearLibpqSslMode();
+  // libpq reports its own default just as it does a choice in a service file. An empty PGSSLMODE
+  // takes that default's place.
+  static std::once_flag once;
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): no threads yet.
+  std::call_once(once, [] { setenv("PGSSLMODE", "", /*replace=*/0); });
   const std::string_view url = options.url;
   if (!url.starts_with("postgresql://") && !url.starts_with("postgres://")) {
     return Error(Reason::kInvalidArgument,
@@ -76,7 +129,8 @@ namespace postgres {
 
 StatusOr<std::unique_ptr<Link>> Dialer::Dial() {
   ASSIGN_OR_RETURN(Handle handle, ConnectInTime());
-  if (!IsLocalOrVerified(handle.get())) {
+  if (!IsLocal(PQhostaddr(handle.get())) &&
+      ValueOf(OptionList(PQconninfo(handle.get())), "sslmode") != kVerifyFull) {
     WarnOnce("the database's identity is not checked; set sslmode=verify-full in --database");
   }
   const char* encoding = PQparameterStatus(handle.get(), "server_encoding");
@@ -120,7 +174,7 @@ StatusOr<Handle> Dialer::Connect() const {
   // For each address, so that a second one gets its turn.
   const std::string seconds = std::to_string(
       std::max<int64_t>(2, std::chrono::floor<std::chrono::seconds>(options_.timeout / 2).count()));
-  const SslMode ssl_mode = SslModeFor(options_.url);
+  const std::string ssl_mode = DefaultSslMode(options_.url);
   Handle handle;
   const auto connect = [&](const char* password) {
     // The URL overrides what is before it, and is overridden by what follows.
@@ -132,7 +186,7 @@ StatusOr<Handle> Dialer::Connect() const {
         {"keepalives_count", "3"},
         {"dbname", options_.url.c_str()},
         {"password", password},
-        {"sslmode", LibpqValue(ssl_mode)},
+        {"sslmode", ssl_mode.empty() ? nullptr : ssl_mode.c_str()},
         {"client_encoding", "UTF8"},
         {"target_session_attrs", "read-write"},
         {nullptr, nullptr}};

@@ -88,14 +88,6 @@ bool MeansDamage(std::string_view sqlstate) {
 
 }  // namespace
 
-std::string_view ValueOf(const OptionList& options, std::string_view keyword) {
-  for (const auto* option = options.get(); option != nullptr && option->keyword != nullptr;
-       ++option) {
-    if (option->keyword == keyword && option->val != nullptr) return option->val;
-  }
-  return "";
-}
-
 Status Unavailable(std::string_view cause) {
   std::string line(cause);
   absl::RemoveExtraAsciiWhitespace(&line);

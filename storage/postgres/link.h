@@ -19,10 +19,6 @@ struct Freeing {
   void operator()(auto* pointer) const { kFree(pointer); }
 };
 using Handle = std::unique_ptr<PGconn, Freeing<PQfinish>>;
-using OptionList = std::unique_ptr<PQconninfoOption, Freeing<PQconninfoFree>>;
-
-// Empty if it is not set.
-std::string_view ValueOf(const OptionList& options, std::string_view keyword);
 
 // kStoreUnavailable, for a cause that libpq or the server may have worded.
 Status Unavailable(std::string_view cause);

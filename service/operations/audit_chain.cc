@@ -9,7 +9,7 @@
 #include "service/audit/chain.h"
 #include "service/audit/chain_walk.h"
 #include "service/audit/index.h"
-#include "service/state/short_writes.h"
+#include "service/operations/stepwise_change.h"
 #include "service/telemetry/metrics.h"
 
 namespace histone::service {

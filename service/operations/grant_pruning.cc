@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "proto/convert.h"
-#include "service/state/short_writes.h"
+#include "service/operations/stepwise_change.h"
 #include "service/state/stored_grants.h"
 
 namespace histone::service {

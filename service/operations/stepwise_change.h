@@ -14,6 +14,12 @@ inline constexpr size_t kItemsPerStep = 512;
 Status CommitInSteps(const Context& context,
                      absl::FunctionRef<StatusOr<bool>(const Context&, Change&)> step);
 
+// Does a long deletion in many short writes, so that calls get their audit records in between.
+// `step` writes at most `size` rows, and returns whether there are more. If it calls ReuseSpace()
+// before it writes, the disk needs next to no room. A step that the store refuses is tried again
+// smaller, so it must be safe to repeat.
+Status InShortWrites(absl::FunctionRef<StatusOr<bool>(int64_t size)> step);
+
 }  // namespace histone::service
 
 #endif  // HISTONE_SERVICE_OPERATIONS_STEPWISE_CHANGE_H_

@@ -24,6 +24,18 @@ class ChainWalk {
   // A break's facts and digest, in the form in which it is stored once accepted.
   using Break = store::v1::AcceptedBreak;
 
+  struct Findings {
+    v1::AuditHead start;
+    // The last row followed, and how many rows there were.
+    v1::AuditHead head;
+    uint64_t row_count = 0;
+    // Records in a row that do not verify are one break. So is each known head that a restore lost,
+    // or in whose place the chain has another record.
+    std::vector<Break> breaks;
+    // The numbers that restores have skipped, oldest first.
+    std::vector<Break> restores;
+  };
+
   // Starts after `start`, and notes whether the chain passes through each of `known`. `keys` must
   // outlive it.
   ChainWalk(const StoreKeys& keys, const v1::AuditHead& start, std::vector<v1::AuditHead> known);
@@ -34,16 +46,7 @@ class ChainWalk {
   // break.
   void StopBefore(const storage::AuditRow& next);
 
-  // The last row followed, and how many rows there were.
-  const v1::AuditHead& head() const { return head_; }
-  uint64_t row_count() const { return row_count_; }
-
-  // Oldest first. Records in a row that do not verify are one break.
-  const std::vector<Break>& breaks() const { return breaks_; }
-  // The numbers that restores have skipped, oldest first.
-  const std::vector<Break>& restores() const { return restores_; }
-  // The known heads in whose place the chain has another record.
-  const std::vector<v1::AuditHead>& replaced() const { return replaced_; }
+  const Findings& found() const { return found_; }
 
  private:
   void NoteRestore(const storage::AuditRow& row);
@@ -52,17 +55,12 @@ class ChainWalk {
   crypto::MacSeries chain_macs_;
   crypto::MacSeries break_macs_;
   const std::vector<v1::AuditHead> known_;
-  v1::AuditHead head_;
-  uint64_t row_count_ = 0;
-  std::vector<Break> breaks_;
+  Findings found_;
   // The head and row count before the last break, until a record verifies again.
   std::optional<std::pair<v1::AuditHead, uint64_t>> before_break_;
-  std::vector<Break> restores_;
-  std::vector<v1::AuditHead> replaced_;
 };
 
-// "record 3 is missing", or the same for several.
-std::string MissingRecords(uint64_t first, uint64_t last);
+ChainWalk::Break BreakOf(uint64_t first, uint64_t last, std::string description);
 
 }  // namespace histone::service
 

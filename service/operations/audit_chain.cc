@@ -20,44 +20,7 @@ constexpr int64_t kRowsPerStep = 20'000;
 // Bounds a walk's memory and its reply.
 constexpr size_t kMostBreaks = 10'000;
 
-// What a walk from the checkpoint found.
-struct Findings {
-  v1::AuditHead start;
-  v1::AuditHead head;
-  uint64_t row_count = 0;
-  // Those that have not been accepted.
-  std::vector<ChainWalk::Break> breaks;
-  std::vector<ChainWalk::Break> restores;
-};
-
-ChainWalk::Break BreakOf(uint64_t first, uint64_t last, std::string description) {
-  ChainWalk::Break made;
-  made.mutable_facts()->set_first_sequence(first);
-  made.mutable_facts()->set_last_sequence(last);
-  made.mutable_facts()->set_description(std::move(description));
-  return made;
-}
-
-// With those that show only against the `known` heads.
-std::vector<ChainWalk::Break> BreaksIn(const ChainWalk& walk,
-                                       const std::vector<v1::AuditHead>& known) {
-  std::vector<ChainWalk::Break> breaks = walk.breaks();
-  for (const ChainWalk::Break& restore : walk.restores()) {
-    const auto was_lost = [&](const v1::AuditHead& head) {
-      return head.sequence() >= restore.facts().first_sequence() &&
-             head.sequence() <= restore.facts().last_sequence();
-    };
-    if (std::ranges::any_of(known, was_lost)) breaks.push_back(restore);
-  }
-  for (const v1::AuditHead& head : walk.replaced()) {
-    breaks.push_back(BreakOf(
-        head.sequence(), head.sequence(),
-        fmt::format("record {} is not the one noted earlier, so the log was cut and written anew",
-                    head.sequence())));
-    breaks.back().set_digest(head.mac());
-  }
-  return breaks;
-}
+using Findings = ChainWalk::Findings;
 
 Status Broken(const std::vector<ChainWalk::Break>& breaks) {
   constexpr size_t kMostNamed = 10;
@@ -74,52 +37,50 @@ Status Broken(const std::vector<ChainWalk::Break>& breaks) {
 }
 
 Status FollowRows(ServerState& state, const Exchange& exchange, Time until, ChainWalk& walk) {
-  for (bool more = true; more;) {
+  const Findings& found = walk.found();
+  int64_t count = 0;
+  bool stopped = false;
+  const auto follow = [&](const storage::AuditRow& row) {
+    if (!stopped && row.time >= until) {
+      stopped = true;
+      walk.StopBefore(row);
+    }
+    if (!stopped) walk.Follow(row);
+    ++count;
+    return OkStatus();
+  };
+  do {
     RETURN_IF_ERROR(exchange.CheckAlive());
-    if (walk.breaks().size() > kMostBreaks) {
+    if (found.breaks.size() > kMostBreaks) {
       metrics::CountAuditBreak();
       return Error(Reason::kAuditBroken,
                    "the audit log is broken in more than {} places, the first where {}; keep a "
                    "copy of the database, and restore a backup",
-                   kMostBreaks, walk.breaks().front().facts().description());
+                   kMostBreaks, found.breaks.front().facts().description());
     }
-    int64_t count = 0;
-    bool stopped = false;
+    count = 0;
     RETURN_IF_ERROR(state.store->Read([&](storage::Transaction& transaction) {
-      return transaction.ForEachAudit(static_cast<int64_t>(walk.head().sequence()) + 1,
-                                      kRowsPerStep, [&](const storage::AuditRow& row) {
-                                        if (!stopped && row.time >= until) {
-                                          stopped = true;
-                                          walk.StopBefore(row);
-                                        }
-                                        if (!stopped) walk.Follow(row);
-                                        ++count;
-                                        return OkStatus();
-                                      });
+      return transaction.ForEachAudit(static_cast<int64_t>(found.head.sequence()) + 1, kRowsPerStep,
+                                      follow);
     }));
-    more = !stopped && count == kRowsPerStep && walk.head().sequence() < INT64_MAX;
-  }
+  } while (!stopped && count == kRowsPerStep && found.head.sequence() < INT64_MAX);
   return OkStatus();
 }
 
-// Stops before the first record from `until` on.
+// From the checkpoint up to the first record from `until` on. Leaves out the accepted breaks.
 StatusOr<Findings> Walk(ServerState& state, const Exchange& exchange,
                         const std::vector<v1::AuditHead>& known, Time until = Time::max()) {
-  Findings found{.start = state.ledger.Read()->audit_checkpoint()};
-  ChainWalk walk(state.keys, found.start, known);
+  ChainWalk walk(state.keys, state.ledger.Read()->audit_checkpoint(), known);
   const Status followed = FollowRows(state, exchange, until, walk);
+  Findings found = walk.found();
   RETURN_IF_ERROR(state.ledger.Refresh());
   const Ledger::View catalog = state.ledger.Read();
   if (catalog->audit_checkpoint().sequence() != found.start.sequence()) {
     return Error(Reason::kStoreUnavailable, "the log was pruned while it was checked; try again");
   }
   RETURN_IF_ERROR(followed);
-  found.head = walk.head();
-  found.row_count = walk.row_count();
-  found.restores = walk.restores();
-  for (const ChainWalk::Break& each : BreaksIn(walk, known)) {
-    if (!catalog->accepted_breaks().contains(IdOf(each))) found.breaks.push_back(each);
-  }
+  std::erase_if(found.breaks,
+                [&](const auto& each) { return catalog->accepted_breaks().contains(IdOf(each)); });
   return found;
 }
 

@@ -176,30 +176,24 @@ class AuditPage {
         start_(request.has_start_time() ? proto::FromProto(request.start_time()) : Time::min()),
         end_(request.has_end_time() ? proto::FromProto(request.end_time()) : Time::max()) {}
 
-  // Not simply at the first record that is too late, which a wrong clock may have dated.
-  Status FindEnd(storage::Transaction& transaction) {
-    if (end_ == Time::max()) return OkStatus();
-    ASSIGN_OR_RETURN(const auto last, transaction.LastAuditAndUpTo(0));
-    if (last.empty() || last.back().time < end_) return OkStatus();
-    ASSIGN_OR_RETURN(end_sequence_, transaction.FirstAuditFrom(end_));
-    return OkStatus();
+  bool full() const {
+    return response_.records_size() == size_ || bytes_ >= kMostBytesPerPage ||
+           (cost_ >= kMostRowsPerPage && last_ > 0);
   }
 
-  bool done() const { return past_end_ || full(); }
-
-  // Considers the records with these numbers, until done().
+  // Considers the records with these numbers, until it is full.
   Status Read(storage::Transaction& transaction, Range sequences) {
-    for (uint64_t next = sequences.begin; next < sequences.end && next <= INT64_MAX && !done();) {
+    for (uint64_t next = sequences.begin; next < sequences.end && next <= INT64_MAX && !full();) {
       const auto limit =
           static_cast<int64_t>(std::min<uint64_t>(sequences.end - next, kRowsPerQuery));
       int64_t count = 0;
-      RETURN_IF_ERROR(transaction.ForEachAudit(static_cast<int64_t>(next), limit,
-                                               [&](const storage::AuditRow& row) {
-                                                 next = static_cast<uint64_t>(row.sequence) + 1;
-                                                 ++count;
-                                                 if (next <= sequences.end) Consider(row);
-                                                 return OkStatus();
-                                               }));
+      const auto take = [&](const storage::AuditRow& row) {
+        next = static_cast<uint64_t>(row.sequence) + 1;
+        ++count;
+        if (next <= sequences.end && !full()) Consider(row);
+        return OkStatus();
+      };
+      RETURN_IF_ERROR(transaction.ForEachAudit(static_cast<int64_t>(next), limit, take));
       if (count < limit) break;
       cost_ += kCostOfQuery;
     }
@@ -212,14 +206,7 @@ class AuditPage {
   }
 
  private:
-  bool full() const {
-    return response_.records_size() == size_ || bytes_ >= kMostBytesPerPage ||
-           (cost_ >= kMostRowsPerPage && last_ > 0);
-  }
-
   void Consider(const storage::AuditRow& row) {
-    past_end_ = past_end_ || (end_sequence_ && row.sequence >= *end_sequence_);
-    if (done()) return;
     last_ = row.sequence;
     ++cost_;
     if (row.time < start_ || row.time >= end_) return;
@@ -236,12 +223,10 @@ class AuditPage {
   const int size_;
   const Time start_;
   const Time end_;
-  std::optional<int64_t> end_sequence_;
   v1::ListAuditRecordsResponse response_;
   int64_t last_ = 0;
   int64_t cost_ = 0;
   size_t bytes_ = 0;
-  bool past_end_ = false;
 };
 
 // The sequence number to start from; nothing if no record is late enough.
@@ -258,6 +243,18 @@ StatusOr<std::optional<int64_t>> FirstSequence(storage::Transaction& transaction
   return static_cast<int64_t>(last) + 1;
 }
 
+// The sequence number to stop before. Not simply that of the first record that is too late, which a
+// wrong clock may have dated.
+StatusOr<uint64_t> EndSequence(storage::Transaction& transaction,
+                               const v1::ListAuditRecordsRequest& request) {
+  if (!request.has_end_time()) return kNoEnd;
+  const Time end = proto::FromProto(request.end_time());
+  ASSIGN_OR_RETURN(const auto last, transaction.LastAuditAndUpTo(0));
+  if (last.empty() || last.back().time < end) return kNoEnd;
+  ASSIGN_OR_RETURN(const std::optional<int64_t> first, transaction.FirstAuditFrom(end));
+  return first ? static_cast<uint64_t>(std::max<int64_t>(*first, 0)) : kNoEnd;
+}
+
 }  // namespace
 
 StatusOr<v1::ListAuditRecordsResponse> ListAuditRecords(
@@ -270,14 +267,14 @@ StatusOr<v1::ListAuditRecordsResponse> ListAuditRecords(
   RETURN_IF_ERROR(context.state.store->Read([&](storage::Transaction& transaction) -> Status {
     ASSIGN_OR_RETURN(const std::optional<int64_t> first, FirstSequence(transaction, request));
     if (!first) return OkStatus();
-    RETURN_IF_ERROR(page.FindEnd(transaction));
+    ASSIGN_OR_RETURN(const uint64_t end, EndSequence(transaction, request));
     uint64_t next = std::max<uint64_t>(std::max<int64_t>(*first, 0), first_in_chain);
-    while (next <= INT64_MAX && !page.done()) {
+    while (next < end && next <= INT64_MAX && !page.full()) {
       ASSIGN_OR_RETURN(
           const AuditPlaces places,
           FindInAuditIndex(transaction, context.state.keys, values, static_cast<int64_t>(next)));
       for (const Range& sequences : places.sequences)
-        RETURN_IF_ERROR(page.Read(transaction, sequences));
+        RETURN_IF_ERROR(page.Read(transaction, {sequences.begin, std::min(sequences.end, end)}));
       next = places.end;
     }
     return OkStatus();

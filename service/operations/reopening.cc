@@ -98,12 +98,12 @@ Status Advance(const v1::AuditHead& from, const v1::AuditHead& to, Change& chang
 // Returns whether it changed anything, and then `replayed` is the record's head.
 StatusOr<bool> ReplayRecord(const Context& context, const v1::AuditRecord& record,
                             v1::AuditHead& replayed) {
-  const std::optional<ReplayedChange> again = ReplayedChange::Of(record);
-  if (!again) return false;
-  AuditEntry entry = again->EntryWithin(context.audit);
+  const Replayer replay = ReplayerOf(record.event());
+  if (replay == nullptr) return false;
+  AuditEntry entry = EntryOfReplay(record.event(), context.audit);
   bool is_needless = false;
   const Status status = context.For(entry).Commit([&](Change& change) -> Status {
-    RETURN_IF_ERROR(again->Make(context.state.keys, change));
+    RETURN_IF_ERROR(replay(record, context.state.keys, change));
     is_needless = change.records.empty();
     return is_needless ? Error(Reason::kCancelled, "there is nothing to change")
                        : Advance(replayed, record.head(), change);

@@ -231,32 +231,32 @@ Status ReplayKeyLife(const v1::AuditRecord& record, const StoreKeys& /*keys*/, C
 
 }  // namespace
 
-std::optional<ReplayedChange> ReplayedChange::Of(const v1::AuditRecord& record) {
-  static const std::map<std::string_view, Maker> makers = {{"RecordCopy", ReplayCopy},
-                                                           {"EraseFile", ReplayErasure},
-                                                           {"EraseDueFiles", ReplayErasure},
-                                                           {"RestoreFile", ReplayFileRestore},
-                                                           {"RemoveDatasetFiles", ReplayMembership},
-                                                           {"AddDatasetFiles", ReplayMembership},
-                                                           {"RevokeGrant", ReplayRevocation},
-                                                           {"CreateGrant", ReplayShortening},
-                                                           {"DeleteRoleBinding", ReplayBinding},
-                                                           {"CreateRoleBinding", ReplayBinding},
-                                                           {"DisableKeyVersion", ReplayKeyLife},
-                                                           {"EnableKeyVersion", ReplayKeyLife},
-                                                           {"DestroyKeyVersion", ReplayKeyLife},
-                                                           {"EraseKeyVersion", ReplayKeyLife},
-                                                           {"RestoreKeyVersion", ReplayKeyLife}};
-  const auto found = makers.find(DeedOf(record.event()));
-  if (found == makers.end()) return std::nullopt;
-  return ReplayedChange(record, found->second);
+Replayer ReplayerOf(const v1::AuditEvent& event) {
+  static const std::map<std::string_view, Replayer> replayers = {
+      {"RecordCopy", ReplayCopy},
+      {"EraseFile", ReplayErasure},
+      {"EraseDueFiles", ReplayErasure},
+      {"RestoreFile", ReplayFileRestore},
+      {"RemoveDatasetFiles", ReplayMembership},
+      {"AddDatasetFiles", ReplayMembership},
+      {"RevokeGrant", ReplayRevocation},
+      {"CreateGrant", ReplayShortening},
+      {"DeleteRoleBinding", ReplayBinding},
+      {"CreateRoleBinding", ReplayBinding},
+      {"DisableKeyVersion", ReplayKeyLife},
+      {"EnableKeyVersion", ReplayKeyLife},
+      {"DestroyKeyVersion", ReplayKeyLife},
+      {"EraseKeyVersion", ReplayKeyLife},
+      {"RestoreKeyVersion", ReplayKeyLife}};
+  const auto found = replayers.find(DeedOf(event));
+  return found == replayers.end() ? nullptr : found->second;
 }
 
-AuditEntry ReplayedChange::EntryWithin(const AuditEntry& call) const {
-  AuditEntry entry{.event = record_->event()};
+AuditEntry EntryOfReplay(const v1::AuditEvent& event, const AuditEntry& call) {
+  AuditEntry entry{.event = event};
   entry.event.clear_on_behalf_of();
   entry.event.MergeFrom(
-      AuditEntry::Within(call, fmt::format("{}{}", kReplayPrefix, DeedOf(record_->event()))).event);
+      AuditEntry::Within(call, fmt::format("{}{}", kReplayPrefix, DeedOf(event))).event);
   return entry;
 }
 

@@ -18,9 +18,8 @@ Status GrantPruning::Run(const Context& context, absl::FunctionRef<StatusOr<bool
 
 Status GrantPruning::Step(const Context& context, int64_t size) {
   std::vector<StoredGrant> ended;
-  const bool takes_all = kinds_ == Kinds::kAll || !context.limits.prunes_only_passport_grants;
   const auto note = [&](StoredGrant stored) {
-    if (EndOf(stored.grant) < before_ && (takes_all || stored.grant.has_passport_user())) {
+    if (EndOf(stored.grant) < before_ && (!only_passports_ || stored.grant.has_passport_user())) {
       ended.push_back(std::move(stored));
     }
   };
@@ -57,7 +56,7 @@ StatusOr<v1::PruneGrantsResponse> PruneGrants(const Context& context,
     return Error(Reason::kInvalidArgument, "say before what time the grants must have ended");
   }
   const Time before = std::min(proto::FromProto(request.before()), Now());
-  GrantPruning pruning(before, GrantPruning::Kinds::kAll);
+  GrantPruning pruning(before, /*only_passports=*/false);
   RETURN_IF_ERROR(pruning.Run(context, [&]() -> StatusOr<bool> {
     RETURN_IF_ERROR(exchange.CheckAlive());
     return true;

@@ -18,10 +18,8 @@ StatusOr<v1::PruneGrantsResponse> PruneGrants(const Context& context,
 // change with its own audit record. Not thread-safe.
 class GrantPruning {
  public:
-  enum class Kinds : uint8_t { kAsInSettings, kAll };
-
-  explicit GrantPruning(Time before, Kinds kinds = Kinds::kAsInSettings)
-      : before_(before), kinds_(kinds) {}
+  GrantPruning(Time before, bool only_passports)
+      : before_(before), only_passports_(only_passports) {}
 
   // Goes on until the pass is done, or `go_on` fails or returns false.
   Status Run(const Context& context, absl::FunctionRef<StatusOr<bool>()> go_on);
@@ -33,7 +31,7 @@ class GrantPruning {
   Status Step(const Context& context, int64_t size);
 
   Time before_;
-  Kinds kinds_;
+  bool only_passports_;
   std::optional<std::string> after_ = "";
   uint64_t pruned_count_ = 0;
 };

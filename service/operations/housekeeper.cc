@@ -119,7 +119,8 @@ Status Housekeeper::PruneEndedGrants() {
   if (!pruning_) {
     if (retention == Duration::zero() || start < next_pruning_) return OkStatus();
     next_pruning_ = start + std::min<Duration>(retention, std::chrono::hours(1));
-    pruning_.emplace(StoreClock::Get().SurelyPast() - retention);
+    pruning_.emplace(StoreClock::Get().SurelyPast() - retention,
+                     limits_.prunes_only_passport_grants);
   }
   AuditEntry audit = AuditEntry::ByServer("PruneGrants");
   Status status = pruning_->Run({state_, limits_, rights_, audit}, [&] {

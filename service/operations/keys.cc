@@ -80,8 +80,9 @@ StatusOr<bool> IsSameImport(const std::shared_ptr<const StoredKey>& key, const S
   return stored->secret() == secret.secret();
 }
 
-void ShowDestroyTimes(const Catalog& catalog, google::protobuf::RepeatedPtrField<v1::Key>& keys) {
-  StoreClock::Get().Read(catalog.clock());
+// Adds the times of last use, and shows the ends of waits. `keys` is sorted by name.
+Status ShowTimes(ServerState& state, google::protobuf::RepeatedPtrField<v1::Key>& keys) {
+  StoreClock::Get().Read(state.ledger.Read()->clock());
   for (v1::Key& key : keys) {
     for (v1::KeyVersion& version : *key.mutable_versions()) {
       if (version.state() == v1::KEY_STATE_DESTROY_SCHEDULED) {
@@ -89,10 +90,6 @@ void ShowDestroyTimes(const Catalog& catalog, google::protobuf::RepeatedPtrField
       }
     }
   }
-}
-
-// `keys` is sorted by name.
-Status AddLastUse(ServerState& state, google::protobuf::RepeatedPtrField<v1::Key>& keys) {
   if (keys.empty()) return OkStatus();
   return state.store->Read([&](storage::Transaction& transaction) {
     return transaction.ForEachKeyUse(
@@ -185,8 +182,7 @@ StatusOr<v1::ListKeysResponse> ListKeys(const Context& context,
         if (listed) *response.add_keys() = key->facts();
         return listed;
       }));
-  ShowDestroyTimes(*context.state.ledger.Read(), *response.mutable_keys());
-  RETURN_IF_ERROR(AddLastUse(context.state, *response.mutable_keys()));
+  RETURN_IF_ERROR(ShowTimes(context.state, *response.mutable_keys()));
   return response;
 }
 
@@ -261,8 +257,7 @@ StatusOr<v1::Key> DescribeKey(ServerState& state, std::string_view name) {
   ASSIGN_OR_RETURN(const auto key, state.ledger.Read()->keys().Existing(name));
   google::protobuf::RepeatedPtrField<v1::Key> described;
   *described.Add() = key->facts();
-  ShowDestroyTimes(*state.ledger.Read(), described);
-  RETURN_IF_ERROR(AddLastUse(state, described));
+  RETURN_IF_ERROR(ShowTimes(state, described));
   return std::move(described[0]);
 }
 

@@ -94,12 +94,10 @@ void AddIgnoredVisa(const Visa& visa, size_t index, PassportResponse& response) 
 // Tells the audit record of the visas that were used, and the caller of the rest.
 void AccountForVisas(const Passport& passport, const std::set<size_t>& used,
                      PassportResponse& response, v1::AuditEvent& event) {
-  std::string detail =
-      fmt::format("Passport of {} at {}, {} of {} visas used", Quoted(passport.user.id),
-                  Quoted(passport.user.issuer), used.size(), passport.visas.size());
+  std::string detail = fmt::format("{}, {} of {} visas used", NameOfPassport(response.user()),
+                                   used.size(), passport.visas.size());
   for (const v1::Grant& grant : response.grants()) {
-    detail += fmt::format("; {} until {}", Quoted(grant.dataset()),
-                          FormatTime(proto::FromProto(grant.expire_time())));
+    detail += LeadOfGrantEnd(grant.dataset()) + FormatTime(proto::FromProto(grant.expire_time()));
   }
   std::map<std::string_view, int> faults;
   for (size_t i = 0; i < passport.visas.size(); ++i) {
@@ -115,6 +113,14 @@ void AccountForVisas(const Passport& passport, const std::set<size_t>& used,
 }
 
 }  // namespace
+
+std::string NameOfPassport(const v1::PassportUser& user) {
+  return fmt::format("Passport of {} at {}", Quoted(user.subject()), Quoted(user.issuer()));
+}
+
+std::string LeadOfGrantEnd(std::string_view dataset) {
+  return fmt::format("; {} until ", Quoted(dataset));
+}
 
 StatusOr<v1::CreateGrantsFromPassportResponse> CreateGrantsFromPassport(
     const std::shared_ptr<PassportOffice>& office, const Context& context,

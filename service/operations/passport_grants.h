@@ -13,6 +13,10 @@ StatusOr<v1::CreateGrantsFromPassportResponse> CreateGrantsFromPassport(
     const std::shared_ptr<PassportOffice>& office, const Context& context,
     const v1::CreateGrantsFromPassportRequest& request);
 
+// Parts of its audit detail, which a replay reads: the start, and what stands before a grant's end.
+std::string NameOfPassport(const v1::PassportUser& user);
+std::string LeadOfGrantEnd(std::string_view dataset);
+
 }  // namespace histone::service
 
 #endif  // HISTONE_SERVICE_OPERATIONS_PASSPORT_GRANTS_H_

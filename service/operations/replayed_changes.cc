@@ -9,6 +9,7 @@
 #include "service/operations/datasets/erasure.h"
 #include "service/operations/grants.h"
 #include "service/operations/keys.h"
+#include "service/operations/passport_grants.h"
 #include "service/operations/waiting.h"
 #include "service/state/file_edits.h"
 
@@ -25,10 +26,13 @@ std::string_view DeedOf(const v1::AuditEvent& event) {
   return action.starts_with(kReplayPrefix) ? action.substr(kReplayPrefix.size()) : action;
 }
 
-StatusOr<Time> TimeInDetail(const v1::AuditRecord& record, std::string_view lead) {
-  const std::string_view detail = record.event().detail();
-  const std::string_view rest = detail.starts_with(lead) ? detail.substr(lead.size()) : "";
-  if (auto time = ParseTime(rest.substr(0, rest.find_first_of(",; "))); time.ok()) return time;
+// Takes `lead` and the time after it off the front of `rest`, which is part of the record's detail.
+StatusOr<Time> TakeTime(const v1::AuditRecord& record, std::string_view lead,
+                        std::string_view& rest) {
+  rest = rest.starts_with(lead) ? rest.substr(lead.size()) : "";
+  const std::string_view text = rest.substr(0, rest.find_first_of(",; "));
+  rest.remove_prefix(text.size());
+  if (auto time = ParseTime(text); time.ok()) return time;
   return Error(Reason::kUnsupported, "record {} is from a newer release; upgrade this server",
                record.head().sequence());
 }
@@ -39,7 +43,8 @@ StatusOr<Time> DueTimeOf(const v1::AuditRecord& record, Change& change) {
   const Time start = proto::FromProto(clock->time());
   const std::string_view deed = DeedOf(record.event());
   if (deed == "EraseDueFiles" || deed == "EraseKeyVersion") return start;
-  ASSIGN_OR_RETURN(const Time due, TimeInDetail(record, "to be erased at "));
+  std::string_view detail = record.event().detail();
+  ASSIGN_OR_RETURN(const Time due, TakeTime(record, "to be erased at ", detail));
   // From the record, not from now: a wrong clock must not shorten the wait.
   return start + std::max(due - proto::FromProto(record.time()), Duration::zero());
 }
@@ -131,15 +136,24 @@ Status ReplayRevocation(const v1::AuditRecord& record, const StoreKeys& /*keys*/
   return OkStatus();
 }
 
-// Making a grant again can bring its end forward.
+// Making a grant again can bring its end forward. The detail has the grants' ends in their order.
 Status ReplayShortening(const v1::AuditRecord& record, const StoreKeys& /*keys*/, Change& change) {
-  if (record.event().detail().starts_with(kUntilRevoked)) return OkStatus();
+  const v1::AuditEvent& event = record.event();
+  std::string_view rest = event.detail();
+  if (rest.starts_with(kUntilRevoked) || event.recipients().empty()) return OkStatus();
+  const bool is_passport = event.recipients(0).has_passport_user();
+  if (is_passport) {
+    // The user's name comes first, and may itself look like a grant's end.
+    const size_t name_size = NameOfPassport(event.recipients(0).passport_user()).size();
+    rest.remove_prefix(std::min(rest.find(';', name_size), rest.size()));
+  }
   const auto& live = change.catalog.grants().by_id();
-  for (const v1::AuditRecipient& recipient : record.event().recipients()) {
+  for (const v1::AuditRecipient& recipient : event.recipients()) {
+    if (recipient.grant_id().empty()) continue;
+    const std::string lead = is_passport ? LeadOfGrantEnd(recipient.dataset()) : "until ";
+    ASSIGN_OR_RETURN(const Time end, TakeTime(record, lead, rest));
     const auto found = live.find(recipient.grant_id());
-    if (found == live.end()) continue;
-    ASSIGN_OR_RETURN(const Time end, TimeInDetail(record, "until "));
-    if (end >= EndOf(*found->second)) continue;
+    if (found == live.end() || end >= EndOf(*found->second)) continue;
     v1::Grant& grant = *change.records.emplace_back().mutable_grant();
     grant = *found->second;
     *grant.mutable_expire_time() = proto::ToProto(end);
@@ -241,6 +255,7 @@ Replayer ReplayerOf(const v1::AuditEvent& event) {
       {"AddDatasetFiles", ReplayMembership},
       {"RevokeGrant", ReplayRevocation},
       {"CreateGrant", ReplayShortening},
+      {"CreateGrantsFromPassport", ReplayShortening},
       {"DeleteRoleBinding", ReplayBinding},
       {"CreateRoleBinding", ReplayBinding},
       {"DisableKeyVersion", ReplayKeyLife},

@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import subprocess
+import time
 from datetime import timedelta
 
 import grpc
@@ -17,6 +18,7 @@ from harness.cli import Cli
 from harness.observe import audit_events, eventually
 from harness.paths import HISTONED
 from harness.server import Server, ServerRefusedError
+from harness.visas import Issuer
 
 DAY = timedelta(days=1)
 
@@ -277,6 +279,40 @@ def test_replay_ends_grants_to_stored_keys(store):
     lose_and_restore(store)
     assert cli.json("reopen", "--replay", "export")["change_count"] == 2
     assert cli.json("grant", "list")["grants"] == before
+
+
+def test_replay_shortens_grants_as_a_later_passport_did(store):
+    cli, recipient = Cli(store.server), oracle.KeyPair().public
+    # Both names look like the place where the audit record tells of a grant's end.
+    user = 'a"; "new" until 2999-01-01T00:00:00Z; b'
+    odd = 'odd" until 2999-01-01T00:00:00Z; "study'
+    store.add("a", "kept", "new", odd, "study")
+    with Issuer() as issuer:
+        store.server.arguments += [*issuer.as_broker(), *issuer.trusted("dataset=*")]
+        store.restart()
+
+        def present(minutes):
+            visas = [
+                issuer.visa(dataset, subject=user, claims={"exp": int(time.time()) + 60 * left})
+                for dataset, left in minutes.items()
+            ]
+            request = pb.CreateGrantsFromPassportRequest(
+                recipient=recipient, passport=issuer.passport(*visas, subject=user)
+            )
+            assert len(store.admin.access.CreateGrantsFromPassport(request).grants) == len(minutes)
+
+        present({"kept": 50, odd: 50, "study": 50})
+        cli("backup", "-o", "backup")
+        present({})
+        present({"new": 10, odd: 20, "study": 30})
+    before = [each for each in cli.json("grant", "list")["grants"] if each["dataset"] != "new"]
+    cli("audit", "export", "-o", "export")
+    lose_and_restore(store)
+    change_count = cli.json("reopen", "--replay", "export")["change_count"]
+    assert (cli.json("grant", "list")["grants"], change_count) == (before, 1)
+
+    cli("audit", "export", "-o", "second")
+    assert b"ReplayCreateGrantsFromPassport" in (store.server.home / "second").read_bytes()
 
 
 def test_a_replay_that_broke_off_can_be_run_again(store):

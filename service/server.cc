@@ -5,7 +5,7 @@
 
 #include "base/periodic.h"
 #include "service/operations/housekeeper.h"
-#include "service/operations/startup_import.h"
+#include "service/operations/keys.h"
 #include "service/routes.h"
 #include "service/rpc/listener.h"
 #include "service/rpc/transport.h"

@@ -15,6 +15,11 @@ StatusOr<v1::Key> ImportKey(const Context& context, v1::ImportKeyRequest& reques
 StatusOr<v1::Key> GetKey(const Context& context, const v1::GetKeyRequest& request);
 StatusOr<v1::ListKeysResponse> ListKeys(const Context& context, const v1::ListKeysRequest& request);
 
+// Imports a key as an administrator. Changes nothing if the key is there, and fails if another has
+// its name. `passphrase_file` may be empty.
+Status ImportAtStartup(ServerState& state, const Limits& limits, const std::string& name,
+                       const std::string& key_file, const std::string& passphrase_file);
+
 // Keeps the key of one Tanker v3 or v6 file as a version of the symmetric key `name`.
 StatusOr<v1::KeyVersionRef> AddSingleUseVersion(const Context& context, const std::string& name,
                                                 const crypto::Secret& secret, ByteView resource_id);

@@ -1,16 +1,18 @@
 #include "service/server.h"
 
+#include <algorithm>
+#include <array>
 #include <thread>
 #include <utility>
 
 #include "base/periodic.h"
+#include "proto/convert.h"
 #include "service/operations/housekeeper.h"
 #include "service/operations/keys.h"
 #include "service/routes.h"
 #include "service/rpc/listener.h"
 #include "service/rpc/transport.h"
 #include "service/rpc/unix_socket.h"
-#include "service/state/store_monitor.h"
 #include "service/telemetry/metrics.h"
 #include "service/telemetry/metrics_endpoint.h"
 
@@ -59,6 +61,41 @@ void WarnOfBindings(const CallerSettings& callers, const Catalog& catalog) {
     Log(LogLevel::kWarning,
         "nobody can administer this server; add a unix:PATH to --listen, or --bind 'CALLER admin'");
   }
+}
+
+// Whether the store can be read and the audit log written. One failure is forgiven, so that a busy
+// moment does not take a replica away.
+bool CheckReady(ServerState& state, int& failures_in_a_row) {
+  constexpr int kTooMany = 2;
+  Status status = state.store->LatestRevision().status();
+  if (status.ok()) status = state.ledger.Refresh();
+  if (status.ok()) status = state.audit.CheckWritable();
+  const int before = failures_in_a_row;
+  failures_in_a_row = status.ok() ? 0 : std::min(before + 1, kTooMany);
+  if (before < kTooMany && failures_in_a_row == kTooMany) {
+    Log(LogLevel::kError, "not ready", {{"error", MessageOf(status)}});
+  }
+  if (before == kTooMany && status.ok()) Log(LogLevel::kInfo, "ready again");
+  return failures_in_a_row < kTooMany;
+}
+
+void MeasureKeys(const Catalog& catalog) {
+  std::array<uint64_t, v1::KeyState_ARRAYSIZE> counts{};
+  const Time now = Now();
+  Time oldest = now;
+  for (const auto& [name, key] : catalog.keys().by_name()) {
+    for (const v1::KeyVersion& version : key->facts().versions()) {
+      if (v1::KeyState_IsValid(version.state())) ++counts[version.state()];
+      if (version.version() == key->facts().primary_version()) {
+        oldest = std::min(oldest, proto::FromProto(version.create_time()));
+      }
+    }
+  }
+  metrics::SetOldestKeyAge(now - oldest);
+  metrics::SetKeyVersions("enabled", counts[v1::KEY_STATE_ENABLED]);
+  metrics::SetKeyVersions("disabled", counts[v1::KEY_STATE_DISABLED]);
+  metrics::SetKeyVersions("destroy_scheduled", counts[v1::KEY_STATE_DESTROY_SCHEDULED]);
+  metrics::SetKeyVersions("destroyed", counts[v1::KEY_STATE_DESTROYED]);
 }
 
 // A closed store is ready all the same, or a load balancer would keep its administrator out too.
@@ -133,8 +170,7 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
   WarnOfBindings(settings.callers, *state->ledger.Read());
   Housekeeper housekeeper(*state, settings.limits);
   housekeeper.Tick();
-  StoreMonitor monitor(*state);
-  monitor.MeasureKeys();
+  MeasureKeys(*state->ledger.Read());
 
   Dispatcher dispatcher(*state, settings.limits, settings.callers.bindings);
   Listeners listeners(dispatcher);
@@ -145,12 +181,13 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
   }
 
   std::atomic<bool> store_ready = true;
+  int failed_checks = 0;
   {
     // Each on its own thread, so that a store that hangs delays neither the other nor a signal.
     const Periodic housekeeping(kTick, [&] { housekeeper.Tick(); });
     const Periodic checking(kTick, [&] {
-      store_ready = monitor.CheckReady();
-      monitor.MeasureKeys();
+      store_ready = CheckReady(*state, failed_checks);
+      MeasureKeys(*state->ledger.Read());
     });
     while (!wait_for_stop(kTick / 4)) listeners.Report(store_ready);
 

@@ -72,12 +72,10 @@ Status CheckRoomForRecipient(const GrantTable& grants, const v1::Grant& grant) {
 
 // Enough to find the visa at its issuer, and nothing that could be presented in its place.
 std::string DescribeVisa(const Visa& visa) {
-  crypto::Hasher hasher(crypto::HashKind::kSha256);
-  hasher.Update(AsBytes(visa.token));
   return fmt::format("{} visa iss {} sub {} source {} value {} sha256 {}", visa.assertion.type,
                      Quoted(visa.subject.issuer), Quoted(visa.subject.id),
                      Quoted(visa.assertion.source), Quoted(visa.assertion.value),
-                     ToHex(hasher.Finish()));
+                     ToHex(crypto::Sha256(AsBytes(visa.token))));
 }
 
 void AddIgnoredVisa(const Visa& visa, size_t index, PassportResponse& response) {

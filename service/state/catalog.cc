@@ -12,11 +12,7 @@ using store::v1::Record;
 namespace {
 
 // A record's id is ASCII and short, and the ids of files and datasets need be neither.
-std::string ShortFormOf(std::string_view id) {
-  crypto::Hasher hasher(crypto::HashKind::kSha256);
-  hasher.Update(AsBytes(id));
-  return ToHex(hasher.Finish());
-}
+std::string ShortFormOf(std::string_view id) { return ToHex(crypto::Sha256(AsBytes(id))); }
 
 }  // namespace
 

@@ -140,7 +140,6 @@ StatusOr<std::unique_ptr<Link>> Dialer::Dial() {
                  "template0`");
   }
   ASSIGN_OR_RETURN(auto link, Link::Adopt(std::move(handle), options_.timeout));
-  RETURN_IF_ERROR(link->SetUp());
   RETURN_IF_ERROR(WarnIfNotDurable(*link));
   return link;
 }

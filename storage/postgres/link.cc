@@ -108,20 +108,18 @@ StatusOr<std::unique_ptr<Link>> Link::Adopt(Handle handle, Duration timeout) {
     static_cast<Link*>(owner)->last_warning_ = FieldOf(*notice, PG_DIAG_MESSAGE_PRIMARY);
   };
   PQsetNoticeReceiver(link->handle_.get(), note, link.get());
-  return link;
-}
 
-// A pooler greets its client before it has chosen a session, so with a process id of its own
-// making.
-Status Link::SetUp() {
-  RETURN_IF_ERROR(Run("SELECT pg_backend_pid()", {}, [&](const Row& row) {
-    owns_session_ = row.Integer(0) == PQbackendPID(handle_.get());
+  // A pooler greets its client before it has chosen a session, so with a process id of its own
+  // making.
+  RETURN_IF_ERROR(link->Run("SELECT pg_backend_pid()", {}, [&](const Row& row) {
+    link->owns_session_ = row.Integer(0) == PQbackendPID(link->handle_.get());
     return OkStatus();
   }));
-  if (!owns_session_) return OkStatus();
+  if (!link->owns_session_) return link;
   // Settings that are made inside a transaction would be undone with it.
-  RETURN_IF_ERROR(QueueSettings());
-  return Run("SELECT 1");
+  RETURN_IF_ERROR(link->QueueSettings());
+  RETURN_IF_ERROR(link->Run("SELECT 1"));
+  return link;
 }
 
 Status Link::Begin(std::string_view begin) {

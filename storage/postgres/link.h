@@ -33,10 +33,9 @@ class Link {
  public:
   enum class State : uint8_t { kUsable, kStatementFailed, kClosedByPeer, kSilent };
 
+  // Finds out whether the session is ours alone, and if so gives it our settings.
   static StatusOr<std::unique_ptr<Link>> Adopt(Handle handle, Duration timeout);
 
-  // Finds out whether the session is ours alone, and if so gives it our settings.
-  Status SetUp();
   // Queues the statement that begins a transaction, which will have our settings.
   Status Begin(std::string_view begin);
   // Queues a statement whose rows nobody wants, to travel with the next.

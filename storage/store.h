@@ -1,7 +1,6 @@
 #ifndef HISTONE_STORAGE_STORE_H_
 #define HISTONE_STORAGE_STORE_H_
 
-#include <initializer_list>
 #include <memory>
 #include <optional>
 #include <string>
@@ -78,6 +77,9 @@ class Transaction {
 
   Status AllowPauses() { return connection_.AllowPauses(); }
 
+  // Deletes every row of the store, so that a restore can put another in its place.
+  Status Clear();
+
   // Nothing if the database holds no store yet.
   StatusOr<std::optional<StoreHeader>> FindHeader();
   StatusOr<StoreHeader> GetHeader();
@@ -98,6 +100,8 @@ class Transaction {
   StatusOr<std::vector<AuditRow>> LastAuditAndUpTo(int64_t sequence);
   // In order, for sequence numbers from `first` on, and at most `limit` rows.
   Status ForEachAudit(int64_t first, int64_t limit, Each<AuditRow> each);
+  // The whole log in order, a page at a time, so that no statement lasts long.
+  Status ForEveryAudit(Each<AuditRow> each);
   // The sequence number of the first row at or after `time`.
   StatusOr<std::optional<int64_t>> FirstAuditFrom(Time time);
   Status AppendAudit(std::span<const AuditRow> rows);
@@ -119,9 +123,6 @@ class Transaction {
   Status PutKeyUse(const KeyUseRow& row);
 
  private:
-  Status Run(std::string_view sql, std::initializer_list<Value> parameters);
-  Status Query(std::string_view sql, std::initializer_list<Value> parameters, RowHandler each);
-
   Connection& connection_;
 };
 

@@ -6,7 +6,9 @@
 
 #include "base/text.h"
 #include "crypto/random.h"
+#include "crypto/secret_file.h"
 #include "formats/keyfile/keyfile.h"
+#include "formats/text_file.h"
 #include "proto/convert.h"
 #include "service/operations/key_life.h"
 #include "service/operations/paging.h"
@@ -80,8 +82,9 @@ StatusOr<bool> IsSameImport(const std::shared_ptr<const StoredKey>& key, const S
   return stored->secret() == secret.secret();
 }
 
-void ShowDestroyTimes(const Catalog& catalog, google::protobuf::RepeatedPtrField<v1::Key>& keys) {
-  StoreClock::Get().Read(catalog.clock());
+// Adds the times of last use, and shows the ends of waits. `keys` is sorted by name.
+Status ShowTimes(ServerState& state, google::protobuf::RepeatedPtrField<v1::Key>& keys) {
+  StoreClock::Get().Read(state.ledger.Read()->clock());
   for (v1::Key& key : keys) {
     for (v1::KeyVersion& version : *key.mutable_versions()) {
       if (version.state() == v1::KEY_STATE_DESTROY_SCHEDULED) {
@@ -89,10 +92,6 @@ void ShowDestroyTimes(const Catalog& catalog, google::protobuf::RepeatedPtrField
       }
     }
   }
-}
-
-// `keys` is sorted by name.
-Status AddLastUse(ServerState& state, google::protobuf::RepeatedPtrField<v1::Key>& keys) {
   if (keys.empty()) return OkStatus();
   return state.store->Read([&](storage::Transaction& transaction) {
     return transaction.ForEachKeyUse(
@@ -167,6 +166,25 @@ StatusOr<v1::Key> ImportKey(const Context& context, v1::ImportKeyRequest& reques
   return DescribeKey(context.state, request.name());
 }
 
+Status ImportAtStartup(ServerState& state, const Limits& limits, const std::string& name,
+                       const std::string& key_file, const std::string& passphrase_file) {
+  ASSIGN_OR_RETURN(const crypto::Secret file,
+                   crypto::ReadSecretFile(key_file, limits.files.max_key_file_size));
+  crypto::Secret passphrase;
+  if (!passphrase_file.empty()) {
+    ASSIGN_OR_RETURN(const crypto::Secret text, crypto::ReadSecretFile(passphrase_file));
+    ASSIGN_OR_RETURN(passphrase, formats::ParseKeyPassphraseFile(text.Expose()));
+  }
+  v1::ImportKeyRequest request;
+  request.set_name(name);
+  request.set_key_file(file.Expose().data(), file.size());
+  request.set_passphrase(passphrase.Expose().data(), passphrase.size());
+  request.set_passphrase_is_empty(!passphrase_file.empty() && passphrase.empty());
+  const Rights rights = Rights::OfServer();
+  AuditEntry audit = AuditEntry::ByServer("ImportKey");
+  return ImportKey({state, limits, rights, audit}, request).status();
+}
+
 StatusOr<v1::Key> GetKey(const Context& context, const v1::GetKeyRequest& request) {
   RETURN_IF_ERROR(context.Authorize(request.name(), may::kSeeKeys));
   ASSIGN_OR_RETURN(v1::Key key, DescribeKey(context.state, request.name()));
@@ -185,8 +203,7 @@ StatusOr<v1::ListKeysResponse> ListKeys(const Context& context,
         if (listed) *response.add_keys() = key->facts();
         return listed;
       }));
-  ShowDestroyTimes(*context.state.ledger.Read(), *response.mutable_keys());
-  RETURN_IF_ERROR(AddLastUse(context.state, *response.mutable_keys()));
+  RETURN_IF_ERROR(ShowTimes(context.state, *response.mutable_keys()));
   return response;
 }
 
@@ -261,8 +278,7 @@ StatusOr<v1::Key> DescribeKey(ServerState& state, std::string_view name) {
   ASSIGN_OR_RETURN(const auto key, state.ledger.Read()->keys().Existing(name));
   google::protobuf::RepeatedPtrField<v1::Key> described;
   *described.Add() = key->facts();
-  ShowDestroyTimes(*state.ledger.Read(), described);
-  RETURN_IF_ERROR(AddLastUse(state, described));
+  RETURN_IF_ERROR(ShowTimes(state, described));
   return std::move(described[0]);
 }
 

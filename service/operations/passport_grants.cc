@@ -72,12 +72,10 @@ Status CheckRoomForRecipient(const GrantTable& grants, const v1::Grant& grant) {
 
 // Enough to find the visa at its issuer, and nothing that could be presented in its place.
 std::string DescribeVisa(const Visa& visa) {
-  crypto::Hasher hasher(crypto::HashKind::kSha256);
-  hasher.Update(AsBytes(visa.token));
   return fmt::format("{} visa iss {} sub {} source {} value {} sha256 {}", visa.assertion.type,
                      Quoted(visa.subject.issuer), Quoted(visa.subject.id),
                      Quoted(visa.assertion.source), Quoted(visa.assertion.value),
-                     ToHex(hasher.Finish()));
+                     ToHex(crypto::Sha256(AsBytes(visa.token))));
 }
 
 void AddIgnoredVisa(const Visa& visa, size_t index, PassportResponse& response) {
@@ -94,12 +92,10 @@ void AddIgnoredVisa(const Visa& visa, size_t index, PassportResponse& response) 
 // Tells the audit record of the visas that were used, and the caller of the rest.
 void AccountForVisas(const Passport& passport, const std::set<size_t>& used,
                      PassportResponse& response, v1::AuditEvent& event) {
-  std::string detail =
-      fmt::format("Passport of {} at {}, {} of {} visas used", Quoted(passport.user.id),
-                  Quoted(passport.user.issuer), used.size(), passport.visas.size());
+  std::string detail = fmt::format("{}, {} of {} visas used", NameOfPassport(response.user()),
+                                   used.size(), passport.visas.size());
   for (const v1::Grant& grant : response.grants()) {
-    detail += fmt::format("; {} until {}", Quoted(grant.dataset()),
-                          FormatTime(proto::FromProto(grant.expire_time())));
+    detail += LeadOfGrantEnd(grant.dataset()) + FormatTime(proto::FromProto(grant.expire_time()));
   }
   std::map<std::string_view, int> faults;
   for (size_t i = 0; i < passport.visas.size(); ++i) {
@@ -115,6 +111,14 @@ void AccountForVisas(const Passport& passport, const std::set<size_t>& used,
 }
 
 }  // namespace
+
+std::string NameOfPassport(const v1::PassportUser& user) {
+  return fmt::format("Passport of {} at {}", Quoted(user.subject()), Quoted(user.issuer()));
+}
+
+std::string LeadOfGrantEnd(std::string_view dataset) {
+  return fmt::format("; {} until ", Quoted(dataset));
+}
 
 StatusOr<v1::CreateGrantsFromPassportResponse> CreateGrantsFromPassport(
     const std::shared_ptr<PassportOffice>& office, const Context& context,

@@ -9,7 +9,6 @@
 #include "service/state/file_edits.h"
 #include "service/state/record_set.h"
 #include "service/telemetry/log.h"
-#include "storage/clearing.h"
 
 namespace histone::service {
 namespace {
@@ -28,19 +27,12 @@ Status RequireUnused(Transaction& transaction) {
   RETURN_IF_ERROR(transaction.ForEachRecordBetween("key/", "key0", 1, refuse));
   RETURN_IF_ERROR(transaction.ForEachKeyUse("", "\x7f", refuse));
   RETURN_IF_ERROR(transaction.files().ForEachFrom({}, {}, 1, refuse));
-  constexpr int64_t kPage = 1000;
   v1::AuditEvent event;
-  for (int64_t last = 0, count = kPage; count == kPage && last < INT64_MAX;) {
-    count = 0;
-    RETURN_IF_ERROR(transaction.ForEachAudit(last + 1, kPage, [&](const AuditRow& row) {
-      ++count;
-      last = row.sequence;
-      const bool had_key = event.ParseFromString(ToString(row.event)) && event.outcome() == "OK" &&
-                           event.key_version() != 0;
-      return had_key ? refuse(row) : OkStatus();
-    }));
-  }
-  return OkStatus();
+  return transaction.ForEveryAudit([&](const AuditRow& row) {
+    const bool had_key = event.ParseFromString(ToString(row.event)) && event.outcome() == "OK" &&
+                         event.key_version() != 0;
+    return had_key ? refuse(row) : OkStatus();
+  });
 }
 
 // Nothing tells how far the lost log went, nor that of another restore of this backup. But no log
@@ -186,13 +178,12 @@ Status Restore(const File& backup, std::unique_ptr<storage::Database> database,
   if (present.generation < 0) RETURN_IF_ERROR(store->database().NotePresence(false));
 
   v1::AuditHead head;
-  RETURN_IF_ERROR(store->database().Write([&](storage::Connection& connection) -> Status {
-    Transaction transaction(connection);
+  RETURN_IF_ERROR(store->Write([&](Transaction& transaction) -> Status {
     RETURN_IF_ERROR(transaction.AllowPauses());
     // In a shared database, a server may have made a key since. From here on it waits, and then
     // finds that the store is no longer its own.
     RETURN_IF_ERROR(RequireUnused(transaction));
-    RETURN_IF_ERROR(storage::ClearStore(connection));
+    RETURN_IF_ERROR(transaction.Clear());
     Loader loader(transaction, master_keys);
     RETURN_IF_ERROR(loader.Load(backup));
     ASSIGN_OR_RETURN(head, loader.Close(accept_changes));

@@ -19,10 +19,6 @@ struct Freeing {
   void operator()(auto* pointer) const { kFree(pointer); }
 };
 using Handle = std::unique_ptr<PGconn, Freeing<PQfinish>>;
-using OptionList = std::unique_ptr<PQconninfoOption, Freeing<PQconninfoFree>>;
-
-// Empty if it is not set.
-std::string_view ValueOf(const OptionList& options, std::string_view keyword);
 
 // kStoreUnavailable, for a cause that libpq or the server may have worded.
 Status Unavailable(std::string_view cause);
@@ -37,10 +33,9 @@ class Link {
  public:
   enum class State : uint8_t { kUsable, kStatementFailed, kClosedByPeer, kSilent };
 
+  // Finds out whether the session is ours alone, and if so gives it our settings.
   static StatusOr<std::unique_ptr<Link>> Adopt(Handle handle, Duration timeout);
 
-  // Finds out whether the session is ours alone, and if so gives it our settings.
-  Status SetUp();
   // Queues the statement that begins a transaction, which will have our settings.
   Status Begin(std::string_view begin);
   // Queues a statement whose rows nobody wants, to travel with the next.

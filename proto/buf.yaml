@@ -1,7 +1,8 @@
 version: v2
 lint:
   use: [STANDARD, COMMENTS]
-  # SDA chose these names.
+  # gRPC and SDA chose these names.
+  ignore: [grpc]
   ignore_only:
     PACKAGE_DIRECTORY_MATCH: [sda]
     PACKAGE_VERSION_SUFFIX: [sda]

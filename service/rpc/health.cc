@@ -1,6 +1,5 @@
 #include "service/rpc/health.h"
 
-#include <google/protobuf/wrappers.pb.h>
 #include <grpc/grpc.h>
 #include <grpcpp/impl/codegen/server_callback_handlers.h>
 #include <grpcpp/server_context.h>
@@ -8,20 +7,18 @@
 
 #include <optional>
 
+#include "grpc/health/v1/health.pb.h"
 #include "proto/wire.h"
 
 namespace histone::service {
 namespace {
 
 using grpc::ByteBuffer;
+using Response = grpc::health::v1::HealthCheckResponse;
+using State = Response::ServingStatus;
 
 constexpr size_t kMostHealthCalls = 2048;
 constexpr size_t kLongestHealthRequest = kKiB;
-
-// Debian ships no header for health.proto. Its two messages have one field each, as these do.
-using Request = google::protobuf::BytesValue;
-using Response = google::protobuf::UInt32Value;
-enum class State : uint8_t { kServing = 1, kNotServing = 2, kUnknownService = 3 };
 
 }  // namespace
 
@@ -48,17 +45,17 @@ class Health::Call final : public grpc::ServerBidiReactor<ByteBuffer, ByteBuffer
   // Tells the caller the state, if it has asked and does not know it yet. Needs the lock.
   void Update(bool healthy) {
     if (!service_ || writing_ || finished_) return;
-    State state = healthy ? State::kServing : State::kNotServing;
+    State state = healthy ? Response::SERVING : Response::NOT_SERVING;
     if (!health_.services_.contains(*service_)) {
-      state = *service_ == "liveness" ? State::kServing : State::kUnknownService;
+      state = *service_ == "liveness" ? Response::SERVING : Response::SERVICE_UNKNOWN;
     }
     if (std::exchange(sent_, state) == state) return;
-    if (!watches_ && state == State::kUnknownService) {
+    if (!watches_ && state == Response::SERVICE_UNKNOWN) {
       End({grpc::NOT_FOUND, "the server has no such service"});
       return;
     }
     Response response;
-    response.set_value(static_cast<uint32_t>(state));
+    response.set_status(state);
     response_ = wire::Encode(response);
     if (watches_) {
       writing_ = true;
@@ -70,12 +67,12 @@ class Health::Call final : public grpc::ServerBidiReactor<ByteBuffer, ByteBuffer
   }
 
   void OnReadDone(bool ok) override {
-    Request request;
+    grpc::health::v1::HealthCheckRequest request;
     const bool valid =
         ok && request_.Length() <= kLongestHealthRequest && wire::Decode(request_, request);
     const MutexLock lock(health_.mutex_);
     if (valid) {
-      service_ = request.value();
+      service_ = request.service();
       Update(health_.healthy_);
     } else {
       End({grpc::INVALID_ARGUMENT, "send a HealthCheckRequest of at most 1 KiB"});

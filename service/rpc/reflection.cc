@@ -2,171 +2,60 @@
 
 #include <google/protobuf/descriptor.h>
 #include <google/protobuf/descriptor.pb.h>
-#include <google/protobuf/empty.pb.h>
-#include <google/protobuf/text_format.h>
 #include <grpc/grpc.h>
 
 #include <algorithm>
 
+#include "grpc/reflection/v1/reflection.pb.h"
 #include "proto/wire.h"
 
 namespace histone::service {
 namespace {
 
-using google::protobuf::DescriptorPool;
 using google::protobuf::FileDescriptor;
-using google::protobuf::UnknownField;
-using google::protobuf::UnknownFieldSet;
-
-// Debian ships no header for the messages of reflection.proto, so their fields go by number.
-namespace request {
-constexpr int kHost = 1;
-constexpr int kFileByName = 3;
-constexpr int kFileWithSymbol = 4;
-constexpr int kFileWithExtension = 5;
-constexpr int kExtensionsOfType = 6;
-constexpr int kListServices = 7;
-}  // namespace request
-
-namespace response {
-constexpr int kHost = 1;
-constexpr int kRequest = 2;
-constexpr int kFiles = 4;
-constexpr int kExtensions = 5;
-constexpr int kServices = 6;
-constexpr int kError = 7;
-}  // namespace response
-
-std::string Serialized(const UnknownFieldSet& fields) {
-  std::string bytes;
-  fields.SerializeToString(&bytes);
-  return bytes;
-}
-
-// A message with each of `values` as its field 1.
-std::string MessageWith(const std::vector<std::string>& values) {
-  UnknownFieldSet fields;
-  for (const std::string& value : values) fields.AddLengthDelimited(1, value);
-  return Serialized(fields);
-}
+using Question = grpc::reflection::v1::ServerReflectionRequest;
+using Answer = grpc::reflection::v1::ServerReflectionResponse;
 
 // The file, then all that it imports.
-std::string FileList(const FileDescriptor* first) {
+void AddFiles(const FileDescriptor* first, Answer& answer) {
+  if (first == nullptr) return;
   std::vector<const FileDescriptor*> files = {first};
-  std::vector<std::string> encoded;
   for (size_t next = 0; next < files.size(); ++next) {
     const FileDescriptor& file = *files[next];
     google::protobuf::FileDescriptorProto description;
     file.CopyTo(&description);
-    encoded.push_back(description.SerializeAsString());
+    answer.mutable_files()->add_descriptors(description.SerializeAsString());
     for (int index = 0; index < file.dependency_count(); ++index) {
       const FileDescriptor* imported = file.dependency(index);
       if (std::ranges::find(files, imported) == files.end()) files.push_back(imported);
     }
   }
-  return MessageWith(encoded);
 }
 
-std::string ServiceList(std::vector<std::string> services) {
-  for (std::string& service : services) service = MessageWith({service});
-  return MessageWith(services);
-}
-
-struct Answer {
-  int field;
-  std::string message;
-};
-
-Answer Failure(grpc::StatusCode code, const std::string& text) {
-  UnknownFieldSet fields;
-  fields.AddVarint(1, code);
-  fields.AddLengthDelimited(2, text);
-  return {response::kError, Serialized(fields)};
-}
-
-Answer NotFound() { return Failure(grpc::NOT_FOUND, "the server's .proto files do not have that"); }
-
-Answer FileAnswer(const FileDescriptor* file) {
-  return file != nullptr ? Answer{response::kFiles, FileList(file)} : NotFound();
-}
-
-// Health is served without generated code, so its description stands here.
-constexpr const char* kHealthFile = R"(
-  name: "grpc/health/v1/health.proto" package: "grpc.health.v1" syntax: "proto3"
-  message_type {
-    name: "HealthCheckRequest"
-    field { name: "service" number: 1 label: LABEL_OPTIONAL type: TYPE_STRING }
+Answer AnswerTo(const Question& question, const std::vector<std::string>& services) {
+  const auto& pool = *google::protobuf::DescriptorPool::generated_pool();
+  Answer answer;
+  answer.set_host(question.host());
+  *answer.mutable_request() = question;
+  // None of our files declares an extension, so such a file is never found, and a type has none.
+  if (question.has_file_by_filename()) {
+    AddFiles(pool.FindFileByName(question.file_by_filename()), answer);
+  } else if (question.has_file_containing_symbol()) {
+    AddFiles(pool.FindFileContainingSymbol(question.file_containing_symbol()), answer);
+  } else if (question.has_all_extension_numbers_of_type()) {
+    const std::string& type = question.all_extension_numbers_of_type();
+    if (pool.FindMessageTypeByName(type) != nullptr) answer.mutable_extended_type()->set_name(type);
+  } else if (question.has_list_services()) {
+    for (const std::string& name : services) answer.mutable_list()->add_services()->set_name(name);
+  } else if (!question.has_file_containing_extension()) {
+    answer.mutable_error()->set_code(grpc::UNIMPLEMENTED);
+    answer.mutable_error()->set_message("the request asks for nothing that the server offers");
   }
-  message_type {
-    name: "HealthCheckResponse"
-    field { name: "status" number: 1 label: LABEL_OPTIONAL type_name: "ServingStatus" }
-    enum_type {
-      name: "ServingStatus"
-      value { name: "UNKNOWN" number: 0 }
-      value { name: "SERVING" number: 1 }
-      value { name: "NOT_SERVING" number: 2 }
-      value { name: "SERVICE_UNKNOWN" number: 3 }
-    }
+  if (answer.answer_case() == Answer::ANSWER_NOT_SET) {
+    answer.mutable_error()->set_code(grpc::NOT_FOUND);
+    answer.mutable_error()->set_message("the server's .proto files do not have that");
   }
-  service {
-    name: "Health"
-    method { name: "Check" input_type: "HealthCheckRequest" output_type: "HealthCheckResponse" }
-    method {
-      name: "Watch" input_type: "HealthCheckRequest" output_type: "HealthCheckResponse"
-      server_streaming: true
-    }
-  })";
-
-const DescriptorPool& ServedFiles() {
-  static const DescriptorPool* const pool = [] {
-    auto* const files = new DescriptorPool(DescriptorPool::generated_pool());
-    google::protobuf::FileDescriptorProto health;
-    google::protobuf::TextFormat::ParseFromString(kHealthFile, &health);
-    files->BuildFile(health);
-    return files;
-  }();
-  return *pool;
-}
-
-// `question` is the request's field that says what is wanted.
-Answer AnswerTo(const UnknownField* question, const std::vector<std::string>& services) {
-  const DescriptorPool& pool = ServedFiles();
-  switch (question != nullptr ? question->number() : 0) {
-    case request::kFileByName:
-      return FileAnswer(pool.FindFileByName(question->length_delimited()));
-    case request::kFileWithSymbol:
-      return FileAnswer(pool.FindFileContainingSymbol(question->length_delimited()));
-    case request::kFileWithExtension:  // None of our files declares an extension.
-      return NotFound();
-    case request::kExtensionsOfType:
-      if (pool.FindMessageTypeByName(question->length_delimited()) == nullptr) return NotFound();
-      return {response::kExtensions, MessageWith({question->length_delimited()})};
-    case request::kListServices:
-      return {response::kServices, ServiceList(services)};
-    default:
-      return Failure(grpc::UNIMPLEMENTED, "the request asks for nothing that the server offers");
-  }
-}
-
-void Respond(const UnknownFieldSet& fields, const std::vector<std::string>& services,
-             UnknownFieldSet& reply) {
-  const UnknownField* question = nullptr;
-  for (int index = 0; index < fields.field_count(); ++index) {
-    const UnknownField& field = fields.field(index);
-    if (field.type() != UnknownField::TYPE_LENGTH_DELIMITED) continue;
-    if (field.number() == request::kHost) {
-      reply.AddLengthDelimited(response::kHost, field.length_delimited());
-    } else if (field.number() <= request::kListServices) {
-      question = &field;
-    }
-  }
-  const Answer answer = AnswerTo(question, services);
-  reply.AddLengthDelimited(response::kRequest, Serialized(fields));
-  reply.AddLengthDelimited(answer.field, answer.message);
-}
-
-UnknownFieldSet& FieldsOf(google::protobuf::Empty& message) {
-  return *google::protobuf::Empty::GetReflection()->MutableUnknownFields(&message);
+  return answer;
 }
 
 }  // namespace
@@ -192,12 +81,11 @@ void Reflection::Admit(grpc_call* call) {
 grpc::Status Reflection::AnswerAll(const RawCall& call) const {
   constexpr size_t kLongestRequest = 4 * kKiB;
   for (grpc::ByteBuffer bytes; call.idle.Wait([&] { return call.stream.Read(&bytes); });) {
-    google::protobuf::Empty question;
+    Question question;
     if (bytes.Length() > kLongestRequest || !wire::Decode(bytes, question)) {
       return {grpc::INVALID_ARGUMENT, "send a ServerReflectionRequest of at most 4 KiB"};
     }
-    google::protobuf::Empty reply;
-    Respond(FieldsOf(question), services_, FieldsOf(reply));
+    const Answer reply = AnswerTo(question, services_);
     if (!call.idle.Wait([&] { return call.stream.Write(wire::Encode(reply)); })) break;
   }
   return grpc::Status::OK;

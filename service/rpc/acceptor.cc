@@ -5,14 +5,16 @@
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 #include <cerrno>
+#include <filesystem>
 #include <system_error>
 
 #include "absl/strings/strip.h"
 #include "base/text.h"
-#include "service/rpc/unix_socket.h"
 
 namespace histone::service {
 namespace {
@@ -32,13 +34,10 @@ in_port_t& PortIn(sockaddr* address) { return reinterpret_cast<sockaddr_in*>(add
 
 }  // namespace
 
-StatusOr<std::unique_ptr<Acceptor>> Acceptor::Start(const std::string& address,
-                                                    Connections& connections, Take take) {
-  auto acceptor = std::make_unique<Acceptor>(connections, std::move(take));
-  RETURN_IF_ERROR(address.starts_with(kUnixPrefix) ? acceptor->ListenOnPath(address)
-                                                   : acceptor->ListenOnPort(address));
-  acceptor->thread_ = std::jthread(std::bind_front(&Acceptor::Run, acceptor.get()));
-  return acceptor;
+Status Acceptor::Listen(const std::string& address) {
+  RETURN_IF_ERROR(address.starts_with(kUnixPrefix) ? ListenOnPath(address) : ListenOnPort(address));
+  thread_ = std::jthread(std::bind_front(&Acceptor::Run, this));
+  return OkStatus();
 }
 
 Acceptor::~Acceptor() {
@@ -48,11 +47,38 @@ Acceptor::~Acceptor() {
   if (!path_.empty()) unlink(path_.c_str());
 }
 
+// A socket that is there already is replaced, unless another server answers on it.
 Status Acceptor::ListenOnPath(const std::string& address) {
-  ASSIGN_OR_RETURN(File socket, ListenOnUnixSocket(address));
-  path_ = socket.name();
+  std::error_code ignored;
+  const std::filesystem::path path =
+      std::filesystem::absolute(address.substr(kUnixPrefix.size()), ignored).lexically_normal();
+  sockaddr_un name{.sun_family = AF_UNIX};
+  if (!path.has_filename() || path.native().size() >= sizeof(name.sun_path)) {
+    return Error(Reason::kInvalidArgument,
+                 "{} cannot be a Unix socket; give --listen a file's path of at most {} bytes",
+                 Quoted(path.native()), sizeof(name.sun_path) - 1);
+  }
+  RETURN_IF_ERROR(CreatePrivateDirectories(path.parent_path()));
+
+  path.native().copy(name.sun_path, sizeof(name.sun_path) - 1);
+  const File probe(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0), "a socket");
+  if (connect(probe.descriptor(), reinterpret_cast<const sockaddr*>(&name), sizeof(name)) == 0) {
+    return Error(Reason::kAlreadyExists,
+                 "another server is listening on {}; stop it, or choose another --listen",
+                 Quoted(path.native()));
+  }
+  // The socket takes its mode from the mask, so it is private from its first moment.
+  umask(S_IRWXG | S_IRWXO);
+  if (std::filesystem::is_socket(path, ignored)) std::filesystem::remove(path, ignored);
+  File listening(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0), path.native());
+  if (bind(listening.descriptor(), reinterpret_cast<const sockaddr*>(&name), sizeof(name)) != 0 ||
+      listen(listening.descriptor(), SOMAXCONN) != 0) {
+    return Error(Reason::kIo, "cannot listen on {}: {}", Quoted(path.native()),
+                 std::generic_category().message(errno));
+  }
+  path_ = path.native();
   address_ = fmt::format("{}{}", kUnixPrefix, path_);
-  sockets_.push_back(std::move(socket));
+  sockets_.push_back(std::move(listening));
   return OkStatus();
 }
 

@@ -2,7 +2,6 @@
 #define HISTONE_SERVICE_RPC_ACCEPTOR_H_
 
 #include <functional>
-#include <memory>
 #include <string>
 #include <thread>
 #include <vector>
@@ -12,6 +11,8 @@
 
 namespace histone::service {
 
+inline constexpr std::string_view kUnixPrefix = "unix:";
+
 // Listens on one address, and hands over each connection that there is room for. gRPC's own would
 // stop listening for good the first time that no descriptor is free.
 class Acceptor {
@@ -19,14 +20,13 @@ class Acceptor {
   // Takes ownership of a descriptor. Called on the acceptor's thread.
   using Take = std::function<void(int)>;
 
-  // `address` is unix:PATH or HOST:PORT. `connections` must outlive the result.
-  static StatusOr<std::unique_ptr<Acceptor>> Start(const std::string& address,
-                                                   Connections& connections, Take take);
-
+  // `connections` must outlive it.
   Acceptor(Connections& connections, Take take)
       : connections_(connections), take_(std::move(take)) {}
   ~Acceptor();
 
+  // Call once, with unix:PATH or HOST:PORT. Only this user can open a Unix socket.
+  Status Listen(const std::string& address);
   // With the port that was chosen, if 0 was asked for.
   const std::string& address() const { return address_; }
 

@@ -16,7 +16,6 @@
 #include "service/rpc/health.h"
 #include "service/rpc/reflection.h"
 #include "service/rpc/transport.h"
-#include "service/rpc/unix_socket.h"
 
 namespace histone::service {
 namespace {
@@ -47,12 +46,12 @@ class GrpcListener final : public Listener {
         options_.tls ? options_.tls : grpc::InsecureServerCredentials());
     server_ = builder.BuildAndStart();
     if (server_ == nullptr) return Error(Reason::kInternal, "gRPC cannot start");
-    ASSIGN_OR_RETURN(
-        acceptor_, Acceptor::Start(options_.address, connections_, [this](int descriptor) {
-          grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters connection;
-          connection.fd = descriptor;
-          entrance_->HandleNewConnection(&connection);
-        }));
+    acceptor_.emplace(connections_, [this](int descriptor) {
+      grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters connection;
+      connection.fd = descriptor;
+      entrance_->HandleNewConnection(&connection);
+    });
+    RETURN_IF_ERROR(acceptor_->Listen(options_.address));
     bound_address_ = acceptor_->address();
     return OkStatus();
   }
@@ -135,7 +134,7 @@ class GrpcListener final : public Listener {
   Health health_;
   std::unique_ptr<grpc::Server> server_;
   std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> entrance_;
-  std::unique_ptr<Acceptor> acceptor_;
+  std::optional<Acceptor> acceptor_;
 };
 
 }  // namespace

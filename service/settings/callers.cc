@@ -3,8 +3,8 @@
 #include "absl/strings/str_split.h"
 #include "base/process.h"
 #include "service/identity/network_authenticator.h"
+#include "service/rpc/acceptor.h"
 #include "service/rpc/tls.h"
-#include "service/rpc/unix_socket.h"
 #include "service/telemetry/log.h"
 
 namespace histone::service {

@@ -7,25 +7,32 @@
 #include <cstdlib>
 #include <utility>
 
+#include "base/periodic.h"
 #include "formats/text_file.h"
-#include "service/identity/reloading.h"
+#include "service/telemetry/log.h"
 
 namespace histone::service {
 namespace {
 
 using crypto::TlsFiles;
-using Files = std::shared_ptr<const Reloading<TlsFiles>>;
 
 // gRPC's own file watcher would put a broken or mismatched file to use. Its C core can instead ask
 // before each handshake, which the C++ API does not offer.
 class ReloadingCredentials final : public grpc::ServerCredentials {
  public:
-  ReloadingCredentials(Files files, grpc_ssl_client_certificate_request_type request)
-      : files_(std::move(files)),
+  ReloadingCredentials(crypto::TlsPaths paths, TlsFiles files,
+                       grpc_ssl_client_certificate_request_type request)
+      : paths_(std::move(paths)),
+        files_(std::move(files)),
         core_(grpc_ssl_server_credentials_create_with_options(
                   grpc_ssl_server_credentials_create_options_using_config_fetcher(request, Fetch,
                                                                                   this)),
               grpc_server_credentials_release) {}
+
+  Time expiry() const {
+    const MutexLock lock(mutex_);
+    return files_.expiry;
+  }
 
   // Callers are checked by an Authenticator; a processor that never ran would be a hole.
   void SetAuthMetadataProcessor(
@@ -42,22 +49,38 @@ class ReloadingCredentials final : public grpc::ServerCredentials {
       void* context, grpc_ssl_server_certificate_config** config) {
     auto& self = *static_cast<ReloadingCredentials*>(context);
     const MutexLock lock(self.mutex_);
-    const std::shared_ptr<const TlsFiles> files = self.files_->Get();
-    if (std::exchange(self.in_use_, files) == files) {
-      return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
-    }
-    const crypto::Secret key = crypto::Secret::Join({files->key.Expose(), Bytes{0}});
-    const grpc_ssl_pem_key_cert_pair pair{AsText(key.Expose()).data(), files->chain.c_str()};
+    if (!std::exchange(self.is_new_, false)) return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
+    const TlsFiles& files = self.files_;
+    const crypto::Secret key = crypto::Secret::Join({files.key.Expose(), Bytes{0}});
+    const grpc_ssl_pem_key_cert_pair pair{AsText(key.Expose()).data(), files.chain.c_str()};
     // gRPC insists on roots even where it asks for no client certificate and so never uses them.
-    const std::string& roots = files->authorities.empty() ? files->chain : files->authorities;
+    const std::string& roots = files.authorities.empty() ? files.chain : files.authorities;
     *config = grpc_ssl_server_certificate_config_create(roots.c_str(), &pair, 1);
     return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
   }
 
-  const Files files_;
-  Mutex mutex_;
-  std::shared_ptr<const TlsFiles> in_use_ ABSL_GUARDED_BY(mutex_);
+  // Comparing what is read, rather than watching the files, works however they are replaced.
+  void Reload() {
+    StatusOr<TlsFiles> fresh = TlsFiles::Read(paths_, formats::DecodeText);
+    if (std::exchange(last_status_, fresh.status()) != fresh.status() && !fresh.ok()) {
+      Log(LogLevel::kError, "cannot reload; keeping what was loaded before",
+          {{"what", "TLS files"}, {"error", MessageOf(fresh.status())}});
+    }
+    if (const MutexLock lock(mutex_); fresh.ok() && *fresh != files_) {
+      files_ = *std::move(fresh);
+      is_new_ = true;
+      Log(LogLevel::kInfo, "reloaded", {{"what", "TLS files"}});
+    }
+  }
+
+  const crypto::TlsPaths paths_;
+  Status last_status_;
+  mutable Mutex mutex_;
+  TlsFiles files_ ABSL_GUARDED_BY(mutex_);
+  // Until gRPC has fetched them.
+  bool is_new_ ABSL_GUARDED_BY(mutex_) = true;
   const std::unique_ptr<grpc_server_credentials, decltype(&grpc_server_credentials_release)> core_;
+  Periodic looking_{std::chrono::seconds(1), [this] { Reload(); }};
 };
 
 }  // namespace
@@ -70,16 +93,14 @@ void RequireTls13() {
 }
 
 StatusOr<ServerTls> StartTls(const crypto::TlsPaths& paths, bool certificate_optional) {
-  ASSIGN_OR_RETURN(const Files files,
-                   Reloading<TlsFiles>::Start(
-                       "TLS files", std::bind_front(TlsFiles::Read, paths, formats::DecodeText)));
+  ASSIGN_OR_RETURN(TlsFiles files, TlsFiles::Read(paths, formats::DecodeText));
   auto request = GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE;
   if (!paths.authorities.empty()) {
     request = certificate_optional ? GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY
                                    : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY;
   }
-  return ServerTls{std::make_shared<ReloadingCredentials>(files, request),
-                   [files] { return files->Get()->expiry; }};
+  const auto credentials = std::make_shared<ReloadingCredentials>(paths, std::move(files), request);
+  return ServerTls{credentials, [credentials] { return credentials->expiry(); }};
 }
 
 }  // namespace histone::service

@@ -4,11 +4,35 @@
 #include <iterator>
 
 #include "base/text.h"
-#include "service/rpc/call_workspace.h"
 #include "service/telemetry/log.h"
 
 namespace histone::service {
 namespace {
+
+// One call's shares of max_buffer_memory and max_spool_size, given back when it ends.
+class CallWorkspace final : public formats::Workspace {
+ public:
+  // What any stream holds: its HTTP/2 window, a message coming in and a few going out.
+  static constexpr uint64_t kStreamBuffers = 7 * kMiB;
+
+  // The arguments must outlive it.
+  CallWorkspace(const Limits& limits, Budget& memory, Budget& disk, std::string_view caller,
+                const Exchange& exchange)
+      : Workspace(
+            {16 * kMiB, limits.spool_dir, "the server cannot spool the message (see --spool-dir)"}),
+        memory_(memory, caller),
+        disk_(disk, caller),
+        exchange_(exchange) {}
+
+  Status Reserve(uint64_t size) override { return memory_.Take(size); }
+  Status ReserveDisk(uint64_t size) override { return disk_.Take(size); }
+  Status CheckAlive() const override { return exchange_.CheckAlive(); }
+
+ private:
+  Budget::Share memory_;
+  Budget::Share disk_;
+  const Exchange& exchange_;
+};
 
 // A store's own words can name its host, its user and files of the server.
 Status WithoutDetail(const Status& fault, std::string_view request_id) {
@@ -51,7 +75,7 @@ void LogCall(const v1::AuditEvent& event, const Status& status) {
 struct Dispatcher::Visit {
   const Route& route;
   const Authenticator& authenticator;
-  IncomingCall& call;
+  GrpcCall& call;
   Budget::Share slot;
   Credentials credentials;
   Identity identity;
@@ -62,8 +86,7 @@ struct Dispatcher::Visit {
   AuditEntry audit;
 };
 
-Status Dispatcher::Serve(const Route& route, const Authenticator& authenticator,
-                         IncomingCall& call) {
+Status Dispatcher::Serve(const Route& route, const Authenticator& authenticator, GrpcCall& call) {
   Visit visit{route, authenticator, call, {calls_, authenticator.only_caller()}};
   v1::AuditEvent& event = visit.audit.event;
   event.set_action(std::string(route.name()));
@@ -84,7 +107,7 @@ Status Dispatcher::Shed(const Visit& visit, Status refusal) {
 }
 
 Status Dispatcher::Attend(Visit& visit) {
-  IncomingCall& call = visit.call;
+  GrpcCall& call = visit.call;
   v1::AuditEvent& event = visit.audit.event;
   visit.credentials = call.credentials();
   if (Status known = Authenticate(visit); !known.ok()) {

@@ -1,40 +1,17 @@
 #ifndef HISTONE_SERVICE_RPC_DISPATCHER_H_
 #define HISTONE_SERVICE_RPC_DISPATCHER_H_
 
-#include <functional>
 #include <utility>
 #include <vector>
 
 #include "service/identity/authenticator.h"
 #include "service/rpc/budget.h"
+#include "service/rpc/grpc_call.h"
 #include "service/rpc/route.h"
 #include "service/telemetry/metrics.h"
 #include "service/telemetry/throttle.h"
 
 namespace histone::service {
-
-// A call as the transport hands it over.
-class IncomingCall : public Exchange {
- public:
-  virtual Credentials credentials() const = 0;
-  // Waits for the first message, which Receive() then decodes.
-  virtual Status AwaitRequest() = 0;
-  // Large messages reserve from `workspace` what they take once decoded. Call before Receive().
-  virtual void DecodeWithin(formats::Workspace& workspace) = 0;
-  // `gate` runs before each message or piece of data is sent, and stops it by failing.
-  virtual void GateSending(std::function<Status()> gate) = 0;
-  // Waits until all that was sent has been handed to the network.
-  virtual Status Drain() = 0;
-  // The last message. It does not pass the gate.
-  virtual void Reply(const google::protobuf::Message& response) = 0;
-
-  // A call that turns out to be a part of another ends with that one's id.
-  std::string request_id;
-  // Whether an earlier call on its connection had a known caller.
-  bool is_on_known_connection = false;
-  // Set once this one has.
-  bool has_known_caller = false;
-};
 
 // The one path of every RPC: authenticate, authorize, do, audit, reply. Thread-safe.
 class Dispatcher {
@@ -43,7 +20,7 @@ class Dispatcher {
   Dispatcher(ServerState& state, const Limits& limits, std::vector<v1::RoleBinding> bindings)
       : state_(state), limits_(limits), settings_bindings_(std::move(bindings)) {}
 
-  Status Serve(const Route& route, const Authenticator& authenticator, IncomingCall& call);
+  Status Serve(const Route& route, const Authenticator& authenticator, GrpcCall& call);
 
   const Limits& limits() const { return limits_; }
   metrics::Load load() const {

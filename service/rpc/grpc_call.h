@@ -5,8 +5,10 @@
 #include <thread>
 
 #include "base/queue.h"
+#include "formats/workspace.h"
 #include "proto/wire.h"
-#include "service/rpc/dispatcher.h"
+#include "service/identity/authenticator.h"
+#include "service/rpc/exchange.h"
 #include "service/rpc/raw_service.h"
 #include "service/telemetry/metrics.h"
 
@@ -15,7 +17,7 @@ namespace histone::service {
 // A call over gRPC. The cipher writes straight into the buffers that gRPC sends, and a second
 // thread sends them, so that receiving, cipher work and sending overlap. The queue between the two
 // is short, which is what holds the input back when the caller reads slowly.
-class GrpcCall final : public IncomingCall, private formats::Sink {
+class GrpcCall final : public Exchange, private formats::Sink {
  public:
   explicit GrpcCall(const RawCall& call)
       : context_(call.context), stream_(call.stream), idle_(call.idle) {}
@@ -27,14 +29,26 @@ class GrpcCall final : public IncomingCall, private formats::Sink {
   formats::Sink& data() override { return *this; }
   Status CheckAlive() const override;
 
-  Credentials credentials() const override;
-  Status AwaitRequest() override;
-  void DecodeWithin(formats::Workspace& workspace) override { workspace_ = &workspace; }
-  void GateSending(std::function<Status()> gate) override { gate_ = std::move(gate); }
-  Status Drain() override;
-  void Reply(const google::protobuf::Message& response) override;
+  Credentials credentials() const;
+  // Waits for the first message, which Receive() then decodes.
+  Status AwaitRequest();
+  // Large messages reserve from `workspace` what they take once decoded. Call before Receive().
+  void DecodeWithin(formats::Workspace& workspace) { workspace_ = &workspace; }
+  // `gate` runs before each message or piece of data is sent, and stops it by failing.
+  void GateSending(std::function<Status()> gate) { gate_ = std::move(gate); }
+  // Waits until all that was sent has been handed to the network.
+  Status Drain();
+  // The last message. It does not pass the gate.
+  void Reply(const google::protobuf::Message& response);
 
   metrics::Traffic traffic() const { return traffic_; }
+
+  // A call that turns out to be a part of another ends with that one's id.
+  std::string request_id;
+  // Whether an earlier call on its connection had a known caller.
+  bool is_on_known_connection = false;
+  // Set once this one has.
+  bool has_known_caller = false;
 
  private:
   Status Write(ByteView bytes) override;

@@ -1,6 +1,8 @@
 #ifndef HISTONE_SERVICE_IDENTITY_AUTHENTICATOR_H_
 #define HISTONE_SERVICE_IDENTITY_AUTHENTICATOR_H_
 
+#include <memory>
+#include <optional>
 #include <set>
 #include <string>
 #include <string_view>
@@ -8,7 +10,9 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
+#include "base/clock.h"
 #include "base/error.h"
+#include "service/identity/credential_cache.h"
 
 namespace histone::service {
 
@@ -43,29 +47,38 @@ StatusOr<std::string> CallerName(std::string_view kind, std::string_view name);
 // Asked before a wait for an issuer's keys, which holds a thread for a caller who is not known yet.
 using MayWait = absl::FunctionRef<bool()>;
 
+class TokenVerifier;
+
 // Says who is calling. Each listener has one. Thread-safe.
 class Authenticator {
  public:
-  virtual ~Authenticator() = default;
-  // Fails with kUnauthenticated or kIssuerUnavailable.
-  virtual StatusOr<Identity> Authenticate(const Credentials& credentials,
-                                          MayWait may_wait) const = 0;
-  // Who is calling, if that is known without a look at the credentials.
-  virtual std::string_view only_caller() const { return {}; }
-};
+  // For a listener where being able to connect is the credential.
+  explicit Authenticator(Identity everyone) : everyone_(std::move(everyone)) {}
+  // Names a caller by its bearer token if it sends one and `tokens` is not null, and otherwise by
+  // the certificate that TLS verified.
+  Authenticator(bool takes_certificates, std::shared_ptr<TokenVerifier> tokens)
+      : takes_certificates_(takes_certificates), tokens_(std::move(tokens)) {}
 
-// For a listener where being able to connect is the credential.
-class FixedIdentity final : public Authenticator {
- public:
-  explicit FixedIdentity(Identity identity) : identity_(std::move(identity)) {}
-  StatusOr<Identity> Authenticate(const Credentials& /*credentials*/,
-                                  MayWait /*may_wait*/) const override {
-    return identity_;
+  // Fails with kUnauthenticated or kIssuerUnavailable.
+  StatusOr<Identity> Authenticate(const Credentials& credentials, MayWait may_wait) const;
+  // Who is calling, if that is known without a look at the credentials.
+  std::string_view only_caller() const {
+    return everyone_ ? std::string_view(everyone_->caller) : "";
   }
-  std::string_view only_caller() const override { return identity_.caller; }
 
  private:
-  const Identity identity_;
+  struct Certified {
+    std::string caller;
+    Time end;
+  };
+
+  static StatusOr<Certified> ClaimOfCertificate(const Credentials& credentials);
+  StatusOr<Identity> ByCertificate(const Credentials& credentials) const;
+
+  const std::optional<Identity> everyone_;
+  const bool takes_certificates_ = false;
+  const std::shared_ptr<TokenVerifier> tokens_;
+  mutable CredentialCache<Certified> certificates_;
 };
 
 }  // namespace histone::service

@@ -2,7 +2,6 @@
 
 #include "absl/strings/str_split.h"
 #include "base/process.h"
-#include "service/identity/network_authenticator.h"
 #include "service/rpc/acceptor.h"
 #include "service/rpc/tls.h"
 #include "service/telemetry/log.h"
@@ -46,7 +45,7 @@ Status CheckCombination(const CallerSettings& settings) {
 
 ListenerOptions OpenTo(const std::string& address, Identity everyone) {
   return {.address = address,
-          .authenticator = std::make_shared<FixedIdentity>(std::move(everyone))};
+          .authenticator = std::make_shared<Authenticator>(std::move(everyone))};
 }
 
 // All listeners share `tokens`, which the first that needs it starts.
@@ -79,10 +78,11 @@ StatusOr<ListenerOptions> ListenerFor(const std::string& address, const CallerSe
   if (!tokens) {
     ASSIGN_OR_RETURN(tokens, StartTokenVerifier(settings.tokens));
   }
-  return ListenerOptions{.address = address,
-                         .tls = std::move(tls.credentials),
-                         .certificate_expiry = std::move(tls.expiry),
-                         .authenticator = NetworkAuthenticator(takes_certificates, tokens)};
+  return ListenerOptions{
+      .address = address,
+      .tls = std::move(tls.credentials),
+      .certificate_expiry = std::move(tls.expiry),
+      .authenticator = std::make_shared<Authenticator>(takes_certificates, tokens)};
 }
 
 }  // namespace

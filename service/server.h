@@ -8,8 +8,7 @@
 namespace histone::service {
 
 // Opens the store and serves until `wait_for_stop` returns true, then lets the calls under way end.
-// `wait_for_stop` waits for at most the time that it is given. If a listener dies it stops in the
-// same way and fails, so that a supervisor starts the server again.
+// `wait_for_stop` waits for at most the time that it is given.
 Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait_for_stop);
 
 }  // namespace histone::service

@@ -26,6 +26,9 @@ struct Limits {
   // Empty for TMPDIR, or else /tmp.
   std::filesystem::path spool_dir;
   Duration idle_timeout = std::chrono::minutes(5);
+  // For TCP. Neither cuts a call under way.
+  Duration max_connection_age = std::chrono::minutes(5);
+  Duration max_connection_idle = std::chrono::minutes(2);
   Duration min_destroy_wait = std::chrono::days(1);
   // Zero keeps ended grants for ever.
   Duration grant_retention = std::chrono::days(1);

@@ -3,7 +3,6 @@
 #include "absl/strings/str_split.h"
 #include "base/process.h"
 #include "service/rpc/acceptor.h"
-#include "service/rpc/tls.h"
 #include "service/telemetry/log.h"
 
 namespace histone::service {
@@ -78,11 +77,8 @@ StatusOr<ListenerOptions> ListenerFor(const std::string& address, const CallerSe
   if (!tokens) {
     ASSIGN_OR_RETURN(tokens, StartTokenVerifier(settings.tokens));
   }
-  return ListenerOptions{
-      .address = address,
-      .tls = std::move(tls.credentials),
-      .certificate_expiry = std::move(tls.expiry),
-      .authenticator = std::make_shared<Authenticator>(takes_certificates, tokens)};
+  return ListenerOptions{address, std::move(tls),
+                         std::make_shared<Authenticator>(takes_certificates, tokens)};
 }
 
 }  // namespace
@@ -125,6 +121,11 @@ Status Complete(CallerSettings& settings) {
 StatusOr<std::vector<ListenerOptions>> ListenersFor(const CallerSettings& settings) {
   std::shared_ptr<TokenVerifier> tokens;
   std::vector<ListenerOptions> listeners;
+  listeners.reserve(settings.health_listen.size() + settings.listen.size());
+  // Probes are answered first.
+  for (const std::string& address : settings.health_listen) {
+    listeners.push_back({.address = address, .health_only = true});
+  }
   for (const std::string& address : settings.listen) {
     ASSIGN_OR_RETURN(listeners.emplace_back(), ListenerFor(address, settings, tokens));
   }

@@ -28,7 +28,7 @@ struct CallerSettings {
 std::vector<Setting> SettingsOf(CallerSettings& settings);
 Status Complete(CallerSettings& settings);
 
-// The transport security and authenticator for each address. The routes are left to the caller.
+// The transport security and authenticator for each address.
 StatusOr<std::vector<ListenerOptions>> ListenersFor(const CallerSettings& settings);
 
 }  // namespace histone::service

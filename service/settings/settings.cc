@@ -107,11 +107,11 @@ std::vector<Setting> ProcessSettings(Settings& settings) {
       {"Process", "max-connection-age", "TIME",
        "After this, a TCP client is asked to reconnect, and so finds new replicas; its calls go on "
        "(default 5m)",
-       into::Length(settings.max_connection_age, std::chrono::seconds(1))},
+       into::Length(settings.limits.max_connection_age, std::chrono::seconds(1))},
       {"Process", "max-connection-idle", "TIME",
        "A TCP connection with no call for this long is closed; also the time for a handshake, "
        "up to 20s (default 2m)",
-       into::Length(settings.max_connection_idle, std::chrono::seconds(1))},
+       into::Length(settings.limits.max_connection_idle, std::chrono::seconds(1))},
       {"Process", "shutdown-delay", "TIME",
        "How long to go on serving, while not ready, after SIGTERM or SIGINT (default 0)",
        into::Length(settings.shutdown_delay)},

@@ -28,8 +28,6 @@ struct Settings {
   Limits limits;
   std::vector<StartupImport> imports;
   std::string metrics_listen;
-  Duration max_connection_age = std::chrono::minutes(5);
-  Duration max_connection_idle = std::chrono::minutes(2);
   Duration shutdown_delay{};
   Duration drain_timeout = std::chrono::seconds(25);
   crypto::CipherLibrary cipher_library = crypto::CipherLibrary::kOpenSsl;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "service/identity/key_sets.h"
 #include "service/telemetry/log.h"
 #include "service/telemetry/metrics.h"
 

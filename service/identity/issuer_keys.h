@@ -8,8 +8,6 @@
 #include <vector>
 
 #include "base/mutex.h"
-#include "net/http.h"
-#include "service/identity/jose.h"
 #include "service/identity/signatory.h"
 #include "service/telemetry/throttle.h"
 

@@ -2,9 +2,12 @@
 #define HISTONE_SERVICE_IDENTITY_SIGNATORY_H_
 
 #include <optional>
+#include <stop_token>
 #include <string>
+#include <vector>
 
-#include "net/url.h"
+#include "net/http.h"
+#include "service/identity/jose.h"
 
 namespace histone::service {
 
@@ -23,6 +26,14 @@ struct Signatory {
   // A bearer token for the origin of the URL above, and for no other. Read anew for each fetch.
   std::string token_file;
 };
+
+StatusOr<jose::KeySet> ReadKeySetFile(const std::string& path,
+                                      const std::vector<std::string>& algorithms);
+
+// Reads the signatory's keys from its file, its URL, or the URL that its discovery document names.
+StatusOr<jose::KeySet> FetchKeySet(const Signatory& signatory,
+                                   const std::vector<std::string>& algorithms,
+                                   const net::HttpClient& http, const std::stop_token& stop);
 
 }  // namespace histone::service
 

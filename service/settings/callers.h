@@ -7,8 +7,8 @@
 #include "crypto/tls_files.h"
 #include "histone/v1/access.pb.h"
 #include "service/rpc/listener.h"
+#include "service/settings/issuers.h"
 #include "service/settings/setting.h"
-#include "service/settings/token_issuers.h"
 
 namespace histone::service {
 

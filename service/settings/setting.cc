@@ -17,9 +17,11 @@ Setting::Apply Number(uint64_t& target, uint64_t most) {
   };
 }
 
-Setting::Apply Length(Duration& target, Duration least) {
-  return [&target, least](const std::string& value) -> Status {
+Setting::Apply Length(Duration& target, Duration least, Duration most) {
+  return [&target, least, most](const std::string& value) -> Status {
     ASSIGN_OR_RETURN(target, ParseDuration(value));
+    if (target > most)
+      return Error(Reason::kInvalidArgument, "it must be at most {}", FormatDuration(most));
     if (target >= least) return OkStatus();
     return Error(Reason::kInvalidArgument, "it must be at least {}", FormatDuration(least));
   };

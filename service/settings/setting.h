@@ -62,7 +62,7 @@ Setting::Apply OneOf(T& target, std::map<std::string, T> choices) {
 
 Setting::Apply Switch(bool& target);
 Setting::Apply Number(uint64_t& target, uint64_t most);
-Setting::Apply Length(Duration& target, Duration least = {});
+Setting::Apply Length(Duration& target, Duration least = {}, Duration most = Duration::max());
 
 }  // namespace into
 }  // namespace histone::service

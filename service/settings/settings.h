@@ -6,7 +6,6 @@
 #include "crypto/chacha20_poly1305.h"
 #include "service/rpc/limits.h"
 #include "service/settings/callers.h"
-#include "service/settings/passports.h"
 #include "service/settings/store.h"
 #include "service/telemetry/log.h"
 

@@ -8,7 +8,7 @@
 #include "base/process.h"
 #include "crypto/secret_file.h"
 #include "formats/text_file.h"
-#include "service/settings/issuer_entry.h"
+#include "service/settings/issuers.h"
 #include "service/telemetry/log.h"
 #include "storage/sqlite/sqlite.h"
 

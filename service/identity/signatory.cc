@@ -1,24 +1,13 @@
-#include "service/identity/key_sets.h"
+#include "service/identity/signatory.h"
 
 #include <nlohmann/json.hpp>
 
-#include "absl/strings/str_join.h"
 #include "base/text.h"
 #include "crypto/secret_file.h"
 #include "formats/text_file.h"
 
 namespace histone::service {
 namespace {
-
-StatusOr<jose::KeySet> ReadKeySetFile(const std::string& path,
-                                      const std::vector<std::string>& algorithms) {
-  ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(path, kMiB));
-  ASSIGN_OR_RETURN(const crypto::Secret text,
-                   formats::ParseTextFile(content.Expose(), Quoted(path)));
-  StatusOr<jose::KeySet> keys = jose::KeySet::Parse(AsText(text.Expose()), algorithms);
-  RETURN_IF_ERROR(InContext(keys.status(), "the JWKS file " + Quoted(path)));
-  return keys;
-}
 
 StatusOr<std::string> GetDocument(const net::Url& url, const std::string& token_file,
                                   const net::HttpClient& http, const std::stop_token& stop) {
@@ -60,17 +49,14 @@ StatusOr<net::Url> Discover(const Signatory& signatory, const net::HttpClient& h
 
 }  // namespace
 
-Status CheckKeySetFile(const std::string& path, const std::vector<std::string>& algorithms) {
-  ASSIGN_OR_RETURN(const jose::KeySet keys, ReadKeySetFile(path, algorithms));
-  if (!keys.empty()) return OkStatus();
-  return Error(Reason::kInvalidArgument,
-               "the JWKS file {} has no valid signing key for {}; RSA keys need {} bits",
-               Quoted(path), absl::StrJoin(algorithms, " or "), jose::kLeastRsaBits);
-}
-
-StatusOr<net::Url> DiscoveryUrlOf(std::string_view issuer) {
-  if (issuer.ends_with('/')) issuer.remove_suffix(1);
-  return net::Url::Parse(fmt::format("{}/.well-known/openid-configuration", issuer));
+StatusOr<jose::KeySet> ReadKeySetFile(const std::string& path,
+                                      const std::vector<std::string>& algorithms) {
+  ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(path, kMiB));
+  ASSIGN_OR_RETURN(const crypto::Secret text,
+                   formats::ParseTextFile(content.Expose(), Quoted(path)));
+  StatusOr<jose::KeySet> keys = jose::KeySet::Parse(AsText(text.Expose()), algorithms);
+  RETURN_IF_ERROR(InContext(keys.status(), "the JWKS file " + Quoted(path)));
+  return keys;
 }
 
 StatusOr<jose::KeySet> FetchKeySet(const Signatory& signatory,

@@ -1,5 +1,5 @@
-#ifndef HISTONE_SERVICE_SETTINGS_TOKEN_ISSUERS_H_
-#define HISTONE_SERVICE_SETTINGS_TOKEN_ISSUERS_H_
+#ifndef HISTONE_SERVICE_SETTINGS_ISSUERS_H_
+#define HISTONE_SERVICE_SETTINGS_ISSUERS_H_
 
 #include <memory>
 #include <vector>
@@ -8,6 +8,7 @@
 #include "service/identity/tokens.h"
 #include "service/settings/setting.h"
 
+// The settings that say whose signatures are trusted. Each entry is `ISSUER NAME=VALUE...`.
 namespace histone::service {
 
 // Whose tokens name callers.
@@ -20,12 +21,20 @@ struct TokenSettings {
 
 std::vector<Setting> SettingsOf(TokenSettings& settings);
 Status Complete(TokenSettings& settings);
-// After that. Makes sure that no token is good both as a caller's and for a Passport.
+std::vector<Setting> SettingsOf(PassportTrust& trust);
+// Also reads the key and CA files that the settings name, to refuse bad ones.
+Status Complete(PassportTrust& trust);
+// After both. Makes sure that no token is good both as a caller's and for a Passport.
 Status KeepApartFrom(const PassportTrust& passports, TokenSettings& settings);
 
 // Null if there is no issuer. A key file must be usable now, but a URL need not answer yet.
 StatusOr<std::shared_ptr<TokenVerifier>> StartTokenVerifier(const TokenSettings& settings);
 
+// Refuses a second, different value.
+Setting::Apply UrlOnce(std::optional<net::Url>& target);
+// Passes if `path` is empty.
+Status CheckAuthoritiesFile(const std::string& path);
+
 }  // namespace histone::service
 
-#endif  // HISTONE_SERVICE_SETTINGS_TOKEN_ISSUERS_H_
+#endif  // HISTONE_SERVICE_SETTINGS_ISSUERS_H_

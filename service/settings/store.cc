@@ -101,9 +101,6 @@ Status CompleteDatabase(StoreSettings& settings) {
     return Error(Reason::kInvalidArgument,
                  "--database-pool-size must be at least 2, since a backup keeps one connection");
   }
-  if (postgres.timeout > std::chrono::hours(1)) {
-    return Error(Reason::kInvalidArgument, "--database-timeout must be at most 1h");
-  }
   postgres.warn = [](std::string_view message) { Log(LogLevel::kWarning, message); };
   RETURN_IF_ERROR(storage::CheckPostgresOptions(postgres));
   if (!postgres.lend_password) return OkStatus();
@@ -119,22 +116,20 @@ bool AskedToStop() {
   return sigismember(&pending, SIGTERM) == 1 || sigismember(&pending, SIGINT) == 1;
 }
 
-StatusOr<std::unique_ptr<storage::Database>> AwaitPostgres(
-    const storage::PostgresOptions& options) {
-  constexpr int kTimeoutsToWait = 6;
-  constexpr auto kPause = std::chrono::milliseconds(250);
-  const auto deadline = std::chrono::steady_clock::now() + kTimeoutsToWait * options.timeout;
-  for (bool first = true;; first = false) {
-    auto database = storage::OpenPostgres(options);
-    if (database.ok() || storage::IsRefusal(database.status()) || AskedToStop() ||
+// Calls `open` again while it fails with an outage, for at most `wait`.
+template <typename Open, typename IsOutage>
+auto OpenPatiently(std::string_view notice, Duration wait, Duration pause, Open open,
+                   IsOutage is_outage) {
+  const auto deadline = std::chrono::steady_clock::now() + wait;
+  for (Status logged;; std::this_thread::sleep_for(pause)) {
+    auto opened = open();
+    if (opened.ok() || !is_outage(opened.status()) || AskedToStop() ||
         std::chrono::steady_clock::now() >= deadline) {
-      return database;
+      return opened;
     }
-    if (first) {
-      Log(LogLevel::kWarning, "waiting for the database",
-          {{"error", MessageOf(database.status())}});
+    if (std::exchange(logged, opened.status()) != opened.status()) {
+      Log(LogLevel::kWarning, notice, {{"error", MessageOf(logged)}});
     }
-    std::this_thread::sleep_for(kPause);
   }
 }
 
@@ -169,7 +164,7 @@ std::vector<Setting> SettingsOf(StoreSettings& settings) {
        into::Number(postgres.pool_size, kLargestPool)},
       {"Store", "database-timeout", "TIME",
        "The longest wait for a connection, the write lock or an answer (default 5s)",
-       into::Length(postgres.timeout, std::chrono::milliseconds(100))},
+       into::Length(postgres.timeout, std::chrono::milliseconds(100), std::chrono::hours(1))},
       {"Store", "master-key-file", "FILE",
        "The master key, created along with a new SQLite store (default "
        "~/.config/histone/master.key). Repeat it to try several",
@@ -246,25 +241,21 @@ Status Complete(StoreSettings& settings) {
 }
 
 StatusOr<std::unique_ptr<storage::Database>> OpenDatabase(const StoreSettings& settings) {
-  return settings.postgres.url.empty() ? storage::OpenSqlite(settings.data_dir)
-                                       : AwaitPostgres(settings.postgres);
+  constexpr int kTimeoutsToWait = 6;
+  if (settings.postgres.url.empty()) return storage::OpenSqlite(settings.data_dir);
+  return OpenPatiently(
+      "waiting for the database", kTimeoutsToWait * settings.postgres.timeout,
+      std::chrono::milliseconds(250), [&] { return storage::OpenPostgres(settings.postgres); },
+      std::not_fn(storage::IsRefusal));
 }
 
 StatusOr<std::unique_ptr<ServerState>> OpenState(const StoreSettings& settings) {
-  const MasterKeySources& keys = settings.master_keys;
-  const auto deadline = std::chrono::steady_clock::now() + keys.transit.wait;
-  for (Status logged;;) {
+  const auto open = [&]() -> StatusOr<std::unique_ptr<ServerState>> {
     ASSIGN_OR_RETURN(auto database, OpenDatabase(settings));
-    auto state = ServerState::Open(std::move(database), keys, settings.accept_changes);
-    if (!IsTransitOutage(state.status()) || AskedToStop() ||
-        std::chrono::steady_clock::now() >= deadline) {
-      return state;
-    }
-    if (std::exchange(logged, state.status()) != state.status()) {
-      Log(LogLevel::kWarning, "waiting for the master key", {{"error", MessageOf(logged)}});
-    }
-    std::this_thread::sleep_for(std::chrono::seconds(1));
-  }
+    return ServerState::Open(std::move(database), settings.master_keys, settings.accept_changes);
+  };
+  return OpenPatiently("waiting for the master key", settings.master_keys.transit.wait,
+                       std::chrono::seconds(1), open, IsTransitOutage);
 }
 
 }  // namespace histone::service

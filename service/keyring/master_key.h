@@ -85,7 +85,7 @@ struct MasterKeySources {
   TransitServer transit;
   std::vector<std::string> transit_keys;
 
-  // Where keys are marked as used; see UseMark. May be empty.
+  // Where keys are marked as used. May be empty.
   std::filesystem::path state_directory;
   NewStore new_store = NewStore::kIfFirst;
 

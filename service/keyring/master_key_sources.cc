@@ -1,3 +1,5 @@
+#include <fcntl.h>
+
 #include <algorithm>
 #include <functional>
 
@@ -8,7 +10,6 @@
 #include "formats/text_file.h"
 #include "histone/store/v1/store.pb.h"
 #include "service/keyring/master_key.h"
-#include "service/keyring/use_mark.h"
 #include "service/telemetry/log.h"
 
 namespace histone::service {
@@ -88,25 +89,52 @@ std::string WhatOpens(const WrappedKey& wrapped) {
       Quoted(wrapped.pkcs11().token_label()), Quoted(wrapped.pkcs11().key_label()));
 }
 
-UseMark MarkOf(const Source& source, const MasterKeySources& settings) {
-  const fs::path& state = settings.state_directory;
+// Small files which say that a master key has had a store, and which outlive that store: one beside
+// the key's file, and one in the state directory. Either place may be read-only. They hold no
+// secret. An empty one says that the key's first store is still being made.
+std::vector<fs::path> MarksOf(const Source& source, const MasterKeySources& settings) {
+  std::vector<fs::path> marks;
+  std::string name;
   if (source.token) {
-    return {fmt::format("pkcs11\n{}\n{}", source.token->token_label, source.token->key_label),
-            {},
-            state};
-  }
-  if (source.kind == WrappedKey::kTransit) {
+    name = fmt::format("pkcs11\n{}\n{}", source.token->token_label, source.token->key_label);
+  } else if (source.kind == WrappedKey::kTransit) {
     // Without the address, which can change while the key stays.
-    return {fmt::format("transit\n{}\n{}\n{}", settings.transit.name_space, settings.transit.mount,
-                        source.transit_key),
-            {},
-            state};
+    name = fmt::format("transit\n{}\n{}\n{}", settings.transit.name_space, settings.transit.mount,
+                       source.transit_key);
+  } else {
+    std::error_code ignored;
+    name = fs::absolute(source.file, ignored).lexically_normal().native();
+    // A pipe has no place beside it.
+    const fs::path real =
+        fs::is_other(name, ignored) ? fs::path() : fs::weakly_canonical(name, ignored);
+    if (!real.empty()) marks.emplace_back(real.native() + ".used");
   }
+  if (const fs::path& state = settings.state_directory; !state.empty()) {
+    marks.push_back(state / "used-master-keys" / ToHex(crypto::Sha256(AsBytes(name))));
+  }
+  return marks;
+}
+
+bool IsPresent(const fs::path& file) {
   std::error_code ignored;
-  const fs::path path = fs::absolute(source.file, ignored).lexically_normal();
-  // A pipe has no place beside it.
-  const bool is_pipe = fs::is_other(path, ignored);
-  return {path.native(), is_pipe ? fs::path() : fs::weakly_canonical(path, ignored), state};
+  return fs::exists(file, ignored);
+}
+
+bool SaysUsed(const fs::path& mark) {
+  std::error_code error;
+  return fs::file_size(mark, error) > 0 && !error;
+}
+
+Status AddToMark(const fs::path& mark, std::string_view text) {
+  RETURN_IF_ERROR(CreatePrivateDirectories(mark.parent_path()));
+  ASSIGN_OR_RETURN(const File file, File::Open(mark, O_WRONLY | O_CREAT | O_APPEND | O_NOFOLLOW));
+  RETURN_IF_ERROR(file.Write(AsBytes(text)));
+  RETURN_IF_ERROR(file.Sync());
+  return SyncParentDirectory(mark);
+}
+
+void NoteBegun(const std::vector<fs::path>& marks) {
+  for (const fs::path& mark : marks) AddToMark(mark, "").IgnoreError();
 }
 
 bool IsGeneratedFile(const Source& source) {
@@ -129,12 +157,12 @@ Status StoreIsMissing(std::string_view sign) {
 // Histone generates a key only for a store, so such a key is a sign too, even on another machine.
 Status RequireUnused(const std::vector<Source>& sources, const MasterKeySources& settings) {
   for (const Source& source : sources) {
-    const UseMark mark = MarkOf(source, settings);
-    if (const std::optional<fs::path> used = mark.FindUsed()) {
+    const std::vector<fs::path> marks = MarksOf(source, settings);
+    if (const auto used = std::ranges::find_if(marks, SaysUsed); used != marks.end()) {
       return StoreIsMissing(
           fmt::format("{} shows that the master key has had one", Quoted(used->native())));
     }
-    if (!mark.Exists() && IsGeneratedFile(source)) {
+    if (std::ranges::none_of(marks, IsPresent) && IsGeneratedFile(source)) {
       return StoreIsMissing(
           fmt::format("the master key {} was generated for one", Quoted(source.file.native())));
     }
@@ -191,28 +219,32 @@ StatusOr<MasterKey> MasterKeySources::ForNewStore() const {
   if (must_be_first) RETURN_IF_ERROR(RequireUnused(sources, *this));
 
   const Source& first = sources.front();
-  const UseMark mark = MarkOf(first, *this);
-  if (std::error_code ignored;
-      first.kind == WrappedKey::kFile && !fs::exists(first.file, ignored)) {
-    mark.NoteBegun();
+  const std::vector<fs::path> marks = MarksOf(first, *this);
+  if (first.kind == WrappedKey::kFile && !IsPresent(first.file)) {
+    NoteBegun(marks);
     RETURN_IF_ERROR(CreateKeyFile(first.file));
   }
   ASSIGN_OR_RETURN(MasterKey key, first.Read());
-  if (must_be_first && first.token && !mark.Exists()) {
+  if (must_be_first && first.token && std::ranges::none_of(marks, IsPresent)) {
     ASSIGN_OR_RETURN(const bool generated, key.WasGeneratedInToken());
     if (generated) return StoreIsMissing("the master key in the token was generated for one");
-    mark.NoteBegun();
+    NoteBegun(marks);
   }
   return key;
 }
 
 bool MasterKeySources::NoteUsed() const {
+  constexpr std::string_view kText =
+      "A Histone store has used this master key. If that store goes missing, this file stops the\n"
+      "server from making an empty one.\n";
   bool noted = false;
   for (const Source& source : Each(*this)) {
     // A file may be named ahead of the rotation that makes it.
-    if (std::error_code ignored; !source.file.empty() && !fs::exists(source.file, ignored))
-      continue;
-    noted |= MarkOf(source, *this).NoteUsed();
+    if (!source.file.empty() && !IsPresent(source.file)) continue;
+    for (const fs::path& mark : MarksOf(source, *this)) {
+      if (!SaysUsed(mark)) AddToMark(mark, kText).IgnoreError();
+      noted |= SaysUsed(mark);
+    }
   }
   return noted;
 }

@@ -12,8 +12,7 @@ void KeyTable::Put(std::shared_ptr<const StoredKey> key) {
   for (int i = entry ? entry->facts().versions_size() : 0; i < key->facts().versions_size(); ++i) {
     const KeyVersion version(key, i + 1);
     const std::pair place(key->name(), version.facts().version());
-    (version.facts().public_key().empty() ? by_symmetric_id_ : by_public_key_)
-        .emplace(version.secret_id(), place);
+    by_secret_id_.emplace(version.secret_id(), place);
     if (const std::string& id = version.facts().resource_id(); !id.empty()) {
       by_resource_id_.emplace(id, place);
     }
@@ -46,9 +45,7 @@ std::vector<KeyVersion> KeyTable::RegisteredUnder(ByteView resource_id) const {
 }
 
 std::vector<KeyVersion> KeyTable::Holding(std::string_view secret_id) const {
-  const bool is_public_key = secret_id.size() == crypto::kKeySize;
-  std::vector<KeyVersion> versions =
-      LookUp(is_public_key ? by_public_key_ : by_symmetric_id_, secret_id);
+  std::vector<KeyVersion> versions = LookUp(by_secret_id_, secret_id);
   std::erase_if(versions, [](const KeyVersion& version) {
     return version.facts().state() == v1::KEY_STATE_DESTROYED;
   });

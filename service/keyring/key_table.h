@@ -40,8 +40,7 @@ class KeyTable {
 
   ByName keys_;
   Index by_resource_id_;
-  Index by_public_key_;
-  Index by_symmetric_id_;
+  Index by_secret_id_;
 };
 
 }  // namespace histone::service

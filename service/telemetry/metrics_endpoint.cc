@@ -43,7 +43,7 @@ MHD_Daemon* StartDaemon(const std::string& host, const std::string& port, int fa
 
 }  // namespace
 
-StatusOr<std::unique_ptr<MetricsEndpoint>> MetricsEndpoint::Start(const std::string& address) {
+StatusOr<MetricsEndpoint> MetricsEndpoint::Start(const std::string& address) {
   const size_t colon = address.rfind(':');
   const std::string named = colon == std::string::npos ? "0.0.0.0" : address.substr(0, colon);
   const std::string host(absl::StripSuffix(absl::StripPrefix(named, "["), "]"));
@@ -60,9 +60,7 @@ StatusOr<std::unique_ptr<MetricsEndpoint>> MetricsEndpoint::Start(const std::str
         Quoted(address));
   }
   const uint16_t bound = MHD_get_daemon_info(daemon, MHD_DAEMON_INFO_BIND_PORT)->port;
-  return std::make_unique<MetricsEndpoint>(daemon, fmt::format("{}:{}", named, bound));
+  return MetricsEndpoint{{daemon, MHD_stop_daemon}, fmt::format("{}:{}", named, bound)};
 }
-
-MetricsEndpoint::~MetricsEndpoint() { MHD_stop_daemon(daemon_); }
 
 }  // namespace histone::service

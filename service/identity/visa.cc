@@ -12,7 +12,7 @@ namespace {
 using Finding = std::optional<Objection>;
 
 template <typename... Args>
-Objection Because(VisaFault fault, fmt::format_string<Args...> format, Args&&... args) {
+Objection Because(std::string_view fault, fmt::format_string<Args...> format, Args&&... args) {
   return {fault, fmt::format(format, std::forward<Args>(args)...)};
 }
 
@@ -185,48 +185,6 @@ Finding ReadVisa(Visa& visa, const PassportTrust& trust, Time now) {
 }
 
 }  // namespace
-
-std::string_view NameOfFault(VisaFault fault) {
-  switch (fault) {
-    case VisaFault::kMalformed:
-      return "MALFORMED";
-    case VisaFault::kUnsupported:
-      return "UNSUPPORTED";
-    case VisaFault::kUnknownType:
-      return "UNKNOWN_TYPE";
-    case VisaFault::kUntrustedIssuer:
-      return "UNTRUSTED_ISSUER";
-    case VisaFault::kUntrustedKeyUrl:
-      return "UNTRUSTED_KEY_URL";
-    case VisaFault::kUntrustedDataset:
-      return "UNTRUSTED_DATASET";
-    case VisaFault::kUntrustedSource:
-      return "UNTRUSTED_SOURCE";
-    case VisaFault::kExpired:
-      return "EXPIRED";
-    case VisaFault::kNotYetValid:
-      return "NOT_YET_VALID";
-    case VisaFault::kKeysUnavailable:
-      return "KEYS_UNAVAILABLE";
-    case VisaFault::kBadSignature:
-      return "BAD_SIGNATURE";
-    case VisaFault::kOtherUser:
-      return "OTHER_USER";
-    case VisaFault::kConditionsNotMet:
-      return "CONDITIONS_NOT_MET";
-    case VisaFault::kTooComplex:
-      return "TOO_COMPLEX";
-    case VisaFault::kNotRequested:
-      return "NOT_REQUESTED";
-    case VisaFault::kNotAllowed:
-      return "NOT_ALLOWED";
-    case VisaFault::kUnknownDataset:
-      return "UNKNOWN_DATASET";
-    case VisaFault::kNotNeeded:
-      break;
-  }
-  return "NOT_NEEDED";
-}
 
 Visa Visa::Read(std::string token, const PassportTrust& trust, Time now) {
   Visa visa{.token = std::move(token)};

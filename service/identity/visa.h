@@ -26,31 +26,29 @@ struct Subject {
 };
 
 // Why a visa is ignored. Callers may branch on the names, which docs/passports.md lists.
-enum class VisaFault : uint8_t {
-  kMalformed,
-  kUnsupported,
-  kUnknownType,
-  kUntrustedIssuer,
-  kUntrustedKeyUrl,
-  kUntrustedDataset,
-  kUntrustedSource,
-  kExpired,
-  kNotYetValid,
-  kKeysUnavailable,
-  kBadSignature,
-  kOtherUser,
-  kConditionsNotMet,
-  kTooComplex,
-  kNotRequested,
-  kNotAllowed,
-  kUnknownDataset,
-  kNotNeeded,
+struct VisaFault {
+  static constexpr std::string_view kMalformed = "MALFORMED";
+  static constexpr std::string_view kUnsupported = "UNSUPPORTED";
+  static constexpr std::string_view kUnknownType = "UNKNOWN_TYPE";
+  static constexpr std::string_view kUntrustedIssuer = "UNTRUSTED_ISSUER";
+  static constexpr std::string_view kUntrustedKeyUrl = "UNTRUSTED_KEY_URL";
+  static constexpr std::string_view kUntrustedDataset = "UNTRUSTED_DATASET";
+  static constexpr std::string_view kUntrustedSource = "UNTRUSTED_SOURCE";
+  static constexpr std::string_view kExpired = "EXPIRED";
+  static constexpr std::string_view kNotYetValid = "NOT_YET_VALID";
+  static constexpr std::string_view kKeysUnavailable = "KEYS_UNAVAILABLE";
+  static constexpr std::string_view kBadSignature = "BAD_SIGNATURE";
+  static constexpr std::string_view kOtherUser = "OTHER_USER";
+  static constexpr std::string_view kConditionsNotMet = "CONDITIONS_NOT_MET";
+  static constexpr std::string_view kTooComplex = "TOO_COMPLEX";
+  static constexpr std::string_view kNotRequested = "NOT_REQUESTED";
+  static constexpr std::string_view kNotAllowed = "NOT_ALLOWED";
+  static constexpr std::string_view kUnknownDataset = "UNKNOWN_DATASET";
+  static constexpr std::string_view kNotNeeded = "NOT_NEEDED";
 };
 
-std::string_view NameOfFault(VisaFault fault);
-
 struct Objection {
-  VisaFault fault = VisaFault::kNotNeeded;
+  std::string_view fault = VisaFault::kNotNeeded;
   std::string message = "no grant needed it";
 };
 

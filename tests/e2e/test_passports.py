@@ -179,9 +179,9 @@ def test_harmless_variations_pass(w, typ):
 
 
 def test_the_docs_list_exactly_the_reasons():
-    code = (ROOT / "service/identity/visa.cc").read_text()
+    code = (ROOT / "service/identity/visa.h").read_text()
     page = (ROOT / "docs/passports.md").read_text().split("## Ignored visas")[1].split("\n## ")[0]
-    assert set(re.findall(r"`([A-Z_]+)`", page)) == set(re.findall(r'return "([A-Z_]+)"', code))
+    assert set(re.findall(r"`([A-Z_]+)`", page)) == set(re.findall(r' = "([A-Z_]+)";', code))
 
 
 def test_a_grant_lasts_an_hour_at_most_and_ends_with_its_proof(w):

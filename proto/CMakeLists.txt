@@ -19,7 +19,7 @@ function(histone_add_protos target root)
   target_link_libraries(${target} PUBLIC protobuf::libprotobuf)
 endfunction()
 
-histone_library(histone_proto convert.cc socket_buffers.cc wire.cc)
+histone_library(histone_proto convert.cc wire.cc)
 histone_add_protos(histone_proto ${CMAKE_CURRENT_SOURCE_DIR}
   histone/v1/access.proto
   histone/v1/admin.proto

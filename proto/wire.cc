@@ -3,8 +3,11 @@
 #include <google/protobuf/io/coded_stream.h>
 #include <grpc/grpc.h>
 #include <grpcpp/support/proto_buffer_reader.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 
 #include <array>
+#include <cstring>
 
 #include "absl/synchronization/mutex.h"
 #include "base/mutex.h"
@@ -14,6 +17,16 @@ namespace {
 
 constexpr uint8_t kDataTag = (2 << 3) | 2;  // Field 2, length-delimited.
 constexpr size_t kLongestPrefix = 6;        // The tag and a 32-bit varint.
+
+// Empty unless it is connected to a Unix socket with a path.
+std::string_view PeerPathOf(int descriptor, sockaddr_un& name) {
+  socklen_t size = sizeof(name);
+  if (getpeername(descriptor, reinterpret_cast<sockaddr*>(&name), &size) != 0 ||
+      name.sun_family != AF_UNIX) {
+    return {};
+  }
+  return {name.sun_path, strnlen(name.sun_path, sizeof(name.sun_path))};
+}
 
 class ChunkPool {
  public:
@@ -62,6 +75,19 @@ std::vector<std::pair<std::string, int>> TransportSettings() {
           {GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 3 * kMiB},
           {GRPC_ARG_HTTP2_MAX_FRAME_SIZE, kMiB},
           {GRPC_ARG_ENABLE_CHANNELZ, 0}};
+}
+
+void WidenSocketBuffers(std::string_view address) {
+  constexpr std::string_view kScheme = "unix:";
+  constexpr int kMostDescriptors = 1024;
+  constexpr int kBufferSize = 2 << 20;
+  if (!address.starts_with(kScheme)) return;
+  for (int descriptor = 0; descriptor < kMostDescriptors; ++descriptor) {
+    sockaddr_un name{};
+    if (PeerPathOf(descriptor, name) == address.substr(kScheme.size())) {
+      setsockopt(descriptor, SOL_SOCKET, SO_SNDBUF, &kBufferSize, sizeof(kBufferSize));
+    }
+  }
 }
 
 grpc::ByteBuffer Encode(const google::protobuf::MessageLite& message) {

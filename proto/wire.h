@@ -34,6 +34,12 @@ void PrepareGrpc();
 // HTTP/2 settings for both ends, as gRPC channel arguments.
 std::vector<std::pair<std::string, int>> TransportSettings();
 
+// Lets this process's connections on the Unix socket `address` (unix:PATH) take a whole data
+// message in one write, which saves a third of a stream's context switches. Unlike TCP, such a
+// socket does not grow its own buffer. gRPC has no setting for it and hides its descriptors, so the
+// first 1,024 are searched by name. Does nothing for any other address.
+void WidenSocketBuffers(std::string_view address);
+
 grpc::ByteBuffer Encode(const google::protobuf::MessageLite& message);
 // Returns false if the bytes are not a valid message. Consumes `buffer`.
 [[nodiscard]] bool Decode(grpc::ByteBuffer& buffer, google::protobuf::MessageLite& message);

@@ -91,19 +91,16 @@ class Listeners::Listener {
       services_[route.method.substr(0, route.method.find('/'))].Add(
           route.method, idle_watch_, std::bind_front(&Listener::Handle, this, std::cref(route)));
     }
-    for (const std::string_view method : Reflection::kMethods) {
-      reflection_service_.Add(method, idle_watch_,
-                              std::bind_front(&Reflection::Serve, &reflection_));
-    }
-    builder.RegisterService(&reflection_service_);
-    builder.RegisterService(&health_);
-    reflection_.List("grpc.health.v1.Health");
+    std::vector<std::string> listed = {"grpc.health.v1.Health"};
     for (auto& [name, service] : services_) {
       health_.List(name);
       if (options_.health_only) continue;
       builder.RegisterService(&service);
-      reflection_.List(name);
+      listed.push_back(name);
     }
+    AddReflection(reflection_, idle_watch_, std::move(listed));
+    builder.RegisterService(&reflection_);
+    builder.RegisterService(&health_);
   }
 
   grpc::Status Handle(const Route& route, const RawCall& raw) {
@@ -130,8 +127,7 @@ class Listeners::Listener {
   Listeners& all_;
   IdleWatch idle_watch_;
   std::map<std::string, RawService> services_;
-  Reflection reflection_;
-  RawService reflection_service_;
+  RawService reflection_;
   Health health_;
   std::unique_ptr<grpc::Server> server_;
   std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> entrance_;

@@ -5,6 +5,7 @@
 #include <grpc/grpc.h>
 
 #include <algorithm>
+#include <deque>
 
 #include "grpc/reflection/v1/reflection.pb.h"
 #include "proto/wire.h"
@@ -58,37 +59,55 @@ Answer AnswerTo(const Question& question, const std::vector<std::string>& servic
   return answer;
 }
 
+class Reflection {
+ public:
+  explicit Reflection(std::vector<std::string> services) : services_(std::move(services)) {}
+
+  grpc::Status Serve(const RawCall& call) {
+    Admit(call.context.c_call());
+    grpc::Status status = AnswerAll(call);
+    const MutexLock lock(mutex_);
+    std::erase(open_, call.context.c_call());
+    return status;
+  }
+
+ private:
+  void Admit(grpc_call* call) {
+    constexpr size_t kMostOpen = 8;
+    const MutexLock lock(mutex_);
+    open_.push_back(call);
+    if (open_.size() <= kMostOpen) return;
+    grpc_call_cancel_with_status(open_.front(), GRPC_STATUS_RESOURCE_EXHAUSTED,
+                                 "too many reflection streams are open", nullptr);
+    open_.pop_front();
+  }
+
+  grpc::Status AnswerAll(const RawCall& call) const {
+    constexpr size_t kLongestRequest = 4 * kKiB;
+    for (grpc::ByteBuffer bytes; call.idle.Wait([&] { return call.stream.Read(&bytes); });) {
+      Question question;
+      if (bytes.Length() > kLongestRequest || !wire::Decode(bytes, question)) {
+        return {grpc::INVALID_ARGUMENT, "send a ServerReflectionRequest of at most 4 KiB"};
+      }
+      const Answer reply = AnswerTo(question, services_);
+      if (!call.idle.Wait([&] { return call.stream.Write(wire::Encode(reply)); })) break;
+    }
+    return grpc::Status::OK;
+  }
+
+  const std::vector<std::string> services_;
+  Mutex mutex_;
+  std::deque<grpc_call*> open_ ABSL_GUARDED_BY(mutex_);
+};
+
 }  // namespace
 
-grpc::Status Reflection::Serve(const RawCall& call) {
-  Admit(call.context.c_call());
-  grpc::Status status = AnswerAll(call);
-  const MutexLock lock(mutex_);
-  std::erase(open_, call.context.c_call());
-  return status;
-}
-
-void Reflection::Admit(grpc_call* call) {
-  constexpr size_t kMostOpen = 8;
-  const MutexLock lock(mutex_);
-  open_.push_back(call);
-  if (open_.size() <= kMostOpen) return;
-  grpc_call_cancel_with_status(open_.front(), GRPC_STATUS_RESOURCE_EXHAUSTED,
-                               "too many reflection streams are open", nullptr);
-  open_.pop_front();
-}
-
-grpc::Status Reflection::AnswerAll(const RawCall& call) const {
-  constexpr size_t kLongestRequest = 4 * kKiB;
-  for (grpc::ByteBuffer bytes; call.idle.Wait([&] { return call.stream.Read(&bytes); });) {
-    Question question;
-    if (bytes.Length() > kLongestRequest || !wire::Decode(bytes, question)) {
-      return {grpc::INVALID_ARGUMENT, "send a ServerReflectionRequest of at most 4 KiB"};
-    }
-    const Answer reply = AnswerTo(question, services_);
-    if (!call.idle.Wait([&] { return call.stream.Write(wire::Encode(reply)); })) break;
-  }
-  return grpc::Status::OK;
+void AddReflection(RawService& service, IdleWatch& watch, std::vector<std::string> listed) {
+  const auto serve =
+      std::bind_front(&Reflection::Serve, std::make_shared<Reflection>(std::move(listed)));
+  // The two versions have the same messages.
+  service.Add("grpc.reflection.v1.ServerReflection/ServerReflectionInfo", watch, serve);
+  service.Add("grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", watch, serve);
 }
 
 }  // namespace histone::service

@@ -50,19 +50,18 @@ int Main(int argc, const char* const* argv) {
   crypto::PreferFastTlsSuite();
   KeepFreedMemory();
   PreferThroughput();
-  const StatusOr<Invocation> invocation = ParseCommandLine(argc, argv);
+  const StatusOr<std::optional<Invocation>> invocation = ParseCommandLine(argc, argv);
   if (!invocation.ok()) {
     fmt::print(stderr, "histoned: {}\n", MessageOf(invocation.status()));
     return kWrongUsage;
   }
-  if (invocation->command == Invocation::Command::kNothing) return 0;
+  if (!invocation->has_value()) return 0;
 
-  const Settings& settings = invocation->settings;
+  const auto& [settings, backup] = **invocation;
   ConfigureLog(settings.log_level, settings.log_format);
   crypto::UseCipherLibrary(settings.cipher_library);
-  const Status status = invocation->command == Invocation::Command::kRestore
-                            ? RestoreFrom(invocation->backup, settings.store)
-                            : ServeUntilSignalled(settings);
+  const Status status =
+      backup ? RestoreFrom(*backup, settings.store) : ServeUntilSignalled(settings);
   if (status.ok()) return 0;
   Log(LogLevel::kError, MessageOf(status), {{"reason", ReasonName(status)}});
   // A supervisor must not start us again with a refused PIN, or the token would lock.

@@ -116,7 +116,7 @@ Status RequireLocal(std::string_view backup) {
 
 }  // namespace
 
-StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv) {
+StatusOr<std::optional<Invocation>> ParseCommandLine(int argc, const char* const* argv) {
   Invocation invocation;
   if (isatty(STDERR_FILENO) != 0) invocation.settings.log_format = LogFormat::kText;
   const std::vector<Setting> table = SettingsTable(invocation.settings);
@@ -145,7 +145,7 @@ StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv) {
     app.parse(argc, argv);
   } catch (const CLI::Success& done) {
     app.exit(done);
-    return invocation;
+    return std::nullopt;
   } catch (const CLI::Error& error) {
     // CLI11 repeats the arguments, and a database URL among them may hold a password.
     std::string text = error.what();
@@ -165,11 +165,9 @@ StatusOr<Invocation> ParseCommandLine(int argc, const char* const* argv) {
   if (restore.parsed()) {
     RETURN_IF_ERROR(RequireLocal(backup));
     RETURN_IF_ERROR(Complete(invocation.settings.store));
-    invocation.command = Invocation::Command::kRestore;
     invocation.backup = backup;
   } else {
     RETURN_IF_ERROR(CompleteSettings(invocation.settings));
-    invocation.command = Invocation::Command::kServe;
   }
   return invocation;
 }

@@ -28,36 +28,16 @@ std::string_view PeerPathOf(int descriptor, sockaddr_un& name) {
   return {name.sun_path, strnlen(name.sun_path, sizeof(name.sun_path))};
 }
 
-class ChunkPool {
- public:
-  // Never destroyed, since gRPC's threads may release a chunk while the process exits.
-  static ChunkPool& Get() {
-    static auto* const pool = new ChunkPool;
-    return *pool;
-  }
-
-  uint8_t* Take() {
-    const MutexLock lock(mutex_);
-    if (idle_.empty()) return new uint8_t[kChunkSize];
-    uint8_t* memory = idle_.back();
-    idle_.pop_back();
-    return memory;
-  }
-
-  void Return(uint8_t* memory) {
-    constexpr size_t kMostIdle = 8;
-    const MutexLock lock(mutex_);
-    if (idle_.size() < kMostIdle) {
-      idle_.push_back(memory);
-    } else {
-      delete[] memory;
-    }
-  }
-
- private:
-  Mutex mutex_;
-  std::vector<uint8_t*> idle_ ABSL_GUARDED_BY(mutex_);
+struct ChunkPool {
+  Mutex mutex;
+  std::vector<uint8_t*> idle ABSL_GUARDED_BY(mutex);
 };
+
+// Never destroyed, since gRPC's threads may release a chunk while the process exits.
+ChunkPool& Pool() {
+  static auto* const pool = new ChunkPool;
+  return *pool;
+}
 
 }  // namespace
 
@@ -107,9 +87,23 @@ bool Decode(grpc::ByteBuffer& buffer, google::protobuf::MessageLite& message) {
   return valid;
 }
 
-Chunk::Chunk() : memory_(ChunkPool::Get().Take()) {}
+Chunk::Chunk() {
+  ChunkPool& pool = Pool();
+  const MutexLock lock(pool.mutex);
+  memory_.reset(pool.idle.empty() ? new uint8_t[kChunkSize] : pool.idle.back());
+  if (!pool.idle.empty()) pool.idle.pop_back();
+}
 
-void Chunk::Recycle::operator()(uint8_t* memory) const { ChunkPool::Get().Return(memory); }
+void Chunk::Recycle::operator()(uint8_t* memory) const {
+  constexpr size_t kMostIdle = 8;
+  ChunkPool& pool = Pool();
+  const MutexLock lock(pool.mutex);
+  if (pool.idle.size() < kMostIdle) {
+    pool.idle.push_back(memory);
+  } else {
+    delete[] memory;
+  }
+}
 
 grpc::ByteBuffer Chunk::IntoMessage(size_t size) && {
   std::array<uint8_t, kLongestPrefix> prefix = {kDataTag};

@@ -16,10 +16,8 @@ constexpr Duration kQueuePause = std::chrono::seconds(1);
 
 }  // namespace
 
-IssuerKeys::IssuerKeys(const Signatory& signatory, std::vector<std::string> algorithms,
-                       const KeyFetching& fetching)
+IssuerKeys::IssuerKeys(const Signatory& signatory, const KeyFetching& fetching)
     : signatory_(signatory),
-      algorithms_(std::move(algorithms)),
       period_(signatory_.key_file.empty() ? fetching.key_refresh : std::chrono::seconds(1)),
       http_({.ca_file = signatory_.ca_file, .proxy = fetching.proxy, .timeout = fetching.timeout}),
       thread_([this](const std::stop_token& stop) { Run(stop); }) {}
@@ -71,7 +69,7 @@ bool IssuerKeys::Knows(const jose::KeyId& id) const {
 
 void IssuerKeys::Run(const std::stop_token& stop) {
   for (bool running = true; running;) {
-    const StatusOr<jose::KeySet> fetched = FetchKeySet(signatory_, algorithms_, http_, stop);
+    const StatusOr<jose::KeySet> fetched = FetchKeySet(signatory_, http_, stop);
     if (stop.stop_requested()) return;
     Report(fetched);
     running = Keep(fetched);

@@ -5,7 +5,6 @@
 #include <optional>
 #include <string>
 #include <thread>
-#include <vector>
 
 #include "base/mutex.h"
 #include "service/identity/signatory.h"
@@ -28,8 +27,7 @@ class IssuerKeys {
   // So that one issuer that hangs cannot hold all of the server's threads.
   static constexpr int kMostWaiting = 64;
 
-  IssuerKeys(const Signatory& signatory, std::vector<std::string> algorithms,
-             const KeyFetching& fetching);
+  IssuerKeys(const Signatory& signatory, const KeyFetching& fetching);
   ~IssuerKeys();
 
   // Starts a fetch if the key is not known, unless that was done too often. True if it did.
@@ -54,7 +52,6 @@ class IssuerKeys {
   bool Keep(const StatusOr<jose::KeySet>& fetched);
 
   const Signatory signatory_;
-  const std::vector<std::string> algorithms_;
   const Duration period_;
   const net::HttpClient http_;
   Throttle asking_{3, std::chrono::seconds(10)};

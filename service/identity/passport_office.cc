@@ -65,11 +65,10 @@ bool IsBearerToken(std::string_view token) {
 
 PassportOffice::PassportOffice(PassportTrust trust) : trust_(std::move(trust)) {
   for (const Broker& broker : trust_.brokers) {
-    if (broker.has_keys()) keys_.try_emplace(&broker, broker, PassportAlgorithms(), trust_);
+    if (broker.has_keys()) keys_.try_emplace(&broker, broker, trust_);
     userinfo_.try_emplace(&broker, net::HttpOptions{broker.ca_file, trust_.proxy, trust_.timeout});
   }
-  for (const VisaIssuer& issuer : trust_.issuers)
-    keys_.try_emplace(&issuer, issuer, PassportAlgorithms(), trust_);
+  for (const VisaIssuer& issuer : trust_.issuers) keys_.try_emplace(&issuer, issuer, trust_);
 }
 
 StatusOr<Passport> PassportOffice::FromJwt(std::string_view token, std::string_view broker) {

@@ -49,26 +49,25 @@ StatusOr<net::Url> Discover(const Signatory& signatory, const net::HttpClient& h
 
 }  // namespace
 
-StatusOr<jose::KeySet> ReadKeySetFile(const std::string& path,
-                                      const std::vector<std::string>& algorithms) {
+StatusOr<jose::KeySet> ReadKeySetFile(const Signatory& signatory) {
+  const std::string& path = signatory.key_file;
   ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(path, kMiB));
   ASSIGN_OR_RETURN(const crypto::Secret text,
                    formats::ParseTextFile(content.Expose(), Quoted(path)));
-  StatusOr<jose::KeySet> keys = jose::KeySet::Parse(AsText(text.Expose()), algorithms);
+  StatusOr<jose::KeySet> keys = jose::KeySet::Parse(AsText(text.Expose()), signatory.algorithms);
   RETURN_IF_ERROR(InContext(keys.status(), "the JWKS file " + Quoted(path)));
   return keys;
 }
 
-StatusOr<jose::KeySet> FetchKeySet(const Signatory& signatory,
-                                   const std::vector<std::string>& algorithms,
-                                   const net::HttpClient& http, const std::stop_token& stop) {
-  if (!signatory.key_file.empty()) return ReadKeySetFile(signatory.key_file, algorithms);
+StatusOr<jose::KeySet> FetchKeySet(const Signatory& signatory, const net::HttpClient& http,
+                                   const std::stop_token& stop) {
+  if (!signatory.key_file.empty()) return ReadKeySetFile(signatory);
   const net::Url& configured = signatory.key_url ? *signatory.key_url : *signatory.discovery_url;
   ASSIGN_OR_RETURN(const net::Url url, signatory.key_url ? StatusOr<net::Url>(configured)
                                                          : Discover(signatory, http, stop));
   const std::string token_file = url.origin() == configured.origin() ? signatory.token_file : "";
   ASSIGN_OR_RETURN(const std::string text, GetDocument(url, token_file, http, stop));
-  return jose::KeySet::Parse(text, algorithms);
+  return jose::KeySet::Parse(text, signatory.algorithms);
 }
 
 }  // namespace histone::service

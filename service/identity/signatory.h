@@ -17,6 +17,8 @@ struct Signatory {
 
   // Its `iss`.
   std::string name;
+  // How its tokens may be signed.
+  std::vector<std::string> algorithms;
   // At most one of these three.
   std::optional<net::Url> key_url;
   std::optional<net::Url> discovery_url;
@@ -27,13 +29,11 @@ struct Signatory {
   std::string token_file;
 };
 
-StatusOr<jose::KeySet> ReadKeySetFile(const std::string& path,
-                                      const std::vector<std::string>& algorithms);
+StatusOr<jose::KeySet> ReadKeySetFile(const Signatory& signatory);
 
 // Reads the signatory's keys from its file, its URL, or the URL that its discovery document names.
-StatusOr<jose::KeySet> FetchKeySet(const Signatory& signatory,
-                                   const std::vector<std::string>& algorithms,
-                                   const net::HttpClient& http, const std::stop_token& stop);
+StatusOr<jose::KeySet> FetchKeySet(const Signatory& signatory, const net::HttpClient& http,
+                                   const std::stop_token& stop);
 
 }  // namespace histone::service
 

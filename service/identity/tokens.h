@@ -21,7 +21,6 @@ struct TokenIssuer : Signatory {
   std::string audience;
   // If it is also a Passport broker, the audience of its users' Passports and access tokens.
   std::string passport_audience;
-  std::vector<std::string> algorithms;
   // If set, the `typ` that a token must have.
   std::string type;
   // If set, the claim that lists a caller's groups.
@@ -42,8 +41,7 @@ class TokenVerifier {
  private:
   struct Trusted {
     Trusted(const TokenIssuer& who, Duration key_refresh)
-        : issuer(who),
-          keys(who, who.algorithms, {.proxy = who.proxy, .key_refresh = key_refresh}) {}
+        : issuer(who), keys(who, {.proxy = who.proxy, .key_refresh = key_refresh}) {}
 
     const TokenIssuer issuer;
     IssuerKeys keys;

@@ -85,13 +85,13 @@ Setting::Apply ProxyInto(std::string& target) {
   };
 }
 
-Status CheckFilesOf(const Signatory& signatory, const std::vector<std::string>& algorithms) {
+Status CheckFilesOf(const Signatory& signatory) {
   if (const std::string& path = signatory.key_file; !path.empty()) {
-    ASSIGN_OR_RETURN(const jose::KeySet keys, ReadKeySetFile(path, algorithms));
+    ASSIGN_OR_RETURN(const jose::KeySet keys, ReadKeySetFile(signatory));
     if (keys.empty()) {
       return Error(Reason::kInvalidArgument,
                    "the JWKS file {} has no valid signing key for {}; RSA keys need {} bits",
-                   Quoted(path), absl::StrJoin(algorithms, " or "), jose::kLeastRsaBits);
+                   Quoted(path), absl::StrJoin(signatory.algorithms, " or "), jose::kLeastRsaBits);
     }
   }
   return CheckAuthoritiesFile(signatory.ca_file);
@@ -175,6 +175,7 @@ Status AddBroker(PassportTrust& trust, const std::string& text) {
   }
   Broker& broker = trust.brokers.emplace_back();
   broker.name = words.front();
+  broker.algorithms = PassportAlgorithms();
   RETURN_IF_ERROR(ApplyOptions(
       words, {{"keys", KeysOnce(broker)},
               {"userinfo", UrlOnce(broker.userinfo)},
@@ -194,6 +195,7 @@ Status AddVisaIssuer(PassportTrust& trust, const std::string& text) {
   const auto known = std::ranges::find(trust.issuers, words.front(), &Signatory::name);
   VisaIssuer& issuer = known != trust.issuers.end() ? *known : trust.issuers.emplace_back();
   issuer.name = words.front();
+  issuer.algorithms = PassportAlgorithms();
   VisaRule& rule = issuer.rules.emplace_back();
   const auto max_age = [&](const std::string& value) -> Status {
     const Duration before = issuer.max_age;
@@ -242,7 +244,7 @@ Status CompleteIssuer(VisaIssuer& issuer, const PassportTrust& trust) {
   if (!issuer.has_keys()) return Error(Reason::kInvalidArgument, "add keys=URL or keys=FILE");
   if (issuer.jku.empty() && issuer.key_url) issuer.jku = issuer.key_url->text();
   RETURN_IF_ERROR(ChooseSubjects(issuer, trust));
-  return CheckFilesOf(issuer, PassportAlgorithms());
+  return CheckFilesOf(issuer);
 }
 
 }  // namespace
@@ -328,7 +330,7 @@ Status KeepApartFrom(const PassportTrust& passports, TokenSettings& settings) {
 StatusOr<std::shared_ptr<TokenVerifier>> StartTokenVerifier(const TokenSettings& settings) {
   if (settings.issuers.empty()) return nullptr;
   for (const TokenIssuer& issuer : settings.issuers) {
-    RETURN_IF_ERROR(CheckFilesOf(issuer, issuer.algorithms));
+    RETURN_IF_ERROR(CheckFilesOf(issuer));
     if (!issuer.token_file.empty())
       RETURN_IF_ERROR(crypto::ReadSecretFile(issuer.token_file).status());
   }
@@ -365,8 +367,7 @@ Status Complete(PassportTrust& trust) {
     return Error(Reason::kInvalidArgument, "give --passport-broker and --visa-issuer together");
   }
   for (const Broker& broker : trust.brokers) {
-    RETURN_IF_ERROR(InContext(CheckFilesOf(broker, PassportAlgorithms()),
-                              "--passport-broker " + Quoted(broker.name)));
+    RETURN_IF_ERROR(InContext(CheckFilesOf(broker), "--passport-broker " + Quoted(broker.name)));
   }
   for (VisaIssuer& issuer : trust.issuers) {
     RETURN_IF_ERROR(

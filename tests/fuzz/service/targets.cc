@@ -89,9 +89,9 @@ void CheckTokens(std::string_view text) {
   static const File key_file = Must(File::Temporary({}));
   static auto* const verifier = [&] {
     Expect(key_file.Write(AsBytes(kKeySet)).ok(), "the keys are written");
-    service::TokenIssuer issuer{
-        .audience = "audience", .algorithms = algorithms, .groups_claim = "a.b"};
+    service::TokenIssuer issuer{.audience = "audience", .groups_claim = "a.b"};
     issuer.name = "issuer";
+    issuer.algorithms = algorithms;
     issuer.key_file = fmt::format("/proc/self/fd/{}", key_file.descriptor());
     return new service::TokenVerifier({issuer}, {});
   }();

@@ -3,8 +3,11 @@
 #include <google/protobuf/io/coded_stream.h>
 #include <grpc/grpc.h>
 #include <grpcpp/support/proto_buffer_reader.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 
 #include <array>
+#include <cstring>
 
 #include "absl/synchronization/mutex.h"
 #include "base/mutex.h"
@@ -15,36 +18,26 @@ namespace {
 constexpr uint8_t kDataTag = (2 << 3) | 2;  // Field 2, length-delimited.
 constexpr size_t kLongestPrefix = 6;        // The tag and a 32-bit varint.
 
-class ChunkPool {
- public:
-  // Never destroyed, since gRPC's threads may release a chunk while the process exits.
-  static ChunkPool& Get() {
-    static auto* const pool = new ChunkPool;
-    return *pool;
+// Empty unless it is connected to a Unix socket with a path.
+std::string_view PeerPathOf(int descriptor, sockaddr_un& name) {
+  socklen_t size = sizeof(name);
+  if (getpeername(descriptor, reinterpret_cast<sockaddr*>(&name), &size) != 0 ||
+      name.sun_family != AF_UNIX) {
+    return {};
   }
+  return {name.sun_path, strnlen(name.sun_path, sizeof(name.sun_path))};
+}
 
-  uint8_t* Take() {
-    const MutexLock lock(mutex_);
-    if (idle_.empty()) return new uint8_t[kChunkSize];
-    uint8_t* memory = idle_.back();
-    idle_.pop_back();
-    return memory;
-  }
-
-  void Return(uint8_t* memory) {
-    constexpr size_t kMostIdle = 8;
-    const MutexLock lock(mutex_);
-    if (idle_.size() < kMostIdle) {
-      idle_.push_back(memory);
-    } else {
-      delete[] memory;
-    }
-  }
-
- private:
-  Mutex mutex_;
-  std::vector<uint8_t*> idle_ ABSL_GUARDED_BY(mutex_);
+struct ChunkPool {
+  Mutex mutex;
+  std::vector<uint8_t*> idle ABSL_GUARDED_BY(mutex);
 };
+
+// Never destroyed, since gRPC's threads may release a chunk while the process exits.
+ChunkPool& Pool() {
+  static auto* const pool = new ChunkPool;
+  return *pool;
+}
 
 }  // namespace
 
@@ -64,6 +57,19 @@ std::vector<std::pair<std::string, int>> TransportSettings() {
           {GRPC_ARG_ENABLE_CHANNELZ, 0}};
 }
 
+void WidenSocketBuffers(std::string_view address) {
+  constexpr std::string_view kScheme = "unix:";
+  constexpr int kMostDescriptors = 1024;
+  constexpr int kBufferSize = 2 << 20;
+  if (!address.starts_with(kScheme)) return;
+  for (int descriptor = 0; descriptor < kMostDescriptors; ++descriptor) {
+    sockaddr_un name{};
+    if (PeerPathOf(descriptor, name) == address.substr(kScheme.size())) {
+      setsockopt(descriptor, SOL_SOCKET, SO_SNDBUF, &kBufferSize, sizeof(kBufferSize));
+    }
+  }
+}
+
 grpc::ByteBuffer Encode(const google::protobuf::MessageLite& message) {
   grpc_slice bytes = grpc_slice_malloc(message.ByteSizeLong());
   message.SerializeWithCachedSizesToArray(GRPC_SLICE_START_PTR(bytes));
@@ -81,9 +87,23 @@ bool Decode(grpc::ByteBuffer& buffer, google::protobuf::MessageLite& message) {
   return valid;
 }
 
-Chunk::Chunk() : memory_(ChunkPool::Get().Take()) {}
+Chunk::Chunk() {
+  ChunkPool& pool = Pool();
+  const MutexLock lock(pool.mutex);
+  memory_.reset(pool.idle.empty() ? new uint8_t[kChunkSize] : pool.idle.back());
+  if (!pool.idle.empty()) pool.idle.pop_back();
+}
 
-void Chunk::Recycle::operator()(uint8_t* memory) const { ChunkPool::Get().Return(memory); }
+void Chunk::Recycle::operator()(uint8_t* memory) const {
+  constexpr size_t kMostIdle = 8;
+  ChunkPool& pool = Pool();
+  const MutexLock lock(pool.mutex);
+  if (pool.idle.size() < kMostIdle) {
+    pool.idle.push_back(memory);
+  } else {
+    delete[] memory;
+  }
+}
 
 grpc::ByteBuffer Chunk::IntoMessage(size_t size) && {
   std::array<uint8_t, kLongestPrefix> prefix = {kDataTag};

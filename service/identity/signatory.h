@@ -2,9 +2,12 @@
 #define HISTONE_SERVICE_IDENTITY_SIGNATORY_H_
 
 #include <optional>
+#include <stop_token>
 #include <string>
+#include <vector>
 
-#include "net/url.h"
+#include "net/http.h"
+#include "service/identity/jose.h"
 
 namespace histone::service {
 
@@ -14,6 +17,8 @@ struct Signatory {
 
   // Its `iss`.
   std::string name;
+  // How its tokens may be signed.
+  std::vector<std::string> algorithms;
   // At most one of these three.
   std::optional<net::Url> key_url;
   std::optional<net::Url> discovery_url;
@@ -23,6 +28,12 @@ struct Signatory {
   // A bearer token for the origin of the URL above, and for no other. Read anew for each fetch.
   std::string token_file;
 };
+
+StatusOr<jose::KeySet> ReadKeySetFile(const Signatory& signatory);
+
+// Reads the signatory's keys from its file, its URL, or the URL that its discovery document names.
+StatusOr<jose::KeySet> FetchKeySet(const Signatory& signatory, const net::HttpClient& http,
+                                   const std::stop_token& stop);
 
 }  // namespace histone::service
 

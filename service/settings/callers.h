@@ -7,8 +7,8 @@
 #include "crypto/tls_files.h"
 #include "histone/v1/access.pb.h"
 #include "service/rpc/listener.h"
+#include "service/settings/issuers.h"
 #include "service/settings/setting.h"
-#include "service/settings/token_issuers.h"
 
 namespace histone::service {
 
@@ -28,7 +28,7 @@ struct CallerSettings {
 std::vector<Setting> SettingsOf(CallerSettings& settings);
 Status Complete(CallerSettings& settings);
 
-// The transport security and authenticator for each address. The routes are left to the caller.
+// The transport security and authenticator for each address.
 StatusOr<std::vector<ListenerOptions>> ListenersFor(const CallerSettings& settings);
 
 }  // namespace histone::service

@@ -1,24 +1,13 @@
-#include "service/identity/key_sets.h"
+#include "service/identity/signatory.h"
 
 #include <nlohmann/json.hpp>
 
-#include "absl/strings/str_join.h"
 #include "base/text.h"
 #include "crypto/secret_file.h"
 #include "formats/text_file.h"
 
 namespace histone::service {
 namespace {
-
-StatusOr<jose::KeySet> ReadKeySetFile(const std::string& path,
-                                      const std::vector<std::string>& algorithms) {
-  ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(path, kMiB));
-  ASSIGN_OR_RETURN(const crypto::Secret text,
-                   formats::ParseTextFile(content.Expose(), Quoted(path)));
-  StatusOr<jose::KeySet> keys = jose::KeySet::Parse(AsText(text.Expose()), algorithms);
-  RETURN_IF_ERROR(InContext(keys.status(), "the JWKS file " + Quoted(path)));
-  return keys;
-}
 
 StatusOr<std::string> GetDocument(const net::Url& url, const std::string& token_file,
                                   const net::HttpClient& http, const std::stop_token& stop) {
@@ -60,29 +49,25 @@ StatusOr<net::Url> Discover(const Signatory& signatory, const net::HttpClient& h
 
 }  // namespace
 
-Status CheckKeySetFile(const std::string& path, const std::vector<std::string>& algorithms) {
-  ASSIGN_OR_RETURN(const jose::KeySet keys, ReadKeySetFile(path, algorithms));
-  if (!keys.empty()) return OkStatus();
-  return Error(Reason::kInvalidArgument,
-               "the JWKS file {} has no valid signing key for {}; RSA keys need {} bits",
-               Quoted(path), absl::StrJoin(algorithms, " or "), jose::kLeastRsaBits);
+StatusOr<jose::KeySet> ReadKeySetFile(const Signatory& signatory) {
+  const std::string& path = signatory.key_file;
+  ASSIGN_OR_RETURN(const crypto::Secret content, crypto::ReadSecretFile(path, kMiB));
+  ASSIGN_OR_RETURN(const crypto::Secret text,
+                   formats::ParseTextFile(content.Expose(), Quoted(path)));
+  StatusOr<jose::KeySet> keys = jose::KeySet::Parse(AsText(text.Expose()), signatory.algorithms);
+  RETURN_IF_ERROR(InContext(keys.status(), "the JWKS file " + Quoted(path)));
+  return keys;
 }
 
-StatusOr<net::Url> DiscoveryUrlOf(std::string_view issuer) {
-  if (issuer.ends_with('/')) issuer.remove_suffix(1);
-  return net::Url::Parse(fmt::format("{}/.well-known/openid-configuration", issuer));
-}
-
-StatusOr<jose::KeySet> FetchKeySet(const Signatory& signatory,
-                                   const std::vector<std::string>& algorithms,
-                                   const net::HttpClient& http, const std::stop_token& stop) {
-  if (!signatory.key_file.empty()) return ReadKeySetFile(signatory.key_file, algorithms);
+StatusOr<jose::KeySet> FetchKeySet(const Signatory& signatory, const net::HttpClient& http,
+                                   const std::stop_token& stop) {
+  if (!signatory.key_file.empty()) return ReadKeySetFile(signatory);
   const net::Url& configured = signatory.key_url ? *signatory.key_url : *signatory.discovery_url;
   ASSIGN_OR_RETURN(const net::Url url, signatory.key_url ? StatusOr<net::Url>(configured)
                                                          : Discover(signatory, http, stop));
   const std::string token_file = url.origin() == configured.origin() ? signatory.token_file : "";
   ASSIGN_OR_RETURN(const std::string text, GetDocument(url, token_file, http, stop));
-  return jose::KeySet::Parse(text, algorithms);
+  return jose::KeySet::Parse(text, signatory.algorithms);
 }
 
 }  // namespace histone::service

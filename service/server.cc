@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <thread>
 #include <utility>
 
 #include "base/periodic.h"
@@ -10,9 +9,8 @@
 #include "service/operations/housekeeper.h"
 #include "service/operations/keys.h"
 #include "service/routes.h"
+#include "service/rpc/acceptor.h"
 #include "service/rpc/listener.h"
-#include "service/rpc/transport.h"
-#include "service/rpc/unix_socket.h"
 #include "service/telemetry/metrics.h"
 #include "service/telemetry/metrics_endpoint.h"
 
@@ -20,28 +18,6 @@ namespace histone::service {
 namespace {
 
 constexpr Duration kTick = std::chrono::seconds(1);
-
-// Before the store is touched, so that a bad address or certificate creates nothing.
-StatusOr<std::vector<ListenerOptions>> PlanListeners(const Settings& settings) {
-  const std::vector<Route> routes = Routes(settings);
-  ASSIGN_OR_RETURN(std::vector<ListenerOptions> planned, ListenersFor(settings.callers));
-  const auto local_quota = ApiQuota(settings.limits, planned.size());
-  const auto network_quota = ApiQuota(settings.limits, planned.size());
-  for (ListenerOptions& options : planned) {
-    options.quota = options.address.starts_with(kUnixPrefix) ? local_quota : network_quota;
-    options.max_connection_age = settings.max_connection_age;
-  }
-  // Probes are answered first.
-  auto place = planned.begin();
-  for (const std::string& address : settings.callers.health_listen) {
-    place = std::next(planned.insert(place, {.address = address, .health_only = true}));
-  }
-  for (ListenerOptions& options : planned) {
-    options.routes = routes;
-    options.max_connection_idle = settings.max_connection_idle;
-  }
-  return planned;
-}
 
 // Mistakes that would otherwise show only as refused calls.
 void WarnOfBindings(const CallerSettings& callers, const Catalog& catalog) {
@@ -111,52 +87,13 @@ void CheckHistory(ServerState& state) {
   }
 }
 
-// All the addresses, as one.
-class Listeners {
- public:
-  explicit Listeners(Dispatcher& dispatcher) : dispatcher_(dispatcher) {}
-
-  Status Add(ListenerOptions options) {
-    const bool health_only = options.health_only;
-    if (options.certificate_expiry) certificate_expiry_ = options.certificate_expiry;
-    ASSIGN_OR_RETURN(auto listener, Listener::Start(std::move(options), dispatcher_, connections_));
-    Log(LogLevel::kInfo, health_only ? "listening for health checks" : "listening",
-        {{"address", listener->address()}});
-    (health_only ? probed_ : serving_).push_back(std::move(listener));
-    return OkStatus();
-  }
-
-  void Report(bool ready) const {
-    for (const auto* group : {&serving_, &probed_}) {
-      for (const auto& listener : *group) listener->SetHealthy(ready);
-    }
-    metrics::SetReady(ready);
-    metrics::SetLoad(dispatcher_.load());
-    if (certificate_expiry_) metrics::SetCertificateExpiry(certificate_expiry_());
-  }
-
-  // Probes are answered to the last, or a liveness check would cut the drain short.
-  void Drain(Time deadline) const {
-    std::vector<std::jthread> stopping;
-    stopping.reserve(serving_.size());
-    for (const auto& listener : serving_) stopping.emplace_back([&] { listener->Stop(deadline); });
-    stopping.clear();
-    for (const auto& listener : probed_) listener->Stop(Now());
-  }
-
- private:
-  Dispatcher& dispatcher_;
-  Connections connections_;
-  std::vector<std::unique_ptr<Listener>> serving_;
-  std::vector<std::unique_ptr<Listener>> probed_;
-  std::function<Time()> certificate_expiry_;
-};
-
 }  // namespace
 
 Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait_for_stop) {
-  ASSIGN_OR_RETURN(std::vector<ListenerOptions> planned, PlanListeners(settings));
-  std::unique_ptr<MetricsEndpoint> metrics_endpoint;
+  std::vector<Route> routes = Routes(settings);
+  // Before the store is touched, so that a bad address or certificate creates nothing.
+  ASSIGN_OR_RETURN(const std::vector<ListenerOptions> planned, ListenersFor(settings.callers));
+  std::optional<MetricsEndpoint> metrics_endpoint;
   if (!settings.metrics_listen.empty()) {
     ASSIGN_OR_RETURN(metrics_endpoint, MetricsEndpoint::Start(settings.metrics_listen));
   }
@@ -173,11 +110,11 @@ Status Serve(const Settings& settings, const std::function<bool(Duration)>& wait
   MeasureKeys(*state->ledger.Read());
 
   Dispatcher dispatcher(*state, settings.limits, settings.callers.bindings);
-  Listeners listeners(dispatcher);
-  for (ListenerOptions& options : planned) RETURN_IF_ERROR(listeners.Add(std::move(options)));
+  Listeners listeners(dispatcher, std::move(routes));
+  RETURN_IF_ERROR(listeners.Start(planned));
   listeners.Report(true);
   if (metrics_endpoint) {
-    Log(LogLevel::kInfo, "serving metrics", {{"address", metrics_endpoint->address()}});
+    Log(LogLevel::kInfo, "serving metrics", {{"address", metrics_endpoint->bound_address}});
   }
 
   std::atomic<bool> store_ready = true;

@@ -14,7 +14,6 @@
 #include "client/transport/connection.h"
 #include "client/transport/request_text.h"
 #include "client/transport/retry.h"
-#include "proto/socket_buffers.h"
 #include "proto/wire.h"
 
 namespace histone::client {

@@ -85,7 +85,7 @@ void AddIgnoredVisa(const Visa& visa, size_t index, PassportResponse& response) 
   ignored.set_issuer(shown(visa.subject.issuer));
   ignored.set_type(shown(visa.assertion.type));
   ignored.set_value(shown(visa.assertion.value));
-  ignored.set_reason(std::string(NameOfFault(visa.objection.fault)));
+  ignored.set_reason(std::string(visa.objection.fault));
   ignored.set_message(visa.objection.message);
 }
 
@@ -103,7 +103,7 @@ void AccountForVisas(const Passport& passport, const std::set<size_t>& used,
       detail += "; " + DescribeVisa(passport.visas[i]);
     } else {
       AddIgnoredVisa(passport.visas[i], i, response);
-      ++faults[NameOfFault(passport.visas[i].objection.fault)];
+      ++faults[passport.visas[i].objection.fault];
     }
   }
   for (const auto& [fault, count] : faults) detail += fmt::format("; {} {}", count, fault);

@@ -38,129 +38,116 @@ StatusOr<Secret> ReadOneLineSecret(const std::string& path) {
   return formats::ParsePassphraseFile(content.Expose());
 }
 
-class RotateMasterKey : public Command {
-  void Declare(Flags& flags) override {
-    flags.Option("--new-key-file", "FILE", "A master key file; generated if it does not exist",
-                 Into(key_path_));
-    flags.Option("--new-passphrase-file", "FILE", "Or a file that holds a passphrase",
-                 Into(passphrase_path_));
-    flags.Option("--pkcs11-token", "LABEL", "Or a token of the server's PKCS#11 module",
-                 Into(pkcs11_.token_label));
-    flags.Option("--pkcs11-key", "LABEL", "The AES key in it; generated if it does not exist",
-                 Into(pkcs11_.key_label));
-    flags.Option("--pkcs11-pin-file", "FILE", "A file that holds the token's user PIN",
-                 Into(pin_path_));
-    flags.Option("--transit-key", "NAME", "Or a Transit key in the server's Vault or OpenBao",
-                 Into(transit_key_));
-    flags.Examples({"histone master-key rotate --new-key-file /etc/histone/master-2.key",
-                    "histone master-key rotate --transit-key histone",
-                    "histone master-key rotate --pkcs11-token archive --pkcs11-key master "
-                    "--pkcs11-pin-file pin"});
-  }
+Status RotateMasterKey(Flags& flags, Session& session) {
+  std::string key_path;
+  std::string passphrase_path;
+  std::string pin_path;
+  std::string transit_key;
+  client::MasterPkcs11Key pkcs11;
+  flags.Option("--new-key-file", "FILE", "A master key file; generated if it does not exist",
+               Into(key_path));
+  flags.Option("--new-passphrase-file", "FILE", "Or a file that holds a passphrase",
+               Into(passphrase_path));
+  flags.Option("--pkcs11-token", "LABEL", "Or a token of the server's PKCS#11 module",
+               Into(pkcs11.token_label));
+  flags.Option("--pkcs11-key", "LABEL", "The AES key in it; generated if it does not exist",
+               Into(pkcs11.key_label));
+  flags.Option("--pkcs11-pin-file", "FILE", "A file that holds the token's user PIN",
+               Into(pin_path));
+  flags.Option("--transit-key", "NAME", "Or a Transit key in the server's Vault or OpenBao",
+               Into(transit_key));
+  flags.Examples({"histone master-key rotate --new-key-file /etc/histone/master-2.key",
+                  "histone master-key rotate --transit-key histone",
+                  "histone master-key rotate --pkcs11-token archive --pkcs11-key master "
+                  "--pkcs11-pin-file pin"});
+  RETURN_IF_ERROR(flags.Parse());
 
-  Status Run(Session& session) override {
-    const bool token = !pkcs11_.token_label.empty();
-    const std::array given{!key_path_.empty(), !passphrase_path_.empty(), token,
-                           !transit_key_.empty()};
-    if (std::ranges::count(given, true) != 1 || pkcs11_.key_label.empty() == token ||
-        pin_path_.empty() == token) {
-      return UsageError(
-          "give one new key: --new-key-file, --new-passphrase-file, --transit-key, or all of "
-          "--pkcs11-token, "
-          "--pkcs11-key and --pkcs11-pin-file");
-    }
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    Secret secret;
-    if (transit_key_.empty()) {
-      ASSIGN_OR_RETURN(secret, !key_path_.empty()
-                                   ? ReadOrCreateKeyFile(key_path_)
-                                   : ReadOneLineSecret(token ? pin_path_ : passphrase_path_));
-    }
-    const StatusOr<std::string> kind =
-        transit_key_.empty() ? client::RotateMasterKey(server, NewKey(secret.Expose()))
-                             : client::RotateMasterKeyToTransit(server, transit_key_);
-    if (!kind.ok()) {
-      if (!session.json() && !absl::IsInvalidArgument(kind.status()) &&
-          !absl::IsPermissionDenied(kind.status())) {
-        session.Warn("the store may be under either key; keep both until this command succeeds");
-      }
-      return kind.status();
-    }
-    return session.Confirm(Record{
-        {"kind", *kind},
-        {"next_start", "the server keeps running; from now on start it with " + ServerFlags()},
-        {"backups", "earlier backups open only with the old key; keep it, and make a new backup"}});
+  const bool token = !pkcs11.token_label.empty();
+  const std::array given{!key_path.empty(), !passphrase_path.empty(), token, !transit_key.empty()};
+  if (std::ranges::count(given, true) != 1 || pkcs11.key_label.empty() == token ||
+      pin_path.empty() == token) {
+    return UsageError(
+        "give one new key: --new-key-file, --new-passphrase-file, --transit-key, or all of "
+        "--pkcs11-token, --pkcs11-key and --pkcs11-pin-file");
   }
-
-  client::MasterKey NewKey(ByteView secret) const {
-    if (!key_path_.empty()) return client::MasterKeyFile{secret};
-    if (!passphrase_path_.empty()) return client::MasterPassphrase{secret};
-    return client::MasterPkcs11Key{pkcs11_.token_label, pkcs11_.key_label, secret};
-  }
-
-  std::string ServerFlags() const {
-    if (!key_path_.empty()) return "--master-key-file " + key_path_;
-    if (!passphrase_path_.empty()) return "--master-passphrase-file " + passphrase_path_;
-    if (!transit_key_.empty()) return "--transit-key " + Quoted(transit_key_);
-    return fmt::format(
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  StatusOr<std::string> kind;
+  std::string server_flags;
+  if (!key_path.empty()) {
+    ASSIGN_OR_RETURN(const Secret file, ReadOrCreateKeyFile(key_path));
+    kind = client::RotateMasterKey(server, client::MasterKeyFile{file.Expose()});
+    server_flags = "--master-key-file " + key_path;
+  } else if (!passphrase_path.empty()) {
+    ASSIGN_OR_RETURN(const Secret passphrase, ReadOneLineSecret(passphrase_path));
+    kind = client::RotateMasterKey(server, client::MasterPassphrase{passphrase.Expose()});
+    server_flags = "--master-passphrase-file " + passphrase_path;
+  } else if (token) {
+    ASSIGN_OR_RETURN(const Secret pin, ReadOneLineSecret(pin_path));
+    kind = client::RotateMasterKey(
+        server, client::MasterPkcs11Key{pkcs11.token_label, pkcs11.key_label, pin.Expose()});
+    server_flags = fmt::format(
         "its --pkcs11-module and --pkcs11-token {} --pkcs11-key {} --pkcs11-pin-file {}",
-        Quoted(pkcs11_.token_label), Quoted(pkcs11_.key_label), pin_path_);
+        Quoted(pkcs11.token_label), Quoted(pkcs11.key_label), pin_path);
+  } else {
+    kind = client::RotateMasterKeyToTransit(server, transit_key);
+    server_flags = "--transit-key " + Quoted(transit_key);
   }
-
-  std::string key_path_;
-  std::string passphrase_path_;
-  std::string pin_path_;
-  std::string transit_key_;
-  client::MasterPkcs11Key pkcs11_;
-};
-
-class Backup : public Command {
-  void Declare(Flags& flags) override {
-    flags.Option("-o,--output", "FILE", "Where to write, whole or not at all; - is stdout",
-                 Into(path_));
-    flags.Option("--into", "FOLDER",
-                 "Or add a dated backup to a folder or s3:// prefix, and verify the audit log "
-                 "against the head that the last run left there",
-                 Into(folder_));
-    flags.Option("--keep", "N",
-                 "With --into a folder: if all went well, delete all but this store's newest N",
-                 Into(keep_));
-    flags.Option("--from", "URL", "Fetch this earlier backup, without a server", Into(from_));
-    flags.Examples({"histone backup -o histone.backup",
-                    "histone backup --into /var/backups/histone --keep 14",
-                    "histone backup --from s3://backups/histone.backup -o - | histoned restore -"});
+  if (!kind.ok()) {
+    if (!session.json() && !absl::IsInvalidArgument(kind.status()) &&
+        !absl::IsPermissionDenied(kind.status())) {
+      session.Warn("the store may be under either key; keep both until this command succeeds");
+    }
+    return kind.status();
   }
+  return session.Confirm(Record{
+      {"kind", *kind},
+      {"next_start", "the server keeps running; from now on start it with " + server_flags},
+      {"backups", "earlier backups open only with the old key; keep it, and make a new backup"}});
+}
 
-  Status Run(Session& session) override {
-    if (path_.empty() == folder_.empty()) return UsageError("give either --output or --into");
-    if (keep_ > 0 && (folder_.empty() || client::IsUrl(folder_))) {
-      return UsageError("--keep needs --into with a folder; in S3, use a lifecycle rule");
-    }
-    if (!folder_.empty()) {
-      if (!from_.empty()) return UsageError("--from needs --output");
-      return AddToBackupSeries(session, folder_, keep_);
-    }
-    if (IsStandardStream(path_) && isatty(STDOUT_FILENO) == 1) {
-      return UsageError("a backup is not written to a terminal; use -o FILE or a redirection");
-    }
-    RETURN_IF_ERROR(from_.empty() ? TakeBackup(session, path_)
-                                  : FetchBackup(session, from_, path_));
-    return session.Commit(Record{{"output", path_}});
+Status Backup(Flags& flags, Session& session) {
+  std::string path;
+  std::string folder;
+  std::string from;
+  uint32_t keep = 0;
+  flags.Option("-o,--output", "FILE", "Where to write, whole or not at all; - is stdout",
+               Into(path));
+  flags.Option("--into", "FOLDER",
+               "Or add a dated backup to a folder or s3:// prefix, and verify the audit log "
+               "against the head that the last run left there",
+               Into(folder));
+  flags.Option("--keep", "N",
+               "With --into a folder: if all went well, delete all but this store's newest N",
+               Into(keep));
+  flags.Option("--from", "URL", "Fetch this earlier backup, without a server", Into(from));
+  flags.Examples({"histone backup -o histone.backup",
+                  "histone backup --into /var/backups/histone --keep 14",
+                  "histone backup --from s3://backups/histone.backup -o - | histoned restore -"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  if (path.empty() == folder.empty()) return UsageError("give either --output or --into");
+  if (keep > 0 && (folder.empty() || client::IsUrl(folder))) {
+    return UsageError("--keep needs --into with a folder; in S3, use a lifecycle rule");
   }
-
-  std::string path_;
-  std::string folder_;
-  std::string from_;
-  uint32_t keep_ = 0;
-};
+  if (!folder.empty()) {
+    if (!from.empty()) return UsageError("--from needs --output");
+    return AddToBackupSeries(session, folder, keep);
+  }
+  if (IsStandardStream(path) && isatty(STDOUT_FILENO) == 1) {
+    return UsageError("a backup is not written to a terminal; use -o FILE or a redirection");
+  }
+  RETURN_IF_ERROR(from.empty() ? TakeBackup(session, path) : FetchBackup(session, from, path));
+  return session.Commit(Record{{"output", path}});
+}
 
 }  // namespace
 
 void AddAdminCommands(Group root) {
-  Group master = root.AddGroup("master-key", "Change the key that the store is sealed under");
-  master.flags().Examples({"histone master-key rotate --new-key-file /etc/histone/master-2.key"});
-  master.Add<RotateMasterKey>("rotate", "Put the store under a new master key, while serving");
-  root.Add<Backup>("backup", "Copy the store, sealed under the current master key");
+  Group master =
+      root.AddGroup("master-key", "Change the key that the store is sealed under",
+                    {"histone master-key rotate --new-key-file /etc/histone/master-2.key"});
+  master.Add("rotate", "Put the store under a new master key, while serving", RotateMasterKey);
+  root.Add("backup", "Copy the store, sealed under the current master key", Backup);
 }
 
 }  // namespace histone::cli

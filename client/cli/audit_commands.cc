@@ -5,7 +5,6 @@
 #include "client/cli/audit_text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
-#include "client/cli/reopen_command.h"
 #include "client/cli/shared_flags.h"
 #include "client/cli/terminal.h"
 #include "client/cli/text_writer.h"
@@ -81,103 +80,88 @@ std::string JsonItem(const client::AuditRecord& record, bool first) {
   return fmt::format("{}{}", first ? "" : ",", Trim(ToJson(Describe(record))));
 }
 
-class ListRecords : public Command {
-  void Declare(Flags& flags) override {
-    filter_.Declare(flags);
-    flags.Examples(
-        {"histone audit list --key archive --since 24h", "histone audit list --file reads.bam.c4gh",
-         "histone audit list --file-id EGAF01", "histone audit list --user 1a2b@example.org",
-         "histone audit list --recipient reader.pub --since 2030-01-01 --json"});
+Status ListRecords(Flags& flags, Session& session) {
+  FilterFlags filter;
+  filter.Declare(flags);
+  flags.Examples({"histone audit list --key archive --since 24h",
+                  "histone audit list --file reads.bam.c4gh", "histone audit list --file-id EGAF01",
+                  "histone audit list --user 1a2b@example.org",
+                  "histone audit list --recipient reader.pub --since 2030-01-01 --json"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  ASSIGN_OR_RETURN(const auto options, filter.Load(session));
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(client::Sink* const sink, session.OpenOutput("-", Content::kPublicText));
+  TextWriter out(*sink);
+  if (session.json()) RETURN_IF_ERROR(out.Write(R"({"records":[)"));
+  std::function<std::string(const client::AuditRecord&, bool)> show =
+      session.json() ? JsonItem : AuditRow;
+  if (const auto width = TerminalWidth(STDOUT_FILENO); width && !session.json()) {
+    show = AuditParagraphs(server, *width);
   }
+  bool first = true;
+  RETURN_IF_ERROR(client::ListAuditRecords(server, options, [&](const client::AuditRecord& record) {
+    return out.Write(show(record, std::exchange(first, false)));
+  }));
+  if (session.json()) RETURN_IF_ERROR(out.Write("]}\n"));
+  return out.Flush();
+}
 
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const auto options, filter_.Load(session));
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(client::Sink* const sink, session.OpenOutput("-", Content::kPublicText));
-    TextWriter out(*sink);
-    if (session.json()) RETURN_IF_ERROR(out.Write(R"({"records":[)"));
-    std::function<std::string(const client::AuditRecord&, bool)> show =
-        session.json() ? JsonItem : AuditRow;
-    if (const auto width = TerminalWidth(STDOUT_FILENO); width && !session.json()) {
-      show = AuditParagraphs(server, *width);
-    }
-    bool first = true;
-    RETURN_IF_ERROR(
-        client::ListAuditRecords(server, options, [&](const client::AuditRecord& record) {
-          return out.Write(show(record, std::exchange(first, false)));
-        }));
-    if (session.json()) RETURN_IF_ERROR(out.Write("]}\n"));
-    return out.Flush();
-  }
+Status Export(Flags& flags, Session& session) {
+  FilterFlags filter;
+  OutputFlags output_flags;
+  filter.Declare(flags);
+  output_flags.Declare(flags);
+  flags.Examples({"histone audit export -o audit.jsonl",
+                  "histone audit export --until 2030-01-01 | gzip > old.jsonl.gz"});
+  RETURN_IF_ERROR(flags.Parse());
 
-  FilterFlags filter_;
-};
-
-class Export : public Command {
-  void Declare(Flags& flags) override {
-    filter_.Declare(flags);
-    output_.Declare(flags);
-    flags.Examples({"histone audit export -o audit.jsonl",
-                    "histone audit export --until 2030-01-01 | gzip > old.jsonl.gz"});
-  }
-
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const auto options, filter_.Load(session));
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const client::Output output, output_.Open(session, Content::kPlaintext));
-    TextWriter out(output.data());
-    const Record mark = LeavesRecordsOut(options) ? Record{{kFilteredMark, true}} : Record();
-    uint64_t count = 0;
-    RETURN_IF_ERROR(
-        client::ListAuditRecords(server, options, [&](const client::AuditRecord& record) {
-          ++count;
-          return out.Write(ToJson(Join(Describe(record), mark)));
-        }));
-    RETURN_IF_ERROR(out.Flush());
-    return session.Commit(Record{{"record_count", count}});
-  }
-
-  FilterFlags filter_;
-  OutputFlags output_;
-};
+  ASSIGN_OR_RETURN(const auto options, filter.Load(session));
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const client::Output output, output_flags.Open(session, Content::kPlaintext));
+  TextWriter out(output.data());
+  const Record mark = LeavesRecordsOut(options) ? Record{{kFilteredMark, true}} : Record();
+  uint64_t count = 0;
+  RETURN_IF_ERROR(client::ListAuditRecords(server, options, [&](const client::AuditRecord& record) {
+    ++count;
+    return out.Write(ToJson(Join(Describe(record), mark)));
+  }));
+  RETURN_IF_ERROR(out.Flush());
+  return session.Commit(Record{{"record_count", count}});
+}
 
 Value HeadValue(const std::optional<client::AuditHead>& head) {
   return head ? Value(client::FormatAuditHead(*head)) : Value();
 }
 
-class VerifyAudit : public Command {
-  void Declare(Flags& flags) override {
-    flags.Option("--head", "SEQUENCE:HEX",
-                 "A head from the server's log or an earlier check; shows a store that went back",
-                 Into(options_.known_head, client::ParseAuditHead));
-    flags.Examples(
-        {"histone audit verify", "histone audit verify --head \"$(cat last-head.txt)\""});
-  }
+Status VerifyAudit(Flags& flags, Session& session) {
+  client::VerifyAuditOptions options{.list_breaks = true};
+  flags.Option("--head", "SEQUENCE:HEX",
+               "A head from the server's log or an earlier check; shows a store that went back",
+               Into(options.known_head, client::ParseAuditHead));
+  flags.Examples({"histone audit verify", "histone audit verify --head \"$(cat last-head.txt)\""});
+  RETURN_IF_ERROR(flags.Parse());
 
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const client::VerifiedAudit audit, client::VerifyAudit(server, options_));
-    Record report{{"record_count", audit.record_count},
-                  {"head", HeadValue(audit.head)},
-                  {"checkpoint", HeadValue(audit.checkpoint)}};
-    for (const auto& [name, breaks] :
-         {std::pair("breaks", &audit.breaks), std::pair("accepted_breaks", &audit.accepted_breaks),
-          std::pair("restores", &audit.restores)}) {
-      if (session.json() || !breaks->empty()) report.emplace_back(name, Describe(*breaks));
-    }
-    RETURN_IF_ERROR(session.Report(report));
-    if (audit.breaks.empty()) return OkStatus();
-    return Error(
-        Reason::kAuditBroken,
-        "the audit log is broken{}: {}; keep a copy of the database, and compare it with "
-        "a backup or an export. Once you know the cause, use `histone audit accept-break`{}",
-        audit.breaks.size() > 1 ? fmt::format(" in {} places, the first", audit.breaks.size()) : "",
-        Printable(audit.breaks.front().description),
-        options_.known_head ? " with the same --head" : "");
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const client::VerifiedAudit audit, client::VerifyAudit(server, options));
+  Record report{{"record_count", audit.record_count},
+                {"head", HeadValue(audit.head)},
+                {"checkpoint", HeadValue(audit.checkpoint)}};
+  for (const auto& [name, breaks] :
+       {std::pair("breaks", &audit.breaks), std::pair("accepted_breaks", &audit.accepted_breaks),
+        std::pair("restores", &audit.restores)}) {
+    if (session.json() || !breaks->empty()) report.emplace_back(name, Describe(*breaks));
   }
-
-  client::VerifyAuditOptions options_{.list_breaks = true};
-};
+  RETURN_IF_ERROR(session.Report(report));
+  if (audit.breaks.empty()) return OkStatus();
+  return Error(
+      Reason::kAuditBroken,
+      "the audit log is broken{}: {}; keep a copy of the database, and compare it with "
+      "a backup or an export. Once you know the cause, use `histone audit accept-break`{}",
+      audit.breaks.size() > 1 ? fmt::format(" in {} places, the first", audit.breaks.size()) : "",
+      Printable(audit.breaks.front().description),
+      options.known_head ? " with the same --head" : "");
+}
 
 StatusOr<std::pair<uint64_t, uint64_t>> ParseRecords(std::string_view text) {
   const size_t dash = text.find('-');
@@ -188,63 +172,53 @@ StatusOr<std::pair<uint64_t, uint64_t>> ParseRecords(std::string_view text) {
                "write the break's first and last record, as in 1042-1050");
 }
 
-class AcceptBreak : public Command {
-  void Declare(Flags& flags) override {
-    flags.Option("--reason", "TEXT", "What caused the break; it is kept for good", Into(reason_),
-                 Count::kRequired);
-    flags.Option("--records", "FIRST-LAST",
-                 "The break, as `audit verify` lists it; needed if there are several",
-                 Into(records_, ParseRecords));
-    flags.Option("--head", "SEQUENCE:HEX", "The head that `audit verify` was given, if any",
-                 Into(head_, client::ParseAuditHead));
-    flags.Examples({"histone audit accept-break --reason 'database failover, ticket 4711'",
-                    "histone audit accept-break --records 1042-1050 --reason 'disk fault'"});
-  }
+Status AcceptBreak(Flags& flags, Session& session) {
+  std::string reason;
+  std::pair<uint64_t, uint64_t> records;
+  std::optional<client::AuditHead> head;
+  flags.Option("--reason", "TEXT", "What caused the break; it is kept for good", Into(reason),
+               Count::kRequired);
+  flags.Option("--records", "FIRST-LAST",
+               "The break, as `audit verify` lists it; needed if there are several",
+               Into(records, ParseRecords));
+  flags.Option("--head", "SEQUENCE:HEX", "The head that `audit verify` was given, if any",
+               Into(head, client::ParseAuditHead));
+  flags.Examples({"histone audit accept-break --reason 'database failover, ticket 4711'",
+                  "histone audit accept-break --records 1042-1050 --reason 'disk fault'"});
+  RETURN_IF_ERROR(flags.Parse());
 
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(
-        const client::AuditBreak accepted,
-        client::AcceptAuditBreak(server, reason_, records_.first, records_.second, head_));
-    return session.Confirm(Describe(accepted));
-  }
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const client::AuditBreak accepted,
+                   client::AcceptAuditBreak(server, reason, records.first, records.second, head));
+  return session.Confirm(Describe(accepted));
+}
 
-  std::string reason_;
-  std::pair<uint64_t, uint64_t> records_;
-  std::optional<client::AuditHead> head_;
-};
+Status Prune(Flags& flags, Session& session) {
+  Time before;
+  flags.Option("--before", "TIME",
+               "A date (00:00 UTC), an RFC 3339 time, or a length ago such as 365d",
+               Into(before, ParsePastTime), Count::kRequired);
+  flags.Examples({"histone audit export --until 2030-01-01 -o old.jsonl",
+                  "histone audit prune --before 2030-01-01"});
+  RETURN_IF_ERROR(flags.Parse());
 
-class Prune : public Command {
-  void Declare(Flags& flags) override {
-    flags.Option("--before", "TIME",
-                 "A date (00:00 UTC), an RFC 3339 time, or a length ago such as 365d",
-                 Into(before_, ParsePastTime), Count::kRequired);
-    flags.Examples({"histone audit export --until 2030-01-01 -o old.jsonl",
-                    "histone audit prune --before 2030-01-01"});
-  }
-
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const client::PrunedAudit pruned, client::PruneAudit(server, before_));
-    return session.Confirm(Record{{"pruned_count", pruned.pruned_count},
-                                  {"checkpoint", HeadValue(pruned.checkpoint)}});
-  }
-
-  Time before_;
-};
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const client::PrunedAudit pruned, client::PruneAudit(server, before));
+  return session.Confirm(
+      Record{{"pruned_count", pruned.pruned_count}, {"checkpoint", HeadValue(pruned.checkpoint)}});
+}
 
 }  // namespace
 
 void AddAuditCommands(Group root) {
-  Group audit = root.AddGroup("audit", "See and check the record of each use, change and refusal");
-  audit.flags().Examples({"histone audit list --since 24h", "histone audit verify"});
-  audit.Add<ListRecords>("list", "List records, oldest first");
-  audit.Add<Export>("export", "Write records as JSON Lines");
-  audit.Add<VerifyAudit>("verify", "Check that no record was edited, removed or moved");
-  audit.Add<AcceptBreak>("accept-break",
-                         "Record why the chain has a break, so that pruning can pass it");
-  audit.Add<Prune>("prune", "Delete old records, so that the rest still verify");
-  AddReopenCommand(root);
+  Group audit = root.AddGroup("audit", "See and check the record of each use, change and refusal",
+                              {"histone audit list --since 24h", "histone audit verify"});
+  audit.Add("list", "List records, oldest first", ListRecords);
+  audit.Add("export", "Write records as JSON Lines", Export);
+  audit.Add("verify", "Check that no record was edited, removed or moved", VerifyAudit);
+  audit.Add("accept-break", "Record why the chain has a break, so that pruning can pass it",
+            AcceptBreak);
+  audit.Add("prune", "Delete old records, so that the rest still verify", Prune);
 }
 
 }  // namespace histone::cli

@@ -6,7 +6,6 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
-#include "absl/strings/str_join.h"
 #include "base/text.h"
 
 namespace histone::cli {
@@ -31,12 +30,6 @@ CLI::Option* AddValue(CLI::App& app, const std::string& names, const std::string
     if (option->get_positional()) option->expected(1, -1)->allow_extra_args();
   }
   return option;
-}
-
-const CLI::App& Innermost(const CLI::App& app) {
-  const CLI::App* inner = &app;
-  while (!inner->get_subcommands().empty()) inner = inner->get_subcommands().front();
-  return *inner;
 }
 
 }  // namespace
@@ -88,65 +81,18 @@ void Flags::Examples(const std::vector<std::string_view>& lines) {
   app_.footer(footer);
 }
 
-Group Group::AddGroup(const std::string& name, const std::string& summary) {
-  return {*app_.add_subcommand(name, summary)->footer(std::string()), chosen_};
+void Group::Add(const std::string& name, const std::string& summary, Command command) {
+  CLI::App& app = *app_.add_subcommand(name, summary);
+  app.preparse_callback([&app, command = std::move(command)](size_t /*arguments_left*/) {
+    throw CommandNamed{app, command};
+  });
 }
 
-Group Group::Find(const std::string& name) { return {*app_.get_subcommand(name), chosen_}; }
-
-void Group::Adopt(const std::string& name, const std::string& summary,
-                  std::shared_ptr<Command> command) {
-  const Group leaf = AddGroup(name, summary);
-  Flags flags(leaf.app_);
-  command->Declare(flags);
-  leaf.app_.callback([&chosen = chosen_, command = std::move(command)] { chosen = command.get(); });
-}
-
-CommandLine::CommandLine(const std::string& description, const std::string& version)
-    : app_(std::make_unique<CLI::App>(description, "histone")) {
-  // Commands inherit these. Falling through lets the global options come after the command too.
-  app_->fallthrough()->require_subcommand(0, 1)->group("Commands");
-  app_->get_formatter()->label("SUBCOMMAND", "COMMAND");
-  app_->set_version_flag("--version", "histone " + version);
-}
-
-CommandLine::~CommandLine() = default;
-
-StatusOr<Command*> CommandLine::Parse(int argc, const char* const* argv, std::string& text) {
-  try {
-    app_->parse(argc, argv);
-  } catch (const CLI::CallForVersion& version) {
-    text = fmt::format("{}\n", version.what());
-    return nullptr;
-  } catch (const CLI::CallForHelp&) {
-    const std::string path = Path();
-    const size_t last_space = path.rfind(' ');
-    text = Innermost(*app_).help(last_space == std::string::npos ? "" : path.substr(0, last_space));
-    return nullptr;
-  } catch (const CLI::ExtrasError&) {
-    // Its own message lists them backwards.
-    return UsageError(
-        "these arguments were not expected: " +
-        absl::StrJoin(app_->remaining(true), " ", [](std::string* out, const std::string& each) {
-          *out += WithoutUrlSecrets(each);
-        }));
-  } catch (const CLI::Error& error) {
-    return UsageError(error.what());
-  }
-  if (chosen_ != nullptr) return chosen_;
-  std::string names;
-  for (const CLI::App* command : Innermost(*app_).get_subcommands({})) {
-    names += fmt::format("{}{}", names.empty() ? "" : ", ", command->get_name());
-  }
-  return UsageError("name a command: " + names);
-}
-
-std::string CommandLine::Path() const {
-  std::string path;
-  for (const CLI::App* app = &Innermost(*app_); app != nullptr; app = app->get_parent()) {
-    path = path.empty() ? app->get_name() : fmt::format("{} {}", app->get_name(), path);
-  }
-  return path;
+Group Group::AddGroup(const std::string& name, const std::string& summary,
+                      const std::vector<std::string_view>& examples) {
+  CLI::App& app = *app_.add_subcommand(name, summary);
+  Flags(app).Examples(examples);
+  return Group(app);
 }
 
 Status UsageError(std::string_view message) {

@@ -4,7 +4,6 @@
 #include <concepts>
 #include <functional>
 #include <limits>
-#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -18,7 +17,7 @@ namespace CLI {
 class App;
 }
 
-// How commands are declared. Only command.cc sees the argument parser.
+// How commands are declared. Only command.cc and main.cc see the argument parser.
 namespace histone::cli {
 
 class Session;
@@ -81,7 +80,8 @@ enum class Count : uint8_t { kOptional, kRequired, kAny, kAtLeastOne };
 // variable, and taking it for "not given" would drop a check such as --sender.
 class Flags {
  public:
-  explicit Flags(CLI::App& app) : app_(app) {}
+  explicit Flags(CLI::App& app, std::function<Status()> parse = nullptr)
+      : app_(app), parse_(std::move(parse)) {}
 
   // `names` is like "-o,--output". An option that may be repeated takes one value each time.
   void Option(const std::string& names, const std::string& value_name, const std::string& help,
@@ -92,52 +92,36 @@ class Flags {
   // Command lines, shown at the end of the help.
   void Examples(const std::vector<std::string_view>& lines);
 
+  // Fills in what was declared, and the session's options. If help was asked for, shows it and
+  // fails.
+  Status Parse() { return parse_(); }
+
  private:
   CLI::App& app_;
+  std::function<Status()> parse_;
 };
 
-class Command {
- public:
-  virtual ~Command() = default;
-  virtual void Declare(Flags& flags) = 0;
-  virtual Status Run(Session& session) = 0;
+// Declares its flags, calls Flags::Parse(), and then does its work.
+using Command = std::function<Status(Flags&, Session&)>;
+
+// Thrown out of the parser at a command's name, before any value is taken, since the rest can be
+// read only once that command has declared its flags.
+struct CommandNamed {
+  CLI::App& app;
+  Command command;
 };
 
 // `histone`, or a word below it such as `key`, with the commands that may follow.
 class Group {
  public:
-  template <std::derived_from<Command> T, typename... Args>
-  void Add(const std::string& name, const std::string& summary, Args&&... args) {
-    Adopt(name, summary, std::make_shared<T>(std::forward<Args>(args)...));
-  }
-  Group AddGroup(const std::string& name, const std::string& summary);
-  // A group that was added before.
-  Group Find(const std::string& name);
-  Flags flags() { return Flags(app_); }
+  explicit Group(CLI::App& app) : app_(app) {}
+
+  void Add(const std::string& name, const std::string& summary, Command command);
+  Group AddGroup(const std::string& name, const std::string& summary,
+                 const std::vector<std::string_view>& examples);
 
  private:
-  friend class CommandLine;
-  Group(CLI::App& app, Command*& chosen) : app_(app), chosen_(chosen) {}
-  void Adopt(const std::string& name, const std::string& summary, std::shared_ptr<Command> command);
-
   CLI::App& app_;
-  Command*& chosen_;
-};
-
-class CommandLine {
- public:
-  CommandLine(const std::string& description, const std::string& version);
-  ~CommandLine();
-
-  Group root() { return {*app_, chosen_}; }
-  // The command to run; null if help or the version was asked for, which is then in `text`.
-  StatusOr<Command*> Parse(int argc, const char* const* argv, std::string& text);
-  // The words that named the command, as far as they were understood: "histone key create".
-  std::string Path() const;
-
- private:
-  std::unique_ptr<CLI::App> app_;
-  Command* chosen_ = nullptr;
 };
 
 // An error that ends the program with exit status 2.

@@ -7,7 +7,7 @@
 namespace histone::cli {
 
 void AddKeyCommands(Group root);
-void AddKeyLifeCommands(Group root);
+void AddKeyLifeCommands(Group key);
 void AddKeygenCommand(Group root);
 void AddEncryptCommands(Group root);
 void AddFileCommands(Group root);
@@ -19,6 +19,7 @@ void AddDatasetCommands(Group root);
 void AddGrantCommands(Group root);
 void AddRoleCommands(Group root);
 void AddAuditCommands(Group root);
+void AddReopenCommand(Group root);
 void AddAdminCommands(Group root);
 
 }  // namespace histone::cli

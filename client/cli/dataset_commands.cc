@@ -7,103 +7,87 @@
 namespace histone::cli {
 namespace {
 
-class ChangeMembers : public Command {
- public:
-  explicit ChangeMembers(bool adds) : adds_(adds) {}
-
- private:
-  void Declare(Flags& flags) override {
-    flags.Positional("DATASET", "The dataset's id", Into(dataset_));
-    flags.Positional("ID", "Registered files (default: a list on stdin)", Into(ids_), Count::kAny);
-    flags.Option("--ids-file", "FILE", "One id on each line, or a table with an id column",
-                 Into(path_));
-    if (adds_) {
-      flags.Examples({"histone dataset add EGAD01 EGAF01 EGAF02",
-                      "histone dataset add EGAD01 --ids-file ids.txt"});
-    } else {
-      flags.Examples(
-          {"histone dataset remove EGAD01 EGAF01", "histone dataset remove EGAD01 < ids.txt"});
-    }
+StatusOr<NextRow> IdRows(Session& session, const std::vector<std::string>& ids,
+                         const std::string& path) {
+  if (!ids.empty() && !path.empty()) return UsageError("give ids or --ids-file, not both");
+  if (ids.empty() || ids == std::vector<std::string>{"-"}) {
+    return OpenList(session, path, lists::Wanted::kIds);
   }
+  return NextRow([&ids, next = size_t{0}]() mutable -> std::optional<lists::Row> {
+    if (next == ids.size()) return std::nullopt;
+    return lists::Row{.file = {.id = ids[next++]}};
+  });
+}
 
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const NextRow next, Rows(session));
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    const auto send = [&](std::span<const client::NewFile> files) {
-      std::vector<std::string> ids;
-      for (const client::NewFile& file : files) ids.push_back(file.id);
-      return (adds_ ? client::AddDatasetFiles : client::RemoveDatasetFiles)(server, dataset_, ids);
-    };
-    if (adds_) return RunListJob(session, next, {.done = "added", .send = send});
-    // A mistyped id would otherwise leave a file granted without a word.
-    return RunListJob(session, next,
-                      {.done = "removed",
-                       .send = send,
-                       .if_unchanged = "files were not in the dataset; check the ids, unless they "
-                                       "were removed before"});
+Status ChangeMembers(bool adds, Flags& flags, Session& session) {
+  std::string dataset;
+  std::vector<std::string> ids;
+  std::string path;
+  flags.Positional("DATASET", "The dataset's id", Into(dataset));
+  flags.Positional("ID", "Registered files (default: a list on stdin)", Into(ids), Count::kAny);
+  flags.Option("--ids-file", "FILE", "One id on each line, or a table with an id column",
+               Into(path));
+  if (adds) {
+    flags.Examples({"histone dataset add EGAD01 EGAF01 EGAF02",
+                    "histone dataset add EGAD01 --ids-file ids.txt"});
+  } else {
+    flags.Examples(
+        {"histone dataset remove EGAD01 EGAF01", "histone dataset remove EGAD01 < ids.txt"});
   }
+  RETURN_IF_ERROR(flags.Parse());
 
-  StatusOr<NextRow> Rows(Session& session) const {
-    if (!ids_.empty() && !path_.empty()) return UsageError("give ids or --ids-file, not both");
-    if (ids_.empty() || ids_ == std::vector<std::string>{"-"}) {
-      return OpenList(session, path_, lists::Wanted::kIds);
-    }
-    return NextRow([this, next = size_t{0}]() mutable -> std::optional<lists::Row> {
-      if (next == ids_.size()) return std::nullopt;
-      return lists::Row{.file = {.id = ids_[next++]}};
-    });
-  }
+  ASSIGN_OR_RETURN(const NextRow next, IdRows(session, ids, path));
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  const auto send = [&](std::span<const client::NewFile> files) {
+    std::vector<std::string> batch;
+    for (const client::NewFile& file : files) batch.push_back(file.id);
+    return (adds ? client::AddDatasetFiles : client::RemoveDatasetFiles)(server, dataset, batch);
+  };
+  if (adds) return RunListJob(session, next, {.done = "added", .send = send});
+  // A mistyped id would otherwise leave a file granted without a word.
+  return RunListJob(session, next,
+                    {.done = "removed",
+                     .send = send,
+                     .if_unchanged = "files were not in the dataset; check the ids, unless they "
+                                     "were removed before"});
+}
 
-  const bool adds_;
-  std::string dataset_;
-  std::vector<std::string> ids_;
-  std::string path_;
-};
+Status ListDatasets(Flags& flags, Session& session) {
+  client::ListDatasetsOptions options;
+  flags.Option("--prefix", "TEXT", "Only datasets whose id starts with this", Into(options.prefix));
+  flags.Examples({"histone dataset list", "histone dataset list --prefix EGAD --json"});
+  RETURN_IF_ERROR(flags.Parse());
 
-class ListDatasets : public Command {
-  void Declare(Flags& flags) override {
-    flags.Option("--prefix", "TEXT", "Only datasets whose id starts with this",
-                 Into(options_.prefix));
-    flags.Examples({"histone dataset list", "histone dataset list --prefix EGAD --json"});
-  }
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  LongTable table(session, "datasets");
+  RETURN_IF_ERROR(client::ListDatasets(server, options, [&](const client::Dataset& dataset) {
+    return table.Add(Describe(dataset));
+  }));
+  return table.Finish();
+}
 
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    LongTable table(session, "datasets");
-    RETURN_IF_ERROR(client::ListDatasets(server, options_, [&](const client::Dataset& dataset) {
-      return table.Add(Describe(dataset));
-    }));
-    return table.Finish();
-  }
+Status ShowDataset(Flags& flags, Session& session) {
+  std::string id;
+  flags.Positional("DATASET", "The dataset's id", Into(id));
+  flags.Examples({"histone dataset show EGAD01", "histone file list --dataset EGAD01"});
+  RETURN_IF_ERROR(flags.Parse());
 
-  client::ListDatasetsOptions options_;
-};
-
-class ShowDataset : public Command {
-  void Declare(Flags& flags) override {
-    flags.Positional("DATASET", "The dataset's id", Into(id_));
-    flags.Examples({"histone dataset show EGAD01", "histone file list --dataset EGAD01"});
-  }
-
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const client::Dataset dataset, client::GetDataset(server, id_));
-    return session.Report(Describe(dataset));
-  }
-
-  std::string id_;
-};
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const client::Dataset dataset, client::GetDataset(server, id));
+  return session.Report(Describe(dataset));
+}
 
 }  // namespace
 
 void AddDatasetCommands(Group root) {
-  Group dataset = root.AddGroup("dataset", "Group registered files, so that they can be granted");
-  dataset.flags().Examples({"histone dataset add EGAD01 EGAF01 EGAF02",
-                            "histone grant add --dataset EGAD01 -r reader.pub --expires 90d"});
-  dataset.Add<ChangeMembers>("add", "Put files in a dataset, and so under its grants", true);
-  dataset.Add<ChangeMembers>("remove", "Take files out of a dataset", false);
-  dataset.Add<ListDatasets>("list", "List the datasets");
-  dataset.Add<ShowDataset>("show", "Show how many files a dataset has, and their keys");
+  Group dataset = root.AddGroup("dataset", "Group registered files, so that they can be granted",
+                                {"histone dataset add EGAD01 EGAF01 EGAF02",
+                                 "histone grant add --dataset EGAD01 -r reader.pub --expires 90d"});
+  dataset.Add("add", "Put files in a dataset, and so under its grants",
+              std::bind_front(ChangeMembers, true));
+  dataset.Add("remove", "Take files out of a dataset", std::bind_front(ChangeMembers, false));
+  dataset.Add("list", "List the datasets", ListDatasets);
+  dataset.Add("show", "Show how many files a dataset has, and their keys", ShowDataset);
 }
 
 }  // namespace histone::cli

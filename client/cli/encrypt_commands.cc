@@ -79,123 +79,118 @@ std::string EndingFor(std::string_view format) {
   return family.empty() || family == "crypt4gh" ? ".c4gh" : fmt::format(".{}", family);
 }
 
-class Encrypt : public Command {
-  void Declare(Flags& flags) override {
-    files_.Declare(flags, "What to encrypt");
-    file_.Declare(flags, "--format", Count::kOptional, "--header,--header-out");
-    flags.Option("--range", "A-B", "Only bytes A up to but not including B, from 0",
-                 Into(range_, ParseByteRange));
-    flags.Switch("--local", "Encrypt on this machine's cores, without a server", local_);
-    secret_key_.Declare(flags, "Write as this secret key of yours; implies --local");
-    flags.Switch(
-        "--checksums",
-        "With --local: report the MD5 and SHA-256 of the content and of the encrypted file",
-        checksums_);
-    flags.Option("--digest", "NAME",
-                 "With --local: report this checksum, named as for verify; may be repeated",
-                 DigestInto(digests_), Count::kAny);
-    flags.Examples(
-        {"histone encrypt --local --recipient inbox.pub --checksums reads.bam -o reads.bam.c4gh",
-         "histone encrypt --sk my.sec --recipient inbox.pub --output-dir upload/ *.bam",
-         "histone encrypt --to-key archive reads.bam -o reads.bam.c4gh",
-         "histone encrypt --recipient a.pub --recipient b.pub < reads.bam > reads.c4gh",
-         "histone encrypt --to-key archive --header reads.head reads.bam -o reads.body",
-         "histone encrypt --format saltpack --armor --recipient a.pub note.txt"});
-  }
-
-  Status Run(Session& session) override {
-    using client::Digest;
-    local_ = local_ || secret_key_.given();
-    if (checksums_) {
-      if (!digests_) digests_.emplace();
-      digests_->insert(digests_->end(), {Digest::kFileSha256, Digest::kFileMd5,
-                                         Digest::kPlaintextSha256, Digest::kPlaintextMd5});
-    }
-    if (digests_ && !local_) return UsageError("--checksums and --digest need --local");
-    RETURN_IF_ERROR(files_.Check(file_.output(), /*for_one_file=*/false));
-    ASSIGN_OR_RETURN(options_, file_.Options());
-    if (local_ && (!options_.readers.keys.empty() || !options_.sender_key.empty())) {
-      return UsageError(
-          "--to-key and --sender-key name a server's keys; with --local, give --recipient a file "
-          "from `histone key public`, and --sk your own key");
-    }
-    ASSIGN_OR_RETURN(const auto key, secret_key_.Load(session));
-    if (local_) session.GoWithoutServer(key);
-    return files_.Run(
-        session, file_.output(),
-        [&](const std::string& name) { return name + EndingFor(options_.format); },
-        std::bind_front(&Encrypt::EncryptOne, this, std::ref(session)));
-  }
-
-  StatusOr<Record> EncryptOne(Session& session, const std::string& from,
-                              const std::string& to) const {
-    ASSIGN_OR_RETURN(client::Source* const whole, session.OpenInput(from, Content::kPlaintext));
-    std::optional<SourcePart> part;
-    client::Source& content = range_ ? part.emplace(*whole, *range_) : *whole;
-    ASSIGN_OR_RETURN(const client::Output output, file_.Open(session, to));
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    client::LocalEncryptResult result;
-    if (local_) {
-      ASSIGN_OR_RETURN(result,
-                       client::EncryptLocally(server, content, output, options_,
-                                              digests_.value_or(std::vector<client::Digest>())));
-    } else {
-      ASSIGN_OR_RETURN(auto served, client::Encrypt(server, content, output, options_));
-      result = {.output = std::move(served.output), .warnings = std::move(served.warnings)};
-    }
-    if (part) {
-      ASSIGN_OR_RETURN(const std::optional<std::string> past_end, part->Conclude());
-      if (past_end) result.warnings.push_back(*past_end);
-    }
-    for (const std::string& warning : result.warnings) session.Warn(warning);
-    NoteNewVersion(session, result.output);
-    Record report = Join(Describe(result.output), {{"warnings", result.warnings}});
-    if (!digests_) return report;
-    const Record checksums = Describe(result.checksums);
-    session.ReportOnCommit(Join({{"file", IsStandardStream(to) ? Value() : Value(to)}}, checksums));
-    return Join(report, checksums);
-  }
-
-  ManyFiles files_;
-  NewFileFlags file_;
-  SecretKeyFlags secret_key_;
-  client::EncryptOptions options_;
-  std::optional<client::ByteRange> range_;
-  std::optional<std::vector<client::Digest>> digests_;
-  bool local_ = false;
-  bool checksums_ = false;
+struct EncryptArguments {
+  ManyFiles files;
+  NewFileFlags file;
+  SecretKeyFlags secret_key;
+  client::EncryptOptions options;
+  std::optional<client::ByteRange> range;
+  std::optional<std::vector<client::Digest>> digests;
+  bool local = false;
+  bool checksums = false;
 };
 
-class Convert : public Command {
-  void Declare(Flags& flags) override {
-    input_.Declare(flags);
-    file_.Declare(flags, "--to", Count::kRequired, "--header-out");
-    flags.Examples({"histone convert --to crypt4gh --to-key archive upload.saltpack -o reads.c4gh",
-                    "histone convert --format tanker --key old --to crypt4gh -r a.pub in -o out"});
+StatusOr<Record> EncryptOne(const EncryptArguments& args, Session& session, const std::string& from,
+                            const std::string& to) {
+  ASSIGN_OR_RETURN(client::Source* const whole, session.OpenInput(from, Content::kPlaintext));
+  std::optional<SourcePart> part;
+  client::Source& content = args.range ? part.emplace(*whole, *args.range) : *whole;
+  ASSIGN_OR_RETURN(const client::Output output, args.file.Open(session, to));
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  client::LocalEncryptResult result;
+  if (args.local) {
+    ASSIGN_OR_RETURN(result,
+                     client::EncryptLocally(server, content, output, args.options,
+                                            args.digests.value_or(std::vector<client::Digest>())));
+  } else {
+    ASSIGN_OR_RETURN(auto served, client::Encrypt(server, content, output, args.options));
+    result = {.output = std::move(served.output), .warnings = std::move(served.warnings)};
   }
-
-  Status Run(Session& session) override {
-    client::ConvertOptions options;
-    ASSIGN_OR_RETURN(options.output, file_.Options());
-    ASSIGN_OR_RETURN(options.open, input_.Options());
-    ASSIGN_OR_RETURN(const client::Input input, input_.Open(session));
-    ASSIGN_OR_RETURN(const client::Output output, file_.Open(session, file_.output().path()));
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const auto result, client::Convert(server, input, output, options));
-    NoteNewVersion(session, result.output);
-    return session.Commit(
-        Record{{"input", Describe(result.info)}, {"output", Describe(result.output)}});
+  if (part) {
+    ASSIGN_OR_RETURN(const std::optional<std::string> past_end, part->Conclude());
+    if (past_end) result.warnings.push_back(*past_end);
   }
+  for (const std::string& warning : result.warnings) session.Warn(warning);
+  NoteNewVersion(session, result.output);
+  Record report = Join(Describe(result.output), {{"warnings", result.warnings}});
+  if (!args.digests) return report;
+  const Record checksums = Describe(result.checksums);
+  session.ReportOnCommit(Join({{"file", IsStandardStream(to) ? Value() : Value(to)}}, checksums));
+  return Join(report, checksums);
+}
 
-  InputFlags input_;
-  NewFileFlags file_;
-};
+Status Encrypt(Flags& flags, Session& session) {
+  EncryptArguments args;
+  args.files.Declare(flags, "What to encrypt");
+  args.file.Declare(flags, "--format", Count::kOptional, "--header,--header-out");
+  flags.Option("--range", "A-B", "Only bytes A up to but not including B, from 0",
+               Into(args.range, ParseByteRange));
+  flags.Switch("--local", "Encrypt on this machine's cores, without a server", args.local);
+  args.secret_key.Declare(flags, "Write as this secret key of yours; implies --local");
+  flags.Switch("--checksums",
+               "With --local: report the MD5 and SHA-256 of the content and of the encrypted file",
+               args.checksums);
+  flags.Option("--digest", "NAME",
+               "With --local: report this checksum, named as for verify; may be repeated",
+               DigestInto(args.digests), Count::kAny);
+  flags.Examples(
+      {"histone encrypt --local --recipient inbox.pub --checksums reads.bam -o reads.bam.c4gh",
+       "histone encrypt --sk my.sec --recipient inbox.pub --output-dir upload/ *.bam",
+       "histone encrypt --to-key archive reads.bam -o reads.bam.c4gh",
+       "histone encrypt --recipient a.pub --recipient b.pub < reads.bam > reads.c4gh",
+       "histone encrypt --to-key archive --header reads.head reads.bam -o reads.body",
+       "histone encrypt --format saltpack --armor --recipient a.pub note.txt"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  using client::Digest;
+  args.local = args.local || args.secret_key.given();
+  if (args.checksums) {
+    if (!args.digests) args.digests.emplace();
+    args.digests->insert(args.digests->end(), {Digest::kFileSha256, Digest::kFileMd5,
+                                               Digest::kPlaintextSha256, Digest::kPlaintextMd5});
+  }
+  if (args.digests && !args.local) return UsageError("--checksums and --digest need --local");
+  RETURN_IF_ERROR(args.files.Check(args.file.output(), /*for_one_file=*/false));
+  ASSIGN_OR_RETURN(args.options, args.file.Options());
+  if (args.local && (!args.options.readers.keys.empty() || !args.options.sender_key.empty())) {
+    return UsageError(
+        "--to-key and --sender-key name a server's keys; with --local, give --recipient a file "
+        "from `histone key public`, and --sk your own key");
+  }
+  ASSIGN_OR_RETURN(const auto key, args.secret_key.Load(session));
+  if (args.local) session.GoWithoutServer(key);
+  return args.files.Run(
+      session, args.file.output(),
+      [&](const std::string& name) { return name + EndingFor(args.options.format); },
+      std::bind_front(EncryptOne, std::cref(args), std::ref(session)));
+}
+
+Status Convert(Flags& flags, Session& session) {
+  InputFlags input_flags;
+  NewFileFlags file;
+  input_flags.Declare(flags);
+  file.Declare(flags, "--to", Count::kRequired, "--header-out");
+  flags.Examples({"histone convert --to crypt4gh --to-key archive upload.saltpack -o reads.c4gh",
+                  "histone convert --format tanker --key old --to crypt4gh -r a.pub in -o out"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  client::ConvertOptions options;
+  ASSIGN_OR_RETURN(options.output, file.Options());
+  ASSIGN_OR_RETURN(options.open, input_flags.Options());
+  ASSIGN_OR_RETURN(const client::Input input, input_flags.Open(session));
+  ASSIGN_OR_RETURN(const client::Output output, file.Open(session, file.output().path()));
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const auto result, client::Convert(server, input, output, options));
+  NoteNewVersion(session, result.output);
+  return session.Commit(
+      Record{{"input", Describe(result.info)}, {"output", Describe(result.output)}});
+}
 
 }  // namespace
 
 void AddEncryptCommands(Group root) {
-  root.Add<Encrypt>("encrypt", "Encrypt files, on a server or on this machine");
-  root.Add<Convert>("convert", "Re-encrypt a file in another format, without seeing its content");
+  root.Add("encrypt", "Encrypt files, on a server or on this machine", Encrypt);
+  root.Add("convert", "Re-encrypt a file in another format, without seeing its content", Convert);
 }
 
 }  // namespace histone::cli

@@ -1,5 +1,9 @@
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
 #include <algorithm>
 
+#include "absl/strings/str_join.h"
 #include "base/process.h"
 #include "client/cli/commands.h"
 #include "client/cli/session.h"
@@ -8,6 +12,8 @@
 
 namespace histone::cli {
 namespace {
+
+constexpr std::string_view kHelpShown = "HELP_SHOWN";
 
 // Taken for a name, it would go to the server and its log; taken for a file, into an error message.
 Status RefuseSecretKeys(std::span<const char* const> arguments) {
@@ -38,15 +44,73 @@ Status PointToOurCommand(std::span<const char* const> arguments) {
   return OkStatus();
 }
 
-Status Run(CommandLine& line, Session& session, int argc, const char* const* argv) {
-  Group root = line.root();
-  session.Declare(root.flags());
-  root.flags().Examples({"histone key import archive archive.sec",
-                         "histone decrypt reads.bam.c4gh -o reads.bam",
-                         "histone rewrap --recipient reader.pub reads.bam.c4gh -o theirs.c4gh",
-                         "histone splice --help"});
+const CLI::App& Innermost(const CLI::App& app) {
+  const CLI::App* inner = &app;
+  while (!inner->get_subcommands().empty()) inner = inner->get_subcommands().front();
+  return *inner;
+}
+
+// The words that name the command, such as "histone key create".
+std::string WordsOf(const CLI::App* app) {
+  if (app == nullptr) return "";
+  return app->get_parent() == nullptr ? app->get_name()
+                                      : WordsOf(app->get_parent()) + ' ' + app->get_name();
+}
+
+Status ParseArguments(CLI::App& app, std::span<const char* const> arguments) {
+  std::string help;
+  Status parsed;
+  try {
+    app.parse(static_cast<int>(arguments.size()), arguments.data());
+  } catch (const CLI::CallForVersion& version) {
+    help = fmt::format("{}\n", version.what());
+  } catch (const CLI::CallForHelp&) {
+    help = Innermost(app).help(WordsOf(Innermost(app).get_parent()));
+  } catch (const CLI::ExtrasError&) {
+    // Its own message lists them backwards.
+    std::vector<std::string> extras = app.remaining(true);
+    for (std::string& extra : extras) extra = WithoutUrlSecrets(extra);
+    parsed = UsageError("these arguments were not expected: " + absl::StrJoin(extras, " "));
+  } catch (const CLI::Error& error) {
+    parsed = UsageError(error.what());
+  }
+  RETURN_IF_ERROR(RefuseSecretKeys(arguments));
+  if (!parsed.ok() && &Innermost(app) == &app) RETURN_IF_ERROR(PointToOurCommand(arguments));
+  if (help.empty()) return parsed;
+  RETURN_IF_ERROR(Print(STDOUT_FILENO, help));
+  return WithReasonName(absl::CancelledError("help was shown"), kHelpShown);
+}
+
+Status Run(CLI::App& app, Session& session, std::span<const char* const> arguments) {
+  try {
+    RETURN_IF_ERROR(ParseArguments(app, arguments));
+  } catch (const CommandNamed& named) {
+    named.app.preparse_callback(nullptr);
+    Flags flags(named.app, [&] {
+      RETURN_IF_ERROR(ParseArguments(app, arguments));
+      session.StartClock();
+      return OkStatus();
+    });
+    return named.command(flags, session);
+  }
+  std::vector<std::string> names;
+  for (const CLI::App* command : Innermost(app).get_subcommands({}))
+    names.push_back(command->get_name());
+  return UsageError("name a command: " + absl::StrJoin(names, ", "));
+}
+
+void DeclareCommands(CLI::App& app, Session& session) {
+  // Commands inherit these. Falling through lets the global options come after the command too.
+  app.fallthrough()->require_subcommand(0, 1)->group("Commands");
+  app.get_formatter()->label("SUBCOMMAND", "COMMAND");
+  app.set_version_flag("--version", "histone " HISTONE_VERSION);
+  session.Declare(Flags(app));
+  Flags(app).Examples({"histone key import archive archive.sec",
+                       "histone decrypt reads.bam.c4gh -o reads.bam",
+                       "histone rewrap --recipient reader.pub reads.bam.c4gh -o theirs.c4gh",
+                       "histone splice --help"});
+  const Group root(app);
   AddKeyCommands(root);
-  AddKeyLifeCommands(root);
   AddKeygenCommand(root);
   AddEncryptCommands(root);
   AddFileCommands(root);
@@ -58,16 +122,8 @@ Status Run(CommandLine& line, Session& session, int argc, const char* const* arg
   AddGrantCommands(root);
   AddRoleCommands(root);
   AddAuditCommands(root);
+  AddReopenCommand(root);
   AddAdminCommands(root);
-
-  std::string help;
-  const StatusOr<Command*> parsed = line.Parse(argc, argv, help);
-  RETURN_IF_ERROR(RefuseSecretKeys({argv, argv + argc}));
-  if (!parsed.ok() && line.Path() == "histone")
-    RETURN_IF_ERROR(PointToOurCommand({argv, argv + argc}));
-  ASSIGN_OR_RETURN(Command* const command, parsed);
-  session.StartClock();
-  return command != nullptr ? command->Run(session) : Print(STDOUT_FILENO, help);
 }
 
 }  // namespace
@@ -82,9 +138,10 @@ int main(int argc, char** argv) {
   histone::client::SilenceTransportLogs();
 
   cli::Session session;
-  cli::CommandLine line("Uses the keys that a Histone server keeps, without holding them.",
-                        HISTONE_VERSION);
-  const histone::Status status = cli::Run(line, session, argc, argv);
+  CLI::App app("Uses the keys that a Histone server keeps, without holding them.", "histone");
+  cli::DeclareCommands(app, session);
+  const histone::Status status = cli::Run(app, session, {argv, argv + argc});
   cli::DieIfSignalled();
-  return status.ok() ? 0 : session.Fail(status, line.Path());
+  if (status.ok() || histone::ReasonName(status) == cli::kHelpShown) return 0;
+  return session.Fail(status, cli::WordsOf(&cli::Innermost(app)));
 }

@@ -1,9 +1,10 @@
-#include "client/cli/reopen_command.h"
+
 
 #include <filesystem>
 
 #include "base/text.h"
 #include "client/cli/audit_export.h"
+#include "client/cli/commands.h"
 #include "client/cli/long_report.h"
 #include "histone/audit.h"
 
@@ -34,41 +35,35 @@ Status ShowLoss(LongReport& report, const client::Loss& loss) {
   return report.Flush();
 }
 
-class ReopenStore : public Command {
-  void Declare(Flags& flags) override {
-    flags.Option("--replay", "AUDIT-EXPORT",
-                 "First repeat what was taken away after the backup, and list what is lost",
-                 Into(path_, [](std::string_view text) {
-                   return StatusOr<std::string>(std::string(text));
-                 }));
-    flags.Examples({"histone reopen --replay audit.jsonl", "histone reopen"});
-  }
+Status ReopenStore(Flags& flags, Session& session) {
+  std::string path;
+  flags.Option("--replay", "AUDIT-EXPORT",
+               "First repeat what was taken away after the backup, and list what is lost",
+               Into(path));
+  flags.Examples({"histone reopen --replay audit.jsonl", "histone reopen"});
+  RETURN_IF_ERROR(flags.Parse());
 
-  Status Run(Session& session) override {
-    LongReport report(session, "lost");
-    client::ReopenOptions options{.on_loss = std::bind_front(ShowLoss, std::ref(report))};
-    if (path_) {
-      if (std::error_code ignored; !std::filesystem::is_regular_file(*path_, ignored)) {
-        return UsageError("--replay takes a file that exists, since it reads the export twice");
-      }
-      options.replay = std::bind_front(ReadAuditExport, *path_);
+  LongReport report(session, "lost");
+  client::ReopenOptions options{.on_loss = std::bind_front(ShowLoss, std::ref(report))};
+  if (!path.empty()) {
+    if (std::error_code ignored; !std::filesystem::is_regular_file(path, ignored)) {
+      return UsageError("--replay takes a file that exists, since it reads the export twice");
     }
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const client::Reopened done, client::Reopen(server, options));
-    return report.Finish(
-        {{"was_closed", done.was_closed},
-         {"replayed", done.replayed ? Value(client::FormatAuditHead(*done.replayed)) : Value()},
-         {"replayed_until", done.replayed_until},
-         {"change_count", done.change_count}});
+    options.replay = std::bind_front(ReadAuditExport, path);
   }
-
-  std::optional<std::string> path_;
-};
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const client::Reopened done, client::Reopen(server, options));
+  return report.Finish(
+      {{"was_closed", done.was_closed},
+       {"replayed", done.replayed ? Value(client::FormatAuditHead(*done.replayed)) : Value()},
+       {"replayed_until", done.replayed_until},
+       {"change_count", done.change_count}});
+}
 
 }  // namespace
 
 void AddReopenCommand(Group root) {
-  root.Add<ReopenStore>("reopen", "Let every caller into a restored store");
+  root.Add("reopen", "Let every caller into a restored store", ReopenStore);
 }
 
 }  // namespace histone::cli

@@ -18,76 +18,64 @@ void DeclareBinding(Flags& flags, client::RoleBinding& binding) {
                Into(binding.scope));
 }
 
-class Bind : public Command {
-  void Declare(Flags& flags) override {
-    DeclareBinding(flags, binding_);
-    flags.Examples({"histone role bind cert:download.example.org download --scope 'archive/*'",
-                    "histone role bind cert:dac.example.org access-control --scope dataset:EGAD01",
-                    "histone role bind jwt:system:serviceaccount:archive:audit auditor"});
+Status Bind(Flags& flags, Session& session) {
+  client::RoleBinding binding;
+  DeclareBinding(flags, binding);
+  flags.Examples({"histone role bind cert:download.example.org download --scope 'archive/*'",
+                  "histone role bind cert:dac.example.org access-control --scope dataset:EGAD01",
+                  "histone role bind jwt:system:serviceaccount:archive:audit auditor"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const client::RoleBinding bound, client::CreateRoleBinding(server, binding));
+  if (bound.caller.ends_with('*')) {
+    session.Warn(
+        "a * in a caller's name is no pattern, so this binding matches only that very name; bind "
+        "each caller");
   }
+  return session.Confirm(Describe(bound));
+}
 
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const client::RoleBinding bound, client::CreateRoleBinding(server, binding_));
-    if (bound.caller.ends_with('*')) {
-      session.Warn(
-          "a * in a caller's name is no pattern, so this binding matches only that very name; bind "
-          "each caller");
-    }
-    return session.Confirm(Describe(bound));
-  }
+Status Unbind(Flags& flags, Session& session) {
+  client::RoleBinding binding;
+  DeclareBinding(flags, binding);
+  flags.Examples({"histone role unbind cert:download.example.org download --scope 'archive/*'"});
+  RETURN_IF_ERROR(flags.Parse());
 
-  client::RoleBinding binding_;
-};
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  RETURN_IF_ERROR(client::DeleteRoleBinding(server, binding));
+  return session.Confirm(Describe(binding));
+}
 
-class Unbind : public Command {
-  void Declare(Flags& flags) override {
-    DeclareBinding(flags, binding_);
-    flags.Examples({"histone role unbind cert:download.example.org download --scope 'archive/*'"});
-  }
+Status ListRoles(Flags& flags, Session& session) {
+  flags.Examples({"histone role list"});
+  RETURN_IF_ERROR(flags.Parse());
 
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    RETURN_IF_ERROR(client::DeleteRoleBinding(server, binding_));
-    return session.Confirm(Describe(binding_));
-  }
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const auto bindings, client::ListRoleBindings(server));
+  return session.Report(Record{{"bindings", Describe(bindings)}});
+}
 
-  client::RoleBinding binding_;
-};
+Status WhoAmI(Flags& flags, Session& session) {
+  flags.Examples({"histone whoami", "histone whoami --token-file token.jwt"});
+  RETURN_IF_ERROR(flags.Parse());
 
-class ListRoles : public Command {
-  void Declare(Flags& flags) override { flags.Examples({"histone role list"}); }
-
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const auto bindings, client::ListRoleBindings(server));
-    return session.Report(Record{{"bindings", Describe(bindings)}});
-  }
-};
-
-class WhoAmI : public Command {
-  void Declare(Flags& flags) override {
-    flags.Examples({"histone whoami", "histone whoami --token-file token.jwt"});
-  }
-
-  Status Run(Session& session) override {
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(const client::Caller caller, client::GetCaller(server));
-    return session.Report(
-        Record{{"caller", caller.identity}, {"bindings", Describe(caller.bindings)}});
-  }
-};
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const client::Caller caller, client::GetCaller(server));
+  return session.Report(
+      Record{{"caller", caller.identity}, {"bindings", Describe(caller.bindings)}});
+}
 
 }  // namespace
 
 void AddRoleCommands(Group root) {
-  Group role = root.AddGroup("role", "Say which callers may do what");
-  role.flags().Examples(
-      {"histone role bind cert:download.example.org download", "histone role list"});
-  role.Add<Bind>("bind", "Give a caller a role");
-  role.Add<Unbind>("unbind", "Take a role away");
-  role.Add<ListRoles>("list", "List who has which role");
-  root.Add<WhoAmI>("whoami", "Show your identity and roles as the server sees them");
+  Group role =
+      root.AddGroup("role", "Say which callers may do what",
+                    {"histone role bind cert:download.example.org download", "histone role list"});
+  role.Add("bind", "Give a caller a role", Bind);
+  role.Add("unbind", "Take a role away", Unbind);
+  role.Add("list", "List who has which role", ListRoles);
+  root.Add("whoami", "Show your identity and roles as the server sees them", WhoAmI);
 }
 
 }  // namespace histone::cli

@@ -107,167 +107,171 @@ class FileQueue {
   std::map<std::string, size_t> first_with_ ABSL_GUARDED_BY(mutex_);
 };
 
-class Verify : public Command {
-  void Declare(Flags& flags) override {
-    flags.Positional("FILE",
-                     "Encrypted files, or one body with --header or --file-id (default: stdin)",
-                     Into(files_), Count::kAny);
-    open_.Declare(flags);
-    flags.Option("--digest", "NAME",
-                 "file_sha256, body_sha256, plaintext_sha256, plaintext_md5, file_md5 or none; may "
-                 "be repeated (default: all but file_md5)",
-                 DigestInto(options_.digests), Count::kAny);
-    for (const DigestKind& kind : kDigests) {
-      flags.Option(fmt::format("--expect-{}", kind.flag), "HEX",
-                   fmt::format("Fail unless this is the {}", kind.name),
-                   HexInto(options_.expected.*kind.field, kind.size));
-    }
-    flags.Switch("--require-whole",
-                 "Fail if bytes are hidden, or if nothing shows that the file is complete",
-                 options_.require_whole);
-    readers_.Declare(flags);
-    flags.Option("--header-out", "FILE", "If all is well, write a header for those readers here",
-                 Into(header_out_));
-    flags.Option("--body-out", "FILE", "If all is well, store here the very body that was checked",
-                 Into(body_out_));
-    flags.Option("--register", "ID",
-                 "If all is well, register the file; with --to-key, under that key",
-                 Into(options_.register_id));
-    flags.Option("--dataset", "D", "With --register: put it in this dataset; may be repeated",
-                 Into(options_.datasets), Count::kAny);
-    DeclareAllowEditList(flags, options_.allow_edit_list);
-    flags.Examples(
-        {"histone verify --json inbox/*.c4gh",
-         "histone verify --register EGAF01 --to-key archive --body-out EGAF01.body up.c4gh",
-         "histone verify s3://inbox/up.c4gh --register EGAF01 --body-out s3://archive/EGAF01",
-         "histone verify --file-id EGAF01 reads.body",
-         "histone verify --digest none --header reads.head reads.body",
-         "histone verify --to-key archive --header-out reads.head reads.bam.c4gh"});
-  }
-
-  Status Run(Session& session) override {
-    if (files_.empty()) files_.emplace_back("-");
-    RETURN_IF_ERROR(CheckUsage());
-    ASSIGN_OR_RETURN(options_.open, open_.Options());
-    if (!header_out_.empty() || !readers_.empty()) {
-      ASSIGN_OR_RETURN(options_.rewrap_to, readers_.Load());
-    }
-    if (const auto& to = options_.rewrap_to;
-        to && !options_.register_id.empty() && (!to->recipients.empty() || to->keys.size() > 1)) {
-      return UsageError("--register takes one --to-key at most, and no --recipient");
-    }
-    return files_.size() == 1 ? RunOne(session, files_.front()) : RunMany(session);
-  }
-
-  Status CheckUsage() const {
-    const bool registers = !options_.register_id.empty();
-    if (header_out_.empty() && !registers && !readers_.empty()) {
-      return UsageError(
-          "--recipient and --to-key need --header-out; --to-key also goes with --register");
-    }
-    if (!registers && !options_.datasets.empty()) return UsageError("--dataset needs --register");
-    if (files_.size() > 1 && (registers || !open_.file_id().empty())) {
-      return UsageError("--register and --file-id are for one file only");
-    }
-    const bool expects = std::ranges::any_of(
-        kDigests, [&](const DigestKind& kind) { return !(options_.expected.*kind.field).empty(); });
-    if (files_.size() > 1 &&
-        (expects || !open_.header_path().empty() || !header_out_.empty() || !body_out_.empty())) {
-      return UsageError(
-          "--header, --header-out, --body-out and the --expect options are for one file only");
-    }
-    if (std::ranges::count(files_, "-") > 1) return UsageError("stdin can be read only once");
-    if (IsSameFile(header_out_, files_.front())) {
-      return UsageError("--header-out would replace the file with its header; name another");
-    }
-    if (IsSameFile(body_out_, files_.front()) || IsSameFile(body_out_, open_.header_path())) {
-      return UsageError("--body-out would replace the input and lose its header; name another");
-    }
-    return OkStatus();
-  }
-
-  Outcome VerifyOne(Session& session, const std::string& file, client::Sink*& header_sink) const {
-    ASSIGN_OR_RETURN(const client::Input input, open_.Open(session, file));
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    client::VerifyOptions options = options_;
-    if (!body_out_.empty()) {
-      ASSIGN_OR_RETURN(options.body_out, session.OpenOutput(body_out_, Content::kEncrypted,
-                                                            client::IfExists::kAcceptIdentical));
-    }
-    // After the body, so that it is committed last: no two headers are alike, so one that a failed
-    // run left would stop the next.
-    if (!header_out_.empty()) {
-      ASSIGN_OR_RETURN(header_sink, session.OpenOutput(header_out_, Content::kEncrypted));
-    }
-    return client::Verify(server, input, options);
-  }
-
-  Status RunOne(Session& session, const std::string& file) const {
-    client::Sink* header_sink = nullptr;
-    const Outcome outcome = VerifyOne(session, file, header_sink);
-    if (!outcome.ok()) {
-      if (session.json() && !IsUsageError(outcome.status()) && header_out_ != "-") {
-        RETURN_IF_ERROR(session.Report(DescribeFailure(file, outcome.status())));
-      }
-      return outcome.status();
-    }
-    WarnIfEncryptedTwice(session, file, *outcome);
-    if (header_sink != nullptr) RETURN_IF_ERROR(Write(*header_sink, outcome->rewrapped_header));
-    Record report = DescribeVerified(file, *outcome, session.json());
-    if (!options_.register_id.empty()) {
-      report.emplace_back("already_registered", outcome->already_registered);
-    }
-    if (!open_.file_id().empty()) {
-      report.emplace_back("matched", outcome->matched);
-      if (outcome->matched.empty() && options_.register_id.empty()) {
-        session.Warn(fmt::format(
-            "{} has no registered size or checksum, so a body that lost whole segments may pass",
-            Quoted(open_.file_id())));
-      }
-    }
-    const Status stored = session.Commit(report);
-    RETURN_IF_ERROR(
-        options_.register_id.empty()
-            ? stored
-            : InContext(stored, "the file is registered, but run this again for its outputs"));
-    return session.json() ? OkStatus() : session.Report(report);
-  }
-
-  // Opens the file itself, since the session would keep every one open to the end.
-  Outcome VerifyOneOfMany(const Session& session, const client::Client& server,
-                          const std::string& file) const {
-    ASSIGN_OR_RETURN(const auto source, session.OpenSource(file));
-    return client::Verify(server, *source, options_);
-  }
-
-  Status RunMany(Session& session) const {
-    ASSIGN_OR_RETURN(const client::Client connected, session.Connect());
-    // One bar cannot show several files; their reports show the progress.
-    const client::Client server = connected.WithProgress(nullptr);
-    FileQueue queue(session, files_);
-    const auto work = [&] {
-      while (const std::optional<size_t> index = queue.Take()) {
-        queue.Finish(*index, VerifyOneOfMany(session, server, files_[*index]));
-      }
-    };
-    std::array<std::jthread, kFilesAtOnce> workers;
-    for (std::jthread& worker : workers) worker = std::jthread(work);
-    for (std::jthread& worker : workers) worker.join();
-    return queue.Conclusion();
-  }
-
-  std::vector<std::string> files_;
-  std::string header_out_;
-  std::string body_out_;
-  OpenFlags open_;
-  ReaderFlags readers_;
-  client::VerifyOptions options_;
+struct VerifyArguments {
+  std::vector<std::string> files;
+  std::string header_out;
+  std::string body_out;
+  OpenFlags open_flags;
+  ReaderFlags readers;
+  client::VerifyOptions options;
 };
+
+Status CheckUsage(const VerifyArguments& args) {
+  const bool registers = !args.options.register_id.empty();
+  if (args.header_out.empty() && !registers && !args.readers.empty()) {
+    return UsageError(
+        "--recipient and --to-key need --header-out; --to-key also goes with --register");
+  }
+  if (!registers && !args.options.datasets.empty()) return UsageError("--dataset needs --register");
+  if (args.files.size() > 1 && (registers || !args.open_flags.file_id().empty())) {
+    return UsageError("--register and --file-id are for one file only");
+  }
+  const bool expects = std::ranges::any_of(kDigests, [&](const DigestKind& kind) {
+    return !(args.options.expected.*kind.field).empty();
+  });
+  if (args.files.size() > 1 && (expects || !args.open_flags.header_path().empty() ||
+                                !args.header_out.empty() || !args.body_out.empty())) {
+    return UsageError(
+        "--header, --header-out, --body-out and the --expect options are for one file only");
+  }
+  if (std::ranges::count(args.files, "-") > 1) return UsageError("stdin can be read only once");
+  if (IsSameFile(args.header_out, args.files.front())) {
+    return UsageError("--header-out would replace the file with its header; name another");
+  }
+  if (IsSameFile(args.body_out, args.files.front()) ||
+      IsSameFile(args.body_out, args.open_flags.header_path())) {
+    return UsageError("--body-out would replace the input and lose its header; name another");
+  }
+  return OkStatus();
+}
+
+Outcome VerifyOne(const VerifyArguments& args, Session& session, const std::string& file,
+                  client::Sink*& header_sink) {
+  ASSIGN_OR_RETURN(const client::Input input, args.open_flags.Open(session, file));
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  client::VerifyOptions options = args.options;
+  if (!args.body_out.empty()) {
+    ASSIGN_OR_RETURN(options.body_out, session.OpenOutput(args.body_out, Content::kEncrypted,
+                                                          client::IfExists::kAcceptIdentical));
+  }
+  // After the body, so that it is committed last: no two headers are alike, so one that a failed
+  // run left would stop the next.
+  if (!args.header_out.empty()) {
+    ASSIGN_OR_RETURN(header_sink, session.OpenOutput(args.header_out, Content::kEncrypted));
+  }
+  return client::Verify(server, input, options);
+}
+
+Status RunOne(const VerifyArguments& args, Session& session, const std::string& file) {
+  client::Sink* header_sink = nullptr;
+  const Outcome outcome = VerifyOne(args, session, file, header_sink);
+  if (!outcome.ok()) {
+    if (session.json() && !IsUsageError(outcome.status()) && args.header_out != "-") {
+      RETURN_IF_ERROR(session.Report(DescribeFailure(file, outcome.status())));
+    }
+    return outcome.status();
+  }
+  WarnIfEncryptedTwice(session, file, *outcome);
+  if (header_sink != nullptr) RETURN_IF_ERROR(Write(*header_sink, outcome->rewrapped_header));
+  Record report = DescribeVerified(file, *outcome, session.json());
+  if (!args.options.register_id.empty()) {
+    report.emplace_back("already_registered", outcome->already_registered);
+  }
+  if (!args.open_flags.file_id().empty()) {
+    report.emplace_back("matched", outcome->matched);
+    if (outcome->matched.empty() && args.options.register_id.empty()) {
+      session.Warn(fmt::format(
+          "{} has no registered size or checksum, so a body that lost whole segments may pass",
+          Quoted(args.open_flags.file_id())));
+    }
+  }
+  const Status stored = session.Commit(report);
+  RETURN_IF_ERROR(
+      args.options.register_id.empty()
+          ? stored
+          : InContext(stored, "the file is registered, but run this again for its outputs"));
+  return session.json() ? OkStatus() : session.Report(report);
+}
+
+// Opens the file itself, since the session would keep every one open to the end.
+Outcome VerifyOneOfMany(const VerifyArguments& args, const Session& session,
+                        const client::Client& server, const std::string& file) {
+  ASSIGN_OR_RETURN(const auto source, session.OpenSource(file));
+  return client::Verify(server, *source, args.options);
+}
+
+Status RunMany(const VerifyArguments& args, Session& session) {
+  ASSIGN_OR_RETURN(const client::Client connected, session.Connect());
+  // One bar cannot show several files; their reports show the progress.
+  const client::Client server = connected.WithProgress(nullptr);
+  FileQueue queue(session, args.files);
+  const auto work = [&] {
+    while (const std::optional<size_t> index = queue.Take()) {
+      queue.Finish(*index, VerifyOneOfMany(args, session, server, args.files[*index]));
+    }
+  };
+  std::array<std::jthread, kFilesAtOnce> workers;
+  for (std::jthread& worker : workers) worker = std::jthread(work);
+  for (std::jthread& worker : workers) worker.join();
+  return queue.Conclusion();
+}
+
+Status Verify(Flags& flags, Session& session) {
+  VerifyArguments args;
+  flags.Positional("FILE",
+                   "Encrypted files, or one body with --header or --file-id (default: stdin)",
+                   Into(args.files), Count::kAny);
+  args.open_flags.Declare(flags);
+  flags.Option("--digest", "NAME",
+               "file_sha256, body_sha256, plaintext_sha256, plaintext_md5, file_md5 or none; may "
+               "be repeated (default: all but file_md5)",
+               DigestInto(args.options.digests), Count::kAny);
+  for (const DigestKind& kind : kDigests) {
+    flags.Option(fmt::format("--expect-{}", kind.flag), "HEX",
+                 fmt::format("Fail unless this is the {}", kind.name),
+                 HexInto(args.options.expected.*kind.field, kind.size));
+  }
+  flags.Switch("--require-whole",
+               "Fail if bytes are hidden, or if nothing shows that the file is complete",
+               args.options.require_whole);
+  args.readers.Declare(flags);
+  flags.Option("--header-out", "FILE", "If all is well, write a header for those readers here",
+               Into(args.header_out));
+  flags.Option("--body-out", "FILE", "If all is well, store here the very body that was checked",
+               Into(args.body_out));
+  flags.Option("--register", "ID",
+               "If all is well, register the file; with --to-key, under that key",
+               Into(args.options.register_id));
+  flags.Option("--dataset", "D", "With --register: put it in this dataset; may be repeated",
+               Into(args.options.datasets), Count::kAny);
+  DeclareAllowEditList(flags, args.options.allow_edit_list);
+  flags.Examples(
+      {"histone verify --json inbox/*.c4gh",
+       "histone verify --register EGAF01 --to-key archive --body-out EGAF01.body up.c4gh",
+       "histone verify s3://inbox/up.c4gh --register EGAF01 --body-out s3://archive/EGAF01",
+       "histone verify --file-id EGAF01 reads.body",
+       "histone verify --digest none --header reads.head reads.body",
+       "histone verify --to-key archive --header-out reads.head reads.bam.c4gh"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  if (args.files.empty()) args.files.emplace_back("-");
+  RETURN_IF_ERROR(CheckUsage(args));
+  ASSIGN_OR_RETURN(args.options.open, args.open_flags.Options());
+  if (!args.header_out.empty() || !args.readers.empty()) {
+    ASSIGN_OR_RETURN(args.options.rewrap_to, args.readers.Load());
+  }
+  if (const auto& to = args.options.rewrap_to;
+      to && !args.options.register_id.empty() && (!to->recipients.empty() || to->keys.size() > 1)) {
+    return UsageError("--register takes one --to-key at most, and no --recipient");
+  }
+  return args.files.size() == 1 ? RunOne(args, session, args.files.front())
+                                : RunMany(args, session);
+}
 
 }  // namespace
 
 void AddVerifyCommand(Group root) {
-  root.Add<Verify>("verify", "Authenticate files and report their checksums, without plaintext");
+  root.Add("verify", "Authenticate files and report their checksums, without plaintext", Verify);
 }
 
 }  // namespace histone::cli

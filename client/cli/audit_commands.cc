@@ -5,6 +5,7 @@
 #include "client/cli/audit_text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
+#include "client/cli/long_report.h"
 #include "client/cli/shared_flags.h"
 #include "client/cli/terminal.h"
 #include "client/cli/text_writer.h"
@@ -76,10 +77,6 @@ bool LeavesRecordsOut(const client::ListAuditRecordsOptions& options) {
          !(options.key + options.caller + options.file_id + options.dataset + options.user).empty();
 }
 
-std::string JsonItem(const client::AuditRecord& record, bool first) {
-  return fmt::format("{}{}", first ? "" : ",", Trim(ToJson(Describe(record))));
-}
-
 Status ListRecords(Flags& flags, Session& session) {
   FilterFlags filter;
   filter.Declare(flags);
@@ -91,20 +88,16 @@ Status ListRecords(Flags& flags, Session& session) {
 
   ASSIGN_OR_RETURN(const auto options, filter.Load(session));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-  ASSIGN_OR_RETURN(client::Sink* const sink, session.OpenOutput("-", Content::kPublicText));
-  TextWriter out(*sink);
-  if (session.json()) RETURN_IF_ERROR(out.Write(R"({"records":[)"));
-  std::function<std::string(const client::AuditRecord&, bool)> show =
-      session.json() ? JsonItem : AuditRow;
-  if (const auto width = TerminalWidth(STDOUT_FILENO); width && !session.json()) {
-    show = AuditParagraphs(server, *width);
-  }
+  std::function<std::string(const client::AuditRecord&, bool)> show = AuditRow;
+  if (const auto width = TerminalWidth(STDOUT_FILENO)) show = AuditParagraphs(server, *width);
+  LongReport report(session, "records");
   bool first = true;
   RETURN_IF_ERROR(client::ListAuditRecords(server, options, [&](const client::AuditRecord& record) {
-    return out.Write(show(record, std::exchange(first, false)));
+    session.json() ? report.AddItem(Describe(record))
+                   : report.AddText(show(record, std::exchange(first, false)));
+    return report.written();
   }));
-  if (session.json()) RETURN_IF_ERROR(out.Write("]}\n"));
-  return out.Flush();
+  return report.Finish({});
 }
 
 Status Export(Flags& flags, Session& session) {

@@ -1,7 +1,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
 #include "client/cli/list_job.h"
-#include "client/cli/long_table.h"
+#include "client/cli/long_report.h"
 #include "histone/datasets.h"
 
 namespace histone::cli {
@@ -59,11 +59,11 @@ Status ListDatasets(Flags& flags, Session& session) {
   RETURN_IF_ERROR(flags.Parse());
 
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-  LongTable table(session, "datasets");
+  LongReport table(session, "datasets");
   RETURN_IF_ERROR(client::ListDatasets(server, options, [&](const client::Dataset& dataset) {
-    return table.Add(Describe(dataset));
+    return table.AddRow(Describe(dataset));
   }));
-  return table.Finish();
+  return table.Finish({});
 }
 
 Status ShowDataset(Flags& flags, Session& session) {

@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
-#include "client/cli/long_table.h"
+#include "client/cli/long_report.h"
 #include "client/cli/shared_flags.h"
 #include "crypto/secret_file.h"
 #include "histone/access.h"
@@ -136,10 +136,10 @@ Status ListGrants(Flags& flags, Session& session) {
 
   ASSIGN_OR_RETURN(options.recipient, LoadPublicKeyIfGiven(recipient));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-  LongTable table(session, "grants");
+  LongReport table(session, "grants");
   RETURN_IF_ERROR(client::ListGrants(
-      server, options, [&](const client::Grant& grant) { return table.Add(Describe(grant)); }));
-  return table.Finish();
+      server, options, [&](const client::Grant& grant) { return table.AddRow(Describe(grant)); }));
+  return table.Finish({});
 }
 
 Status Revoke(Flags& flags, Session& session) {
@@ -172,9 +172,10 @@ Status Revoke(Flags& flags, Session& session) {
       const client::RevokedGrants revoked,
       id.empty() ? client::RevokeMatchingGrants(server, options) : client::RevokeGrant(server, id));
   if (session.json() || !session.quiet()) {
-    LongTable table(session, "grants");
-    for (const client::Grant& grant : revoked) RETURN_IF_ERROR(table.Add(Describe(grant)));
-    RETURN_IF_ERROR(table.Finish({{"still_covering", Describe(revoked.still_covering)}}));
+    LongReport table(session, "grants");
+    for (const client::Grant& grant : revoked) RETURN_IF_ERROR(table.AddRow(Describe(grant)));
+    const Record more{{"still_covering", Describe(revoked.still_covering)}};
+    RETURN_IF_ERROR(table.Finish(session.json() ? more : Record()));
   }
   for (const client::Grant& other : revoked.still_covering) {
     const bool on_key = other.dataset.empty();

@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
-#include "client/cli/long_table.h"
+#include "client/cli/long_report.h"
 #include "client/cli/passphrase.h"
 #include "client/cli/secret_key_flags.h"
 #include "client/cli/shared_flags.h"
@@ -72,10 +72,10 @@ Status ListKeys(Flags& flags, Session& session) {
   RETURN_IF_ERROR(flags.Parse());
 
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-  LongTable table(session, "keys");
+  LongReport table(session, "keys");
   RETURN_IF_ERROR(client::ListKeys(
-      server, options, [&](const client::Key& key) { return table.Add(Describe(key)); }));
-  return table.Finish();
+      server, options, [&](const client::Key& key) { return table.AddRow(Describe(key)); }));
+  return table.Finish({});
 }
 
 Status Show(Flags& flags, Session& session) {

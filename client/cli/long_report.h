@@ -3,6 +3,7 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "client/cli/session.h"
 
@@ -15,6 +16,8 @@ class LongReport {
   LongReport(Session& session, std::string_view list_name)
       : session_(session), pending_(session.json() ? fmt::format(R"({{"{}":[)", list_name) : "") {}
 
+  // An item in JSON, and for people a row of a table. Each 1,000 rows are aligned by themselves.
+  Status AddRow(Record record);
   // For JSON only.
   void AddItem(const Record& item);
   // For people only.
@@ -29,11 +32,14 @@ class LongReport {
 
  private:
   void Append(std::string_view text);
+  void ShowRows();
 
   Session& session_;
   std::string pending_;
   bool has_items_ = false;
   Status written_;
+  List rows_;
+  std::vector<std::string> headings_;
 };
 
 }  // namespace histone::cli

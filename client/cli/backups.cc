@@ -33,13 +33,7 @@ std::string NameOfNewBackup() {
 // Enough for a backup's preamble, or all of a smaller file.
 StatusOr<Bytes> ReadBeginning(const Session& session, const std::string& path) {
   ASSIGN_OR_RETURN(const auto source, session.OpenSource(path));
-  Bytes bytes(8 * kKiB);
-  for (size_t filled = 0; filled < bytes.size();) {
-    ASSIGN_OR_RETURN(const size_t count, source->Read(MutableByteView(bytes).subspan(filled), {}));
-    filled += count;
-    if (count == 0) bytes.resize(filled);
-  }
-  return bytes;
+  return ReadUpTo(*source, 8 * kKiB);
 }
 
 // In hex. docs/storage.md gives the layout; the id is the first field of a BackupPreamble.

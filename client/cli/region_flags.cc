@@ -54,13 +54,8 @@ StatusOr<std::string> FindIndex(const Session& session, const std::string& path)
 
 StatusOr<std::vector<genomics::Interval>> ReadBed(client::Source& source) {
   constexpr size_t kLargest = 256 * kMiB;
-  Bytes file;
-  Bytes buffer(64 * kKiB);
-  while (file.size() <= kLargest) {
-    ASSIGN_OR_RETURN(const size_t count, source.Read(buffer, {}));
-    if (count == 0) return genomics::ParseBed(file);
-    Append(file, ByteView(buffer).first(count));
-  }
+  ASSIGN_OR_RETURN(const Bytes file, ReadUpTo(source, kLargest + 1));
+  if (file.size() <= kLargest) return genomics::ParseBed(file);
   return Error(Reason::kLimitExceeded, "it is over {} bytes; is it the right file?", kLargest);
 }
 

@@ -297,6 +297,17 @@ bool IsSameFile(const std::string& a, const std::string& b) {
   return resolved(a) == resolved(b) && !error;
 }
 
+StatusOr<Bytes> ReadUpTo(client::Source& source, size_t most) {
+  Bytes all;
+  for (Bytes buffer(64 * kKiB); all.size() < most;) {
+    buffer.resize(std::min(buffer.size(), most - all.size()));
+    ASSIGN_OR_RETURN(const size_t count, source.Read(buffer, {}));
+    if (count == 0) break;
+    Append(all, ByteView(buffer).first(count));
+  }
+  return all;
+}
+
 Status Write(client::Sink& sink, ByteView bytes) { return sink.Write({&bytes, 1}, {}); }
 
 Status Print(int descriptor, std::string_view text) {

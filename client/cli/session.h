@@ -117,6 +117,8 @@ inline bool IsStandardStream(std::string_view path) { return path.empty() || pat
 // Whether two paths, which need not exist, lead to one regular file or object.
 bool IsSameFile(const std::string& a, const std::string& b);
 
+// The first `most` bytes, or all of a smaller source.
+StatusOr<Bytes> ReadUpTo(client::Source& source, size_t most);
 Status Write(client::Sink& sink, ByteView bytes);
 Status Print(int descriptor, std::string_view text);
 

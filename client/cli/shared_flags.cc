@@ -23,19 +23,6 @@ bool LooksLikeKey(std::string_view text) {
          (text.size() > kLongerThanHexFileNames && std::ranges::all_of(text, absl::ascii_isxdigit));
 }
 
-StatusOr<std::string> ReadRangesFile(client::Source& source) {
-  constexpr size_t kLargest = 16 * kMiB;
-  std::string text;
-  Bytes buffer(64 * kKiB);
-  while (text.size() <= kLargest) {
-    ASSIGN_OR_RETURN(const size_t count, source.Read(buffer, {}));
-    if (count == 0) return text;
-    text += AsText(ByteView(buffer).first(count));
-  }
-  return Error(Reason::kLimitExceeded, "--ranges-file is over {} bytes; is it the right file?",
-               kLargest);
-}
-
 StatusOr<Time> ParseTimeOrOffset(std::string_view text, int direction) {
   if (const StatusOr<Duration> length = ParseDuration(text); length.ok()) {
     return std::max(Time(), Now() + direction * *length);
@@ -189,9 +176,13 @@ StatusOr<std::vector<client::ByteRange>> RangeFlags::Load(Session& session) cons
   std::vector<client::ByteRange> ranges = ranges_;
   if (path_.empty()) return ranges;
   ASSIGN_OR_RETURN(client::Source* const source, session.OpenInput(path_, Content::kPublicText));
-  ASSIGN_OR_RETURN(const std::string file, ReadRangesFile(*source));
-  ASSIGN_OR_RETURN(const crypto::Secret text,
-                   formats::ParseTextFile(AsBytes(file), "the ranges file"));
+  constexpr size_t kLargest = 16 * kMiB;
+  ASSIGN_OR_RETURN(const Bytes file, ReadUpTo(*source, kLargest + 1));
+  if (file.size() > kLargest) {
+    return Error(Reason::kLimitExceeded, "--ranges-file is over {} bytes; is it the right file?",
+                 kLargest);
+  }
+  ASSIGN_OR_RETURN(const crypto::Secret text, formats::ParseTextFile(file, "the ranges file"));
   std::string_view rest = AsText(text.Expose());
   for (size_t number = 1; !rest.empty(); ++number) {
     const size_t end = std::min(rest.find('\n'), rest.size() - 1);

@@ -1,9 +1,10 @@
 #include <unistd.h>
 
+#include <atomic>
+#include <future>
 #include <map>
 #include <thread>
 
-#include "base/mutex.h"
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
@@ -43,69 +44,34 @@ void WarnIfEncryptedTwice(Session& session, const std::string& file,
                            Quoted(file)));
 }
 
-// Hands files out to threads, and reports them in the order in which they were named.
-class FileQueue {
- public:
-  FileQueue(Session& session, const std::vector<std::string>& files)
-      : session_(session), files_(files) {}
-
-  std::optional<size_t> Take() {
-    const MutexLock lock(mutex_);
-    if (taken_ == files_.size() || !fatal_.ok()) return std::nullopt;
-    return taken_++;
-  }
-
-  void Finish(size_t index, Outcome outcome) {
-    const MutexLock lock(mutex_);
-    waiting_.emplace(index, std::move(outcome));
-    while (fatal_.ok() && waiting_.contains(shown_)) {
-      fatal_ = Show(files_[shown_], waiting_.extract(shown_).mapped());
-      ++shown_;
+// Reports each file as soon as it and those before it are done.
+Status ShowInOrder(Session& session, const std::vector<std::string>& files,
+                   std::vector<std::promise<Outcome>>& outcomes) {
+  std::map<std::string, size_t> first_with_fingerprint;
+  size_t failed = 0;
+  for (size_t i = 0; i < files.size(); ++i) {
+    const Outcome outcome = outcomes[i].get_future().get();
+    if (const Status& error = outcome.status(); !error.ok()) {
+      ++failed;
+      if (session.json()) RETURN_IF_ERROR(session.Report(DescribeFailure(files[i], error)));
+      if (StopsEveryFile(error)) return error;
+      if (!session.json()) session.Fail(InContext(error, WithoutUrlSecrets(files[i])), "");
+      continue;
     }
-  }
-
-  Status Conclusion() {
-    const MutexLock lock(mutex_);
-    return fatal_.ok() ? SomeFailed(failed_, files_.size()) : fatal_;
-  }
-
- private:
-  Status Show(const std::string& file, const Outcome& outcome)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    if (!outcome.ok()) return ShowFailure(file, outcome.status());
-    WarnIfEncryptedTwice(session_, file, *outcome);
+    WarnIfEncryptedTwice(session, files[i], *outcome);
     for (const Bytes& fingerprint : outcome->info.fingerprints) {
-      const size_t first = first_with_.try_emplace(ToString(fingerprint), shown_).first->second;
-      if (first == shown_) continue;
-      session_.Warn(
-          fmt::format("{} has the same data key as {}; whoever can read one can read both",
-                      Quoted(file), Quoted(files_[first])));
+      const size_t first =
+          first_with_fingerprint.try_emplace(ToString(fingerprint), i).first->second;
+      if (first == i) continue;
+      session.Warn(fmt::format("{} has the same data key as {}; whoever can read one can read both",
+                               Quoted(files[i]), Quoted(files[first])));
       break;
     }
-    if (!session_.json() && shown_ > failed_) RETURN_IF_ERROR(Print(STDOUT_FILENO, "\n"));
-    return session_.Report(DescribeVerified(file, *outcome, session_.json()));
+    if (!session.json() && i > failed) RETURN_IF_ERROR(Print(STDOUT_FILENO, "\n"));
+    RETURN_IF_ERROR(session.Report(DescribeVerified(files[i], *outcome, session.json())));
   }
-
-  Status ShowFailure(const std::string& file, const Status& error)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    ++failed_;
-    if (session_.json()) RETURN_IF_ERROR(session_.Report(DescribeFailure(file, error)));
-    if (StopsEveryFile(error)) return error;
-    if (!session_.json()) session_.Fail(InContext(error, WithoutUrlSecrets(file)), "");
-    return OkStatus();
-  }
-
-  Session& session_;
-  const std::vector<std::string>& files_;
-  Mutex mutex_;
-  size_t taken_ ABSL_GUARDED_BY(mutex_) = 0;
-  size_t shown_ ABSL_GUARDED_BY(mutex_) = 0;
-  size_t failed_ ABSL_GUARDED_BY(mutex_) = 0;
-  Status fatal_ ABSL_GUARDED_BY(mutex_);
-  std::map<size_t, Outcome> waiting_ ABSL_GUARDED_BY(mutex_);
-  // The first file with each fingerprint.
-  std::map<std::string, size_t> first_with_ ABSL_GUARDED_BY(mutex_);
-};
+  return SomeFailed(failed, files.size());
+}
 
 struct VerifyArguments {
   std::vector<std::string> files;
@@ -204,16 +170,18 @@ Status RunMany(const VerifyArguments& args, Session& session) {
   ASSIGN_OR_RETURN(const client::Client connected, session.Connect());
   // One bar cannot show several files; their reports show the progress.
   const client::Client server = connected.WithProgress(nullptr);
-  FileQueue queue(session, args.files);
+  std::vector<std::promise<Outcome>> outcomes(args.files.size());
+  std::atomic<size_t> next = 0;
   const auto work = [&] {
-    while (const std::optional<size_t> index = queue.Take()) {
-      queue.Finish(*index, VerifyOneOfMany(args, session, server, args.files[*index]));
+    for (size_t i = next++; i < outcomes.size(); i = next++) {
+      outcomes[i].set_value(VerifyOneOfMany(args, session, server, args.files[i]));
     }
   };
   std::array<std::jthread, kFilesAtOnce> workers;
   for (std::jthread& worker : workers) worker = std::jthread(work);
-  for (std::jthread& worker : workers) worker.join();
-  return queue.Conclusion();
+  const Status status = ShowInOrder(session, args.files, outcomes);
+  next = outcomes.size();  // If that stopped early, no more files are begun.
+  return status;
 }
 
 Status Verify(Flags& flags, Session& session) {

@@ -1,7 +1,6 @@
 #include <unistd.h>
 
 #include "base/text.h"
-#include "client/cli/audit_export.h"
 #include "client/cli/audit_text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"

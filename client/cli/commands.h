@@ -3,24 +3,31 @@
 
 #include "client/cli/command.h"
 
-// One function for each file of commands. main() calls them in the order that the help shows.
+// main() adds these in the order that the help shows.
 namespace histone::cli {
 
+Status Keygen(Flags& flags, Session& session);
+Status Encrypt(Flags& flags, Session& session);
+Status Convert(Flags& flags, Session& session);
+Status Decrypt(Flags& flags, Session& session);
+Status Splice(Flags& flags, Session& session);
+Status Inspect(Flags& flags, Session& session);
+Status AddRecipient(Flags& flags, Session& session);
+Status Rewrap(Flags& flags, Session& session);
+Status Verify(Flags& flags, Session& session);
+Status Migrate(Flags& flags, Session& session);
+Status Reopen(Flags& flags, Session& session);
+Status Backup(Flags& flags, Session& session);
+
+// Each adds a group of commands.
 void AddKeyCommands(Group root);
 void AddKeyLifeCommands(Group key);
-void AddKeygenCommand(Group root);
-void AddEncryptCommands(Group root);
-void AddFileCommands(Group root);
-void AddHeaderCommands(Group root);
-void AddVerifyCommand(Group root);
-void AddMigrateCommand(Group root);
 void AddRegistryCommands(Group root);
 void AddDatasetCommands(Group root);
 void AddGrantCommands(Group root);
 void AddRoleCommands(Group root);
 void AddAuditCommands(Group root);
-void AddReopenCommand(Group root);
-void AddAdminCommands(Group root);
+void AddMasterKeyCommands(Group root);
 
 }  // namespace histone::cli
 

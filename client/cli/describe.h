@@ -30,6 +30,9 @@ Record Describe(const client::AuditBreak& found);
 Record Describe(const client::AuditRecipient& recipient);
 Record Describe(const client::AuditRecord& record);
 
+// Marks each line of an export that leaves records out. At the end, no gap would show that.
+inline constexpr const char* kFilteredMark = "filtered";
+
 template <typename T>
 List Describe(const std::vector<T>& items) {
   List list;

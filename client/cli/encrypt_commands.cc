@@ -119,6 +119,8 @@ StatusOr<Record> EncryptOne(const EncryptArguments& args, Session& session, cons
   return Join(report, checksums);
 }
 
+}  // namespace
+
 Status Encrypt(Flags& flags, Session& session) {
   EncryptArguments args;
   args.files.Declare(flags, "What to encrypt");
@@ -184,13 +186,6 @@ Status Convert(Flags& flags, Session& session) {
   NoteNewVersion(session, result.output);
   return session.Commit(
       Record{{"input", Describe(result.info)}, {"output", Describe(result.output)}});
-}
-
-}  // namespace
-
-void AddEncryptCommands(Group root) {
-  root.Add("encrypt", "Encrypt files, on a server or on this machine", Encrypt);
-  root.Add("convert", "Re-encrypt a file in another format, without seeing its content", Convert);
 }
 
 }  // namespace histone::cli

@@ -23,6 +23,8 @@ std::string WithoutEncryptedEnding(std::string name) {
   return name;
 }
 
+}  // namespace
+
 Status Decrypt(Flags& flags, Session& session) {
   ManyFiles files;
   OpenFlags open_flags;
@@ -134,13 +136,6 @@ Status Splice(Flags& flags, Session& session) {
                                                      {"opens_original", result.opens_original},
                                                      {"warnings", result.warnings}});
   return session.Commit(Join(report, regions.Report(result.regions)));
-}
-
-}  // namespace
-
-void AddFileCommands(Group root) {
-  root.Add("decrypt", "Decrypt a file, or byte ranges or genomic regions of it", Decrypt);
-  root.Add("splice", "Cut parts of a Crypt4GH file into a new file for other readers", Splice);
 }
 
 }  // namespace histone::cli

@@ -16,21 +16,6 @@ StatusOr<client::Input> OpenWithOptionalBody(Session& session, const InputFlags&
   return client::Input(*header);
 }
 
-Status Inspect(Flags& flags, Session& session) {
-  InputFlags input_flags;
-  input_flags.Declare(flags);
-  flags.Examples({"histone inspect reads.bam.c4gh", "histone inspect --json --header reads.head",
-                  "histone inspect --file-id EGAF01"});
-  RETURN_IF_ERROR(flags.Parse());
-
-  client::InspectOptions options;
-  ASSIGN_OR_RETURN(options.open, input_flags.Options());
-  ASSIGN_OR_RETURN(const client::Input input, OpenWithOptionalBody(session, input_flags));
-  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-  ASSIGN_OR_RETURN(const client::FileInfo info, client::Inspect(server, input, options));
-  return session.Report(Describe(info));
-}
-
 // For the commands that give a file a new header, and write the file or that header alone.
 struct NewHeaderFlags {
   void Declare(Flags& flags) {
@@ -87,17 +72,6 @@ Status ReplaceHeader(Session& session, const NewHeaderFlags& args, auto options,
                                                      {"warnings", result.warnings}}));
 }
 
-Status AddRecipient(Flags& flags, Session& session) {
-  NewHeaderFlags args;
-  args.Declare(flags);
-  flags.Examples({"histone add-recipient --recipient a.pub reads.c4gh -o reads.c4gh",
-                  "histone add-recipient --to-key backup --header-only reads.head -o new.head"});
-  RETURN_IF_ERROR(flags.Parse());
-
-  return ReplaceHeader(session, args, client::AddRecipientsOptions(), client::AddRecipients,
-                       client::AddRecipientsToHeader);
-}
-
 Status RewrapDataset(Session& session, const NewHeaderFlags& args,
                      const client::RewrapOptions& given, const std::string& dataset) {
   if (!args.header_only)
@@ -135,6 +109,34 @@ Status RewrapDataset(Session& session, const NewHeaderFlags& args,
   return SomeFailed(result.failed, count);
 }
 
+}  // namespace
+
+Status Inspect(Flags& flags, Session& session) {
+  InputFlags input_flags;
+  input_flags.Declare(flags);
+  flags.Examples({"histone inspect reads.bam.c4gh", "histone inspect --json --header reads.head",
+                  "histone inspect --file-id EGAF01"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  client::InspectOptions options;
+  ASSIGN_OR_RETURN(options.open, input_flags.Options());
+  ASSIGN_OR_RETURN(const client::Input input, OpenWithOptionalBody(session, input_flags));
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const client::FileInfo info, client::Inspect(server, input, options));
+  return session.Report(Describe(info));
+}
+
+Status AddRecipient(Flags& flags, Session& session) {
+  NewHeaderFlags args;
+  args.Declare(flags);
+  flags.Examples({"histone add-recipient --recipient a.pub reads.c4gh -o reads.c4gh",
+                  "histone add-recipient --to-key backup --header-only reads.head -o new.head"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  return ReplaceHeader(session, args, client::AddRecipientsOptions(), client::AddRecipients,
+                       client::AddRecipientsToHeader);
+}
+
 Status Rewrap(Flags& flags, Session& session) {
   NewHeaderFlags args;
   client::RewrapOptions options;
@@ -162,14 +164,6 @@ Status Rewrap(Flags& flags, Session& session) {
     options.body_size = session.SizeOf(args.input.path());
   }
   return ReplaceHeader(session, args, options, client::Rewrap, client::RewrapHeader);
-}
-
-}  // namespace
-
-void AddHeaderCommands(Group root) {
-  root.Add("inspect", "Show what a file's header says, without its data keys", Inspect);
-  root.Add("add-recipient", "Let more readers open a file", AddRecipient);
-  root.Add("rewrap", "Give a file to new readers in place of its present ones", Rewrap);
 }
 
 }  // namespace histone::cli

@@ -26,6 +26,8 @@ Status ReplaceKey(const client::SecretKey& key, const std::string& secret_path,
   return failure;
 }
 
+}  // namespace
+
 Status Keygen(Flags& flags, Session& session) {
   std::string secret_path;
   std::string public_path;
@@ -74,12 +76,6 @@ Status Keygen(Flags& flags, Session& session) {
   session.Note(fmt::format("give {} to others, and keep {} secret and backed up",
                            Quoted(public_path), Quoted(secret_path)));
   return session.Commit(Record{{"public_key", public_key.x25519()}, {"locked", !unlocked}});
-}
-
-}  // namespace
-
-void AddKeygenCommand(Group root) {
-  root.Add("keygen", "Make a Crypt4GH key pair of your own, without a server", Keygen);
 }
 
 }  // namespace histone::cli

@@ -109,21 +109,27 @@ void DeclareCommands(CLI::App& app, Session& session) {
                        "histone decrypt reads.bam.c4gh -o reads.bam",
                        "histone rewrap --recipient reader.pub reads.bam.c4gh -o theirs.c4gh",
                        "histone splice --help"});
-  const Group root(app);
+  Group root(app);
   AddKeyCommands(root);
-  AddKeygenCommand(root);
-  AddEncryptCommands(root);
-  AddFileCommands(root);
-  AddHeaderCommands(root);
-  AddVerifyCommand(root);
-  AddMigrateCommand(root);
+  root.Add("keygen", "Make a Crypt4GH key pair of your own, without a server", Keygen);
+  root.Add("encrypt", "Encrypt files, on a server or on this machine", Encrypt);
+  root.Add("convert", "Re-encrypt a file in another format, without seeing its content", Convert);
+  root.Add("decrypt", "Decrypt a file, or byte ranges or genomic regions of it", Decrypt);
+  root.Add("splice", "Cut parts of a Crypt4GH file into a new file for other readers", Splice);
+  root.Add("inspect", "Show what a file's header says, without its data keys", Inspect);
+  root.Add("add-recipient", "Let more readers open a file", AddRecipient);
+  root.Add("rewrap", "Give a file to new readers in place of its present ones", Rewrap);
+  root.Add("verify", "Authenticate files and report their checksums, without plaintext", Verify);
+  root.Add("migrate",
+           "Move trees of Crypt4GH files, or registered files, to a key's newest version", Migrate);
   AddRegistryCommands(root);
   AddDatasetCommands(root);
   AddGrantCommands(root);
   AddRoleCommands(root);
   AddAuditCommands(root);
-  AddReopenCommand(root);
-  AddAdminCommands(root);
+  root.Add("reopen", "Let every caller into a restored store", Reopen);
+  AddMasterKeyCommands(root);
+  root.Add("backup", "Copy the store, sealed under the current master key", Backup);
 }
 
 }  // namespace

@@ -92,6 +92,8 @@ Status MoveTrees(MigrateArguments& args, Session& session, const client::Client&
                                        result.skipped + result.failed);
 }
 
+}  // namespace
+
 Status Migrate(Flags& flags, Session& session) {
   MigrateArguments args;
   flags.Positional("PATH", "Crypt4GH files, detached headers, or directories to search",
@@ -117,13 +119,6 @@ Status Migrate(Flags& flags, Session& session) {
   LongReport report(session, "failures");
   return args.registered ? MoveRegistered(args, session, server, report)
                          : MoveTrees(args, session, server, report);
-}
-
-}  // namespace
-
-void AddMigrateCommand(Group root) {
-  root.Add("migrate",
-           "Move trees of Crypt4GH files, or registered files, to a key's newest version", Migrate);
 }
 
 }  // namespace histone::cli

@@ -184,6 +184,8 @@ Status RunMany(const VerifyArguments& args, Session& session) {
   return status;
 }
 
+}  // namespace
+
 Status Verify(Flags& flags, Session& session) {
   VerifyArguments args;
   flags.Positional("FILE",
@@ -234,12 +236,6 @@ Status Verify(Flags& flags, Session& session) {
   }
   return args.files.size() == 1 ? RunOne(args, session, args.files.front())
                                 : RunMany(args, session);
-}
-
-}  // namespace
-
-void AddVerifyCommand(Group root) {
-  root.Add("verify", "Authenticate files and report their checksums, without plaintext", Verify);
 }
 
 }  // namespace histone::cli

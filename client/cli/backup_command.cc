@@ -1,6 +1,5 @@
-#include "client/cli/backups.h"
-
 #include <google/protobuf/unknown_field_set.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <filesystem>
@@ -8,6 +7,8 @@
 
 #include "absl/strings/str_split.h"
 #include "base/text.h"
+#include "client/cli/commands.h"
+#include "client/cli/session.h"
 #include "histone/admin.h"
 #include "histone/audit.h"
 
@@ -108,8 +109,6 @@ Status PruneBackups(const Session& session, const std::filesystem::path& newest,
                Quoted(newest.parent_path().native()), error.message());
 }
 
-}  // namespace
-
 Status TakeBackup(Session& session, const std::string& path) {
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
   // Though sealed, it holds every key, so the file is as private as plaintext.
@@ -127,6 +126,9 @@ Status FetchBackup(Session& session, const std::string& from, const std::string&
   }
 }
 
+// A scheduled job's whole run, in a folder or under an s3:// prefix. Takes a backup, and checks
+// that the store and its audit log go on from the last run. Only then does it delete this store's
+// backups beyond the newest `keep`, where 0 keeps all.
 Status AddToBackupSeries(Session& session, std::string folder, uint32_t keep) {
   if (!folder.ends_with('/')) folder += '/';
   const std::string head_path = folder + std::string(kLastHeadName);
@@ -154,6 +156,43 @@ Status AddToBackupSeries(Session& session, std::string folder, uint32_t keep) {
 
   if (keep > 0) RETURN_IF_ERROR(PruneBackups(session, path, store_id, keep));
   return session.Confirm(Record{{"output", path}, {"head", head}});
+}
+
+}  // namespace
+
+Status Backup(Flags& flags, Session& session) {
+  std::string path;
+  std::string folder;
+  std::string from;
+  uint32_t keep = 0;
+  flags.Option("-o,--output", "FILE", "Where to write, whole or not at all; - is stdout",
+               Into(path));
+  flags.Option("--into", "FOLDER",
+               "Or add a dated backup to a folder or s3:// prefix, and verify the audit log "
+               "against the head that the last run left there",
+               Into(folder));
+  flags.Option("--keep", "N",
+               "With --into a folder: if all went well, delete all but this store's newest N",
+               Into(keep));
+  flags.Option("--from", "URL", "Fetch this earlier backup, without a server", Into(from));
+  flags.Examples({"histone backup -o histone.backup",
+                  "histone backup --into /var/backups/histone --keep 14",
+                  "histone backup --from s3://backups/histone.backup -o - | histoned restore -"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  if (path.empty() == folder.empty()) return UsageError("give either --output or --into");
+  if (keep > 0 && (folder.empty() || client::IsUrl(folder))) {
+    return UsageError("--keep needs --into with a folder; in S3, use a lifecycle rule");
+  }
+  if (!folder.empty()) {
+    if (!from.empty()) return UsageError("--from needs --output");
+    return AddToBackupSeries(session, folder, keep);
+  }
+  if (IsStandardStream(path) && isatty(STDOUT_FILENO) == 1) {
+    return UsageError("a backup is not written to a terminal; use -o FILE or a redirection");
+  }
+  RETURN_IF_ERROR(from.empty() ? TakeBackup(session, path) : FetchBackup(session, from, path));
+  return session.Commit(Record{{"output", path}});
 }
 
 }  // namespace histone::cli

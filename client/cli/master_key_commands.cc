@@ -1,9 +1,7 @@
 #include <fcntl.h>
-#include <unistd.h>
 
 #include "base/file.h"
 #include "base/text.h"
-#include "client/cli/backups.h"
 #include "client/cli/commands.h"
 #include "client/cli/session.h"
 #include "crypto/secret_file.h"
@@ -105,49 +103,13 @@ Status RotateMasterKey(Flags& flags, Session& session) {
       {"backups", "earlier backups open only with the old key; keep it, and make a new backup"}});
 }
 
-Status Backup(Flags& flags, Session& session) {
-  std::string path;
-  std::string folder;
-  std::string from;
-  uint32_t keep = 0;
-  flags.Option("-o,--output", "FILE", "Where to write, whole or not at all; - is stdout",
-               Into(path));
-  flags.Option("--into", "FOLDER",
-               "Or add a dated backup to a folder or s3:// prefix, and verify the audit log "
-               "against the head that the last run left there",
-               Into(folder));
-  flags.Option("--keep", "N",
-               "With --into a folder: if all went well, delete all but this store's newest N",
-               Into(keep));
-  flags.Option("--from", "URL", "Fetch this earlier backup, without a server", Into(from));
-  flags.Examples({"histone backup -o histone.backup",
-                  "histone backup --into /var/backups/histone --keep 14",
-                  "histone backup --from s3://backups/histone.backup -o - | histoned restore -"});
-  RETURN_IF_ERROR(flags.Parse());
-
-  if (path.empty() == folder.empty()) return UsageError("give either --output or --into");
-  if (keep > 0 && (folder.empty() || client::IsUrl(folder))) {
-    return UsageError("--keep needs --into with a folder; in S3, use a lifecycle rule");
-  }
-  if (!folder.empty()) {
-    if (!from.empty()) return UsageError("--from needs --output");
-    return AddToBackupSeries(session, folder, keep);
-  }
-  if (IsStandardStream(path) && isatty(STDOUT_FILENO) == 1) {
-    return UsageError("a backup is not written to a terminal; use -o FILE or a redirection");
-  }
-  RETURN_IF_ERROR(from.empty() ? TakeBackup(session, path) : FetchBackup(session, from, path));
-  return session.Commit(Record{{"output", path}});
-}
-
 }  // namespace
 
-void AddAdminCommands(Group root) {
+void AddMasterKeyCommands(Group root) {
   Group master =
       root.AddGroup("master-key", "Change the key that the store is sealed under",
                     {"histone master-key rotate --new-key-file /etc/histone/master-2.key"});
   master.Add("rotate", "Put the store under a new master key, while serving", RotateMasterKey);
-  root.Add("backup", "Copy the store, sealed under the current master key", Backup);
 }
 
 }  // namespace histone::cli

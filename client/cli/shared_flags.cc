@@ -118,7 +118,7 @@ void InputFlags::Declare(Flags& flags) {
   flags.Positional("FILE",
                    "The encrypted file, or its body with --header or --file-id (default: stdin)",
                    Into(path_), Count::kOptional);
-  open_.Declare(flags);
+  OpenFlags::Declare(flags);
 }
 
 StatusOr<client::Source*> InputFlags::OpenHeader(Session& session) const {

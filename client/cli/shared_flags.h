@@ -54,22 +54,18 @@ class OpenFlags {
 };
 
 // The one encrypted file to read and how to open it.
-class InputFlags {
+class InputFlags : public OpenFlags {
  public:
   void Declare(Flags& flags);
 
-  StatusOr<client::OpenOptions> Options() const { return open_.Options(); }
-  StatusOr<client::Input> Open(Session& session) const { return open_.Open(session, path_); }
+  StatusOr<client::Input> Open(Session& session) const { return OpenFlags::Open(session, path_); }
   // The header file if there is one, nothing with --file-id, or else the input.
   StatusOr<client::Source*> OpenHeader(Session& session) const;
 
   const std::string& path() const { return path_; }
-  const std::string& header_path() const { return open_.header_path(); }
-  const std::string& file_id() const { return open_.file_id(); }
 
  private:
   std::string path_;
-  OpenFlags open_;
 };
 
 // Where a result goes.

@@ -17,7 +17,7 @@ namespace {
 // Which records `list` and `export` take.
 class FilterFlags {
  public:
-  void Declare(Flags& flags) {
+  explicit FilterFlags(Flags& flags) {
     flags.Option("--key", "NAME", "Only where this key was used, changed, written to or written as",
                  Into(options_.key));
     flags.Option("-r,--recipient", "PUB", "Only where this public key was addressed",
@@ -77,8 +77,7 @@ bool LeavesRecordsOut(const client::ListAuditRecordsOptions& options) {
 }
 
 Status ListRecords(Flags& flags, Session& session) {
-  FilterFlags filter;
-  filter.Declare(flags);
+  FilterFlags filter(flags);
   flags.Examples({"histone audit list --key archive --since 24h",
                   "histone audit list --file reads.bam.c4gh", "histone audit list --file-id EGAF01",
                   "histone audit list --user 1a2b@example.org",
@@ -100,10 +99,8 @@ Status ListRecords(Flags& flags, Session& session) {
 }
 
 Status Export(Flags& flags, Session& session) {
-  FilterFlags filter;
-  OutputFlags output_flags;
-  filter.Declare(flags);
-  output_flags.Declare(flags);
+  FilterFlags filter(flags);
+  OutputFlags output_flags(flags);
   flags.Examples({"histone audit export -o audit.jsonl",
                   "histone audit export --until 2030-01-01 | gzip > old.jsonl.gz"});
   RETURN_IF_ERROR(flags.Parse());

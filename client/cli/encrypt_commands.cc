@@ -20,50 +20,34 @@ StatusOr<uint64_t> ParsePadding(const std::string& text) {
                    : Error(Reason::kInvalidArgument, "must be padme, none or a number above 0");
 }
 
-// A new encrypted file: its readers, the choices of its format, and where it goes.
-class NewFileFlags {
- public:
-  void Declare(Flags& flags, const std::string& format_flag, Count format_count,
-               const std::string& header_flag) {
-    flags.Option(
-        format_flag, "F",
-        fmt::format("crypt4gh{}, crypt4gh-aead, crypt4gh-draft, saltpack, saltpack-v1, bdap, "
-                    "tanker, or tanker-v1 to tanker-v11",
-                    format_count == Count::kOptional ? " (default)" : ""),
-        LoweredInto(options_.format), format_count);
-    readers_.Declare(flags);
-    flags.Option("--sender-key", "NAME", "Write as this stored key (default: a throwaway key)",
-                 Into(options_.sender_key));
-    flags.Switch("--armor", "saltpack: write text", options_.armor);
-    flags.Switch("--hide-recipients", "saltpack: leave the readers' public keys out",
-                 options_.hide_recipients);
-    flags.Option("--padding", "HOW", "Tanker: padme (default), none, or to a multiple of N bytes",
-                 Into(options_.padding_step, ParsePadding));
-    flags.Option("--chunk-size", "BYTES", "Tanker streams: an encrypted chunk (default: 1048576)",
-                 Into(options_.chunk_size));
-    flags.Option("--checksum", "NAME", "crypt4gh-draft: sha256 (default), md5 or none",
-                 OneOf<const char*>(options_.checksum,
-                                    {{"sha256", "sha256"}, {"md5", "md5"}, {"none", "none"}}));
-    output_.Declare(flags, header_flag);
-  }
+void DeclareFormat(Flags& flags, const std::string& format_flag, Count format_count,
+                   client::EncryptOptions& options) {
+  flags.Option(
+      format_flag, "F",
+      fmt::format("crypt4gh{}, crypt4gh-aead, crypt4gh-draft, saltpack, saltpack-v1, bdap, "
+                  "tanker, or tanker-v1 to tanker-v11",
+                  format_count == Count::kOptional ? " (default)" : ""),
+      LoweredInto(options.format), format_count);
+}
 
-  StatusOr<client::EncryptOptions> Options() const {
-    client::EncryptOptions options = options_;
-    ASSIGN_OR_RETURN(options.readers, readers_.Load());
-    return options;
-  }
+void DeclareFormatChoices(Flags& flags, client::EncryptOptions& options) {
+  flags.Option("--sender-key", "NAME", "Write as this stored key (default: a throwaway key)",
+               Into(options.sender_key));
+  flags.Switch("--armor", "saltpack: write text", options.armor);
+  flags.Switch("--hide-recipients", "saltpack: leave the readers' public keys out",
+               options.hide_recipients);
+  flags.Option("--padding", "HOW", "Tanker: padme (default), none, or to a multiple of N bytes",
+               Into(options.padding_step, ParsePadding));
+  flags.Option("--chunk-size", "BYTES", "Tanker streams: an encrypted chunk (default: 1048576)",
+               Into(options.chunk_size));
+  flags.Option("--checksum", "NAME", "crypt4gh-draft: sha256 (default), md5 or none",
+               OneOf<const char*>(options.checksum,
+                                  {{"sha256", "sha256"}, {"md5", "md5"}, {"none", "none"}}));
+}
 
-  StatusOr<client::Output> Open(Session& session, const std::string& path) const {
-    return output_.Open(session, options_.armor ? Content::kPublicText : Content::kEncrypted, path);
-  }
-
-  const OutputFlags& output() const { return output_; }
-
- private:
-  ReaderFlags readers_;
-  OutputFlags output_;
-  client::EncryptOptions options_;
-};
+Content ContentOf(const client::EncryptOptions& options) {
+  return options.armor ? Content::kPublicText : Content::kEncrypted;
+}
 
 // These formats have a fixed IV, so the server stores a new key version for each file.
 void NoteNewVersion(Session& session, const client::OutputInfo& output) {
@@ -80,22 +64,19 @@ std::string EndingFor(std::string_view format) {
 }
 
 struct EncryptArguments {
-  ManyFiles files;
-  NewFileFlags file;
-  SecretKeyFlags secret_key;
   client::EncryptOptions options;
   std::optional<client::ByteRange> range;
   std::optional<std::vector<client::Digest>> digests;
   bool local = false;
-  bool checksums = false;
 };
 
-StatusOr<Record> EncryptOne(const EncryptArguments& args, Session& session, const std::string& from,
-                            const std::string& to) {
+StatusOr<Record> EncryptOne(const EncryptArguments& args, const OutputFlags& output_flags,
+                            Session& session, const std::string& from, const std::string& to) {
   ASSIGN_OR_RETURN(client::Source* const whole, session.OpenInput(from, Content::kPlaintext));
   std::optional<SourcePart> part;
   client::Source& content = args.range ? part.emplace(*whole, *args.range) : *whole;
-  ASSIGN_OR_RETURN(const client::Output output, args.file.Open(session, to));
+  ASSIGN_OR_RETURN(const client::Output output,
+                   output_flags.Open(session, ContentOf(args.options), to));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
   client::LocalEncryptResult result;
   if (args.local) {
@@ -123,15 +104,19 @@ StatusOr<Record> EncryptOne(const EncryptArguments& args, Session& session, cons
 
 Status Encrypt(Flags& flags, Session& session) {
   EncryptArguments args;
-  args.files.Declare(flags, "What to encrypt");
-  args.file.Declare(flags, "--format", Count::kOptional, "--header,--header-out");
+  bool checksums = false;
+  ManyFiles files(flags, "What to encrypt");
+  DeclareFormat(flags, "--format", Count::kOptional, args.options);
+  ReaderFlags readers(flags);
+  DeclareFormatChoices(flags, args.options);
+  OutputFlags output_flags(flags, "--header,--header-out");
   flags.Option("--range", "A-B", "Only bytes A up to but not including B, from 0",
                Into(args.range, ParseByteRange));
   flags.Switch("--local", "Encrypt on this machine's cores, without a server", args.local);
-  args.secret_key.Declare(flags, "Write as this secret key of yours; implies --local");
+  SecretKeyFlags secret_key(flags, "Write as this secret key of yours; implies --local");
   flags.Switch("--checksums",
                "With --local: report the MD5 and SHA-256 of the content and of the encrypted file",
-               args.checksums);
+               checksums);
   flags.Option("--digest", "NAME",
                "With --local: report this checksum, named as for verify; may be repeated",
                DigestInto(args.digests), Count::kAny);
@@ -145,42 +130,44 @@ Status Encrypt(Flags& flags, Session& session) {
   RETURN_IF_ERROR(flags.Parse());
 
   using client::Digest;
-  args.local = args.local || args.secret_key.given();
-  if (args.checksums) {
+  args.local = args.local || secret_key.given();
+  if (checksums) {
     if (!args.digests) args.digests.emplace();
     args.digests->insert(args.digests->end(), {Digest::kFileSha256, Digest::kFileMd5,
                                                Digest::kPlaintextSha256, Digest::kPlaintextMd5});
   }
   if (args.digests && !args.local) return UsageError("--checksums and --digest need --local");
-  RETURN_IF_ERROR(args.files.Check(args.file.output(), /*for_one_file=*/false));
-  ASSIGN_OR_RETURN(args.options, args.file.Options());
+  RETURN_IF_ERROR(files.Check(output_flags, /*for_one_file=*/false));
+  ASSIGN_OR_RETURN(args.options.readers, readers.Load());
   if (args.local && (!args.options.readers.keys.empty() || !args.options.sender_key.empty())) {
     return UsageError(
         "--to-key and --sender-key name a server's keys; with --local, give --recipient a file "
         "from `histone key public`, and --sk your own key");
   }
-  ASSIGN_OR_RETURN(const auto key, args.secret_key.Load(session));
+  ASSIGN_OR_RETURN(const auto key, secret_key.Load(session));
   if (args.local) session.GoWithoutServer(key);
-  return args.files.Run(
-      session, args.file.output(),
+  return files.Run(
+      session, output_flags,
       [&](const std::string& name) { return name + EndingFor(args.options.format); },
-      std::bind_front(EncryptOne, std::cref(args), std::ref(session)));
+      std::bind_front(EncryptOne, std::cref(args), std::cref(output_flags), std::ref(session)));
 }
 
 Status Convert(Flags& flags, Session& session) {
-  InputFlags input_flags;
-  NewFileFlags file;
-  input_flags.Declare(flags);
-  file.Declare(flags, "--to", Count::kRequired, "--header-out");
+  client::ConvertOptions options;
+  InputFlags input_flags(flags);
+  DeclareFormat(flags, "--to", Count::kRequired, options.output);
+  ReaderFlags readers(flags);
+  DeclareFormatChoices(flags, options.output);
+  OutputFlags output_flags(flags, "--header-out");
   flags.Examples({"histone convert --to crypt4gh --to-key archive upload.saltpack -o reads.c4gh",
                   "histone convert --format tanker --key old --to crypt4gh -r a.pub in -o out"});
   RETURN_IF_ERROR(flags.Parse());
 
-  client::ConvertOptions options;
-  ASSIGN_OR_RETURN(options.output, file.Options());
+  ASSIGN_OR_RETURN(options.output.readers, readers.Load());
   ASSIGN_OR_RETURN(options.open, input_flags.Options());
   ASSIGN_OR_RETURN(const client::Input input, input_flags.Open(session));
-  ASSIGN_OR_RETURN(const client::Output output, file.Open(session, file.output().path()));
+  ASSIGN_OR_RETURN(const client::Output output,
+                   output_flags.Open(session, ContentOf(options.output)));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
   ASSIGN_OR_RETURN(const auto result, client::Convert(server, input, output, options));
   NoteNewVersion(session, result.output);

@@ -26,21 +26,15 @@ std::string WithoutEncryptedEnding(std::string name) {
 }  // namespace
 
 Status Decrypt(Flags& flags, Session& session) {
-  ManyFiles files;
-  OpenFlags open_flags;
-  RangeFlags ranges;
-  RegionFlags regions;
-  SecretKeyFlags secret_key;
-  OutputFlags output_flags;
   client::DecryptOptions options;
   bool local = false;
-  files.Declare(flags, "The encrypted file, or its body with --header or --file-id");
-  open_flags.Declare(flags);
-  ranges.Declare(flags);
-  regions.Declare(flags);
+  ManyFiles files(flags, "The encrypted file, or its body with --header or --file-id");
+  OpenFlags open_flags(flags);
+  RangeFlags ranges(flags);
+  RegionFlags regions(flags);
   flags.Switch("--local", "Send only the header, and decrypt on this machine's cores", local);
-  secret_key.Declare(flags, "Decrypt with this secret key of yours, without a server");
-  output_flags.Declare(flags);
+  SecretKeyFlags secret_key(flags, "Decrypt with this secret key of yours, without a server");
+  OutputFlags output_flags(flags);
   flags.Examples(
       {"histone decrypt reads.bam.c4gh -o reads.bam",
        "histone decrypt --sk my.sec --output-dir data/ *.c4gh",
@@ -82,23 +76,18 @@ Status Decrypt(Flags& flags, Session& session) {
 }
 
 Status Splice(Flags& flags, Session& session) {
-  InputFlags input_flags;
-  RangeFlags ranges;
-  RegionFlags regions;
-  ReaderFlags readers;
-  OutputFlags output_flags;
   client::SpliceOptions options;
-  ranges.Declare(flags);
-  regions.Declare(flags);
-  readers.Declare(flags);
+  RangeFlags ranges(flags);
+  RegionFlags regions(flags);
+  ReaderFlags readers(flags);
   flags.Option(
       "--edges", "HOW",
       "redact (default) keeps just the ranges; copy keeps whole segments and the original's key",
       OneOf<client::Edges>(options.edges,
                            {{"redact", client::Edges::kRedact}, {"copy", client::Edges::kCopy}}));
   flags.Switch("--rekey", "Use a new data key, as is the default", options.rekey);
-  input_flags.Declare(flags);
-  output_flags.Declare(flags, "--header-out");
+  InputFlags input_flags(flags);
+  OutputFlags output_flags(flags, "--header-out");
   flags.Examples(
       {"histone splice all.bam.c4gh --region chr17:43,044,295-43,125,483 -r a.pub -o brca1.c4gh",
        "histone splice all.vcf.gz.c4gh --regions-file panel.bed -r a.pub -o panel.vcf.gz.c4gh",

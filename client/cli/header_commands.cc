@@ -18,16 +18,12 @@ StatusOr<client::Input> OpenWithOptionalBody(Session& session, const InputFlags&
 
 // For the commands that give a file a new header, and write the file or that header alone.
 struct NewHeaderFlags {
-  void Declare(Flags& flags) {
-    readers.Declare(flags);
-    input.Declare(flags);
+  explicit NewHeaderFlags(Flags& flags) : readers(flags), input(flags) {
     flags.Switch("--header-only", "Write the new header without the body", header_only);
-    output.Declare(flags, "--header-out");
   }
 
   ReaderFlags readers;
   InputFlags input;
-  OutputFlags output;
   bool header_only = false;
 };
 
@@ -44,26 +40,26 @@ bool OutputHoldsBody(const Session& session, const InputFlags& input, const std:
 }
 
 // `whole_file` and `header_only` are the library's two calls that take these options.
-Status ReplaceHeader(Session& session, const NewHeaderFlags& args, auto options, auto whole_file,
-                     auto header_only) {
-  if (args.header_only && args.output.has_header_apart())
+Status ReplaceHeader(Session& session, const NewHeaderFlags& args, const OutputFlags& output_flags,
+                     auto options, auto whole_file, auto header_only) {
+  if (args.header_only && output_flags.has_header_apart())
     return UsageError("with --header-only, -o names the header; leave out --header-out");
   ASSIGN_OR_RETURN(options.readers, args.readers.Load());
   ASSIGN_OR_RETURN(options.open, args.input.Options());
   client::NewHeader result;
   if (args.header_only) {
     ASSIGN_OR_RETURN(client::Source* const header, args.input.OpenHeader(session));
-    ASSIGN_OR_RETURN(const client::Output output, args.output.Open(session, Content::kEncrypted));
+    ASSIGN_OR_RETURN(const client::Output output, output_flags.Open(session, Content::kEncrypted));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
     ASSIGN_OR_RETURN(result, header_only(server, *header, options));
-    if (OutputHoldsBody(session, args.input, args.output.path(), result.info.header_size)) {
+    if (OutputHoldsBody(session, args.input, output_flags.path(), result.info.header_size)) {
       return UsageError(
           "--header-only would replace the input's body with a header; write to another file");
     }
     RETURN_IF_ERROR(Write(output.data(), result.header));
   } else {
     ASSIGN_OR_RETURN(const client::Input input, args.input.Open(session));
-    ASSIGN_OR_RETURN(const client::Output output, args.output.Open(session, Content::kEncrypted));
+    ASSIGN_OR_RETURN(const client::Output output, output_flags.Open(session, Content::kEncrypted));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
     ASSIGN_OR_RETURN(result, whole_file(server, input, output, options));
   }
@@ -72,18 +68,18 @@ Status ReplaceHeader(Session& session, const NewHeaderFlags& args, auto options,
                                                      {"warnings", result.warnings}}));
 }
 
-Status RewrapDataset(Session& session, const NewHeaderFlags& args,
+Status RewrapDataset(Session& session, const NewHeaderFlags& args, const OutputFlags& output_flags,
                      const client::RewrapOptions& given, const std::string& dataset) {
   if (!args.header_only)
     return UsageError("--dataset needs --header-only, as the server has no bodies");
   if (!args.input.path().empty() || !args.input.header_path().empty() ||
-      !args.input.file_id().empty() || given.body_size || args.output.has_header_apart()) {
+      !args.input.file_id().empty() || given.body_size || output_flags.has_header_apart()) {
     return UsageError("--dataset takes no FILE, --header, --header-out, --file-id or --body-size");
   }
   client::BatchRewrapOptions options{.keep_other_readers = given.keep_other_readers};
   ASSIGN_OR_RETURN(options.readers, args.readers.Load());
   ASSIGN_OR_RETURN(options.open, args.input.Options());
-  ASSIGN_OR_RETURN(const client::Output output, args.output.Open(session, Content::kPublicText));
+  ASSIGN_OR_RETURN(const client::Output output, output_flags.Open(session, Content::kPublicText));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
   TextWriter out(output.data());
   uint64_t count = 0;
@@ -112,8 +108,7 @@ Status RewrapDataset(Session& session, const NewHeaderFlags& args,
 }  // namespace
 
 Status Inspect(Flags& flags, Session& session) {
-  InputFlags input_flags;
-  input_flags.Declare(flags);
+  InputFlags input_flags(flags);
   flags.Examples({"histone inspect reads.bam.c4gh", "histone inspect --json --header reads.head",
                   "histone inspect --file-id EGAF01"});
   RETURN_IF_ERROR(flags.Parse());
@@ -127,21 +122,21 @@ Status Inspect(Flags& flags, Session& session) {
 }
 
 Status AddRecipient(Flags& flags, Session& session) {
-  NewHeaderFlags args;
-  args.Declare(flags);
+  NewHeaderFlags args(flags);
+  OutputFlags output_flags(flags, "--header-out");
   flags.Examples({"histone add-recipient --recipient a.pub reads.c4gh -o reads.c4gh",
                   "histone add-recipient --to-key backup --header-only reads.head -o new.head"});
   RETURN_IF_ERROR(flags.Parse());
 
-  return ReplaceHeader(session, args, client::AddRecipientsOptions(), client::AddRecipients,
-                       client::AddRecipientsToHeader);
+  return ReplaceHeader(session, args, output_flags, client::AddRecipientsOptions(),
+                       client::AddRecipients, client::AddRecipientsToHeader);
 }
 
 Status Rewrap(Flags& flags, Session& session) {
-  NewHeaderFlags args;
   client::RewrapOptions options;
   std::string dataset;
-  args.Declare(flags);
+  NewHeaderFlags args(flags);
+  OutputFlags output_flags(flags, "--header-out");
   flags.Switch("--keep-other-readers", "Replace only the access of the key that opens the file",
                options.keep_other_readers);
   flags.Option("--body-size", "BYTES", "To upgrade a Crypt4GH draft header without its body",
@@ -157,13 +152,13 @@ Status Rewrap(Flags& flags, Session& session) {
                   "histone rewrap --to-key archive --header-only upload.c4gh -o reads.head"});
   RETURN_IF_ERROR(flags.Parse());
 
-  if (!dataset.empty()) return RewrapDataset(session, args, options, dataset);
+  if (!dataset.empty()) return RewrapDataset(session, args, output_flags, options, dataset);
   // With --header-only, a body that is stored apart is measured but never opened.
   if (!options.body_size && !args.input.header_path().empty() &&
       !IsStandardStream(args.input.path())) {
     options.body_size = session.SizeOf(args.input.path());
   }
-  return ReplaceHeader(session, args, options, client::Rewrap, client::RewrapHeader);
+  return ReplaceHeader(session, args, output_flags, options, client::Rewrap, client::RewrapHeader);
 }
 
 }  // namespace histone::cli

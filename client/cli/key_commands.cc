@@ -105,12 +105,11 @@ Status Public(Flags& flags, Session& session) {
   std::string name;
   uint32_t wanted = 0;
   bool ssh = false;
-  OutputFlags output_flags;
   flags.Positional("NAME", "The key", Into(name));
   flags.Option("--key-version", "N", "Which version (default: the one new files are written to)",
                Into(wanted));
   flags.Switch("--ssh", "Write an ssh-ed25519 line, as BDAP needs; for Ed25519 keys", ssh);
-  output_flags.Declare(flags);
+  OutputFlags output_flags(flags);
   flags.Examples(
       {"histone key public archive -o archive.pub", "histone key public archive --key-version 1"});
   RETURN_IF_ERROR(flags.Parse());

@@ -18,7 +18,7 @@ std::string NameIn(const std::string& path) {
 
 }  // namespace
 
-void ManyFiles::Declare(Flags& flags, const std::string& help) {
+ManyFiles::ManyFiles(Flags& flags, const std::string& help) {
   flags.Positional("FILE", help + "; several with --output-dir (default: stdin)", Into(paths_),
                    Count::kAny);
   flags.Option("--output-dir", "DIR", "Write each file's result here, and go on after a failure",

@@ -18,7 +18,7 @@ class ManyFiles {
   // Reads `input` and writes `output`, and returns the report. Either may be a standard stream.
   using Work = std::function<StatusOr<Record>(const std::string& input, const std::string& output)>;
 
-  void Declare(Flags& flags, const std::string& help);
+  ManyFiles(Flags& flags, const std::string& help);
 
   // `for_one_file` says whether flags were given that make sense for only one.
   Status Check(const OutputFlags& output, bool for_one_file) const;

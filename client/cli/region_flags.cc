@@ -61,7 +61,7 @@ StatusOr<std::vector<genomics::Interval>> ReadBed(client::Source& source) {
 
 }  // namespace
 
-void RegionFlags::Declare(Flags& flags) {
+RegionFlags::RegionFlags(Flags& flags) {
   flags.Option("--region", "REGION",
                "Of a BAM, CRAM, VCF or BCF file, as chr1 or chr1:100-200; may be repeated",
                Into(regions_), Count::kAny);

@@ -14,7 +14,7 @@ namespace histone::cli {
 // Genomic regions of a file, and its index.
 class RegionFlags {
  public:
-  void Declare(Flags& flags);
+  explicit RegionFlags(Flags& flags);
 
   bool empty() const { return regions_.empty() && bed_path_.empty(); }
   const std::string& index_path() const { return index_path_; }

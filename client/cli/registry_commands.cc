@@ -10,41 +10,28 @@ namespace histone::cli {
 namespace {
 
 // What `file add` and `file import` share.
-class RegisterFlags {
- public:
-  void Declare(Flags& flags) {
-    flags.Option("--to-key", "NAME",
-                 "Store the header rewrapped for this stored key alone (default: as it is)",
-                 Into(options_.to_key));
-    flags.Option("--dataset", "D", "Also put it in this dataset; may be repeated",
-                 Into(options_.datasets), Count::kAny);
-    DeclareAllowEditList(flags, options_.allow_edit_list);
-    open_.DeclareKey(flags);
-  }
-
-  StatusOr<client::RegisterOptions> Options() const {
-    client::RegisterOptions options = options_;
-    ASSIGN_OR_RETURN(options.open, open_.Options());
-    return options;
-  }
-
- private:
-  OpenFlags open_;
-  client::RegisterOptions options_;
-};
+void DeclareRegistering(Flags& flags, client::RegisterOptions& options) {
+  flags.Option("--to-key", "NAME",
+               "Store the header rewrapped for this stored key alone (default: as it is)",
+               Into(options.to_key));
+  flags.Option("--dataset", "D", "Also put it in this dataset; may be repeated",
+               Into(options.datasets), Count::kAny);
+  DeclareAllowEditList(flags, options.allow_edit_list);
+}
 
 Status AddFile(Flags& flags, Session& session) {
   std::string id;
   std::string path;
-  RegisterFlags register_flags;
+  client::RegisterOptions options;
   flags.Positional("ID", "Your own name for the file", Into(id));
   flags.Positional("FILE", "A Crypt4GH file or its header; - is stdin", Into(path));
-  register_flags.Declare(flags);
+  DeclareRegistering(flags, options);
+  OpenFlags open_flags(flags, /*key_only=*/true);
   flags.Examples({"histone file add EGAF01 reads.bam.c4gh --dataset EGAD01",
                   "histone file add EGAF02 upload.head --to-key archive"});
   RETURN_IF_ERROR(flags.Parse());
 
-  ASSIGN_OR_RETURN(const client::RegisterOptions options, register_flags.Options());
+  ASSIGN_OR_RETURN(options.open, open_flags.Options());
   ASSIGN_OR_RETURN(client::Source* const header, session.OpenInput(path, Content::kEncrypted));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
   ASSIGN_OR_RETURN(const auto change, client::RegisterFile(server, id, *header, options));
@@ -54,18 +41,19 @@ Status AddFile(Flags& flags, Session& session) {
 
 Status ImportFiles(Flags& flags, Session& session) {
   std::string path;
-  RegisterFlags register_flags;
+  client::RegisterOptions options;
   flags.Positional("LIST",
                    "CSV, TSV or JSON Lines with id, header, and optionally dataset, sizes and "
                    "checksums (default: stdin)",
                    Into(path), Count::kOptional);
-  register_flags.Declare(flags);
+  DeclareRegistering(flags, options);
+  OpenFlags open_flags(flags, /*key_only=*/true);
   flags.Examples({"histone file import files.csv --dataset EGAD01",
                   "psql --csv -c 'SELECT stable_id, header FROM sda.files' | histone file import "
                   "--quiet"});
   RETURN_IF_ERROR(flags.Parse());
 
-  ASSIGN_OR_RETURN(const client::RegisterOptions options, register_flags.Options());
+  ASSIGN_OR_RETURN(options.open, open_flags.Options());
   ASSIGN_OR_RETURN(const NextRow next, OpenList(session, path, lists::Wanted::kFiles));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
   const auto send = [&](std::span<const client::NewFile> files) {
@@ -122,9 +110,8 @@ Status ShowFile(Flags& flags, Session& session) {
 
 Status WriteStoredHeader(Flags& flags, Session& session) {
   std::string id;
-  OutputFlags output_flags;
   flags.Positional("ID", "The file", Into(id));
-  output_flags.Declare(flags);
+  OutputFlags output_flags(flags);
   flags.Examples({"histone file header EGAF01 -o reads.head",
                   "histone file header EGAF01 | cat - reads.body > reads.bam.c4gh"});
   RETURN_IF_ERROR(flags.Parse());

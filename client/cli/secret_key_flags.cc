@@ -26,7 +26,7 @@ StatusOr<crypto::Secret> ReadKeyArgument(Session& session, const std::string& pa
                                 : crypto::ReadSecretFile(path);
 }
 
-void SecretKeyFlags::Declare(Flags& flags, const std::string& help) {
+SecretKeyFlags::SecretKeyFlags(Flags& flags, const std::string& help) {
   flags.Option("--sk", "FILE", help, Into(path_));
   flags.Option("--passphrase-file", "FILE", "Unlocks --sk (default: $C4GH_PASSPHRASE, or a prompt)",
                Into(passphrase_path_));

@@ -27,7 +27,7 @@ StatusOr<crypto::Secret> ReadKeyArgument(Session& session, const std::string& pa
 // A secret key of the user's own, with which no server is needed.
 class SecretKeyFlags {
  public:
-  void Declare(Flags& flags, const std::string& help);
+  SecretKeyFlags(Flags& flags, const std::string& help);
 
   bool given() const { return !path_.empty(); }
   // Nothing unless given().

@@ -75,20 +75,20 @@ void DeclareAllowEditList(Flags& flags, bool& target) {
                target);
 }
 
-void OpenFlags::Declare(Flags& flags) {
-  flags.Option("--header", "FILE", "The header, if it is stored apart", Into(header_path_));
-  flags.Option("--file-id", "ID", "Use the header of this registered file", Into(options_.file_id));
-  DeclareKey(flags);
-  flags.Option("--format", "F", "The file's format (default: detected)",
-               LoweredInto(options_.format));
-}
-
-void OpenFlags::DeclareKey(Flags& flags) {
+OpenFlags::OpenFlags(Flags& flags, bool key_only) {
+  if (!key_only) {
+    flags.Option("--header", "FILE", "The header, if it is stored apart", Into(header_path_));
+    flags.Option("--file-id", "ID", "Use the header of this registered file",
+                 Into(options_.file_id));
+  }
   flags.Option("--key", "NAME", "The stored key to open it with (default: any that fits)",
                Into(options_.key));
   flags.Option("--key-version", "N", "Only this version of --key", Into(options_.key_version));
   flags.Option("--sender,--sender_pk", "PUB", "Accept only what this public key wrote",
                Into(sender_));
+  if (key_only) return;
+  flags.Option("--format", "F", "The file's format (default: detected)",
+               LoweredInto(options_.format));
 }
 
 StatusOr<client::OpenOptions> OpenFlags::Options() const {
@@ -114,11 +114,10 @@ StatusOr<client::Input> OpenFlags::Open(Session& session, const std::string& pat
   return client::Input(*header, *data);
 }
 
-void InputFlags::Declare(Flags& flags) {
+InputFlags::InputFlags(Flags& flags) : OpenFlags(flags) {
   flags.Positional("FILE",
                    "The encrypted file, or its body with --header or --file-id (default: stdin)",
                    Into(path_), Count::kOptional);
-  OpenFlags::Declare(flags);
 }
 
 StatusOr<client::Source*> InputFlags::OpenHeader(Session& session) const {
@@ -126,7 +125,7 @@ StatusOr<client::Source*> InputFlags::OpenHeader(Session& session) const {
   return session.OpenInput(header_path().empty() ? path_ : header_path(), Content::kEncrypted);
 }
 
-void OutputFlags::Declare(Flags& flags, const std::string& header_flag) {
+OutputFlags::OutputFlags(Flags& flags, const std::string& header_flag) {
   flags.Option("-o,--output", "FILE", "Where to write, whole or not at all (default: stdout)",
                Into(path_));
   if (header_flag.empty()) return;
@@ -142,7 +141,7 @@ StatusOr<client::Output> OutputFlags::Open(Session& session, Content content,
   return client::Output(*header, *data);
 }
 
-void ReaderFlags::Declare(Flags& flags) {
+ReaderFlags::ReaderFlags(Flags& flags) {
   flags.Option(
       "-r,--recipient,--recipient_pk", "PUB",
       "A file of readers' public keys, or a key as hex, base64 or an ssh line; may be repeated",
@@ -165,7 +164,7 @@ StatusOr<client::Readers> ReaderFlags::Load() const {
   return readers;
 }
 
-void RangeFlags::Declare(Flags& flags) {
+RangeFlags::RangeFlags(Flags& flags) {
   flags.Option("--range", "A-B",
                "Bytes A up to but not including B, from 0; A- is the rest; may be repeated",
                Into(ranges_, ParseByteRange), Count::kAny);

@@ -9,7 +9,8 @@
 #include "histone/io.h"
 #include "histone/types.h"
 
-// Arguments that several commands share, so that they read and behave alike everywhere.
+// Arguments that several commands share, so that they read and behave alike everywhere. Each
+// class declares its flags when it is made, and has their values after Flags::Parse().
 namespace histone::cli {
 
 // Whether an argument that should name a key file names none, and looks like a key.
@@ -36,9 +37,8 @@ void DeclareAllowEditList(Flags& flags, bool& target);
 // How to open encrypted files.
 class OpenFlags {
  public:
-  void Declare(Flags& flags);
-  // Only the choice of key and sender.
-  void DeclareKey(Flags& flags);
+  // With `key_only`, just the choice of key and sender.
+  explicit OpenFlags(Flags& flags, bool key_only = false);
 
   StatusOr<client::OpenOptions> Options() const;
   // The file at `path`, which is only the body if --header or --file-id was given.
@@ -56,7 +56,7 @@ class OpenFlags {
 // The one encrypted file to read and how to open it.
 class InputFlags : public OpenFlags {
  public:
-  void Declare(Flags& flags);
+  explicit InputFlags(Flags& flags);
 
   StatusOr<client::Input> Open(Session& session) const { return OpenFlags::Open(session, path_); }
   // The header file if there is one, nothing with --file-id, or else the input.
@@ -72,7 +72,7 @@ class InputFlags : public OpenFlags {
 class OutputFlags {
  public:
   // With `header_flag`, that option sends the header to a file of its own.
-  void Declare(Flags& flags, const std::string& header_flag = "");
+  explicit OutputFlags(Flags& flags, const std::string& header_flag = "");
 
   StatusOr<client::Output> Open(Session& session, Content content) const {
     return Open(session, content, path_);
@@ -91,7 +91,7 @@ class OutputFlags {
 // Who can read a result.
 class ReaderFlags {
  public:
-  void Declare(Flags& flags);
+  explicit ReaderFlags(Flags& flags);
 
   bool empty() const { return recipients_.empty() && keys_.empty(); }
   // Having no reader is wrong usage.
@@ -105,7 +105,7 @@ class ReaderFlags {
 // Parts of a file's content.
 class RangeFlags {
  public:
-  void Declare(Flags& flags);
+  explicit RangeFlags(Flags& flags);
 
   // Empty only if neither flag was given.
   StatusOr<std::vector<client::ByteRange>> Load(Session& session) const;

@@ -78,13 +78,12 @@ struct VerifyArguments {
   std::string header_out;
   std::string body_out;
   OpenFlags open_flags;
-  ReaderFlags readers;
   client::VerifyOptions options;
 };
 
-Status CheckUsage(const VerifyArguments& args) {
+Status CheckUsage(const VerifyArguments& args, const ReaderFlags& readers) {
   const bool registers = !args.options.register_id.empty();
-  if (args.header_out.empty() && !registers && !args.readers.empty()) {
+  if (args.header_out.empty() && !registers && !readers.empty()) {
     return UsageError(
         "--recipient and --to-key need --header-out; --to-key also goes with --register");
   }
@@ -187,11 +186,10 @@ Status RunMany(const VerifyArguments& args, Session& session) {
 }  // namespace
 
 Status Verify(Flags& flags, Session& session) {
-  VerifyArguments args;
+  VerifyArguments args{.open_flags = OpenFlags(flags)};
   flags.Positional("FILE",
                    "Encrypted files, or one body with --header or --file-id (default: stdin)",
                    Into(args.files), Count::kAny);
-  args.open_flags.Declare(flags);
   flags.Option("--digest", "NAME",
                "file_sha256, body_sha256, plaintext_sha256, plaintext_md5, file_md5 or none; may "
                "be repeated (default: all but file_md5)",
@@ -204,7 +202,7 @@ Status Verify(Flags& flags, Session& session) {
   flags.Switch("--require-whole",
                "Fail if bytes are hidden, or if nothing shows that the file is complete",
                args.options.require_whole);
-  args.readers.Declare(flags);
+  ReaderFlags readers(flags);
   flags.Option("--header-out", "FILE", "If all is well, write a header for those readers here",
                Into(args.header_out));
   flags.Option("--body-out", "FILE", "If all is well, store here the very body that was checked",
@@ -225,10 +223,10 @@ Status Verify(Flags& flags, Session& session) {
   RETURN_IF_ERROR(flags.Parse());
 
   if (args.files.empty()) args.files.emplace_back("-");
-  RETURN_IF_ERROR(CheckUsage(args));
+  RETURN_IF_ERROR(CheckUsage(args, readers));
   ASSIGN_OR_RETURN(args.options.open, args.open_flags.Options());
-  if (!args.header_out.empty() || !args.readers.empty()) {
-    ASSIGN_OR_RETURN(args.options.rewrap_to, args.readers.Load());
+  if (!args.header_out.empty() || !readers.empty()) {
+    ASSIGN_OR_RETURN(args.options.rewrap_to, readers.Load());
   }
   if (const auto& to = args.options.rewrap_to;
       to && !args.options.register_id.empty() && (!to->recipients.empty() || to->keys.size() > 1)) {

@@ -1,7 +1,6 @@
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
-#include "client/cli/digest_flags.h"
 #include "client/cli/many_files.h"
 #include "client/cli/secret_key_flags.h"
 #include "client/cli/shared_flags.h"

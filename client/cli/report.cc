@@ -1,5 +1,6 @@
 #include "client/cli/report.h"
 
+#include <nlohmann/json.hpp>
 #include <span>
 
 #include "absl/strings/ascii.h"
@@ -131,6 +132,23 @@ std::string RecordText(const Record& record, std::optional<size_t> width) {
   return text + tables;
 }
 
+using Json = nlohmann::ordered_json;
+
+struct Converter {
+  Json operator()(std::monostate /*null*/) const { return nullptr; }
+  Json operator()(const auto& scalar) const { return scalar; }
+  Json operator()(const List& list) const {
+    Json array = Json::array();
+    for (const Value& item : list) array.push_back(std::visit(*this, item.data()));
+    return array;
+  }
+  Json operator()(const Record& record) const {
+    Json object = Json::object();
+    for (const auto& [name, value] : record) object[name] = std::visit(*this, value.data());
+    return object;
+  }
+};
+
 }  // namespace
 
 Value::Value(const Bytes& bytes) {
@@ -147,6 +165,12 @@ std::string ToText(const Value& value, std::optional<size_t> width) {
   if (const List* table = AsTable(value)) return TableText(*table, width);
   const List* list = std::get_if<List>(&value.data());
   return list != nullptr && list->empty() ? "" : OneLine(value) + "\n";
+}
+
+std::string ToJson(const Value& value) {
+  return std::visit(Converter(), value.data())
+             .dump(-1, ' ', /*ensure_ascii=*/true, Json::error_handler_t::replace) +
+         "\n";
 }
 
 }  // namespace histone::cli

@@ -69,6 +69,29 @@ Parser HexInto(Bytes& target, size_t size) {
   };
 }
 
+Parser DigestInto(std::optional<std::vector<client::Digest>>& target) {
+  return [&target](const std::string& text) -> Status {
+    const std::string name = Lowered(text);
+    std::vector<client::Digest>& digests = target ? *target : target.emplace();
+    if (name == "none") return OkStatus();
+    std::string names;
+    for (const DigestKind& kind : kDigests) {
+      if (name == kind.name || name == kind.flag) {
+        digests.push_back(kind.digest);
+        return OkStatus();
+      }
+      names += fmt::format("{}, ", kind.name);
+    }
+    return Error(Reason::kInvalidArgument, "must be one of {}none", names);
+  };
+}
+
+Record Describe(const client::Checksums& checksums) {
+  Record record;
+  for (const DigestKind& kind : kDigests) record.emplace_back(kind.name, checksums.*kind.field);
+  return record;
+}
+
 void DeclareAllowEditList(Flags& flags, bool& target) {
   flags.Switch("--allow-edit-list",
                "Register a header with an edit list, whose data key may open more than it shows",

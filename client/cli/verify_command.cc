@@ -8,7 +8,6 @@
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
-#include "client/cli/digest_flags.h"
 #include "client/cli/failures.h"
 #include "client/cli/shared_flags.h"
 #include "histone/verify.h"

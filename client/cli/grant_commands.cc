@@ -40,20 +40,14 @@ Status AddGrant(Flags& flags, Session& session) {
   if (key.empty() == dataset.empty()) return UsageError("give either --dataset or --key");
   if (recipient_flag.empty() == to_key.empty())
     return UsageError("give either --recipient or --to-key");
-  if (!to_key.empty()) {
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    ASSIGN_OR_RETURN(
-        const client::Grant grant,
-        client::CreateGrantToKey(server, {key, dataset, to_key, expire_time}, options));
-    return session.Confirm(Describe(grant));
-  }
-  if (!expire_time) return UsageError("--expires is required with --recipient");
-  ASSIGN_OR_RETURN(const client::PublicKey recipient, LoadPublicKey(recipient_flag));
+  if (to_key.empty() && !expire_time) return UsageError("--expires is required with --recipient");
+  ASSIGN_OR_RETURN(const auto recipient, LoadPublicKeyIfGiven(recipient_flag));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
   ASSIGN_OR_RETURN(
       const client::Grant grant,
-      key.empty() ? client::CreateDatasetGrant(server, dataset, recipient, *expire_time, options)
-                  : client::CreateGrant(server, key, recipient, *expire_time, options));
+      !recipient    ? client::CreateGrantToKey(server, {key, dataset, to_key, expire_time}, options)
+      : key.empty() ? client::CreateDatasetGrant(server, dataset, *recipient, *expire_time, options)
+                    : client::CreateGrant(server, key, *recipient, *expire_time, options));
   return session.Confirm(Describe(grant));
 }
 

@@ -23,19 +23,6 @@ bool LooksLikeKey(std::string_view text) {
          (text.size() > kLongerThanHexFileNames && std::ranges::all_of(text, absl::ascii_isxdigit));
 }
 
-StatusOr<std::string> ReadRangesFile(client::Source& source) {
-  constexpr size_t kLargest = 16 * kMiB;
-  std::string text;
-  Bytes buffer(64 * kKiB);
-  while (text.size() <= kLargest) {
-    ASSIGN_OR_RETURN(const size_t count, source.Read(buffer, {}));
-    if (count == 0) return text;
-    text += AsText(ByteView(buffer).first(count));
-  }
-  return Error(Reason::kLimitExceeded, "--ranges-file is over {} bytes; is it the right file?",
-               kLargest);
-}
-
 StatusOr<Time> ParseTimeOrOffset(std::string_view text, int direction) {
   if (const StatusOr<Duration> length = ParseDuration(text); length.ok()) {
     return std::max(Time(), Now() + direction * *length);
@@ -82,26 +69,49 @@ Parser HexInto(Bytes& target, size_t size) {
   };
 }
 
+Parser DigestInto(std::optional<std::vector<client::Digest>>& target) {
+  return [&target](const std::string& text) -> Status {
+    const std::string name = Lowered(text);
+    std::vector<client::Digest>& digests = target ? *target : target.emplace();
+    if (name == "none") return OkStatus();
+    std::string names;
+    for (const DigestKind& kind : kDigests) {
+      if (name == kind.name || name == kind.flag) {
+        digests.push_back(kind.digest);
+        return OkStatus();
+      }
+      names += fmt::format("{}, ", kind.name);
+    }
+    return Error(Reason::kInvalidArgument, "must be one of {}none", names);
+  };
+}
+
+Record Describe(const client::Checksums& checksums) {
+  Record record;
+  for (const DigestKind& kind : kDigests) record.emplace_back(kind.name, checksums.*kind.field);
+  return record;
+}
+
 void DeclareAllowEditList(Flags& flags, bool& target) {
   flags.Switch("--allow-edit-list",
                "Register a header with an edit list, whose data key may open more than it shows",
                target);
 }
 
-void OpenFlags::Declare(Flags& flags) {
-  flags.Option("--header", "FILE", "The header, if it is stored apart", Into(header_path_));
-  flags.Option("--file-id", "ID", "Use the header of this registered file", Into(options_.file_id));
-  DeclareKey(flags);
-  flags.Option("--format", "F", "The file's format (default: detected)",
-               LoweredInto(options_.format));
-}
-
-void OpenFlags::DeclareKey(Flags& flags) {
+OpenFlags::OpenFlags(Flags& flags, bool key_only) {
+  if (!key_only) {
+    flags.Option("--header", "FILE", "The header, if it is stored apart", Into(header_path_));
+    flags.Option("--file-id", "ID", "Use the header of this registered file",
+                 Into(options_.file_id));
+  }
   flags.Option("--key", "NAME", "The stored key to open it with (default: any that fits)",
                Into(options_.key));
   flags.Option("--key-version", "N", "Only this version of --key", Into(options_.key_version));
   flags.Option("--sender,--sender_pk", "PUB", "Accept only what this public key wrote",
                Into(sender_));
+  if (key_only) return;
+  flags.Option("--format", "F", "The file's format (default: detected)",
+               LoweredInto(options_.format));
 }
 
 StatusOr<client::OpenOptions> OpenFlags::Options() const {
@@ -127,11 +137,10 @@ StatusOr<client::Input> OpenFlags::Open(Session& session, const std::string& pat
   return client::Input(*header, *data);
 }
 
-void InputFlags::Declare(Flags& flags) {
+InputFlags::InputFlags(Flags& flags) : OpenFlags(flags) {
   flags.Positional("FILE",
                    "The encrypted file, or its body with --header or --file-id (default: stdin)",
                    Into(path_), Count::kOptional);
-  open_.Declare(flags);
 }
 
 StatusOr<client::Source*> InputFlags::OpenHeader(Session& session) const {
@@ -139,7 +148,7 @@ StatusOr<client::Source*> InputFlags::OpenHeader(Session& session) const {
   return session.OpenInput(header_path().empty() ? path_ : header_path(), Content::kEncrypted);
 }
 
-void OutputFlags::Declare(Flags& flags, const std::string& header_flag) {
+OutputFlags::OutputFlags(Flags& flags, const std::string& header_flag) {
   flags.Option("-o,--output", "FILE", "Where to write, whole or not at all (default: stdout)",
                Into(path_));
   if (header_flag.empty()) return;
@@ -155,7 +164,7 @@ StatusOr<client::Output> OutputFlags::Open(Session& session, Content content,
   return client::Output(*header, *data);
 }
 
-void ReaderFlags::Declare(Flags& flags) {
+ReaderFlags::ReaderFlags(Flags& flags) {
   flags.Option(
       "-r,--recipient,--recipient_pk", "PUB",
       "A file of readers' public keys, or a key as hex, base64 or an ssh line; may be repeated",
@@ -178,7 +187,7 @@ StatusOr<client::Readers> ReaderFlags::Load() const {
   return readers;
 }
 
-void RangeFlags::Declare(Flags& flags) {
+RangeFlags::RangeFlags(Flags& flags) {
   flags.Option("--range", "A-B",
                "Bytes A up to but not including B, from 0; A- is the rest; may be repeated",
                Into(ranges_, ParseByteRange), Count::kAny);
@@ -189,9 +198,13 @@ StatusOr<std::vector<client::ByteRange>> RangeFlags::Load(Session& session) cons
   std::vector<client::ByteRange> ranges = ranges_;
   if (path_.empty()) return ranges;
   ASSIGN_OR_RETURN(client::Source* const source, session.OpenInput(path_, Content::kPublicText));
-  ASSIGN_OR_RETURN(const std::string file, ReadRangesFile(*source));
-  ASSIGN_OR_RETURN(const crypto::Secret text,
-                   formats::ParseTextFile(AsBytes(file), "the ranges file"));
+  constexpr size_t kLargest = 16 * kMiB;
+  ASSIGN_OR_RETURN(const Bytes file, ReadUpTo(*source, kLargest + 1));
+  if (file.size() > kLargest) {
+    return Error(Reason::kLimitExceeded, "--ranges-file is over {} bytes; is it the right file?",
+                 kLargest);
+  }
+  ASSIGN_OR_RETURN(const crypto::Secret text, formats::ParseTextFile(file, "the ranges file"));
   std::string_view rest = AsText(text.Expose());
   for (size_t number = 1; !rest.empty(); ++number) {
     const size_t end = std::min(rest.find('\n'), rest.size() - 1);

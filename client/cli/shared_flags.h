@@ -1,6 +1,7 @@
 #ifndef HISTONE_CLIENT_CLI_SHARED_FLAGS_H_
 #define HISTONE_CLIENT_CLI_SHARED_FLAGS_H_
 
+#include <array>
 #include <string>
 #include <vector>
 
@@ -8,8 +9,10 @@
 #include "client/cli/session.h"
 #include "histone/io.h"
 #include "histone/types.h"
+#include "histone/verify.h"
 
-// Arguments that several commands share, so that they read and behave alike everywhere.
+// Arguments that several commands share, so that they read and behave alike everywhere. Each
+// class declares its flags when it is made, and has their values after Flags::Parse().
 namespace histone::cli {
 
 // Whether an argument that should name a key file names none, and looks like a key.
@@ -30,15 +33,40 @@ StatusOr<client::ByteRange> ParseByteRange(std::string_view text);
 // Stores exactly `size` bytes, given in hex.
 Parser HexInto(Bytes& target, size_t size);
 
+// The checksums of a file, as flags and reports name them.
+struct DigestKind {
+  std::string_view name;
+  std::string_view flag;
+  client::Digest digest;
+  size_t size;
+  Bytes client::Checksums::* field;
+};
+
+inline constexpr std::array<DigestKind, 5> kDigests = {{
+    {"file_sha256", "file-sha256", client::Digest::kFileSha256, 32,
+     &client::Checksums::file_sha256},
+    {"body_sha256", "body-sha256", client::Digest::kBodySha256, 32,
+     &client::Checksums::body_sha256},
+    {"plaintext_sha256", "plaintext-sha256", client::Digest::kPlaintextSha256, 32,
+     &client::Checksums::plaintext_sha256},
+    {"plaintext_md5", "plaintext-md5", client::Digest::kPlaintextMd5, 16,
+     &client::Checksums::plaintext_md5},
+    {"file_md5", "file-md5", client::Digest::kFileMd5, 16, &client::Checksums::file_md5},
+}};
+
+// Takes a name, or `none`.
+Parser DigestInto(std::optional<std::vector<client::Digest>>& target);
+
+Record Describe(const client::Checksums& checksums);
+
 // For the commands that register files.
 void DeclareAllowEditList(Flags& flags, bool& target);
 
 // How to open encrypted files.
 class OpenFlags {
  public:
-  void Declare(Flags& flags);
-  // Only the choice of key and sender.
-  void DeclareKey(Flags& flags);
+  // With `key_only`, just the choice of key and sender.
+  explicit OpenFlags(Flags& flags, bool key_only = false);
 
   StatusOr<client::OpenOptions> Options() const;
   // The file at `path`, which is only the body if --header or --file-id was given.
@@ -54,29 +82,25 @@ class OpenFlags {
 };
 
 // The one encrypted file to read and how to open it.
-class InputFlags {
+class InputFlags : public OpenFlags {
  public:
-  void Declare(Flags& flags);
+  explicit InputFlags(Flags& flags);
 
-  StatusOr<client::OpenOptions> Options() const { return open_.Options(); }
-  StatusOr<client::Input> Open(Session& session) const { return open_.Open(session, path_); }
+  StatusOr<client::Input> Open(Session& session) const { return OpenFlags::Open(session, path_); }
   // The header file if there is one, nothing with --file-id, or else the input.
   StatusOr<client::Source*> OpenHeader(Session& session) const;
 
   const std::string& path() const { return path_; }
-  const std::string& header_path() const { return open_.header_path(); }
-  const std::string& file_id() const { return open_.file_id(); }
 
  private:
   std::string path_;
-  OpenFlags open_;
 };
 
 // Where a result goes.
 class OutputFlags {
  public:
   // With `header_flag`, that option sends the header to a file of its own.
-  void Declare(Flags& flags, const std::string& header_flag = "");
+  explicit OutputFlags(Flags& flags, const std::string& header_flag = "");
 
   StatusOr<client::Output> Open(Session& session, Content content) const {
     return Open(session, content, path_);
@@ -95,7 +119,7 @@ class OutputFlags {
 // Who can read a result.
 class ReaderFlags {
  public:
-  void Declare(Flags& flags);
+  explicit ReaderFlags(Flags& flags);
 
   bool empty() const { return recipients_.empty() && keys_.empty(); }
   // Having no reader is wrong usage.
@@ -109,7 +133,7 @@ class ReaderFlags {
 // Parts of a file's content.
 class RangeFlags {
  public:
-  void Declare(Flags& flags);
+  explicit RangeFlags(Flags& flags);
 
   // Empty only if neither flag was given.
   StatusOr<std::vector<client::ByteRange>> Load(Session& session) const;

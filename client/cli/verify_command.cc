@@ -1,13 +1,13 @@
 #include <unistd.h>
 
+#include <atomic>
+#include <future>
 #include <map>
 #include <thread>
 
-#include "base/mutex.h"
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
-#include "client/cli/digest_flags.h"
 #include "client/cli/failures.h"
 #include "client/cli/shared_flags.h"
 #include "histone/verify.h"
@@ -43,231 +43,196 @@ void WarnIfEncryptedTwice(Session& session, const std::string& file,
                            Quoted(file)));
 }
 
-// Hands files out to threads, and reports them in the order in which they were named.
-class FileQueue {
- public:
-  FileQueue(Session& session, const std::vector<std::string>& files)
-      : session_(session), files_(files) {}
-
-  std::optional<size_t> Take() {
-    const MutexLock lock(mutex_);
-    if (taken_ == files_.size() || !fatal_.ok()) return std::nullopt;
-    return taken_++;
-  }
-
-  void Finish(size_t index, Outcome outcome) {
-    const MutexLock lock(mutex_);
-    waiting_.emplace(index, std::move(outcome));
-    while (fatal_.ok() && waiting_.contains(shown_)) {
-      fatal_ = Show(files_[shown_], waiting_.extract(shown_).mapped());
-      ++shown_;
+// Reports each file as soon as it and those before it are done.
+Status ShowInOrder(Session& session, const std::vector<std::string>& files,
+                   std::vector<std::promise<Outcome>>& outcomes) {
+  std::map<std::string, size_t> first_with_fingerprint;
+  size_t failed = 0;
+  for (size_t i = 0; i < files.size(); ++i) {
+    const Outcome outcome = outcomes[i].get_future().get();
+    if (const Status& error = outcome.status(); !error.ok()) {
+      ++failed;
+      if (session.json()) RETURN_IF_ERROR(session.Report(DescribeFailure(files[i], error)));
+      if (StopsEveryFile(error)) return error;
+      if (!session.json()) session.Fail(InContext(error, WithoutUrlSecrets(files[i])), "");
+      continue;
     }
-  }
-
-  Status Conclusion() {
-    const MutexLock lock(mutex_);
-    return fatal_.ok() ? SomeFailed(failed_, files_.size()) : fatal_;
-  }
-
- private:
-  Status Show(const std::string& file, const Outcome& outcome)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    if (!outcome.ok()) return ShowFailure(file, outcome.status());
-    WarnIfEncryptedTwice(session_, file, *outcome);
+    WarnIfEncryptedTwice(session, files[i], *outcome);
     for (const Bytes& fingerprint : outcome->info.fingerprints) {
-      const size_t first = first_with_.try_emplace(ToString(fingerprint), shown_).first->second;
-      if (first == shown_) continue;
-      session_.Warn(
-          fmt::format("{} has the same data key as {}; whoever can read one can read both",
-                      Quoted(file), Quoted(files_[first])));
+      const size_t first =
+          first_with_fingerprint.try_emplace(ToString(fingerprint), i).first->second;
+      if (first == i) continue;
+      session.Warn(fmt::format("{} has the same data key as {}; whoever can read one can read both",
+                               Quoted(files[i]), Quoted(files[first])));
       break;
     }
-    if (!session_.json() && shown_ > failed_) RETURN_IF_ERROR(Print(STDOUT_FILENO, "\n"));
-    return session_.Report(DescribeVerified(file, *outcome, session_.json()));
+    if (!session.json() && i > failed) RETURN_IF_ERROR(Print(STDOUT_FILENO, "\n"));
+    RETURN_IF_ERROR(session.Report(DescribeVerified(files[i], *outcome, session.json())));
   }
+  return SomeFailed(failed, files.size());
+}
 
-  Status ShowFailure(const std::string& file, const Status& error)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    ++failed_;
-    if (session_.json()) RETURN_IF_ERROR(session_.Report(DescribeFailure(file, error)));
-    if (StopsEveryFile(error)) return error;
-    if (!session_.json()) session_.Fail(InContext(error, WithoutUrlSecrets(file)), "");
-    return OkStatus();
-  }
-
-  Session& session_;
-  const std::vector<std::string>& files_;
-  Mutex mutex_;
-  size_t taken_ ABSL_GUARDED_BY(mutex_) = 0;
-  size_t shown_ ABSL_GUARDED_BY(mutex_) = 0;
-  size_t failed_ ABSL_GUARDED_BY(mutex_) = 0;
-  Status fatal_ ABSL_GUARDED_BY(mutex_);
-  std::map<size_t, Outcome> waiting_ ABSL_GUARDED_BY(mutex_);
-  // The first file with each fingerprint.
-  std::map<std::string, size_t> first_with_ ABSL_GUARDED_BY(mutex_);
+struct VerifyArguments {
+  std::vector<std::string> files;
+  std::string header_out;
+  std::string body_out;
+  OpenFlags open_flags;
+  client::VerifyOptions options;
 };
 
-class Verify : public Command {
-  void Declare(Flags& flags) override {
-    flags.Positional("FILE",
-                     "Encrypted files, or one body with --header or --file-id (default: stdin)",
-                     Into(files_), Count::kAny);
-    open_.Declare(flags);
-    flags.Option("--digest", "NAME",
-                 "file_sha256, body_sha256, plaintext_sha256, plaintext_md5, file_md5 or none; may "
-                 "be repeated (default: all but file_md5)",
-                 DigestInto(options_.digests), Count::kAny);
-    for (const DigestKind& kind : kDigests) {
-      flags.Option(fmt::format("--expect-{}", kind.flag), "HEX",
-                   fmt::format("Fail unless this is the {}", kind.name),
-                   HexInto(options_.expected.*kind.field, kind.size));
-    }
-    flags.Switch("--require-whole",
-                 "Fail if bytes are hidden, or if nothing shows that the file is complete",
-                 options_.require_whole);
-    readers_.Declare(flags);
-    flags.Option("--header-out", "FILE", "If all is well, write a header for those readers here",
-                 Into(header_out_));
-    flags.Option("--body-out", "FILE", "If all is well, store here the very body that was checked",
-                 Into(body_out_));
-    flags.Option("--register", "ID",
-                 "If all is well, register the file; with --to-key, under that key",
-                 Into(options_.register_id));
-    flags.Option("--dataset", "D", "With --register: put it in this dataset; may be repeated",
-                 Into(options_.datasets), Count::kAny);
-    DeclareAllowEditList(flags, options_.allow_edit_list);
-    flags.Examples(
-        {"histone verify --json inbox/*.c4gh",
-         "histone verify --register EGAF01 --to-key archive --body-out EGAF01.body up.c4gh",
-         "histone verify s3://inbox/up.c4gh --register EGAF01 --body-out s3://archive/EGAF01",
-         "histone verify --file-id EGAF01 reads.body",
-         "histone verify --digest none --header reads.head reads.body",
-         "histone verify --to-key archive --header-out reads.head reads.bam.c4gh"});
+Status CheckUsage(const VerifyArguments& args, const ReaderFlags& readers) {
+  const bool registers = !args.options.register_id.empty();
+  if (args.header_out.empty() && !registers && !readers.empty()) {
+    return UsageError(
+        "--recipient and --to-key need --header-out; --to-key also goes with --register");
   }
-
-  Status Run(Session& session) override {
-    if (files_.empty()) files_.emplace_back("-");
-    RETURN_IF_ERROR(CheckUsage());
-    ASSIGN_OR_RETURN(options_.open, open_.Options());
-    if (!header_out_.empty() || !readers_.empty()) {
-      ASSIGN_OR_RETURN(options_.rewrap_to, readers_.Load());
-    }
-    if (const auto& to = options_.rewrap_to;
-        to && !options_.register_id.empty() && (!to->recipients.empty() || to->keys.size() > 1)) {
-      return UsageError("--register takes one --to-key at most, and no --recipient");
-    }
-    return files_.size() == 1 ? RunOne(session, files_.front()) : RunMany(session);
+  if (!registers && !args.options.datasets.empty()) return UsageError("--dataset needs --register");
+  if (args.files.size() > 1 && (registers || !args.open_flags.file_id().empty())) {
+    return UsageError("--register and --file-id are for one file only");
   }
-
-  Status CheckUsage() const {
-    const bool registers = !options_.register_id.empty();
-    if (header_out_.empty() && !registers && !readers_.empty()) {
-      return UsageError(
-          "--recipient and --to-key need --header-out; --to-key also goes with --register");
-    }
-    if (!registers && !options_.datasets.empty()) return UsageError("--dataset needs --register");
-    if (files_.size() > 1 && (registers || !open_.file_id().empty())) {
-      return UsageError("--register and --file-id are for one file only");
-    }
-    const bool expects = std::ranges::any_of(
-        kDigests, [&](const DigestKind& kind) { return !(options_.expected.*kind.field).empty(); });
-    if (files_.size() > 1 &&
-        (expects || !open_.header_path().empty() || !header_out_.empty() || !body_out_.empty())) {
-      return UsageError(
-          "--header, --header-out, --body-out and the --expect options are for one file only");
-    }
-    if (std::ranges::count(files_, "-") > 1) return UsageError("stdin can be read only once");
-    if (IsSameFile(header_out_, files_.front())) {
-      return UsageError("--header-out would replace the file with its header; name another");
-    }
-    if (IsSameFile(body_out_, files_.front()) || IsSameFile(body_out_, open_.header_path())) {
-      return UsageError("--body-out would replace the input and lose its header; name another");
-    }
-    return OkStatus();
+  const bool expects = std::ranges::any_of(kDigests, [&](const DigestKind& kind) {
+    return !(args.options.expected.*kind.field).empty();
+  });
+  if (args.files.size() > 1 && (expects || !args.open_flags.header_path().empty() ||
+                                !args.header_out.empty() || !args.body_out.empty())) {
+    return UsageError(
+        "--header, --header-out, --body-out and the --expect options are for one file only");
   }
-
-  Outcome VerifyOne(Session& session, const std::string& file, client::Sink*& header_sink) const {
-    ASSIGN_OR_RETURN(const client::Input input, open_.Open(session, file));
-    ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-    client::VerifyOptions options = options_;
-    if (!body_out_.empty()) {
-      ASSIGN_OR_RETURN(options.body_out, session.OpenOutput(body_out_, Content::kEncrypted,
-                                                            client::IfExists::kAcceptIdentical));
-    }
-    // After the body, so that it is committed last: no two headers are alike, so one that a failed
-    // run left would stop the next.
-    if (!header_out_.empty()) {
-      ASSIGN_OR_RETURN(header_sink, session.OpenOutput(header_out_, Content::kEncrypted));
-    }
-    return client::Verify(server, input, options);
+  if (std::ranges::count(args.files, "-") > 1) return UsageError("stdin can be read only once");
+  if (IsSameFile(args.header_out, args.files.front())) {
+    return UsageError("--header-out would replace the file with its header; name another");
   }
-
-  Status RunOne(Session& session, const std::string& file) const {
-    client::Sink* header_sink = nullptr;
-    const Outcome outcome = VerifyOne(session, file, header_sink);
-    if (!outcome.ok()) {
-      if (session.json() && !IsUsageError(outcome.status()) && header_out_ != "-") {
-        RETURN_IF_ERROR(session.Report(DescribeFailure(file, outcome.status())));
-      }
-      return outcome.status();
-    }
-    WarnIfEncryptedTwice(session, file, *outcome);
-    if (header_sink != nullptr) RETURN_IF_ERROR(Write(*header_sink, outcome->rewrapped_header));
-    Record report = DescribeVerified(file, *outcome, session.json());
-    if (!options_.register_id.empty()) {
-      report.emplace_back("already_registered", outcome->already_registered);
-    }
-    if (!open_.file_id().empty()) {
-      report.emplace_back("matched", outcome->matched);
-      if (outcome->matched.empty() && options_.register_id.empty()) {
-        session.Warn(fmt::format(
-            "{} has no registered size or checksum, so a body that lost whole segments may pass",
-            Quoted(open_.file_id())));
-      }
-    }
-    const Status stored = session.Commit(report);
-    RETURN_IF_ERROR(
-        options_.register_id.empty()
-            ? stored
-            : InContext(stored, "the file is registered, but run this again for its outputs"));
-    return session.json() ? OkStatus() : session.Report(report);
+  if (IsSameFile(args.body_out, args.files.front()) ||
+      IsSameFile(args.body_out, args.open_flags.header_path())) {
+    return UsageError("--body-out would replace the input and lose its header; name another");
   }
+  return OkStatus();
+}
 
-  // Opens the file itself, since the session would keep every one open to the end.
-  Outcome VerifyOneOfMany(const Session& session, const client::Client& server,
-                          const std::string& file) const {
-    ASSIGN_OR_RETURN(const auto source, session.OpenSource(file));
-    return client::Verify(server, *source, options_);
+Outcome VerifyOne(const VerifyArguments& args, Session& session, const std::string& file,
+                  client::Sink*& header_sink) {
+  ASSIGN_OR_RETURN(const client::Input input, args.open_flags.Open(session, file));
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  client::VerifyOptions options = args.options;
+  if (!args.body_out.empty()) {
+    ASSIGN_OR_RETURN(options.body_out, session.OpenOutput(args.body_out, Content::kEncrypted,
+                                                          client::IfExists::kAcceptIdentical));
   }
-
-  Status RunMany(Session& session) const {
-    ASSIGN_OR_RETURN(const client::Client connected, session.Connect());
-    // One bar cannot show several files; their reports show the progress.
-    const client::Client server = connected.WithProgress(nullptr);
-    FileQueue queue(session, files_);
-    const auto work = [&] {
-      while (const std::optional<size_t> index = queue.Take()) {
-        queue.Finish(*index, VerifyOneOfMany(session, server, files_[*index]));
-      }
-    };
-    std::array<std::jthread, kFilesAtOnce> workers;
-    for (std::jthread& worker : workers) worker = std::jthread(work);
-    for (std::jthread& worker : workers) worker.join();
-    return queue.Conclusion();
+  // After the body, so that it is committed last: no two headers are alike, so one that a failed
+  // run left would stop the next.
+  if (!args.header_out.empty()) {
+    ASSIGN_OR_RETURN(header_sink, session.OpenOutput(args.header_out, Content::kEncrypted));
   }
+  return client::Verify(server, input, options);
+}
 
-  std::vector<std::string> files_;
-  std::string header_out_;
-  std::string body_out_;
-  OpenFlags open_;
-  ReaderFlags readers_;
-  client::VerifyOptions options_;
-};
+Status RunOne(const VerifyArguments& args, Session& session, const std::string& file) {
+  client::Sink* header_sink = nullptr;
+  const Outcome outcome = VerifyOne(args, session, file, header_sink);
+  if (!outcome.ok()) {
+    if (session.json() && !IsUsageError(outcome.status()) && args.header_out != "-") {
+      RETURN_IF_ERROR(session.Report(DescribeFailure(file, outcome.status())));
+    }
+    return outcome.status();
+  }
+  WarnIfEncryptedTwice(session, file, *outcome);
+  if (header_sink != nullptr) RETURN_IF_ERROR(Write(*header_sink, outcome->rewrapped_header));
+  Record report = DescribeVerified(file, *outcome, session.json());
+  if (!args.options.register_id.empty()) {
+    report.emplace_back("already_registered", outcome->already_registered);
+  }
+  if (!args.open_flags.file_id().empty()) {
+    report.emplace_back("matched", outcome->matched);
+    if (outcome->matched.empty() && args.options.register_id.empty()) {
+      session.Warn(fmt::format(
+          "{} has no registered size or checksum, so a body that lost whole segments may pass",
+          Quoted(args.open_flags.file_id())));
+    }
+  }
+  const Status stored = session.Commit(report);
+  RETURN_IF_ERROR(
+      args.options.register_id.empty()
+          ? stored
+          : InContext(stored, "the file is registered, but run this again for its outputs"));
+  return session.json() ? OkStatus() : session.Report(report);
+}
+
+// Opens the file itself, since the session would keep every one open to the end.
+Outcome VerifyOneOfMany(const VerifyArguments& args, const Session& session,
+                        const client::Client& server, const std::string& file) {
+  ASSIGN_OR_RETURN(const auto source, session.OpenSource(file));
+  return client::Verify(server, *source, args.options);
+}
+
+Status RunMany(const VerifyArguments& args, Session& session) {
+  ASSIGN_OR_RETURN(const client::Client connected, session.Connect());
+  // One bar cannot show several files; their reports show the progress.
+  const client::Client server = connected.WithProgress(nullptr);
+  std::vector<std::promise<Outcome>> outcomes(args.files.size());
+  std::atomic<size_t> next = 0;
+  const auto work = [&] {
+    for (size_t i = next++; i < outcomes.size(); i = next++) {
+      outcomes[i].set_value(VerifyOneOfMany(args, session, server, args.files[i]));
+    }
+  };
+  std::array<std::jthread, kFilesAtOnce> workers;
+  for (std::jthread& worker : workers) worker = std::jthread(work);
+  const Status status = ShowInOrder(session, args.files, outcomes);
+  next = outcomes.size();  // If that stopped early, no more files are begun.
+  return status;
+}
 
 }  // namespace
 
-void AddVerifyCommand(Group root) {
-  root.Add<Verify>("verify", "Authenticate files and report their checksums, without plaintext");
+Status Verify(Flags& flags, Session& session) {
+  VerifyArguments args{.open_flags = OpenFlags(flags)};
+  flags.Positional("FILE",
+                   "Encrypted files, or one body with --header or --file-id (default: stdin)",
+                   Into(args.files), Count::kAny);
+  flags.Option("--digest", "NAME",
+               "file_sha256, body_sha256, plaintext_sha256, plaintext_md5, file_md5 or none; may "
+               "be repeated (default: all but file_md5)",
+               DigestInto(args.options.digests), Count::kAny);
+  for (const DigestKind& kind : kDigests) {
+    flags.Option(fmt::format("--expect-{}", kind.flag), "HEX",
+                 fmt::format("Fail unless this is the {}", kind.name),
+                 HexInto(args.options.expected.*kind.field, kind.size));
+  }
+  flags.Switch("--require-whole",
+               "Fail if bytes are hidden, or if nothing shows that the file is complete",
+               args.options.require_whole);
+  ReaderFlags readers(flags);
+  flags.Option("--header-out", "FILE", "If all is well, write a header for those readers here",
+               Into(args.header_out));
+  flags.Option("--body-out", "FILE", "If all is well, store here the very body that was checked",
+               Into(args.body_out));
+  flags.Option("--register", "ID",
+               "If all is well, register the file; with --to-key, under that key",
+               Into(args.options.register_id));
+  flags.Option("--dataset", "D", "With --register: put it in this dataset; may be repeated",
+               Into(args.options.datasets), Count::kAny);
+  DeclareAllowEditList(flags, args.options.allow_edit_list);
+  flags.Examples(
+      {"histone verify --json inbox/*.c4gh",
+       "histone verify --register EGAF01 --to-key archive --body-out EGAF01.body up.c4gh",
+       "histone verify s3://inbox/up.c4gh --register EGAF01 --body-out s3://archive/EGAF01",
+       "histone verify --file-id EGAF01 reads.body",
+       "histone verify --digest none --header reads.head reads.body",
+       "histone verify --to-key archive --header-out reads.head reads.bam.c4gh"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  if (args.files.empty()) args.files.emplace_back("-");
+  RETURN_IF_ERROR(CheckUsage(args, readers));
+  ASSIGN_OR_RETURN(args.options.open, args.open_flags.Options());
+  if (!args.header_out.empty() || !readers.empty()) {
+    ASSIGN_OR_RETURN(args.options.rewrap_to, readers.Load());
+  }
+  if (const auto& to = args.options.rewrap_to;
+      to && !args.options.register_id.empty() && (!to->recipients.empty() || to->keys.size() > 1)) {
+    return UsageError("--register takes one --to-key at most, and no --recipient");
+  }
+  return args.files.size() == 1 ? RunOne(args, session, args.files.front())
+                                : RunMany(args, session);
 }
 
 }  // namespace histone::cli

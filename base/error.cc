@@ -1,5 +1,8 @@
 #include "base/error.h"
 
+#include <algorithm>
+#include <array>
+#include <functional>
 #include <system_error>
 
 #include "absl/strings/cord.h"
@@ -9,95 +12,60 @@ namespace {
 
 constexpr const char* kReasonPayload = "histone/reason";
 
+using Code = absl::StatusCode;
+
 struct Meaning {
+  Reason reason;
   std::string_view name;
-  absl::StatusCode code;
+  Code code;
 };
 
-Meaning MeaningOf(Reason reason) {
-  using Code = absl::StatusCode;
-  switch (reason) {
-    case Reason::kInvalidArgument:
-      return {"INVALID_ARGUMENT", Code::kInvalidArgument};
-    case Reason::kBadKeyFile:
-      return {"BAD_KEY_FILE", Code::kInvalidArgument};
-    case Reason::kBadPublicKey:
-      return {"BAD_PUBLIC_KEY", Code::kInvalidArgument};
-    case Reason::kPassphraseNeeded:
-      return {"PASSPHRASE_NEEDED", Code::kInvalidArgument};
-    case Reason::kWrongPassphrase:
-      return {"WRONG_PASSPHRASE", Code::kInvalidArgument};
-    case Reason::kNotThisFormat:
-      return {"NOT_THIS_FORMAT", Code::kInvalidArgument};
-    case Reason::kUnsupported:
-      return {"UNSUPPORTED", Code::kInvalidArgument};
-    case Reason::kMalformed:
-      return {"MALFORMED", Code::kInvalidArgument};
-    case Reason::kCutShort:
-      return {"CUT_SHORT", Code::kDataLoss};
-    case Reason::kDamaged:
-      return {"DAMAGED", Code::kDataLoss};
-    case Reason::kChecksumMismatch:
-      return {"CHECKSUM_MISMATCH", Code::kDataLoss};
-    case Reason::kNotWhole:
-      return {"NOT_WHOLE", Code::kFailedPrecondition};
-    case Reason::kNoKeyMatches:
-      return {"NO_KEY_MATCHES", Code::kFailedPrecondition};
-    case Reason::kSeveralKeysMatch:
-      return {"SEVERAL_KEYS_MATCH", Code::kFailedPrecondition};
-    case Reason::kWrongSender:
-      return {"WRONG_SENDER", Code::kFailedPrecondition};
-    case Reason::kEmptySelection:
-      return {"EMPTY_SELECTION", Code::kOutOfRange};
-    case Reason::kLimitExceeded:
-      return {"LIMIT_EXCEEDED", Code::kResourceExhausted};
-    case Reason::kNotFound:
-      return {"NOT_FOUND", Code::kNotFound};
-    case Reason::kAlreadyExists:
-      return {"ALREADY_EXISTS", Code::kAlreadyExists};
-    case Reason::kWrongKeyState:
-      return {"WRONG_KEY_STATE", Code::kFailedPrecondition};
-    case Reason::kKeyInUse:
-      return {"KEY_IN_USE", Code::kFailedPrecondition};
-    case Reason::kErased:
-      return {"ERASED", Code::kFailedPrecondition};
-    case Reason::kUnauthenticated:
-      return {"UNAUTHENTICATED", Code::kUnauthenticated};
-    case Reason::kNotAllowed:
-      return {"NOT_ALLOWED", Code::kPermissionDenied};
-    case Reason::kNoGrant:
-      return {"NO_GRANT", Code::kPermissionDenied};
-    case Reason::kBadPassport:
-      return {"BAD_PASSPORT", Code::kPermissionDenied};
-    case Reason::kIssuerUnavailable:
-      return {"ISSUER_UNAVAILABLE", Code::kUnavailable};
-    case Reason::kMasterKeyUnavailable:
-      return {"MASTER_KEY_UNAVAILABLE", Code::kUnavailable};
-    case Reason::kWrongMasterKey:
-      return {"WRONG_MASTER_KEY", Code::kFailedPrecondition};
-    case Reason::kStoreDamaged:
-      return {"STORE_DAMAGED", Code::kDataLoss};
-    case Reason::kStoreUnavailable:
-      return {"STORE_UNAVAILABLE", Code::kUnavailable};
-    case Reason::kStoreClosed:
-      return {"STORE_CLOSED", Code::kUnavailable};
-    case Reason::kAuditBroken:
-      return {"AUDIT_BROKEN", Code::kDataLoss};
-    case Reason::kOverloaded:
-      return {"OVERLOADED", Code::kResourceExhausted};
-    case Reason::kIdle:
-      return {"IDLE", Code::kDeadlineExceeded};
-    case Reason::kCancelled:
-      return {"CANCELLED", Code::kCancelled};
-    case Reason::kUnreachable:
-      return {"UNREACHABLE", Code::kUnavailable};
-    case Reason::kIo:
-      return {"IO", Code::kInternal};
-    case Reason::kInternal:
-      return {"INTERNAL", Code::kInternal};
-  }
-  return {"INTERNAL", Code::kInternal};
-}
+// In the order of the enum, whose last is kInternal.
+constexpr std::array<Meaning, static_cast<size_t>(Reason::kInternal) + 1> kMeanings = {{
+    {Reason::kInvalidArgument, "INVALID_ARGUMENT", Code::kInvalidArgument},
+    {Reason::kBadKeyFile, "BAD_KEY_FILE", Code::kInvalidArgument},
+    {Reason::kBadPublicKey, "BAD_PUBLIC_KEY", Code::kInvalidArgument},
+    {Reason::kPassphraseNeeded, "PASSPHRASE_NEEDED", Code::kInvalidArgument},
+    {Reason::kWrongPassphrase, "WRONG_PASSPHRASE", Code::kInvalidArgument},
+    {Reason::kNotThisFormat, "NOT_THIS_FORMAT", Code::kInvalidArgument},
+    {Reason::kUnsupported, "UNSUPPORTED", Code::kInvalidArgument},
+    {Reason::kMalformed, "MALFORMED", Code::kInvalidArgument},
+    {Reason::kCutShort, "CUT_SHORT", Code::kDataLoss},
+    {Reason::kDamaged, "DAMAGED", Code::kDataLoss},
+    {Reason::kChecksumMismatch, "CHECKSUM_MISMATCH", Code::kDataLoss},
+    {Reason::kNotWhole, "NOT_WHOLE", Code::kFailedPrecondition},
+    {Reason::kNoKeyMatches, "NO_KEY_MATCHES", Code::kFailedPrecondition},
+    {Reason::kSeveralKeysMatch, "SEVERAL_KEYS_MATCH", Code::kFailedPrecondition},
+    {Reason::kWrongSender, "WRONG_SENDER", Code::kFailedPrecondition},
+    {Reason::kEmptySelection, "EMPTY_SELECTION", Code::kOutOfRange},
+    {Reason::kLimitExceeded, "LIMIT_EXCEEDED", Code::kResourceExhausted},
+    {Reason::kNotFound, "NOT_FOUND", Code::kNotFound},
+    {Reason::kAlreadyExists, "ALREADY_EXISTS", Code::kAlreadyExists},
+    {Reason::kWrongKeyState, "WRONG_KEY_STATE", Code::kFailedPrecondition},
+    {Reason::kKeyInUse, "KEY_IN_USE", Code::kFailedPrecondition},
+    {Reason::kErased, "ERASED", Code::kFailedPrecondition},
+    {Reason::kUnauthenticated, "UNAUTHENTICATED", Code::kUnauthenticated},
+    {Reason::kNotAllowed, "NOT_ALLOWED", Code::kPermissionDenied},
+    {Reason::kNoGrant, "NO_GRANT", Code::kPermissionDenied},
+    {Reason::kBadPassport, "BAD_PASSPORT", Code::kPermissionDenied},
+    {Reason::kIssuerUnavailable, "ISSUER_UNAVAILABLE", Code::kUnavailable},
+    {Reason::kWrongMasterKey, "WRONG_MASTER_KEY", Code::kFailedPrecondition},
+    {Reason::kMasterKeyUnavailable, "MASTER_KEY_UNAVAILABLE", Code::kUnavailable},
+    {Reason::kStoreDamaged, "STORE_DAMAGED", Code::kDataLoss},
+    {Reason::kStoreUnavailable, "STORE_UNAVAILABLE", Code::kUnavailable},
+    {Reason::kStoreClosed, "STORE_CLOSED", Code::kUnavailable},
+    {Reason::kAuditBroken, "AUDIT_BROKEN", Code::kDataLoss},
+    {Reason::kOverloaded, "OVERLOADED", Code::kResourceExhausted},
+    {Reason::kIdle, "IDLE", Code::kDeadlineExceeded},
+    {Reason::kCancelled, "CANCELLED", Code::kCancelled},
+    {Reason::kUnreachable, "UNREACHABLE", Code::kUnavailable},
+    {Reason::kIo, "IO", Code::kInternal},
+    {Reason::kInternal, "INTERNAL", Code::kInternal},
+}};
+static_assert(std::ranges::adjacent_find(kMeanings, std::greater_equal(), &Meaning::reason) ==
+              kMeanings.end());
+
+Meaning MeaningOf(Reason reason) { return kMeanings[static_cast<size_t>(reason)]; }
 
 }  // namespace
 

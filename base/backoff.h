@@ -1,12 +1,10 @@
 #ifndef HISTONE_BASE_BACKOFF_H_
 #define HISTONE_BASE_BACKOFF_H_
 
-#include <chrono>
-#include <condition_variable>
 #include <cstdint>
-#include <mutex>
 #include <random>
-#include <stop_token>
+
+#include "base/clock.h"
 
 namespace histone {
 
@@ -15,10 +13,7 @@ namespace histone {
 inline void BackOff(std::chrono::milliseconds first_pause, uint32_t failures,
                     const std::stop_token& stop) {
   const uint64_t pause = static_cast<uint64_t>(first_pause.count()) << (failures - 1);
-  const std::chrono::milliseconds length(pause / 2 + std::random_device()() % pause);
-  std::mutex mutex;
-  std::unique_lock lock(mutex);
-  std::condition_variable_any().wait_for(lock, stop, length, [] { return false; });
+  SleepFor(std::chrono::milliseconds(pause / 2 + std::random_device()() % pause), stop);
 }
 
 }  // namespace histone

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <array>
+#include <condition_variable>
+#include <mutex>
 #include <optional>
 #include <span>
 
@@ -45,6 +47,13 @@ std::optional<Duration> LengthOfUnit(std::string_view spelled) {
 constexpr Duration kLongestDuration = std::chrono::years(1000);
 
 }  // namespace
+
+bool SleepFor(Duration length, const std::stop_token& stop) {
+  std::mutex mutex;
+  std::unique_lock lock(mutex);
+  std::condition_variable_any().wait_for(lock, stop, length, [] { return false; });
+  return !stop.stop_requested();
+}
 
 StatusOr<Duration> ParseDuration(std::string_view text) {
   if (text == "0") return Duration::zero();

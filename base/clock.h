@@ -2,6 +2,7 @@
 #define HISTONE_BASE_CLOCK_H_
 
 #include <chrono>
+#include <stop_token>
 #include <string>
 #include <string_view>
 
@@ -13,6 +14,9 @@ using Duration = std::chrono::microseconds;
 using Time = std::chrono::sys_time<Duration>;
 
 inline Time Now() { return std::chrono::floor<Duration>(std::chrono::system_clock::now()); }
+
+// Returns false, at once, when `stop` is requested.
+bool SleepFor(Duration length, const std::stop_token& stop);
 
 // A whole number and a unit: 500ms, 30s, 15m, 12h, 90d. A bare 0 is taken too.
 StatusOr<Duration> ParseDuration(std::string_view text);

@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "base/clock.h"
-#include "base/mutex.h"
 
 namespace histone {
 
@@ -14,29 +13,11 @@ namespace histone {
 class Periodic {
  public:
   Periodic(Duration period, std::function<void()> work)
-      : thread_([this, period, work = std::move(work)] {
-          while (Sleep(period)) work();
+      : thread_([period, work = std::move(work)](const std::stop_token& stop) {
+          while (SleepFor(period, stop)) work();
         }) {}
 
-  ~Periodic() {
-    const MutexLock lock(mutex_);
-    stopping_ = true;
-    stop_signal_.notify_one();
-  }
-
  private:
-  bool Sleep(Duration period) {
-    const auto deadline = std::chrono::steady_clock::now() + period;
-    MutexLock lock(mutex_);
-    while (!stopping_ && lock.WaitUntil(stop_signal_, deadline)) {
-    }
-    return !stopping_;
-  }
-
-  Mutex mutex_;
-  std::condition_variable stop_signal_;
-  bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
-  // Last, so that it starts last and is joined first.
   std::jthread thread_;
 };
 

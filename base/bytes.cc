@@ -15,6 +15,11 @@ MutableByteView Put(MutableByteView to, ByteView bytes) {
   return rest;
 }
 
+bool FillTo(Bytes& to, size_t size, ByteView& from) {
+  Append(to, TakeUpTo(from, size - std::min(size, to.size())));
+  return to.size() >= size;
+}
+
 std::string ToHex(ByteView bytes) {
   return absl::BytesToHexString({AsText(bytes).data(), bytes.size()});
 }

@@ -45,6 +45,16 @@ void Append(Bytes& to, ByteView bytes);
 // Copies `bytes` to the start of `to`, which must have room, and returns the rest of `to`.
 MutableByteView Put(MutableByteView to, ByteView bytes);
 
+// Removes up to `most` bytes from the start of `bytes`, and returns them.
+inline ByteView TakeUpTo(ByteView& bytes, uint64_t most) {
+  const ByteView front = bytes.first(std::min<uint64_t>(bytes.size(), most));
+  bytes = bytes.subspan(front.size());
+  return front;
+}
+
+// Moves bytes from the start of `from` until `to` has `size`, and says whether it now has.
+bool FillTo(Bytes& to, size_t size, ByteView& from);
+
 // Not constant-time: for public values only.
 std::string ToHex(ByteView bytes);
 std::optional<Bytes> FromHex(std::string_view hex);

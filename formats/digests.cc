@@ -47,10 +47,9 @@ Status Digests::Write(ByteView bytes) {
   }
   while (!bytes.empty()) {
     const MutableByteView room = Room(1);
-    const ByteView piece = bytes.first(std::min(bytes.size(), room.size()));
+    const ByteView piece = TakeUpTo(bytes, room.size());
     Put(room, piece);
     Advance(piece.size());
-    bytes = bytes.subspan(piece.size());
   }
   return OkStatus();
 }

@@ -14,12 +14,7 @@ class HeaderFirstDecryptor final : public Decryptor {
       : format_(format), options_(std::move(options)) {}
 
   Status Write(ByteView bytes) override {
-    while (body_ == nullptr && !bytes.empty()) {
-      const ByteView piece = bytes.first(std::min(bytes.size(), needed_ - start_.size()));
-      Append(start_, piece);
-      bytes = bytes.subspan(piece.size());
-      if (start_.size() == needed_) RETURN_IF_ERROR(MeasureOrOpen());
-    }
+    while (body_ == nullptr && FillTo(start_, needed_, bytes)) RETURN_IF_ERROR(MeasureOrOpen());
     return bytes.empty() ? OkStatus() : body_->Write(bytes);
   }
 

@@ -75,12 +75,11 @@ Status OneTagSealer::Write(ByteView bytes) {
   size_ += bytes.size();
   if (size_ > max_size_) return TooLong(max_size_);
   while (!bytes.empty()) {
-    const ByteView piece = bytes.first(std::min(bytes.size(), kPieceSize));
+    const ByteView piece = TakeUpTo(bytes, kPieceSize);
     RETURN_IF_ERROR(out_.WriteInPlace(piece.size(), [&](MutableByteView sealed) {
       cipher_.Update(piece, sealed);
       return OkStatus();
     }));
-    bytes = bytes.subspan(piece.size());
   }
   return OkStatus();
 }

@@ -27,11 +27,7 @@ class AnyDecryptor final : public Decryptor {
 
   Status Write(ByteView bytes) override {
     // Looks again only when the start has doubled, and never holds much more than it must.
-    while (decryptor_ == nullptr && !bytes.empty()) {
-      const ByteView piece = bytes.first(std::min(bytes.size(), next_look_ - start_.size()));
-      Append(start_, piece);
-      bytes = bytes.subspan(piece.size());
-      if (start_.size() < next_look_) break;
+    while (decryptor_ == nullptr && FillTo(start_, next_look_, bytes)) {
       next_look_ *= 2;
       RETURN_IF_ERROR(Look(false));
     }

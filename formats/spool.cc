@@ -16,10 +16,9 @@ Status Spool::Write(ByteView bytes) {
       RETURN_IF_ERROR(workspace_.Reserve(kSpoolPageSize));
       pages_.emplace_back().reserve(kSpoolPageSize);
     }
-    const size_t count = std::min(bytes.size(), kSpoolPageSize - pages_.back().size());
-    Append(pages_.back(), bytes.first(count));
-    in_memory_ += count;
-    bytes = bytes.subspan(count);
+    const ByteView piece = TakeUpTo(bytes, kSpoolPageSize - pages_.back().size());
+    Append(pages_.back(), piece);
+    in_memory_ += piece.size();
   }
   if (bytes.empty()) return OkStatus();
   RETURN_IF_ERROR(workspace_.ReserveDisk(bytes.size()));

@@ -106,10 +106,9 @@ Status BlockSplitter::Feed(uint64_t offset, ByteView bytes, Take take) {
 
 Status BlockWriter::Compress(ByteView bytes) {
   while (!bytes.empty()) {
-    const size_t size = std::min(bytes.size(), kContentSize - filled_);
-    Put(content_.ExposeForWriting().subspan(filled_), bytes.first(size));
-    filled_ += size;
-    bytes = bytes.subspan(size);
+    const ByteView piece = TakeUpTo(bytes, kContentSize - filled_);
+    Put(content_.ExposeForWriting().subspan(filled_), piece);
+    filled_ += piece.size();
     if (filled_ == kContentSize) RETURN_IF_ERROR(EndBlock());
   }
   return OkStatus();

@@ -105,8 +105,7 @@ class ContainerCopier {
       const Range place = rest_.empty() ? last_ : rest_.front();
       const uint64_t done = offset - place.begin;
       const bool in_head = done < HeadSize(place);
-      const ByteView piece =
-          bytes.first(std::min(bytes.size(), (in_head ? HeadSize(place) : place.size()) - done));
+      const ByteView piece = TakeUpTo(bytes, (in_head ? HeadSize(place) : place.size()) - done);
       if (in_head) {
         RETURN_IF_ERROR(head_.Append(piece));
         if (head_.size() == HeadSize(place)) RETURN_IF_ERROR(Begin(place));
@@ -114,7 +113,6 @@ class ContainerCopier {
         RETURN_IF_ERROR(Copy(piece));
       }
       offset += piece.size();
-      bytes = bytes.subspan(piece.size());
       if (offset == place.end && !rest_.empty()) rest_ = rest_.subspan(1);
     }
     return OkStatus();

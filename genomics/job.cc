@@ -12,10 +12,9 @@ class PlacingSink final : public formats::Sink {
     while (!bytes.empty()) {
       if (rest_.empty()) return Error(Reason::kInternal, "more was read than was asked for");
       const Range& range = rest_.front();
-      const size_t size = std::min<uint64_t>(bytes.size(), range.size() - done_);
-      RETURN_IF_ERROR(take_(range.begin + done_, bytes.first(size)));
-      bytes = bytes.subspan(size);
-      done_ += size;
+      const ByteView piece = TakeUpTo(bytes, range.size() - done_);
+      RETURN_IF_ERROR(take_(range.begin + done_, piece));
+      done_ += piece.size();
       if (done_ == range.size()) {
         rest_ = rest_.subspan(1);
         done_ = 0;

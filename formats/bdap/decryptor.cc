@@ -20,10 +20,9 @@ class FileDecryptor final : public Decryptor {
 
   Status Write(ByteView bytes) override {
     while (!header_ && !bytes.empty()) {
-      const ByteView piece = bytes.first(std::min(bytes.size(), needed_ - start_.size()));
+      const ByteView piece = TakeUpTo(bytes, needed_ - start_.size());
       RETURN_IF_ERROR(options_.workspace.Reserve(kCopiesOfHeader * piece.size()));
       Append(start_, piece);
-      bytes = bytes.subspan(piece.size());
       if (start_.size() == needed_) RETURN_IF_ERROR(MeasureOrParse());
     }
     return bytes.empty() ? OkStatus() : body_.Write(bytes);

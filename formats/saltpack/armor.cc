@@ -57,13 +57,6 @@ bool Closes(std::string_view footer, std::string_view opening) {
          opening.ends_with("BEGIN" + std::string(footer.substr(kEnd.size())));
 }
 
-Status ForEachPiece(ByteView bytes, absl::FunctionRef<Status(ByteView)> take) {
-  for (size_t done = 0; done < bytes.size(); done += kPieceSize) {
-    RETURN_IF_ERROR(take(bytes.subspan(done, std::min(kPieceSize, bytes.size() - done))));
-  }
-  return OkStatus();
-}
-
 }  // namespace
 
 Verdict RecognizesArmor(ByteView start, bool is_whole) {
@@ -102,10 +95,9 @@ void ArmorEncoder::Encode(ByteView block) {
   std::array<uint8_t, base62::kBlockDigits> digits{};
   base62::Encode(block, digits);
   for (ByteView rest = ByteView(digits).first(base62::DigitCount(block.size())); !rest.empty();) {
-    const size_t count = std::min<size_t>(rest.size(), kWordSize - digit_count_ % kWordSize);
-    Append(text_, rest.first(count));
-    rest = rest.subspan(count);
-    digit_count_ += count;
+    const ByteView word = TakeUpTo(rest, kWordSize - digit_count_ % kWordSize);
+    Append(text_, word);
+    digit_count_ += word.size();
     if (digit_count_ % kWordSize == 0) text_.push_back(digit_count_ % kLineSize == 0 ? '\n' : ' ');
   }
 }
@@ -129,7 +121,8 @@ std::optional<std::string> FrameScanner::Take(uint8_t character) {
 }
 
 Status ArmorDecoder::Write(ByteView bytes) {
-  return ForEachPiece(bytes, [&](ByteView piece) { return Decode(decoder_.Decode(piece)); });
+  while (!bytes.empty()) RETURN_IF_ERROR(Decode(decoder_.Decode(TakeUpTo(bytes, kPieceSize))));
+  return OkStatus();
 }
 
 Status ArmorDecoder::Finish() {

@@ -66,9 +66,8 @@ bool Decode(ByteView digits, Bytes& out) {
     // Only the first group can be short, and the number is still zero then.
     const size_t count = (digits.size() - 1) % kGroupDigits + 1;
     uint64_t group = 0;
-    for (const uint8_t digit : digits.first(count)) group = group * kBase + digit;
+    for (const uint8_t digit : TakeUpTo(digits, count)) group = group * kBase + digit;
     if (!AppendGroup(limbs, group)) return false;
-    digits = digits.subspan(count);
   }
 
   std::array<uint8_t, kBlockSize> padded{};

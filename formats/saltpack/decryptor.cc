@@ -18,12 +18,7 @@ class BinaryDecryptor final : public Decryptor {
       : options_(std::move(options)), was_armored_(was_armored) {}
 
   Status Write(ByteView bytes) override {
-    while (!parser_ && !bytes.empty()) {
-      const ByteView piece = bytes.first(std::min(bytes.size(), header_size_ - start_.size()));
-      Append(start_, piece);
-      bytes = bytes.subspan(piece.size());
-      if (start_.size() == header_size_) RETURN_IF_ERROR(MeasureOrOpen());
-    }
+    while (!parser_ && FillTo(start_, header_size_, bytes)) RETURN_IF_ERROR(MeasureOrOpen());
     while (!bytes.empty()) {
       if (ended_) {
         return Error(Reason::kMalformed,

@@ -30,10 +30,9 @@ class MessageEncryptor final : public Encryptor {
     while (!bytes.empty()) {
       // Only now is it known that a full chunk is not the last.
       if (filled_ == kChunkSize) RETURN_IF_ERROR(Seal(false));
-      const ByteView piece = bytes.first(std::min(bytes.size(), kChunkSize - filled_));
+      const ByteView piece = TakeUpTo(bytes, kChunkSize - filled_);
       Put(Grow(filled_ + piece.size()).subspan(filled_), piece);
       filled_ += piece.size();
-      bytes = bytes.subspan(piece.size());
     }
     return OkStatus();
   }

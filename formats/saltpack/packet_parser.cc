@@ -36,14 +36,13 @@ Status DamagedPacket(uint64_t number) {
 StatusOr<bool> PacketParser::Parse(ByteView& bytes, Packet& packet) {
   while (!bytes.empty()) {
     if (body_left_ > 0) {
-      const ByteView piece = bytes.first(std::min<uint64_t>(bytes.size(), body_left_));
+      const ByteView piece = TakeUpTo(bytes, body_left_);
       if (in_box_) {
         AddToBox(piece, packet.box_size - body_left_, packet);
       } else if (!destination_.empty()) {
         destination_ = Put(destination_, piece);
       }
       body_left_ -= piece.size();
-      bytes = bytes.subspan(piece.size());
     } else {
       head_.push_back(bytes.front());
       bytes = bytes.subspan(1);

@@ -161,10 +161,7 @@ class AnyVersionDecryptor final : public Decryptor {
 
   Status Write(ByteView bytes) override {
     if (body_ == nullptr) {
-      const ByteView piece = bytes.first(std::min(bytes.size(), kLongestPrefix - start_.size()));
-      Append(start_, piece);
-      bytes = bytes.subspan(piece.size());
-      if (start_.size() < kLongestPrefix) return OkStatus();
+      if (!FillTo(start_, kLongestPrefix, bytes)) return OkStatus();
       RETURN_IF_ERROR(StartBody());
     }
     return body_->Write(bytes);

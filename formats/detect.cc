@@ -3,7 +3,9 @@
 #include <array>
 
 #include "base/text.h"
-#include "formats/bdap/format.h"
+#include "formats/bdap/decryptor.h"
+#include "formats/bdap/encryptor.h"
+#include "formats/bdap/opened_header.h"
 #include "formats/crypt4gh/format.h"
 #include "formats/foreign.h"
 #include "formats/framing.h"
@@ -15,15 +17,36 @@ namespace {
 
 // Those with a magic number first. A short BDAP file starts like a Tanker one, and Tanker claims
 // some files on their first byte, so it is asked last.
-const auto& AllFormats() {
-  static const std::array formats = {
-      &crypt4gh::TheFormat(),
-      &saltpack::TheFormat(),
-      &bdap::TheFormat(),
-      &tanker::TheFormat(),
-  };
-  return formats;
-}
+constexpr std::array<Format, 4> kFormats = {{
+    {.has_name = crypt4gh::HasName,
+     .key_type = KeyType::kX25519,
+     .recognizes = crypt4gh::Recognizes,
+     .measure_header = crypt4gh::MeasureAnyHeader,
+     .open_header = crypt4gh::OpenAnyHeader,
+     .new_encryptor = crypt4gh::NewFileEncryptor},
+    // The header names a sender, but it takes a packet to prove it.
+    {.has_name = saltpack::HasName,
+     .key_type = KeyType::kX25519,
+     .recognizes = saltpack::Recognizes,
+     .new_decryptor = saltpack::NewMessageDecryptor,
+     .new_encryptor = saltpack::NewMessageEncryptor},
+    {.has_name = [](std::string_view name) { return name == bdap::kName; },
+     .key_type = KeyType::kEd25519,
+     .claims = bdap::Claims,
+     .measure_header = bdap::MeasureHeader,
+     .open_header = bdap::OpenWithoutBody,
+     .new_decryptor = [](ByteView, const ReadOptions& read) { return bdap::NewDecryptor(read); },
+     .new_encryptor =
+         [](const WriteOptions& options, Sink& out) {
+           return bdap::NewEncryptor(options.reader_keys.recipients, options.limits, out);
+         }},
+    // No header holds a key or a tag.
+    {.has_name = tanker::HasName,
+     .key_type = KeyType::kSymmetric,
+     .claims = tanker::Claims,
+     .new_decryptor = tanker::NewAnyVersionDecryptor,
+     .new_encryptor = tanker::NewAnyVersionEncryptor},
+}};
 
 // Enough for every signature of a foreign file.
 constexpr size_t kFirstLook = 16;
@@ -31,8 +54,8 @@ constexpr size_t kFirstLook = 16;
 }  // namespace
 
 StatusOr<const Format*> FormatNamed(std::string_view name) {
-  for (const Format* format : AllFormats()) {
-    if (format->HasName(name)) return format;
+  for (const Format& format : kFormats) {
+    if (format.has_name(name)) return &format;
   }
   return Error(Reason::kInvalidArgument,
                "there is no format {}; use crypt4gh, crypt4gh-aead, crypt4gh-draft, saltpack, "
@@ -47,18 +70,19 @@ StatusOr<const Format*> Detect(ByteView start, bool is_whole, std::string_view n
 
   if (!name.empty()) {
     ASSIGN_OR_RETURN(const Format* format, FormatNamed(name));
-    const Verdict verdict = format->Recognizes(start, is_whole);
-    if (verdict == Verdict::kNeedMore) return nullptr;
-    const bool fits = format->has_magic() ? verdict == Verdict::kYes : !HasForeignSignature(start);
-    return fits ? StatusOr<const Format*>(format) : NotThisFormat(start, name);
+    const Verdict unless_foreign = HasForeignSignature(start) ? Verdict::kNo : Verdict::kYes;
+    const Verdict verdict =
+        format->recognizes ? format->recognizes(start, is_whole) : unless_foreign;
+    if (verdict == Verdict::kNo) return NotThisFormat(start, name);
+    return verdict == Verdict::kYes ? format : nullptr;
   }
 
   if (HasForeignSignature(start)) return UnknownFormat(start);
-  for (const Format* format : AllFormats()) {
-    ASSIGN_OR_RETURN(const Verdict verdict, format->has_magic()
-                                                ? format->Recognizes(start, is_whole)
-                                                : format->Claims(start, is_whole, keys));
-    if (verdict != Verdict::kNo) return verdict == Verdict::kYes ? format : nullptr;
+  for (const Format& format : kFormats) {
+    ASSIGN_OR_RETURN(const Verdict verdict, format.recognizes
+                                                ? format.recognizes(start, is_whole)
+                                                : format.claims(start, is_whole, keys));
+    if (verdict != Verdict::kNo) return verdict == Verdict::kYes ? &format : nullptr;
   }
   return UnknownFormat(start);
 }

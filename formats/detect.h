@@ -7,6 +7,30 @@
 
 namespace histone::formats {
 
+// A format in all its versions.
+struct Format {
+  bool is_symmetric() const { return key_type == KeyType::kSymmetric; }
+
+  bool (*has_name)(std::string_view name);
+  KeyType key_type;
+
+  // One is set: a format is told either by its magic number, or by a key that the file points to.
+  // `is_whole` says that the file ends with `start`.
+  Verdict (*recognizes)(ByteView start, bool is_whole);
+  StatusOr<Verdict> (*claims)(ByteView start, bool is_whole, KeySource& keys);
+
+  // Null if a header is opened only by reading the file. The first is as in formats/framing.h, and
+  // the second takes exactly the measured length.
+  StatusOr<size_t> (*measure_header)(ByteView start, const Limits& limits);
+  StatusOr<std::unique_ptr<OpenedHeader>> (*open_header)(ByteView header, KeySource& keys,
+                                                         const OpenOptions& options);
+
+  // For the file that was told by `start`, which is yet to be written to it. Null if the opened
+  // header reads the body.
+  std::unique_ptr<Decryptor> (*new_decryptor)(ByteView start, const ReadOptions& options);
+  StatusOr<std::unique_ptr<Encryptor>> (*new_encryptor)(const WriteOptions& options, Sink& out);
+};
+
 StatusOr<const Format*> FormatNamed(std::string_view name);
 
 // The format of the file that begins with `start`, or null if more of it is needed to tell, which

@@ -175,34 +175,6 @@ struct WriteOptions {
 // Whether a file is of some format. Never kNeedMore once the file is whole.
 enum class Verdict : uint8_t { kNo, kYes, kNeedMore };
 
-// A format in all its versions. Stateless.
-class Format {
- public:
-  virtual ~Format() = default;
-
-  virtual bool HasName(std::string_view name) const = 0;
-  virtual bool is_symmetric() const { return false; }
-
-  // A format is told either by its magic number, or by a key that the file points to. `is_whole`
-  // says that the file ends with `start`.
-  virtual bool has_magic() const = 0;
-  virtual Verdict Recognizes(ByteView start, bool is_whole) const;
-  virtual StatusOr<Verdict> Claims(ByteView start, bool is_whole, KeySource& keys) const;
-
-  // If so, the next two work on this file. If not, its header is opened by reading it.
-  virtual bool OpensFromHeaderAlone(ByteView start) const = 0;
-  // As in formats/framing.h.
-  virtual StatusOr<size_t> MeasureHeader(ByteView start, const Limits& limits) const;
-  // `header` has exactly the measured length.
-  virtual StatusOr<std::unique_ptr<OpenedHeader>> OpenHeader(ByteView header, KeySource& keys,
-                                                             const OpenOptions& options) const;
-
-  // By default: measures and opens the header, then reads the body.
-  virtual std::unique_ptr<Decryptor> NewDecryptor(const ReadOptions& options) const;
-  virtual StatusOr<std::unique_ptr<Encryptor>> NewEncryptor(const WriteOptions& options,
-                                                            Sink& out) const = 0;
-};
-
 }  // namespace histone::formats
 
 #endif  // HISTONE_FORMATS_FORMAT_H_

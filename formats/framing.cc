@@ -6,14 +6,12 @@
 
 namespace histone::formats {
 
-bool IsSeekableFormat(ByteView start) {
-  return crypt4gh::TheFormat().Recognizes(start, true) == Verdict::kYes;
-}
+bool IsSeekableFormat(ByteView start) { return crypt4gh::Recognizes(start, true) == Verdict::kYes; }
 
 StatusOr<size_t> MeasureHeader(ByteView start, const Limits& limits) {
   if (start.size() < crypt4gh::kPreambleSize) return crypt4gh::kPreambleSize;
   if (!IsSeekableFormat(start)) return NotThisFormat(start, "Crypt4GH");
-  return crypt4gh::TheFormat().MeasureHeader(start, limits);
+  return crypt4gh::MeasureAnyHeader(start, limits);
 }
 
 Status CutShortHeader(ByteView start) {

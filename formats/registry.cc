@@ -19,23 +19,20 @@ Status CheckSender(const HeaderFacts& facts, const OpenOptions& options) {
       facts.writers.empty() ? "it does not name one" : "`histone inspect` shows its writer's key");
 }
 
-// Holds the first bytes until they tell the format, and cuts out the ranges for formats that
-// cannot skip by themselves.
+// Holds the first bytes until they tell the format or, for Crypt4GH, are the whole header. Cuts out
+// the ranges for the other formats, which cannot skip by themselves.
 class AnyDecryptor final : public Decryptor {
  public:
   explicit AnyDecryptor(ReadOptions options) : options_(std::move(options)) {}
 
   Status Write(ByteView bytes) override {
-    // Looks again only when the start has doubled, and never holds much more than it must.
-    while (decryptor_ == nullptr && FillTo(start_, next_look_, bytes)) {
-      next_look_ *= 2;
-      RETURN_IF_ERROR(Look(false));
-    }
+    while (decryptor_ == nullptr && FillTo(start_, needed_, bytes)) RETURN_IF_ERROR(Look(false));
     return bytes.empty() || satisfied() ? OkStatus() : decryptor_->Write(bytes);
   }
 
   Status Finish() override {
     if (decryptor_ == nullptr) RETURN_IF_ERROR(Look(true));
+    if (decryptor_ == nullptr) return CutShortHeader(start_);
     return satisfied() ? OkStatus() : decryptor_->Finish();
   }
 
@@ -44,6 +41,7 @@ class AnyDecryptor final : public Decryptor {
     return decryptor_ != nullptr && decryptor_->satisfied();
   }
   std::optional<size_t> header_size() const override {
+    if (header_ != nullptr) return needed_;
     return decryptor_ != nullptr ? decryptor_->header_size() : std::nullopt;
   }
   std::optional<uint64_t> content_size() const override {
@@ -57,26 +55,44 @@ class AnyDecryptor final : public Decryptor {
 
  private:
   Status Look(bool is_whole) {
-    ASSIGN_OR_RETURN(const Format* format,
-                     Detect(start_, is_whole, options_.open.format, options_.keys));
-    if (format == nullptr) {
-      return is_whole ? CutShortHeader(start_) : OkStatus();
+    if (format_ == nullptr) {
+      ASSIGN_OR_RETURN(format_, Detect(start_, is_whole, options_.open.format, options_.keys));
+      // Looks again only when the start has doubled, and never holds much more than it must.
+      needed_ *= 2;
     }
+    if (format_ == nullptr) return OkStatus();
+    if (format_->new_decryptor == nullptr) return MeasureOrOpen();
     ReadOptions inner = options_;
-    const bool filters = options_.body.ranges && !IsSeekableFormat(start_);
-    if (filters) inner.body.ranges.reset();
-    inner.on_opened = [this, filters](const OpenedHeader& header) -> StatusOr<Sink*> {
-      RETURN_IF_ERROR(CheckSender(header.facts(), options_.open));
-      ASSIGN_OR_RETURN(Sink* const out, options_.on_opened(header));
-      return filters ? &filter_.emplace(*options_.body.ranges, *out) : out;
+    inner.body.ranges.reset();
+    inner.on_opened = [this](const OpenedHeader& header) -> StatusOr<Sink*> {
+      ASSIGN_OR_RETURN(Sink* const out, Announce(header));
+      return options_.body.ranges ? &filter_.emplace(*options_.body.ranges, *out) : out;
     };
-    decryptor_ = format->NewDecryptor(inner);
+    decryptor_ = format_->new_decryptor(start_, inner);
     return decryptor_->Write(std::exchange(start_, {}));
+  }
+
+  Status MeasureOrOpen() {
+    ASSIGN_OR_RETURN(needed_, format_->measure_header(start_, options_.open.limits));
+    if (needed_ > start_.size()) return OkStatus();
+    const ByteView start = start_;
+    ASSIGN_OR_RETURN(header_,
+                     format_->open_header(start.first(needed_), options_.keys, options_.open));
+    ASSIGN_OR_RETURN(Sink* const out, Announce(*header_));
+    ASSIGN_OR_RETURN(decryptor_, header_->ReadBody(options_.body, *out));
+    return decryptor_->Write(start.subspan(needed_));
+  }
+
+  StatusOr<Sink*> Announce(const OpenedHeader& header) const {
+    RETURN_IF_ERROR(CheckSender(header.facts(), options_.open));
+    return options_.on_opened(header);
   }
 
   const ReadOptions options_;
   Bytes start_;
-  size_t next_look_ = 16;
+  size_t needed_ = 16;
+  const Format* format_ = nullptr;
+  std::unique_ptr<OpenedHeader> header_;
   std::optional<RangeFilter> filter_;
   std::unique_ptr<Decryptor> decryptor_;
 };
@@ -85,11 +101,11 @@ class AnyDecryptor final : public Decryptor {
 StatusOr<std::unique_ptr<OpenedHeader>> OpenByReading(const Format& format, ByteView start,
                                                       KeySource& keys, const OpenOptions& options) {
   std::unique_ptr<OpenedHeader> opened;
-  const auto decryptor = format.NewDecryptor(
-      {.keys = keys, .open = options, .on_opened = [&](const OpenedHeader& header) {
-         opened = std::make_unique<PlainHeader>(header.facts());
-         return Error(Reason::kCancelled, "far enough");
-       }});
+  const auto decryptor = format.new_decryptor(
+      start, {.keys = keys, .open = options, .on_opened = [&](const OpenedHeader& header) {
+                opened = std::make_unique<PlainHeader>(header.facts());
+                return Error(Reason::kCancelled, "far enough");
+              }});
   Status status = decryptor->Write(start);
   if (status.ok()) status = decryptor->Finish();
   if (opened != nullptr) return opened;
@@ -98,9 +114,9 @@ StatusOr<std::unique_ptr<OpenedHeader>> OpenByReading(const Format& format, Byte
 
 StatusOr<std::unique_ptr<OpenedHeader>> OpenMeasured(const Format& format, ByteView start,
                                                      KeySource& keys, const OpenOptions& options) {
-  ASSIGN_OR_RETURN(const size_t size, format.MeasureHeader(start, options.limits));
+  ASSIGN_OR_RETURN(const size_t size, format.measure_header(start, options.limits));
   if (size > start.size()) return CutShortHeader(start);
-  return format.OpenHeader(start.first(size), keys, options);
+  return format.open_header(start.first(size), keys, options);
 }
 
 Status CheckFits(const Format& format, const WriteOptions& options) {
@@ -138,7 +154,7 @@ StatusOr<std::unique_ptr<OpenedHeader>> OpenHeader(ByteView start, KeySource& ke
                                                    const OpenOptions& options) {
   ASSIGN_OR_RETURN(const Format* format, Detect(start, true, options.format, keys));
   if (format == nullptr) return CutShortHeader(start);
-  ASSIGN_OR_RETURN(auto opened, format->OpensFromHeaderAlone(start)
+  ASSIGN_OR_RETURN(auto opened, format->open_header != nullptr
                                     ? OpenMeasured(*format, start, keys, options)
                                     : OpenByReading(*format, start, keys, options));
   RETURN_IF_ERROR(CheckSender(opened->facts(), options));
@@ -155,7 +171,7 @@ StatusOr<std::unique_ptr<Encryptor>> NewEncryptor(const WriteOptions& options, S
   if (named.format.empty()) named.format = kDefaultFormat;
   ASSIGN_OR_RETURN(const Format* format, FormatNamed(named.format));
   RETURN_IF_ERROR(CheckFits(*format, named));
-  return format->NewEncryptor(named, out);
+  return format->new_encryptor(named, out);
 }
 
 }  // namespace histone::formats

@@ -85,6 +85,17 @@ class FileDecryptor final : public Decryptor {
 
 }  // namespace
 
+StatusOr<Verdict> Claims(ByteView start, bool is_whole, KeySource& keys) {
+  if (!is_whole && start.size() < HeaderSize(ByteCursor(start).TakeLittleEndian<uint16_t>())) {
+    // Any two bytes are a count, so other files wait here too: not for a caller with no such key.
+    ASSIGN_OR_RETURN(const bool has_keys, keys.HasAny(KeyType::kEd25519));
+    return has_keys ? Verdict::kNeedMore : Verdict::kNo;
+  }
+  const Header header(start);
+  ASSIGN_OR_RETURN(const bool has_key, keys.PointsToAny(header.Query()));
+  return has_key ? Verdict::kYes : Verdict::kNo;
+}
+
 std::unique_ptr<Decryptor> NewDecryptor(const ReadOptions& options) {
   return std::make_unique<FileDecryptor>(options);
 }

@@ -10,6 +10,9 @@ namespace histone::formats::bdap {
 // Each try costs a pass over the whole body. The limit is for all keys together.
 inline constexpr size_t kMaxSlotsTried = 8;
 
+// As in formats/detect.h.
+StatusOr<Verdict> Claims(ByteView start, bool is_whole, KeySource& keys);
+
 // Uses no secret key, calls no on_opened and releases nothing before Finish().
 std::unique_ptr<Decryptor> NewDecryptor(const ReadOptions& options);
 

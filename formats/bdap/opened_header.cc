@@ -100,7 +100,8 @@ StatusOr<std::unique_ptr<OpenedHeader>> OpenWith(ByteView bytes, const Header& h
   return opened;
 }
 
-StatusOr<std::unique_ptr<OpenedHeader>> OpenWithoutBody(ByteView bytes, KeySource& keys) {
+StatusOr<std::unique_ptr<OpenedHeader>> OpenWithoutBody(ByteView bytes, KeySource& keys,
+                                                        const OpenOptions& /*options*/) {
   const Header header(bytes);
   return OpenWith(
       bytes, header, keys, [&](const SecretKey& key) -> StatusOr<std::optional<crypto::Secret>> {

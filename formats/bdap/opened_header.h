@@ -17,7 +17,8 @@ StatusOr<std::unique_ptr<OpenedHeader>> OpenWith(ByteView bytes, const Header& h
 
 // Without the body nothing shows whether the secret is right, so it refuses to choose among
 // several.
-StatusOr<std::unique_ptr<OpenedHeader>> OpenWithoutBody(ByteView bytes, KeySource& keys);
+StatusOr<std::unique_ptr<OpenedHeader>> OpenWithoutBody(ByteView bytes, KeySource& keys,
+                                                        const OpenOptions& options);
 
 }  // namespace histone::formats::bdap
 

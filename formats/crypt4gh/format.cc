@@ -29,66 +29,53 @@ class FileEncryptor final : public Encryptor {
   BodyEncryptor body_;
 };
 
-class Crypt4gh final : public Format {
- public:
-  bool HasName(std::string_view name) const override {
-    return name == FormatName(DataMethod::kPlain) || name == FormatName(DataMethod::kAead) ||
-           draft::HasName(name);
-  }
-
-  bool has_magic() const override { return true; }
-  Verdict Recognizes(ByteView start, bool /*is_whole*/) const override {
-    return kMagic.starts_with(AsText(start).substr(0, kMagic.size())) ? Verdict::kYes
-                                                                      : Verdict::kNo;
-  }
-
-  bool OpensFromHeaderAlone(ByteView /*start*/) const override { return true; }
-
-  StatusOr<size_t> MeasureHeader(ByteView start, const Limits& limits) const override {
-    if (draft::Recognizes(start)) return draft::HeaderSize(start);
-    // A draft must not be taken for a header of 104 packets before its 20th byte has come.
-    if (start.size() < draft::kBytesToRecognize) {
-      RETURN_IF_ERROR(WalkHeader(start, {}, nullptr).status());
-      return draft::kBytesToRecognize;
-    }
-    return WalkHeader(start, limits, nullptr);
-  }
-
-  StatusOr<std::unique_ptr<OpenedHeader>> OpenHeader(ByteView header, KeySource& keys,
-                                                     const OpenOptions& options) const override {
-    ASSIGN_OR_RETURN(std::unique_ptr<OpenedHeader> opened,
-                     draft::Recognizes(header) ? draft::OpenHeader(header, keys)
-                                               : StatusOr<std::unique_ptr<OpenedHeader>>(
-                                                     Header::Open(header, keys, options)));
-    // Asking for method 1 by name is asking for its guarantees. A name covers those that extend it.
-    if (!opened->facts().format.starts_with(options.format)) {
-      return Error(Reason::kNotThisFormat, "this is a {} file, not {}; use --format crypt4gh",
-                   opened->facts().format, options.format);
-    }
-    return opened;
-  }
-
-  StatusOr<std::unique_ptr<Encryptor>> NewEncryptor(const WriteOptions& options,
-                                                    Sink& out) const override {
-    if (draft::HasName(options.format)) return draft::NewEncryptor(options, out);
-    const DataMethod method =
-        options.format == FormatName(DataMethod::kAead) ? DataMethod::kAead : DataMethod::kPlain;
-    const Contents contents{.method = method, .keys = {DataKey::Generate(method)}};
-    ASSIGN_OR_RETURN(Bytes header, SealHeader(contents, options.reader_keys, options.limits));
-    return std::make_unique<FileEncryptor>(std::move(header), contents, out);
-  }
-};
-
 }  // namespace
+
+bool HasName(std::string_view name) {
+  return name == FormatName(DataMethod::kPlain) || name == FormatName(DataMethod::kAead) ||
+         draft::HasName(name);
+}
+
+Verdict Recognizes(ByteView start, bool /*is_whole*/) {
+  return kMagic.starts_with(AsText(start).substr(0, kMagic.size())) ? Verdict::kYes : Verdict::kNo;
+}
+
+StatusOr<size_t> MeasureAnyHeader(ByteView start, const Limits& limits) {
+  if (draft::Recognizes(start)) return draft::HeaderSize(start);
+  // A draft must not be taken for a header of 104 packets before its 20th byte has come.
+  if (start.size() < draft::kBytesToRecognize) {
+    RETURN_IF_ERROR(WalkHeader(start, {}, nullptr).status());
+    return draft::kBytesToRecognize;
+  }
+  return WalkHeader(start, limits, nullptr);
+}
+
+StatusOr<std::unique_ptr<OpenedHeader>> OpenAnyHeader(ByteView header, KeySource& keys,
+                                                      const OpenOptions& options) {
+  ASSIGN_OR_RETURN(std::unique_ptr<OpenedHeader> opened,
+                   draft::Recognizes(header) ? draft::OpenHeader(header, keys)
+                                             : StatusOr<std::unique_ptr<OpenedHeader>>(
+                                                   Header::Open(header, keys, options)));
+  // Asking for method 1 by name is asking for its guarantees. A name covers those that extend it.
+  if (!opened->facts().format.starts_with(options.format)) {
+    return Error(Reason::kNotThisFormat, "this is a {} file, not {}; use --format crypt4gh",
+                 opened->facts().format, options.format);
+  }
+  return opened;
+}
+
+StatusOr<std::unique_ptr<Encryptor>> NewFileEncryptor(const WriteOptions& options, Sink& out) {
+  if (draft::HasName(options.format)) return draft::NewEncryptor(options, out);
+  const DataMethod method =
+      options.format == FormatName(DataMethod::kAead) ? DataMethod::kAead : DataMethod::kPlain;
+  const Contents contents{.method = method, .keys = {DataKey::Generate(method)}};
+  ASSIGN_OR_RETURN(Bytes header, SealHeader(contents, options.reader_keys, options.limits));
+  return std::make_unique<FileEncryptor>(std::move(header), contents, out);
+}
 
 BodyEncryptor* BodyEncryptorOf(Encryptor& encryptor) {
   auto* const ours = dynamic_cast<FileEncryptor*>(&encryptor);
   return ours != nullptr ? &ours->body() : nullptr;
-}
-
-const Format& TheFormat() {
-  static const Crypt4gh format;
-  return format;
 }
 
 }  // namespace histone::formats::crypt4gh

@@ -5,7 +5,13 @@
 
 namespace histone::formats::crypt4gh {
 
-const Format& TheFormat();
+// Version 1 and the drafts together, as formats/detect.h describes.
+bool HasName(std::string_view name);
+Verdict Recognizes(ByteView start, bool is_whole);
+StatusOr<size_t> MeasureAnyHeader(ByteView start, const Limits& limits);
+StatusOr<std::unique_ptr<OpenedHeader>> OpenAnyHeader(ByteView header, KeySource& keys,
+                                                      const OpenOptions& options);
+StatusOr<std::unique_ptr<Encryptor>> NewFileEncryptor(const WriteOptions& options, Sink& out);
 
 class BodyEncryptor;
 

@@ -1,10 +1,8 @@
-#include "formats/saltpack/decryptor.h"
-
-#include <algorithm>
 #include <utility>
 
 #include "formats/framing.h"
 #include "formats/saltpack/armor.h"
+#include "formats/saltpack/format.h"
 #include "formats/saltpack/packet_parser.h"
 
 namespace histone::formats::saltpack {
@@ -150,49 +148,21 @@ class ArmoredDecryptor final : public Decryptor {
   ArmorDecoder armor_{binary_};
 };
 
-// Holds the first bytes until they show whether the message is binary.
-class MessageDecryptor final : public Decryptor {
- public:
-  explicit MessageDecryptor(ReadOptions options) : options_(std::move(options)) {}
-
-  Status Write(ByteView bytes) override {
-    for (; decryptor_ == nullptr && !bytes.empty(); bytes = bytes.subspan(1)) {
-      start_.push_back(bytes.front());
-      RETURN_IF_ERROR(Choose(false));
-    }
-    return bytes.empty() ? OkStatus() : decryptor_->Write(bytes);
-  }
-
-  Status Finish() override {
-    if (decryptor_ == nullptr) RETURN_IF_ERROR(Choose(true));
-    return decryptor_->Finish();
-  }
-
-  std::optional<size_t> header_size() const override {
-    return decryptor_ != nullptr ? decryptor_->header_size() : std::nullopt;
-  }
-
- private:
-  Status Choose(bool is_whole) {
-    const Verdict is_binary = RecognizesHeader(start_, is_whole);
-    if (is_binary == Verdict::kNeedMore) return OkStatus();
-    if (is_binary == Verdict::kYes) {
-      decryptor_ = std::make_unique<BinaryDecryptor>(options_, false);
-    } else {
-      decryptor_ = std::make_unique<ArmoredDecryptor>(options_);
-    }
-    return decryptor_->Write(start_);
-  }
-
-  const ReadOptions options_;
-  Bytes start_;
-  std::unique_ptr<Decryptor> decryptor_;
-};
-
 }  // namespace
 
-std::unique_ptr<Decryptor> NewMessageDecryptor(const ReadOptions& options) {
-  return std::make_unique<MessageDecryptor>(options);
+bool HasName(std::string_view name) {
+  return name == NameOf(Version::k1) || name == NameOf(Version::k2);
+}
+
+Verdict Recognizes(ByteView start, bool is_whole) {
+  const Verdict binary = RecognizesHeader(start, is_whole);
+  return binary != Verdict::kNo ? binary : RecognizesArmor(start, is_whole);
+}
+
+std::unique_ptr<Decryptor> NewMessageDecryptor(ByteView start, const ReadOptions& options) {
+  if (RecognizesHeader(start, true) == Verdict::kNo)
+    return std::make_unique<ArmoredDecryptor>(options);
+  return std::make_unique<BinaryDecryptor>(options, false);
 }
 
 }  // namespace histone::formats::saltpack

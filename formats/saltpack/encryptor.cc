@@ -1,9 +1,7 @@
-#include "formats/saltpack/encryptor.h"
-
-#include <algorithm>
 #include <utility>
 
 #include "formats/saltpack/armor.h"
+#include "formats/saltpack/format.h"
 #include "formats/saltpack/msgpack.h"
 #include "formats/saltpack/packet.h"
 
@@ -99,8 +97,8 @@ class MessageEncryptor final : public Encryptor {
 
 }  // namespace
 
-StatusOr<std::unique_ptr<Encryptor>> NewMessageEncryptor(Version version,
-                                                         const WriteOptions& options, Sink& out) {
+StatusOr<std::unique_ptr<Encryptor>> NewMessageEncryptor(const WriteOptions& options, Sink& out) {
+  const Version version = options.format == NameOf(Version::k1) ? Version::k1 : Version::k2;
   ASSIGN_OR_RETURN(SealedHeader header, SealHeader(version, options));
   return std::make_unique<MessageEncryptor>(std::move(header), options.armor, out);
 }

@@ -1,5 +1,3 @@
-#include "formats/tanker/decryptor.h"
-
 #include <algorithm>
 #include <optional>
 #include <utility>
@@ -8,6 +6,7 @@
 #include "formats/framing.h"
 #include "formats/one_tag.h"
 #include "formats/tanker/allowance.h"
+#include "formats/tanker/format.h"
 #include "formats/tanker/opening.h"
 #include "formats/tanker/padding.h"
 
@@ -211,7 +210,24 @@ class AnyVersionDecryptor final : public Decryptor {
 
 }  // namespace
 
-std::unique_ptr<Decryptor> NewAnyVersionDecryptor(const ReadOptions& options) {
+bool HasName(std::string_view name) { return name == "tanker" || Layout::Named(name) != nullptr; }
+
+StatusOr<Verdict> Claims(ByteView start, bool is_whole, KeySource& keys) {
+  const Layout* layout = start.empty() ? nullptr : Layout::Of(start[0]);
+  if (layout == nullptr) return Verdict::kNo;
+  if (layout->id == Id::kAtEnd) {
+    // The decryptor gives these up at their end, if the ID there points to no key.
+    ASSIGN_OR_RETURN(const bool has_keys, keys.HasAny(KeyType::kSymmetric));
+    return has_keys ? Verdict::kYes : Verdict::kNo;
+  }
+  const bool has_prefix = start.size() >= layout->prefix_size();
+  if (!has_prefix && !is_whole) return Verdict::kNeedMore;
+  ASSIGN_OR_RETURN(const bool pointed_to,
+                   keys.PointsToAny(QueryFor(has_prefix ? layout->IdIn(start) : ByteView())));
+  return pointed_to ? Verdict::kYes : Verdict::kNo;
+}
+
+std::unique_ptr<Decryptor> NewAnyVersionDecryptor(ByteView /*start*/, const ReadOptions& options) {
   return std::make_unique<AnyVersionDecryptor>(options);
 }
 

@@ -1,5 +1,3 @@
-#include "formats/tanker/encryptor.h"
-
 #include <algorithm>
 #include <limits>
 #include <optional>
@@ -8,6 +6,7 @@
 #include "crypto/random.h"
 #include "formats/one_tag.h"
 #include "formats/tanker/allowance.h"
+#include "formats/tanker/format.h"
 #include "formats/tanker/layout.h"
 #include "formats/tanker/padding.h"
 

@@ -252,12 +252,11 @@ TEST_F(Saltpack, ReadsArmorHoweverItWasSaved) {
 }
 
 TEST(SaltpackDetection, WaitsOnlyForTextAndNotForever) {
-  const Format& format = TheFormat();
-  EXPECT_EQ(format.Recognizes(AsBytes("Dear archive, here"), false), Verdict::kNeedMore);
-  EXPECT_EQ(format.Recognizes(AsBytes("Dear archive, here"), true), Verdict::kNo);
-  EXPECT_EQ(format.Recognizes(Bytes(66 * kKiB, 'x'), false), Verdict::kNo);
-  EXPECT_EQ(format.Recognizes(AsBytes("\x04 and then letters"), false), Verdict::kNo);
-  EXPECT_EQ(format.Recognizes(FromHex("0a00e1f2a3b4c5d6").value(), false), Verdict::kNo);
+  EXPECT_EQ(Recognizes(AsBytes("Dear archive, here"), false), Verdict::kNeedMore);
+  EXPECT_EQ(Recognizes(AsBytes("Dear archive, here"), true), Verdict::kNo);
+  EXPECT_EQ(Recognizes(Bytes(66 * kKiB, 'x'), false), Verdict::kNo);
+  EXPECT_EQ(Recognizes(AsBytes("\x04 and then letters"), false), Verdict::kNo);
+  EXPECT_EQ(Recognizes(FromHex("0a00e1f2a3b4c5d6").value(), false), Verdict::kNo);
 }
 
 TEST(SaltpackBase62, AcceptsExactlyWhatItWrites) {

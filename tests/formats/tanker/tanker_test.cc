@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "formats/tanker/encryptor.h"
+#include "formats/tanker/format.h"
 #include "formats/tanker/layout.h"
 #include "formats/tanker/padding.h"
 #include "tests/crypto/hex.h"

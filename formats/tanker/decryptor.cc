@@ -7,7 +7,7 @@
 #include "formats/one_tag.h"
 #include "formats/tanker/allowance.h"
 #include "formats/tanker/format.h"
-#include "formats/tanker/opening.h"
+#include "formats/tanker/layout.h"
 #include "formats/tanker/padding.h"
 
 namespace histone::formats::tanker {
@@ -15,62 +15,154 @@ namespace {
 
 using crypto::kTagSize;
 
-// Takes what follows the header of a version with a single tag.
-class OnePieceDecryptor final : public Stream {
+// A key agreement takes about as long as authenticating 64 KiB. The cap leaves room for the few
+// keys that a file points to, however large it is.
+uint64_t CostOfTrial(uint64_t size, const Limits& limits) {
+  return std::max<uint64_t>(1,
+                            std::min<uint64_t>(size / (64 * kKiB), limits.max_key_agreements / 4));
+}
+
+// Asks for the keys registered under `id`: none, a resource ID, or a session ID and a seed.
+KeyQuery QueryFor(ByteView id) {
+  KeyQuery query{.type = KeyType::kSymmetric};
+  for (; !id.empty(); id = id.subspan(kIdSize)) {
+    query.resource_ids.push_back(ToBytes(id.first(kIdSize)));
+  }
+  return query;
+}
+
+// Refuses if there is no symmetric key at all, so that no body is spooled in vain.
+Status CheckHasKeys(KeySource& keys) {
+  ASSIGN_OR_RETURN(const bool has_keys, keys.HasAny(KeyType::kSymmetric));
+  if (has_keys) return OkStatus();
+  // A search with nothing to try, for the source's own account of what is missing.
+  return keys.Find(QueryFor({}),
+                   [](const SecretKey& /*key*/) { return std::optional<KeyMatch>(); });
+}
+
+// What every version does first: find the file's key, and tell the caller.
+class VersionDecryptor : public Stream {
  public:
-  explicit OnePieceDecryptor(Opening& opening)
-      : opening_(opening),
-        layout_(opening.layout()),
-        message_(opening.options().workspace, opening.options().open.limits) {}
+  // `start` holds at least the prefix. The arguments must outlive the decryptor.
+  VersionDecryptor(const ReadOptions& options, const Layout& layout, ByteView start)
+      : options_(options),
+        layout_(layout),
+        start_(start),
+        prefix_(start.first(layout.prefix_size())) {}
+
+ protected:
+  // Whether a key for the cipher authenticates the file's first tag.
+  using Trial = absl::FunctionRef<StatusOr<bool>(const crypto::Secret&)>;
+
+  // Sets `key_`. Each trial reads `trial_size` bytes.
+  Status FindKey(ByteView id, uint64_t trial_size, Trial trial) {
+    KeyQuery query = QueryFor(id);
+    query.agreements_per_key = CostOfTrial(trial_size, options_.open.limits);
+    query.only_pointed_to = options_.open.format.empty();
+
+    // In a session, a key registered under the seed is the subkey itself, as a named key may be.
+    const bool in_session = layout_.id == Id::kSession;
+    bool tries_as_is = true;
+    if (in_session) {
+      ASSIGN_OR_RETURN(tries_as_is, options_.keys.PointsToAny(QueryFor(id.last(kIdSize))));
+    }
+    using Match = std::optional<KeyMatch>;
+    const auto keep_if_right = [&](crypto::Secret key) -> StatusOr<Match> {
+      ASSIGN_OR_RETURN(const bool right, trial(key));
+      if (!right) return std::nullopt;
+      key_ = std::move(key);
+      return KeyMatch{.content = key_};
+    };
+    bool tried_any = false;
+    Status found = options_.keys.Find(query, [&](const SecretKey& stored) -> StatusOr<Match> {
+      tried_any = true;
+      if (in_session) {
+        ASSIGN_OR_RETURN(Match right, keep_if_right(Subkey(stored.secret(), id.last(kIdSize))));
+        if (right || !tries_as_is) return right;
+      }
+      return keep_if_right(stored.secret());
+    });
+    if (!tried_any || !HasReason(found, Reason::kNoKeyMatches)) return found;
+
+    // Only the tag can confirm a key, so the two causes look the same.
+    ASSIGN_OR_RETURN(const bool pointed_to, options_.keys.PointsToAny(query));
+    return pointed_to ? InContext(found, "the key is wrong, or the file is damaged or incomplete")
+                      : found;
+  }
+
+  // After FindKey(), once. Returns where the content goes.
+  StatusOr<Sink*> Announce(ByteView iv_in_body) {
+    return options_.on_opened(header_.emplace(
+        HeaderFacts{.format = layout_.name(),
+                    .header = ToBytes(prefix_.first(layout_.header_size())),
+                    .data_keys = {key_},
+                    // Raising v4's unauthenticated chunk size hides a cut after its first chunk.
+                    .proves_completeness = layout_.version != 4,
+                    .nonce = layout_.NonceOf(prefix_, iv_in_body)}));
+  }
+
+  const ReadOptions& options_;
+  const Layout& layout_;
+  const ByteView start_;
+  const ByteView prefix_;
+  crypto::Secret key_;
+  std::optional<PlainHeader> header_;
+};
+
+// Takes what follows the header of a version with a single tag.
+class OnePieceDecryptor final : public VersionDecryptor {
+ public:
+  using VersionDecryptor::VersionDecryptor;
 
   Status Write(ByteView bytes) override { return message_.Write(bytes); }
 
   Status Finish() override {
     const size_t iv_size = layout_.iv == Iv::kAtEnd ? kIvSize : 0;
     if (message_.size() < (layout_.padded ? 1 : 0) + kTagSize + iv_size) {
-      RETURN_IF_ERROR(opening_.CheckIsTanker(layout_.IdIn(opening_.prefix())));
+      RETURN_IF_ERROR(CheckIsTanker(layout_.IdIn(prefix_)));
       return Error(Reason::kCutShort, "the file is cut short: even an empty {} file is longer",
                    layout_.name());
     }
     ASSIGN_OR_RETURN(const Bytes id, KeyId());
-    RETURN_IF_ERROR(opening_.CheckIsTanker(id));
+    RETURN_IF_ERROR(CheckIsTanker(id));
     ASSIGN_OR_RETURN(const Bytes iv, message_.Tail(iv_size));
     message_.DropTail(iv_size);
 
     std::optional<MarkerFinder> marker;
-    RETURN_IF_ERROR(opening_.FindKey(id, message_.size(), [&](const crypto::Secret& key) {
-      return message_.Check(layout_.OnePieceParameters(key, opening_.prefix(), iv),
+    RETURN_IF_ERROR(FindKey(id, message_.size(), [&](const crypto::Secret& key) {
+      return message_.Check(layout_.OnePieceParameters(key, prefix_, iv),
                             layout_.padded ? &marker.emplace() : nullptr);
     }));
     uint64_t content_size = message_.size() - kTagSize - iv_size;
     if (marker) {
       ASSIGN_OR_RETURN(content_size, marker->ContentSize());
     }
-    ASSIGN_OR_RETURN(Sink* const out, opening_.Announce(iv));
+    ASSIGN_OR_RETURN(Sink* const out, Announce(iv));
     if (content_size == 0) return OkStatus();
     RangeFilter content({{0, content_size}}, *out);
     return message_.Release(content);
   }
 
  private:
-  StatusOr<Bytes> KeyId() const {
-    if (layout_.id == Id::kAtEnd) return message_.Tail(kIdSize);
-    return ToBytes(layout_.IdIn(opening_.prefix()));
+  // Refuses a file whose format was not stated, unless it points to a key or the caller named one.
+  Status CheckIsTanker(ByteView id) const {
+    if (!options_.open.format.empty()) return OkStatus();
+    ASSIGN_OR_RETURN(const bool pointed_to, options_.keys.PointsToAny(QueryFor(id)));
+    return pointed_to ? OkStatus() : UnknownFormat(start_);
   }
 
-  Opening& opening_;
-  const Layout& layout_;
-  OneTagMessage message_;
+  StatusOr<Bytes> KeyId() const {
+    if (layout_.id == Id::kAtEnd) return message_.Tail(kIdSize);
+    return ToBytes(layout_.IdIn(prefix_));
+  }
+
+  OneTagMessage message_{options_.workspace, options_.open.limits};
 };
 
 // Takes the chunks of v4, v8 or v11. The last one is the first that is not full.
-class ChunkDecryptor final : public Stream {
+class ChunkDecryptor final : public VersionDecryptor {
  public:
-  ChunkDecryptor(Opening& opening, uint32_t chunk_size)
-      : opening_(opening),
-        layout_(opening.layout()),
-        allowance_(opening.options().workspace, chunk_size),
-        chunks_(chunk_size) {}
+  using VersionDecryptor::VersionDecryptor;
 
   Status Write(ByteView bytes) override {
     RETURN_IF_ERROR(allowance_.Admit(bytes.size()));
@@ -90,11 +182,10 @@ class ChunkDecryptor final : public Stream {
     const MutableByteView plain = buffer_.ExposeForWriting().first(plain_size);
 
     if (index_ == 0) {
-      RETURN_IF_ERROR(
-          opening_.FindKey(layout_.IdIn(opening_.prefix()), chunk.size(),
-                           [&](const crypto::Secret& key) { return Open(key, chunk, plain); }));
-      ASSIGN_OR_RETURN(out_, opening_.Announce(chunk.first(layout_.chunk_head_size())));
-    } else if (!Open(opening_.key(), chunk, plain)) {
+      RETURN_IF_ERROR(FindKey(layout_.IdIn(prefix_), chunk.size(),
+                              [&](const crypto::Secret& key) { return Open(key, chunk, plain); }));
+      ASSIGN_OR_RETURN(out_, Announce(chunk.first(layout_.chunk_head_size())));
+    } else if (!Open(key_, chunk, plain)) {
       return Error(Reason::kDamaged,
                    "chunk {} fails authentication: the file is damaged, cut short or out of order",
                    index_);
@@ -105,10 +196,9 @@ class ChunkDecryptor final : public Stream {
   }
 
   bool Open(const crypto::Secret& key, ByteView chunk, MutableByteView plain) const {
-    const ByteView prefix = opening_.prefix();
     const ByteView head = chunk.first(layout_.chunk_head_size());
-    if (!head.empty() && !std::ranges::equal(head.first(prefix.size()), prefix)) return false;
-    crypto::AeadStream cipher(layout_.ChunkParameters(key, prefix, head, index_),
+    if (!head.empty() && !std::ranges::equal(head.first(prefix_.size()), prefix_)) return false;
+    crypto::AeadStream cipher(layout_.ChunkParameters(key, prefix_, head, index_),
                               crypto::AeadStream::Direction::kOpen);
     cipher.Update(chunk.subspan(head.size(), plain.size()), plain);
     return cipher.CheckTag(chunk.last(kTagSize));
@@ -143,10 +233,8 @@ class ChunkDecryptor final : public Stream {
                  index_, fault);
   }
 
-  Opening& opening_;
-  const Layout& layout_;
-  Allowance allowance_;
-  Blocks chunks_;
+  Allowance allowance_{options_.workspace, layout_.ChunkSizeIn(prefix_)};
+  Blocks chunks_{layout_.ChunkSizeIn(prefix_)};
   crypto::Secret buffer_;
   Sink* out_ = nullptr;
   uint64_t index_ = 0;
@@ -190,21 +278,19 @@ class AnyVersionDecryptor final : public Decryptor {
     }
     if (start_.size() < layout->prefix_size()) return CutShortHeader(start_);
 
-    Opening& opening = opening_.emplace(options_, *layout, start_);
     if (layout->streamed) {
       const uint32_t chunk_size = layout->ChunkSizeIn(start_);
       RETURN_IF_ERROR(layout->CheckChunkSize(chunk_size, options_.open.limits, Reason::kMalformed));
-      body_ = std::make_unique<ChunkDecryptor>(opening, chunk_size);
+      body_ = std::make_unique<ChunkDecryptor>(options_, *layout, start_);
     } else {
-      RETURN_IF_ERROR(opening.CheckHasKeys());
-      body_ = std::make_unique<OnePieceDecryptor>(opening);
+      RETURN_IF_ERROR(CheckHasKeys(options_.keys));
+      body_ = std::make_unique<OnePieceDecryptor>(options_, *layout, start_);
     }
     return body_->Write(ByteView(start_).subspan(layout->header_size()));
   }
 
   const ReadOptions options_;
   Bytes start_;
-  std::optional<Opening> opening_;
   std::unique_ptr<Stream> body_;
 };
 

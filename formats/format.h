@@ -109,9 +109,10 @@ struct PlannedRead {
 // cannot do fails with kUnsupported.
 class OpenedHeader {
  public:
+  explicit OpenedHeader(HeaderFacts facts) : facts_(std::move(facts)) {}
   virtual ~OpenedHeader() = default;
 
-  virtual const HeaderFacts& facts() const = 0;
+  const HeaderFacts& facts() const { return facts_; }
   virtual StatusOr<std::unique_ptr<Decryptor>> ReadBody(const BodyOptions& options,
                                                         Sink& out) const;
   virtual StatusOr<PlannedRead> PlanRead(const BodyOptions& options, uint64_t body_size,
@@ -120,16 +121,9 @@ class OpenedHeader {
   virtual StatusOr<Rewrapped> Rewrap(const RewrapOptions& options) const;
   // Whether both give the same content from one body.
   virtual bool OpensTheSameAs(const OpenedHeader& other) const;
-};
 
-// For formats that can do nothing with a header but describe it.
-class PlainHeader final : public OpenedHeader {
- public:
-  explicit PlainHeader(HeaderFacts facts) : facts_(std::move(facts)) {}
-  const HeaderFacts& facts() const override { return facts_; }
-
- private:
-  const HeaderFacts facts_;
+ protected:
+  HeaderFacts facts_;
 };
 
 struct ReadOptions {

@@ -103,7 +103,7 @@ StatusOr<std::unique_ptr<OpenedHeader>> OpenByReading(const Format& format, Byte
   std::unique_ptr<OpenedHeader> opened;
   const auto decryptor = format.new_decryptor(
       start, {.keys = keys, .open = options, .on_opened = [&](const OpenedHeader& header) {
-                opened = std::make_unique<PlainHeader>(header.facts());
+                opened = std::make_unique<OpenedHeader>(header.facts());
                 return Error(Reason::kCancelled, "far enough");
               }});
   Status status = decryptor->Write(start);

@@ -30,9 +30,8 @@ std::string Describe(const std::set<Fingerprint>& readers) {
 // reader's key to be made again. A new header therefore serves only the keys that are at hand.
 class Opened final : public OpenedHeader {
  public:
-  Opened(HeaderFacts facts, const Recipient& opener) : facts_(std::move(facts)), opener_(opener) {}
-
-  const HeaderFacts& facts() const override { return facts_; }
+  Opened(HeaderFacts facts, const Recipient& opener)
+      : OpenedHeader(std::move(facts)), opener_(opener) {}
 
   StatusOr<Rewrapped> Rewrap(const RewrapOptions& options) const override {
     const ReaderKeys& reader_keys = options.reader_keys;
@@ -72,7 +71,6 @@ class Opened final : public OpenedHeader {
     return missing;
   }
 
-  const HeaderFacts facts_;
   const Recipient opener_;
 };
 

@@ -55,7 +55,7 @@ uint32_t Uint32At(ByteView start, size_t offset) {
 
 class Header final : public OpenedHeader {
  public:
-  explicit Header(ByteView header) { facts_.header = ToBytes(header); }
+  explicit Header(ByteView header) : OpenedHeader({.header = ToBytes(header)}) {}
 
   StatusOr<std::optional<KeyMatch>> TryKey(const SecretKey& key) {
     const ByteView header = facts_.header;
@@ -73,8 +73,6 @@ class Header final : public OpenedHeader {
     }
     return std::nullopt;
   }
-
-  const HeaderFacts& facts() const override { return facts_; }
 
   StatusOr<std::unique_ptr<Decryptor>> ReadBody(const BodyOptions& options,
                                                 Sink& out) const override {
@@ -137,7 +135,6 @@ class Header final : public OpenedHeader {
     return OkStatus();
   }
 
-  HeaderFacts facts_;
   Contents contents_;
   Trailer trailer_;
   Recipient reader_;

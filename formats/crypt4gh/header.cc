@@ -114,9 +114,8 @@ std::string_view FormatName(DataMethod method) {
 
 StatusOr<std::unique_ptr<Header>> Header::Open(ByteView header, KeySource& keys,
                                                const OpenOptions& options) {
-  std::unique_ptr<Header> opened(new Header);
+  std::unique_ptr<Header> opened(new Header(header));
   HeaderFacts& facts = opened->facts_;
-  facts.header = ToBytes(header);
   RETURN_IF_ERROR(WalkHeader(facts.header, options.limits, &opened->packets_).status());
 
   bool other_sender = false;

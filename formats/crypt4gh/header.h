@@ -28,7 +28,6 @@ class Header final : public OpenedHeader {
   // How many packets the key opens, whoever wrote them.
   size_t CountOwnPackets() const { return std::ranges::count(ours_, true); }
 
-  const HeaderFacts& facts() const override { return facts_; }
   StatusOr<std::unique_ptr<Decryptor>> ReadBody(const BodyOptions& options,
                                                 Sink& out) const override;
   StatusOr<PlannedRead> PlanRead(const BodyOptions& options, uint64_t body_size,
@@ -37,7 +36,7 @@ class Header final : public OpenedHeader {
   bool OpensTheSameAs(const OpenedHeader& other) const override;
 
  private:
-  Header() = default;
+  explicit Header(ByteView header) : OpenedHeader({.header = ToBytes(header)}) {}
 
   StatusOr<std::optional<KeyMatch>> TryKey(const SecretKey& key, const OpenOptions& options,
                                            bool& other_sender);
@@ -45,7 +44,6 @@ class Header final : public OpenedHeader {
   StatusOr<Bytes> Seal(const RewrapOptions& options, const std::vector<Recipient>& recipients,
                        const std::vector<Packet>& kept) const;
 
-  HeaderFacts facts_;
   Contents contents_;
   crypto::PublicKey reader_{};
   // Views into facts_.header.

@@ -126,7 +126,7 @@ class BinaryDecryptor final : public Decryptor {
   size_t header_size_ = 1;  // A lower bound, until `parser_` is set.
   UnsealedHeader header_;
   std::optional<PacketParser> parser_;
-  std::optional<PlainHeader> opened_;
+  std::optional<OpenedHeader> opened_;
   Sink* out_ = nullptr;
 
   std::array<Packet, 2> packets_;

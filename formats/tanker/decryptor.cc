@@ -106,7 +106,7 @@ class VersionDecryptor : public Stream {
   const ByteView start_;
   const ByteView prefix_;
   crypto::Secret key_;
-  std::optional<PlainHeader> header_;
+  std::optional<OpenedHeader> header_;
 };
 
 // Takes what follows the header of a version with a single tag.

@@ -31,7 +31,12 @@ class BodyEncryptor final : public Stream {
   void SkipTo(uint64_t index) { index_ = index; }
 
  private:
-  Status Seal(ByteView plain) { return SealSegment(method_, key_, index_++, plain, out_); }
+  Status Seal(ByteView plain) {
+    return out_.WriteInPlace(plain.size() + crypto::kBoxOverhead, [&](MutableByteView sealed) {
+      SealApart(index_++, plain, sealed);
+      return OkStatus();
+    });
+  }
 
   const DataMethod method_;
   const DataKey key_;

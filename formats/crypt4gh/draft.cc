@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "base/text.h"
+#include "crypto/chacha20_poly1305.h"
 #include "crypto/nacl.h"
-#include "formats/crypt4gh/body_encryptor.h"
 #include "formats/crypt4gh/draft_body.h"
 #include "formats/crypt4gh/packets.h"
 
@@ -140,47 +140,6 @@ class Header final : public OpenedHeader {
   Recipient reader_;
 };
 
-class FileEncryptor final : public Encryptor {
- public:
-  FileEncryptor(const Layout& layout, uint32_t checksum, const Recipient& reader, Sink& out)
-      : layout_(layout), body_(DataMethod::kPlain, DataKey::Generate(DataMethod::kPlain), out) {
-    if (const auto hash = kTrailers[checksum].hash) hasher_.emplace(*hash);
-    const auto code = LittleEndian(checksum);
-    const auto zero = LittleEndian(uint32_t{0});
-    const Secret payload =
-        Secret::Join({layout.length == kLengthWithChecksum ? ByteView(code) : ByteView(), zero,
-                      data_key().Expose()});
-    const auto writer = crypto::X25519Key::Generate();
-    const Secret key = HeaderKey(layout, writer, reader.x25519, writer.public_key()).value();
-    Append(header_, AsBytes(kMagic));
-    Append(header_, LittleEndian(kVersion));
-    Append(header_, LittleEndian(layout.length));
-    Append(header_, zero);
-    Append(header_, writer.public_key());
-    Append(header_, crypto::SealSecret(key, {}, payload));
-  }
-
-  Status Write(ByteView bytes) override {
-    if (hasher_) hasher_->Update(bytes);
-    return body_.Write(bytes);
-  }
-
-  Status Finish() override {
-    if (hasher_) RETURN_IF_ERROR(body_.Write(hasher_->Finish()));
-    return body_.Finish();
-  }
-
-  const Bytes& header() const override { return header_; }
-  const Secret& data_key() const override { return body_.key().key; }
-  std::string format() const override { return std::string(layout_.name); }
-
- private:
-  const Layout layout_;
-  BodyEncryptor body_;
-  std::optional<crypto::Hasher> hasher_;
-  Bytes header_;
-};
-
 }  // namespace
 
 bool HasName(std::string_view name) {
@@ -203,7 +162,7 @@ StatusOr<std::unique_ptr<OpenedHeader>> OpenHeader(ByteView header, KeySource& k
   return opened;
 }
 
-StatusOr<std::unique_ptr<Encryptor>> NewEncryptor(const WriteOptions& options, Sink& out) {
+StatusOr<NewFile> StartFile(const WriteOptions& options, const Secret& data_key) {
   if (options.reader_keys.recipients.size() != 1) {
     return Error(Reason::kInvalidArgument,
                  "a Crypt4GH draft file has exactly one reader; use --format crypt4gh for several");
@@ -216,8 +175,21 @@ StatusOr<std::unique_ptr<Encryptor>> NewEncryptor(const WriteOptions& options, S
     return Error(Reason::kInvalidArgument, "there is no checksum {}; use sha256, md5 or none",
                  Quoted(checksum));
   }
-  return std::make_unique<FileEncryptor>(layout, static_cast<uint32_t>(trailer - kTrailers.begin()),
-                                         options.reader_keys.recipients.front(), out);
+  const auto code = LittleEndian(static_cast<uint32_t>(trailer - kTrailers.begin()));
+  const auto zero = LittleEndian(uint32_t{0});
+  const Secret payload =
+      Secret::Join({layout.length == kLengthWithChecksum ? ByteView(code) : ByteView(), zero,
+                    data_key.Expose()});
+  const PublicKey& reader = options.reader_keys.recipients.front().x25519;
+  const auto writer = crypto::X25519Key::Generate();
+  const Secret key = HeaderKey(layout, writer, reader, writer.public_key()).value();
+  Bytes header = ToBytes(AsBytes(kMagic));
+  Append(header, LittleEndian(kVersion));
+  Append(header, LittleEndian(layout.length));
+  Append(header, zero);
+  Append(header, writer.public_key());
+  Append(header, crypto::SealSecret(key, {}, payload));
+  return NewFile{std::move(header), trailer->hash};
 }
 
 }  // namespace histone::formats::crypt4gh::draft

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string_view>
 
+#include "crypto/hash.h"
 #include "formats/format.h"
 
 // Draft 0.4 of January 2019, and the three layouts that followed it before version 1. Each has one
@@ -23,7 +24,13 @@ bool Recognizes(ByteView start);
 size_t HeaderSize(ByteView start);
 StatusOr<std::unique_ptr<OpenedHeader>> OpenHeader(ByteView header, KeySource& keys);
 
-StatusOr<std::unique_ptr<Encryptor>> NewEncryptor(const WriteOptions& options, Sink& out);
+struct NewFile {
+  Bytes header;
+  // The digest that must follow the content, if any.
+  std::optional<crypto::HashKind> checksum;
+};
+
+StatusOr<NewFile> StartFile(const WriteOptions& options, const crypto::Secret& data_key);
 
 }  // namespace histone::formats::crypt4gh::draft
 

@@ -11,22 +11,34 @@ namespace {
 
 class FileEncryptor final : public Encryptor {
  public:
-  FileEncryptor(Bytes header, const Contents& contents, Sink& out)
-      : header_(std::move(header)),
-        method_(contents.method),
-        body_(contents.method, contents.keys.front(), out) {}
+  FileEncryptor(std::string format, Bytes header, const Contents& contents,
+                std::optional<crypto::HashKind> checksum, Sink& out)
+      : format_(std::move(format)),
+        header_(std::move(header)),
+        body_(contents.method, contents.keys.front(), out),
+        hasher_(checksum) {}
 
-  Status Write(ByteView bytes) override { return body_.Write(bytes); }
-  Status Finish() override { return body_.Finish(); }
+  Status Write(ByteView bytes) override {
+    if (hasher_) hasher_->Update(bytes);
+    return body_.Write(bytes);
+  }
+
+  Status Finish() override {
+    if (hasher_) RETURN_IF_ERROR(body_.Write(hasher_->Finish()));
+    return body_.Finish();
+  }
+
   const Bytes& header() const override { return header_; }
-  std::string format() const override { return std::string(FormatName(method_)); }
+  std::string format() const override { return format_; }
   const crypto::Secret& data_key() const override { return body_.key().key; }
-  BodyEncryptor& body() { return body_; }
+  BodyEncryptor* body_alone() { return hasher_ ? nullptr : &body_; }
 
  private:
+  const std::string format_;
   const Bytes header_;
-  const DataMethod method_;
   BodyEncryptor body_;
+  // For a draft's checksum.
+  std::optional<crypto::Hasher> hasher_;
 };
 
 }  // namespace
@@ -65,17 +77,22 @@ StatusOr<std::unique_ptr<OpenedHeader>> OpenAnyHeader(ByteView header, KeySource
 }
 
 StatusOr<std::unique_ptr<Encryptor>> NewFileEncryptor(const WriteOptions& options, Sink& out) {
-  if (draft::HasName(options.format)) return draft::NewEncryptor(options, out);
   const DataMethod method =
       options.format == FormatName(DataMethod::kAead) ? DataMethod::kAead : DataMethod::kPlain;
   const Contents contents{.method = method, .keys = {DataKey::Generate(method)}};
+  if (draft::HasName(options.format)) {
+    ASSIGN_OR_RETURN(draft::NewFile file, draft::StartFile(options, contents.keys.front().key));
+    return std::make_unique<FileEncryptor>(options.format, std::move(file.header), contents,
+                                           file.checksum, out);
+  }
   ASSIGN_OR_RETURN(Bytes header, SealHeader(contents, options.reader_keys, options.limits));
-  return std::make_unique<FileEncryptor>(std::move(header), contents, out);
+  return std::make_unique<FileEncryptor>(options.format, std::move(header), contents, std::nullopt,
+                                         out);
 }
 
 BodyEncryptor* BodyEncryptorOf(Encryptor& encryptor) {
   auto* const ours = dynamic_cast<FileEncryptor*>(&encryptor);
-  return ours != nullptr ? &ours->body() : nullptr;
+  return ours != nullptr ? ours->body_alone() : nullptr;
 }
 
 }  // namespace histone::formats::crypt4gh

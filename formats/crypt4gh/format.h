@@ -15,7 +15,7 @@ StatusOr<std::unique_ptr<Encryptor>> NewFileEncryptor(const WriteOptions& option
 
 class BodyEncryptor;
 
-// Null unless `encryptor` writes Crypt4GH version 1.
+// Null unless `encryptor` writes Crypt4GH, with no draft's checksum.
 BodyEncryptor* BodyEncryptorOf(Encryptor& encryptor);
 
 }  // namespace histone::formats::crypt4gh

@@ -95,14 +95,6 @@ void SealSegment(DataMethod method, const DataKey& key, uint64_t index, ByteView
   crypto::SealBox(key.key, AssociatedData(method, key, index).view(), plain, sealed);
 }
 
-Status SealSegment(DataMethod method, const DataKey& key, uint64_t index, ByteView plain,
-                   Sink& out) {
-  return out.WriteInPlace(plain.size() + crypto::kBoxOverhead, [&](MutableByteView sealed) {
-    SealSegment(method, key, index, plain, sealed);
-    return OkStatus();
-  });
-}
-
 SegmentSplitter::SegmentSplitter(const BodyLayout& layout, Ranges indexes)
     : indexes_(std::move(indexes)) {
   for (const Range& run : indexes_) Extend(body_ranges_, layout.BodyBytes(run));

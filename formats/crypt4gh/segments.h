@@ -62,8 +62,6 @@ class SegmentOpener {
 
 void SealSegment(DataMethod method, const DataKey& key, uint64_t index, ByteView plain,
                  MutableByteView sealed);
-Status SealSegment(DataMethod method, const DataKey& key, uint64_t index, ByteView plain,
-                   Sink& out);
 
 // Cuts a body, or chosen segments of it joined, back into numbered segments.
 class SegmentSplitter {

@@ -41,12 +41,10 @@ StatusOr<std::vector<DataKey>> KeysOpening(const Contents& source, const Ranges&
 }
 
 // A method 1 body ends on a short segment. Under the source's key, ours would end the source too.
-Status AddTrailer(SplicePlan& plan) {
+void AddTrailer(SplicePlan& plan) {
   const DataKey& key = plan.contents.keys.emplace_back(DataKey::Generate(DataMethod::kAead));
-  BytesSink trailer;
-  RETURN_IF_ERROR(SealSegment(DataMethod::kAead, key, TotalSize(plan.segments), {}, trailer));
-  plan.trailer = trailer.bytes();
-  return OkStatus();
+  plan.trailer.resize(crypto::kBoxOverhead);
+  SealSegment(DataMethod::kAead, key, TotalSize(plan.segments), {}, plan.trailer);
 }
 
 }  // namespace
@@ -85,9 +83,7 @@ StatusOr<SplicePlan> PlanSplice(const Contents& source, uint64_t body_size, cons
   if (plan.content_size < layout.plain_size()) {
     plan.contents.edit_list = EditListKeeping(Shifted(runs, plan.segments));
   }
-  if (aead && plain_size == TotalSize(plan.segments) * kSegmentSize) {
-    RETURN_IF_ERROR(AddTrailer(plan));
-  }
+  if (aead && plain_size == TotalSize(plan.segments) * kSegmentSize) AddTrailer(plan);
   return plan;
 }
 

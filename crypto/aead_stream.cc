@@ -4,7 +4,6 @@
 
 #include "crypto/openssl.h"
 #include "crypto/require.h"
-#include "crypto/start_sodium.h"
 #include "crypto/x25519.h"
 
 namespace histone::crypto {
@@ -19,7 +18,6 @@ OpenSslCipher Start(const AeadParameters& parameters, bool seal) {
 
   // XChaCha is ChaCha under a subkey from the nonce's first 16 bytes, with the last 8 as nonce.
   Require(nonce.size() == 24 && key.size() == kKeySize, "XChaCha20 sizes");
-  StartSodium();
   Secret subkey(kKeySize);
   crypto_core_hchacha20(subkey.ExposeForWriting().data(), nonce.data(), key.data(), nullptr);
   std::array<uint8_t, kNonceSize> short_nonce{};

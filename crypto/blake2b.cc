@@ -6,14 +6,12 @@
 #include "crypto/cipher_library.h"
 #include "crypto/hash.h"
 #include "crypto/require.h"
-#include "crypto/start_sodium.h"
 
 // BLAKE2b is libsodium's, which is faster, unless Botan is selected.
 namespace histone::crypto {
 namespace {
 
 void Blake2bBySodium(std::initializer_list<ByteView> parts, MutableByteView digest) {
-  StartSodium();
   crypto_generichash_blake2b_state state;
   Require(crypto_generichash_blake2b_init(&state, nullptr, 0, digest.size()) == 0, "BLAKE2b");
   for (const ByteView part : parts) {

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "crypto/require.h"
-#include "crypto/start_sodium.h"
 
 // Neither Botan nor OpenSSL converts or validates Ed25519 points, so libsodium does.
 namespace histone::crypto {
@@ -17,7 +16,6 @@ struct KeyPair {
 };
 
 KeyPair Expand(const Secret& seed) {
-  StartSodium();
   KeyPair pair;
   Require(seed.size() == kKeySize &&
               crypto_sign_ed25519_seed_keypair(pair.public_key.data(),
@@ -40,7 +38,6 @@ X25519Key Ed25519SeedToX25519(const Secret& seed, CipherLibrary library) {
 }
 
 std::optional<PublicKey> Ed25519PublicKeyToX25519(const PublicKey& key) {
-  StartSodium();
   PublicKey converted{};
   if (crypto_sign_ed25519_pk_to_curve25519(converted.data(), key.data()) != 0) return std::nullopt;
   return converted;

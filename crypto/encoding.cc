@@ -2,8 +2,6 @@
 
 #include <sodium.h>
 
-#include "crypto/start_sodium.h"
-
 namespace histone::crypto {
 namespace {
 
@@ -14,7 +12,6 @@ Secret WithoutTerminator(const Secret& text) {
 }  // namespace
 
 std::optional<Secret> DecodeBase64(std::string_view text) {
-  StartSodium();
   if (text.empty()) return Secret();
   // libsodium would take a zero byte for one of the characters to ignore, and some releases take
   // bytes above ASCII for digits.
@@ -34,7 +31,6 @@ std::optional<Secret> DecodeBase64(std::string_view text) {
 }
 
 Secret EncodeBase64(ByteView bytes) {
-  StartSodium();
   Secret text(sodium_base64_encoded_len(bytes.size(), sodium_base64_VARIANT_ORIGINAL));
   sodium_bin2base64(reinterpret_cast<char*>(text.ExposeForWriting().data()), text.size(),
                     bytes.data(), bytes.size(), sodium_base64_VARIANT_ORIGINAL);
@@ -42,7 +38,6 @@ Secret EncodeBase64(ByteView bytes) {
 }
 
 std::optional<Secret> DecodeHex(std::string_view text) {
-  StartSodium();
   if (text.size() % 2 != 0) return std::nullopt;
   Secret bytes(text.size() / 2);
   if (!text.empty() && sodium_hex2bin(bytes.ExposeForWriting().data(), bytes.size(), text.data(),
@@ -53,7 +48,6 @@ std::optional<Secret> DecodeHex(std::string_view text) {
 }
 
 Secret EncodeHex(ByteView bytes) {
-  StartSodium();
   Secret text(2 * bytes.size() + 1);
   sodium_bin2hex(reinterpret_cast<char*>(text.ExposeForWriting().data()), text.size(), bytes.data(),
                  bytes.size());

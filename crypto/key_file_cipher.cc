@@ -7,7 +7,6 @@
 
 #include "crypto/openssl.h"
 #include "crypto/require.h"
-#include "crypto/start_sodium.h"
 
 namespace histone::crypto {
 namespace {
@@ -27,7 +26,6 @@ constexpr std::array<KeyFileCipher, 10> kCiphers = {{
 
 // A key file is packet number 0 with no length field, so the second half of the key goes unused.
 bool RunOpenSshChaCha(ByteView key, ByteView ciphertext, ByteView tag, MutableByteView plain) {
-  StartSodium();
   constexpr std::array<uint8_t, 8> kNonce{};
   Secret tag_key(size_t{32});
   crypto_stream_chacha20(tag_key.ExposeForWriting().data(), tag_key.size(), kNonce.data(),

@@ -3,14 +3,12 @@
 #include <sodium.h>
 
 #include "crypto/require.h"
-#include "crypto/start_sodium.h"
 
 // libsodium's secretbox is three times as fast as Botan's, and OpenSSL has none.
 namespace histone::crypto::nacl {
 namespace {
 
 const uint8_t* KeyForSodium(const Secret& key) {
-  StartSodium();
   Require(key.size() == kKeySize, "NaCl key");
   return key.Expose().data();
 }
@@ -47,7 +45,6 @@ Mac Auth(const Secret& key, ByteView message) {
 }
 
 Secret Hash(ByteView message) {
-  StartSodium();
   Secret digest(size_t{crypto_hash_sha512_BYTES});
   crypto_hash_sha512(digest.ExposeForWriting().data(), message.data(), message.size());
   return digest;

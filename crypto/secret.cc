@@ -4,11 +4,13 @@
 #include <botan/mac.h>
 #include <botan/mem_ops.h>
 #include <botan/secmem.h>
+#include <sodium.h>
 
 #include <algorithm>
 
 #include "crypto/cipher_library.h"
 #include "crypto/random.h"
+#include "crypto/require.h"
 
 namespace histone::crypto {
 
@@ -18,8 +20,11 @@ namespace {
 size_t Allocated(size_t size) { return std::max<size_t>(size, 16); }
 
 // The pool is made on first use and unmapped at exit. Made before a program's globals, it outlives
-// the secrets in them.
-[[gnu::constructor(101)]] void MakePoolFirst() { Botan::initialize_allocator(); }
+// the secrets in them. libsodium must be started before any use, and every user links this file.
+[[gnu::constructor(101)]] void StartLibraries() {
+  Botan::initialize_allocator();
+  Require(sodium_init() >= 0, "libsodium");
+}
 
 }  // namespace
 

@@ -8,7 +8,6 @@
 #include <utility>
 
 #include "crypto/require.h"
-#include "crypto/start_sodium.h"
 
 // X25519 is libsodium's, which is faster, unless Botan is selected. Botan::Sodium is Botan's own
 // code under libsodium's names. Unlike Botan's key classes it is the same in versions 2 and 3, and
@@ -16,7 +15,6 @@
 namespace histone::crypto {
 
 X25519Key::X25519Key(Secret secret, CipherLibrary library) : secret_(std::move(secret)) {
-  StartSodium();
   const auto derive = library == CipherLibrary::kBotan
                           ? Botan::Sodium::crypto_scalarmult_curve25519_base
                           : crypto_scalarmult_curve25519_base;

@@ -17,7 +17,6 @@ namespace histone::crypto {
 namespace {
 
 struct Parameters {
-  CipherLibrary library;
   const Secret& key;
   ByteView nonce;
   ByteView associated;
@@ -35,11 +34,6 @@ OpenSslCipher RunOpenSsl(const Parameters& parameters, bool seal, ByteView in, u
   cipher.Associate(parameters.associated);
   cipher.Update(in, out);
   return cipher;
-}
-
-bool OpenWithOpenSsl(const Parameters& parameters, ByteView sealed, MutableByteView plain) {
-  return RunOpenSsl(parameters, false, sealed.first(plain.size()), plain.data())
-      .CheckTag(sealed.last(kTagSize));
 }
 
 struct ClearMode {
@@ -84,78 +78,64 @@ bool RunBotan(const Parameters& parameters, bool seal, ByteView in, MutableByteV
   return true;
 }
 
-void SealWith(const Parameters& parameters, ByteView plain, MutableByteView sealed) {
+}  // namespace
+
+void Seal(const Secret& key, ByteView nonce, ByteView associated, ByteView plain,
+          MutableByteView sealed, CipherLibrary library) {
+  const Parameters parameters{key, nonce, associated};
   Check(parameters, plain.size(), sealed.size());
-  if (parameters.library == CipherLibrary::kOpenSsl) {
+  if (library == CipherLibrary::kOpenSsl) {
     RunOpenSsl(parameters, true, plain, sealed.data()).MakeTag(sealed.last(kTagSize));
   } else {
     Require(RunBotan(parameters, true, plain, sealed), "Botan seal");
   }
 }
 
-bool OpenWith(const Parameters& parameters, ByteView sealed, MutableByteView plain) {
+bool Open(const Secret& key, ByteView nonce, ByteView associated, ByteView sealed,
+          MutableByteView plain, CipherLibrary library) {
+  const Parameters parameters{key, nonce, associated};
   Check(parameters, plain.size(), sealed.size());
-  const bool authentic = parameters.library == CipherLibrary::kOpenSsl
-                             ? OpenWithOpenSsl(parameters, sealed, plain)
-                             : RunBotan(parameters, false, sealed, plain);
+  const bool authentic =
+      library == CipherLibrary::kOpenSsl
+          ? RunOpenSsl(parameters, false, sealed.first(plain.size()), plain.data())
+                .CheckTag(sealed.last(kTagSize))
+          : RunBotan(parameters, false, sealed, plain);
   if (!authentic) Wipe(plain);
   return authentic;
 }
 
-Bytes SealSecretWith(CipherLibrary library, const Secret& key, ByteView associated,
-                     const Secret& secret) {
+void SealBox(const Secret& key, ByteView associated, ByteView plain, MutableByteView box,
+             CipherLibrary library) {
+  FillRandom(box.first(kNonceSize));
+  Seal(key, box.first(kNonceSize), associated, plain, box.subspan(kNonceSize), library);
+}
+
+bool OpenBox(const Secret& key, ByteView associated, ByteView box, MutableByteView plain,
+             CipherLibrary library) {
+  return Open(key, box.first(kNonceSize), associated, box.subspan(kNonceSize), plain, library);
+}
+
+Bytes SealSecret(const Secret& key, ByteView associated, const Secret& secret,
+                 CipherLibrary library) {
   Bytes box(secret.size() + kBoxOverhead);
-  const auto nonce = RandomArray<kNonceSize>();
-  SealWith({library, key, nonce, associated}, secret.Expose(), Put(box, nonce));
+  SealBox(key, associated, secret.Expose(), box, library);
   return box;
 }
 
-std::optional<Secret> OpenSecretWith(CipherLibrary library, const Secret& key, ByteView associated,
-                                     ByteView box) {
+std::optional<Secret> OpenSecret(const Secret& key, ByteView associated, ByteView box,
+                                 CipherLibrary library) {
   if (box.size() < kBoxOverhead) return std::nullopt;
   Secret secret(box.size() - kBoxOverhead);
-  const Parameters parameters{library, key, box.first(kNonceSize), associated};
-  if (!OpenWith(parameters, box.subspan(kNonceSize), secret.ExposeForWriting())) {
-    return std::nullopt;
-  }
+  if (!OpenBox(key, associated, box, secret.ExposeForWriting(), library)) return std::nullopt;
   return secret;
 }
 
-}  // namespace
-
-void Seal(const Secret& key, ByteView nonce, ByteView associated, ByteView plain,
-          MutableByteView sealed) {
-  SealWith({CipherLibraryInUse(), key, nonce, associated}, plain, sealed);
-}
-
-bool Open(const Secret& key, ByteView nonce, ByteView associated, ByteView sealed,
-          MutableByteView plain) {
-  return OpenWith({CipherLibraryInUse(), key, nonce, associated}, sealed, plain);
-}
-
-void SealBox(const Secret& key, ByteView associated, ByteView plain, MutableByteView box) {
-  FillRandom(box.first(kNonceSize));
-  Seal(key, box.first(kNonceSize), associated, plain, box.subspan(kNonceSize));
-}
-
-bool OpenBox(const Secret& key, ByteView associated, ByteView box, MutableByteView plain) {
-  return Open(key, box.first(kNonceSize), associated, box.subspan(kNonceSize), plain);
-}
-
-Bytes SealSecret(const Secret& key, ByteView associated, const Secret& secret) {
-  return SealSecretWith(CipherLibraryInUse(), key, associated, secret);
-}
-
-std::optional<Secret> OpenSecret(const Secret& key, ByteView associated, ByteView box) {
-  return OpenSecretWith(CipherLibraryInUse(), key, associated, box);
-}
-
 Bytes SealForStore(const Secret& key, ByteView associated, const Secret& secret) {
-  return SealSecretWith(CipherLibrary::kBotan, key, associated, secret);
+  return SealSecret(key, associated, secret, CipherLibrary::kBotan);
 }
 
 std::optional<Secret> OpenFromStore(const Secret& key, ByteView associated, ByteView box) {
-  return OpenSecretWith(CipherLibrary::kBotan, key, associated, box);
+  return OpenSecret(key, associated, box, CipherLibrary::kBotan);
 }
 
 }  // namespace histone::crypto

@@ -9,7 +9,9 @@
 #include "base/bytes.h"
 #include "crypto/secret.h"
 
-// Checksums are in hash.cc, BLAKE2b in blake2b.cc and HMAC in hmac.cc.
+struct evp_md_ctx_st;
+
+// Checksums and SHAKE are in hash.cc, BLAKE2b in blake2b.cc and HMAC in hmac.cc.
 namespace histone::crypto {
 
 // MD5 is here because archives record it as a checksum; nothing relies on it for security.
@@ -19,20 +21,19 @@ enum class HashKind : uint8_t { kMd5, kSha256, kSha512 };
 class Hasher {
  public:
   explicit Hasher(HashKind kind);
-  Hasher(Hasher&& other) noexcept;
-  Hasher& operator=(Hasher&& other) noexcept;
-  ~Hasher();
 
   void Update(ByteView bytes);
   // Returns the digest and starts afresh.
   Bytes Finish();
 
  private:
-  struct State;
-  std::unique_ptr<State> state_;
+  std::unique_ptr<evp_md_ctx_st, void (*)(evp_md_ctx_st*)> context_;
 };
 
 Bytes Sha256(ByteView bytes);
+
+// The first `size` bytes of SHAKE256 (FIPS 202) over the joined parts.
+Secret Shake256(size_t size, std::initializer_list<ByteView> parts);
 
 // Unkeyed BLAKE2b over the joined parts. `size`, in bytes, is a parameter of the hash: a short
 // digest is not the start of a longer one.

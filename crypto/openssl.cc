@@ -22,12 +22,6 @@ CipherKind FetchCipher(const char* name) {
   return kind;
 }
 
-const EVP_MD* FetchDigestForGood(const char* name) {
-  const EVP_MD* digest = EVP_MD_fetch(OwnLibrary(), name, nullptr);
-  Require(digest != nullptr, name);
-  return digest;
-}
-
 OpenSslCipher::OpenSslCipher(const EVP_CIPHER* kind, ByteView key, ByteView iv, bool seal)
     : context_(EVP_CIPHER_CTX_new(), EVP_CIPHER_CTX_free) {
   Require(context_ != nullptr && std::cmp_equal(key.size(), EVP_CIPHER_get_key_length(kind)) &&

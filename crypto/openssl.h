@@ -18,7 +18,6 @@ using CipherKind = std::unique_ptr<EVP_CIPHER, decltype(&EVP_CIPHER_free)>;
 
 // Slow, so keep the result. Never null.
 CipherKind FetchCipher(const char* name);
-const EVP_MD* FetchDigestForGood(const char* name);
 
 // One message. Its end wipes the key schedule, so no thread keeps a key. Not thread-safe.
 class OpenSslCipher {

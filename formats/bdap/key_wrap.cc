@@ -4,7 +4,7 @@
 #include <map>
 
 #include "crypto/aes_ctr.h"
-#include "crypto/shake.h"
+#include "crypto/hash.h"
 
 namespace histone::formats::bdap {
 namespace {

@@ -2,7 +2,7 @@
 #include <iterator>
 
 #include "crypto/aes_ctr.h"
-#include "crypto/shake.h"
+#include "crypto/hash.h"
 #include "formats/bdap/key_wrap.h"
 #include "formats/one_tag.h"
 #include "histone/bdap.hpp"

@@ -67,4 +67,12 @@ std::optional<Secret> DecryptKeyFile(const KeyFileCipher& cipher, ByteView key, 
   return plain;
 }
 
+// Counter mode is its own inverse, so the routine that unlocks key files serves both ways.
+Secret Aes256Ctr(ByteView key, ByteView counter, ByteView blocks) {
+  Secret result =
+      DecryptKeyFile(*FindKeyFileCipher("aes256-ctr"), key, counter, blocks, {}).value_or(Secret());
+  Require(!result.empty(), "AES-256-CTR");
+  return result;
+}
+
 }  // namespace histone::crypto

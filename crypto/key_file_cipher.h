@@ -7,7 +7,7 @@
 #include "base/bytes.h"
 #include "crypto/secret.h"
 
-// The ciphers with which OpenSSH and PKCS#8 lock key files. Histone only ever decrypts with them.
+// The ciphers with which OpenSSH and PKCS#8 lock key files, and BDAP wraps its keys.
 namespace histone::crypto {
 
 struct KeyFileCipher {
@@ -27,6 +27,12 @@ const KeyFileCipher* FindKeyFileCipher(std::string_view ssh_name);
 // `ciphertext` is not whole blocks; a cipher without a tag cannot tell a wrong key.
 std::optional<Secret> DecryptKeyFile(const KeyFileCipher& cipher, ByteView key, ByteView iv,
                                      ByteView ciphertext, ByteView tag);
+
+inline constexpr size_t kAesBlockSize = 16;
+
+// Encrypts or decrypts one or more whole blocks with AES-256-CTR, which authenticates nothing. All
+// 16 bytes of `counter` count, big-endian. Never encrypt twice with one key and counter.
+Secret Aes256Ctr(ByteView key, ByteView counter, ByteView blocks);
 
 }  // namespace histone::crypto
 

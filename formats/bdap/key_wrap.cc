@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <map>
 
-#include "crypto/aes_ctr.h"
 #include "crypto/hash.h"
+#include "crypto/key_file_cipher.h"
 
 namespace histone::formats::bdap {
 namespace {

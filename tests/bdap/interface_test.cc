@@ -1,8 +1,8 @@
 #include <fstream>
 #include <iterator>
 
-#include "crypto/aes_ctr.h"
 #include "crypto/hash.h"
+#include "crypto/key_file_cipher.h"
 #include "formats/bdap/key_wrap.h"
 #include "formats/one_tag.h"
 #include "histone/bdap.hpp"

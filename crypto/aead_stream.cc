@@ -27,32 +27,24 @@ OpenSslCipher Start(const AeadParameters& parameters, bool seal) {
 
 }  // namespace
 
-struct AeadStream::State {
-  OpenSslCipher cipher;
-};
-
 AeadStream::AeadStream(const AeadParameters& parameters, Direction direction)
-    : state_(new State{Start(parameters, direction == Direction::kSeal)}) {
-  state_->cipher.Associate(parameters.associated);
+    : cipher_(new OpenSslCipher(Start(parameters, direction == Direction::kSeal))) {
+  cipher_->Associate(parameters.associated);
 }
 
-AeadStream::AeadStream(AeadStream&& other) noexcept = default;
-AeadStream& AeadStream::operator=(AeadStream&& other) noexcept = default;
 AeadStream::~AeadStream() = default;
 
 void AeadStream::Update(ByteView in, MutableByteView out) {
   Require(in.size() == out.size(), "AEAD sizes");
-  state_->cipher.Update(in, out.data());
+  cipher_->Update(in, out.data());
 }
 
 std::array<uint8_t, kTagSize> AeadStream::MakeTag() {
   std::array<uint8_t, kTagSize> tag{};
-  state_->cipher.MakeTag(tag);
+  cipher_->MakeTag(tag);
   return tag;
 }
 
-bool AeadStream::CheckTag(ByteView tag) {
-  return tag.size() == kTagSize && state_->cipher.CheckTag(tag);
-}
+bool AeadStream::CheckTag(ByteView tag) { return tag.size() == kTagSize && cipher_->CheckTag(tag); }
 
 }  // namespace histone::crypto

@@ -8,6 +8,8 @@
 
 namespace histone::crypto {
 
+class OpenSslCipher;
+
 enum class Aead : uint8_t { kAes256Gcm, kXChaCha20Poly1305 };
 
 // Everything but the message. The nonce has 12 bytes for GCM and 24 for XChaCha.
@@ -25,8 +27,6 @@ class AeadStream {
   enum class Direction : uint8_t { kSeal, kOpen };
 
   AeadStream(const AeadParameters& parameters, Direction direction);
-  AeadStream(AeadStream&& other) noexcept;
-  AeadStream& operator=(AeadStream&& other) noexcept;
   ~AeadStream();
 
   // `out` is as long as `in`, and is either the same memory or apart from it.
@@ -37,8 +37,7 @@ class AeadStream {
   [[nodiscard]] bool CheckTag(ByteView tag);
 
  private:
-  struct State;
-  std::unique_ptr<State> state_;
+  const std::unique_ptr<OpenSslCipher> cipher_;
 };
 
 }  // namespace histone::crypto

@@ -28,56 +28,39 @@ Key Import(const Context& importer, PublicKey public_key, Secret secret = {}) {
   return {key, EVP_PKEY_free};
 }
 
-class OpenSslSeries {
- public:
-  OpenSslSeries(const PublicKey& public_key, const Secret& secret) {
-    const Context importer(EVP_PKEY_CTX_new_from_name(OwnLibrary(), "X25519", nullptr),
-                           EVP_PKEY_CTX_free);
-    const Key own = Import(importer, public_key, secret);
-    peer_ = Import(importer, public_key);
-    deriver_.reset(EVP_PKEY_CTX_new_from_pkey(OwnLibrary(), own.get(), nullptr));
-    Require(deriver_ != nullptr && EVP_PKEY_derive_init(deriver_.get()) == 1, "OpenSSL X25519");
-  }
-
-  std::optional<Secret> Agree(const PublicKey& peer) {
-    if (HasLowOrder(peer)) return std::nullopt;
-    Secret shared(kKeySize);
-    size_t size = shared.size();
-    Require(
-        EVP_PKEY_set1_encoded_public_key(peer_.get(), peer.data(), peer.size()) == 1 &&
-            EVP_PKEY_derive_set_peer_ex(deriver_.get(), peer_.get(), /*validate_peer=*/0) == 1 &&
-            EVP_PKEY_derive(deriver_.get(), shared.ExposeForWriting().data(), &size) == 1,
-        "OpenSSL X25519");
-    return shared;
-  }
-
- private:
-  // Given each peer's bytes in turn, since making a key object costs a tenth of an agreement.
-  Key peer_{nullptr, EVP_PKEY_free};
-  Context deriver_{nullptr, EVP_PKEY_CTX_free};
-};
-
 }  // namespace
 
-// Exactly one is set. Botan has nothing to set up, so its series is single agreements.
-struct X25519Series::State {
-  std::optional<OpenSslSeries> openssl;
-  std::optional<X25519Key> key;
+struct X25519Series::OpenSsl {
+  // Given each peer's bytes in turn, since making a key object costs a tenth of an agreement.
+  Key peer;
+  Context deriver;
 };
 
-X25519Series::X25519Series(const X25519Key& key)
-    : state_(std::make_unique<State>()), public_key_(key.public_key()) {
-  if (CipherLibraryInUse() == CipherLibrary::kOpenSsl) {
-    state_->openssl.emplace(key.public_key(), key.secret_);
-  } else {
-    state_->key = key;
-  }
+X25519Series::X25519Series(const X25519Key& key) : key_(key) {
+  if (CipherLibraryInUse() != CipherLibrary::kOpenSsl) return;
+  const Context importer(EVP_PKEY_CTX_new_from_name(OwnLibrary(), "X25519", nullptr),
+                         EVP_PKEY_CTX_free);
+  const Key own = Import(importer, key.public_key(), key.secret_);
+  Context deriver(EVP_PKEY_CTX_new_from_pkey(OwnLibrary(), own.get(), nullptr), EVP_PKEY_CTX_free);
+  Require(deriver != nullptr && EVP_PKEY_derive_init(deriver.get()) == 1, "OpenSSL X25519");
+  openssl_ =
+      std::make_unique<OpenSsl>(OpenSsl{Import(importer, key.public_key()), std::move(deriver)});
 }
 
 X25519Series::~X25519Series() = default;
 
 std::optional<Secret> X25519Series::Agree(const PublicKey& peer) {
-  return state_->openssl ? state_->openssl->Agree(peer) : state_->key->Agree(peer);
+  if (openssl_ == nullptr) return key_.Agree(peer);
+  if (HasLowOrder(peer)) return std::nullopt;
+  const auto& [peer_key, deriver] = *openssl_;
+  Secret shared(kKeySize);
+  size_t size = shared.size();
+  Require(
+      EVP_PKEY_set1_encoded_public_key(peer_key.get(), peer.data(), peer.size()) == 1 &&
+          EVP_PKEY_derive_set_peer_ex(deriver.get(), peer_key.get(), /*validate_peer=*/0) == 1 &&
+          EVP_PKEY_derive(deriver.get(), shared.ExposeForWriting().data(), &size) == 1,
+      "OpenSSL X25519");
+  return shared;
 }
 
 }  // namespace histone::crypto

@@ -19,12 +19,14 @@ class X25519Series {
   // As X25519Key::Agree().
   std::optional<Secret> Agree(const PublicKey& peer);
 
-  const PublicKey& public_key() const { return public_key_; }
+  const PublicKey& public_key() const { return key_.public_key(); }
 
  private:
-  struct State;
-  const std::unique_ptr<State> state_;
-  const PublicKey public_key_;
+  struct OpenSsl;
+
+  const X25519Key key_;
+  // Null with Botan, which has nothing to set up.
+  std::unique_ptr<OpenSsl> openssl_;
 };
 
 }  // namespace histone::crypto

@@ -86,54 +86,33 @@ class DerCursor {
   bool& ok_;
 };
 
+const char* NameOfAlgorithm(int nid) {
+  if (nid == NID_rsaEncryption || nid == NID_rsassaPss) return "RSA";
+  if (nid == NID_X9_62_id_ecPublicKey) return "ECDSA";
+  return nid == NID_undef ? "unknown" : OBJ_nid2sn(nid);
+}
+
 DerKey KeyOfAlgorithm(int nid) {
-  switch (nid) {
-    case NID_X25519:
-      return {KeyAlgorithm::kX25519, "X25519"};
-    case NID_ED25519:
-      return {KeyAlgorithm::kEd25519, "Ed25519"};
-    case NID_rsaEncryption:
-    case NID_rsassaPss:
-      return {KeyAlgorithm::kOther, "RSA"};
-    case NID_X9_62_id_ecPublicKey:
-      return {KeyAlgorithm::kOther, "ECDSA"};
-    case NID_undef:
-      return {KeyAlgorithm::kOther, "unknown"};
-    default:
-      return {KeyAlgorithm::kOther, OBJ_nid2sn(nid)};
-  }
+  if (nid == NID_X25519) return {KeyAlgorithm::kX25519};
+  if (nid == NID_ED25519) return {KeyAlgorithm::kEd25519};
+  return {KeyAlgorithm::kOther, NameOfAlgorithm(nid)};
 }
 
 std::optional<Pbkdf2::Hash> HashOfHmac(int nid) {
-  switch (nid) {
-    case NID_hmacWithSHA1:
-      return Pbkdf2::Hash::kSha1;
-    case NID_hmacWithSHA224:
-      return Pbkdf2::Hash::kSha224;
-    case NID_hmacWithSHA256:
-      return Pbkdf2::Hash::kSha256;
-    case NID_hmacWithSHA384:
-      return Pbkdf2::Hash::kSha384;
-    case NID_hmacWithSHA512:
-      return Pbkdf2::Hash::kSha512;
-    default:
-      return std::nullopt;
-  }
+  if (nid == NID_hmacWithSHA1) return Pbkdf2::Hash::kSha1;
+  if (nid == NID_hmacWithSHA224) return Pbkdf2::Hash::kSha224;
+  if (nid == NID_hmacWithSHA256) return Pbkdf2::Hash::kSha256;
+  if (nid == NID_hmacWithSHA384) return Pbkdf2::Hash::kSha384;
+  if (nid == NID_hmacWithSHA512) return Pbkdf2::Hash::kSha512;
+  return std::nullopt;
 }
 
 const KeyFileCipher* CipherOf(int nid) {
-  switch (nid) {
-    case NID_aes_128_cbc:
-      return FindKeyFileCipher("aes128-cbc");
-    case NID_aes_192_cbc:
-      return FindKeyFileCipher("aes192-cbc");
-    case NID_aes_256_cbc:
-      return FindKeyFileCipher("aes256-cbc");
-    case NID_des_ede3_cbc:
-      return FindKeyFileCipher("3des-cbc");
-    default:
-      return nullptr;
-  }
+  if (nid == NID_aes_128_cbc) return FindKeyFileCipher("aes128-cbc");
+  if (nid == NID_aes_192_cbc) return FindKeyFileCipher("aes192-cbc");
+  if (nid == NID_aes_256_cbc) return FindKeyFileCipher("aes256-cbc");
+  if (nid == NID_des_ede3_cbc) return FindKeyFileCipher("3des-cbc");
+  return nullptr;
 }
 
 // `parameters` stands after the salt.

@@ -16,7 +16,7 @@ enum class KeyAlgorithm : uint8_t { kX25519, kEd25519, kOther };
 
 struct DerKey {
   KeyAlgorithm algorithm = KeyAlgorithm::kOther;
-  // For messages: "RSA", "ECDSA", ...
+  // Of another algorithm, for messages: "RSA", "ECDSA", ...
   std::string algorithm_name;
   // Sizes are as found, and the secret of another algorithm is not read.
   ByteView secret;

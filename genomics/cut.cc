@@ -1,7 +1,7 @@
 #include "genomics/cut.h"
 
-#include "genomics/cut_bgzf.h"
-#include "genomics/cut_cram.h"
+#include "genomics/index_file.h"
+#include "genomics/job.h"
 #include "genomics/selection.h"
 
 namespace histone::genomics {

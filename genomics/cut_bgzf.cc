@@ -1,5 +1,3 @@
-#include "genomics/cut_bgzf.h"
-
 #include "genomics/sieve.h"
 
 namespace histone::genomics {

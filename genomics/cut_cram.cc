@@ -1,9 +1,8 @@
-#include "genomics/cut_cram.h"
-
 #include <charconv>
 
 #include "base/text.h"
 #include "genomics/cram.h"
+#include "genomics/index_file.h"
 #include "genomics/records.h"
 
 namespace histone::genomics {

@@ -46,6 +46,13 @@ class Job final : public formats::Sink, public formats::Workspace {
   bool failed_outside_ = false;
 };
 
+class IndexFile;
+
+// Cuts a BAM, VCF or BCF to the record. The index is open, and not a CRAI.
+StatusOr<CutResult> CutBgzf(Job& job, IndexFile& index_file, const Selection& selection);
+// Cuts a CRAM to the container. `index` is an open CRAI.
+StatusOr<CutResult> CutCram(Job& job, IndexFile& index, const Selection& selection);
+
 }  // namespace histone::genomics
 
 #endif  // HISTONE_GENOMICS_JOB_H_

@@ -49,8 +49,7 @@ struct CutOptions {
   // Otherwise a CRAM is refused, since its cut holds more than was selected.
   bool whole_containers = false;
   Limits limits;
-  // Null for no limit on memory.
-  formats::Workspace* workspace = nullptr;
+  formats::Workspace* workspace = &formats::Workspace::Unlimited();
 };
 
 struct CutResult {

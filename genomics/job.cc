@@ -90,7 +90,6 @@ Status Job::Write(ByteView bytes) {
 }
 
 Status Job::Reserve(uint64_t size) {
-  if (options_.workspace == nullptr) return OkStatus();
   Status status = options_.workspace->Reserve(size);
   failed_outside_ |= !status.ok();
   return status;

@@ -19,55 +19,39 @@ uint64_t PaddedSize(uint64_t read) {
   return (read + std::min<uint64_t>(read / 2, 4 * kMiB) + kStep - 1) / kStep * kStep;
 }
 
-// Counts what a cut reads.
-class CountedContent final : public Content {
+// Counts what a cut reads. With a padder, has that answer each byte that is read after the header,
+// up to `paced_size`.
+class WatchedContent final : public Content, private formats::Sink {
  public:
-  explicit CountedContent(Content& content) : content_(content) {}
+  explicit WatchedContent(Content& content, Padder* padder = nullptr, uint64_t paced_size = 0)
+      : content_(content), padder_(padder), paced_size_(paced_size) {}
 
   uint64_t size() const override { return content_.size(); }
   void EndHeader() override { in_records_ = true; }
   Status Read(const Ranges& ranges, formats::Sink& out) override {
     in_segments_ += TotalSize(formats::crypt4gh::SegmentsHolding(ranges)) * kStep;
-    if (in_records_) of_records_ += TotalSize(ranges);
-    return content_.Read(ranges, out);
+    cut_ = &out;
+    return content_.Read(ranges, in_records_ ? *this : out);
   }
 
   uint64_t in_segments() const { return in_segments_; }
   uint64_t of_records() const { return of_records_; }
 
  private:
-  Content& content_;
-  bool in_records_ = false;
-  uint64_t in_segments_ = 0;
-  uint64_t of_records_ = 0;
-};
-
-// Has the padder answer each byte that a cut reads after the header, up to `paced_size`.
-class PacedContent final : public Content, private formats::Sink {
- public:
-  PacedContent(Content& content, Padder& padder, uint64_t paced_size)
-      : content_(content), padder_(padder), paced_size_(paced_size) {}
-
-  uint64_t size() const override { return content_.size(); }
-  void EndHeader() override { in_records_ = true; }
-  Status Read(const Ranges& ranges, formats::Sink& out) override {
-    cut_ = &out;
-    return content_.Read(ranges, in_records_ ? *this : out);
-  }
-
- private:
   Status Write(ByteView bytes) override {
     RETURN_IF_ERROR(cut_->Write(bytes));
-    read_ += bytes.size();
-    return padder_.PadTo(std::min(read_ - std::min(read_, kLag), paced_size_));
+    of_records_ += bytes.size();
+    if (padder_ == nullptr) return OkStatus();
+    return padder_->PadTo(std::min(of_records_ - std::min(of_records_, kLag), paced_size_));
   }
 
   Content& content_;
-  Padder& padder_;
+  Padder* const padder_;
   const uint64_t paced_size_;
   formats::Sink* cut_ = nullptr;
   bool in_records_ = false;
-  uint64_t read_ = 0;
+  uint64_t in_segments_ = 0;
+  uint64_t of_records_ = 0;
 };
 
 // Lets the second pass use the memory that the first has reserved and freed.
@@ -94,15 +78,13 @@ class ReusedWorkspace final : public formats::Workspace {
 
 StatusOr<CutResult> CutPadded(Content& content, ByteView index, const Selection& selection,
                               const CutOptions& options, formats::Sink& out) {
-  formats::Workspace& workspace =
-      options.workspace != nullptr ? *options.workspace : formats::Workspace::Unlimited();
-  Padder padder(content.size(), workspace, out);
+  Padder padder(content.size(), *options.workspace, out);
   RETURN_IF_ERROR(padder.Open());
-  ReusedWorkspace reused(workspace);
+  ReusedWorkspace reused(*options.workspace);
   CutOptions each_pass = options;
   each_pass.workspace = &reused;
 
-  CountedContent counted(content);
+  WatchedContent counted(content);
   ASSIGN_OR_RETURN(CutResult result, Cut(counted, index, selection, each_pass, padder));
   const uint64_t size = PaddedSize(counted.in_segments());
   if (result.format == "BAM" && result.is_header_only && padder.holds_all()) {
@@ -112,7 +94,7 @@ StatusOr<CutResult> CutPadded(Content& content, ByteView index, const Selection&
   if (counted.in_segments() > kMostInOnePass || !padder.holds_all()) {
     reused.FreeAll();
     padder.Rewind(counted.of_records());
-    PacedContent paced(content, padder, counted.of_records());
+    WatchedContent paced(content, &padder, counted.of_records());
     RETURN_IF_ERROR(Cut(paced, index, selection, each_pass, padder).status());
   }
   RETURN_IF_ERROR(padder.Finish(size, kStep));

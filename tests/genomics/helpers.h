@@ -10,8 +10,8 @@ namespace histone::genomics {
 using formats::Dice;
 
 inline constexpr std::array kKinds = {Kind::kBam, Kind::kVcf, Kind::kBcf};
-inline constexpr CutOptions kReader = {.may_read_content = true, .whole_containers = true};
-inline constexpr CutOptions kStranger = {.may_read_content = false, .whole_containers = true};
+inline const CutOptions kReader = {.may_read_content = true, .whole_containers = true};
+inline const CutOptions kStranger = {.may_read_content = false, .whole_containers = true};
 
 // `count` on each contig but the second, over some 20 of the finest bins, and a few are long.
 inline std::vector<Feature> RandomFeatures(Dice& dice, Kind kind, size_t count,

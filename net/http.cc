@@ -6,16 +6,15 @@
 #include <system_error>
 
 #include "absl/strings/ascii.h"
-#include "base/mutex.h"
 #include "base/text.h"
 
 namespace histone::net {
 namespace {
 
-using CurlHandle = std::unique_ptr<CURL, decltype(&curl_easy_cleanup)>;
 using CurlList = std::unique_ptr<curl_slist, decltype(&curl_slist_free_all)>;
 
 constexpr size_t kMostHeaderBytes = 64 * kKiB;
+constexpr size_t kMostIdle = 8;
 
 // What libcurl's callbacks work on.
 struct Reception {
@@ -181,30 +180,6 @@ Status FailureOf(CURL* handle, CURLcode code, const HttpOptions& options,
 
 }  // namespace
 
-// A handle serves one thread at a time, and holds the connections that it has made.
-class HttpClient::Pool {
- public:
-  CurlHandle Take() {
-    static const bool started = curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK;
-    const MutexLock lock(mutex_);
-    if (idle_.empty()) return {started ? curl_easy_init() : nullptr, curl_easy_cleanup};
-    CurlHandle handle = std::move(idle_.back());
-    idle_.pop_back();
-    return handle;
-  }
-
-  void Return(CurlHandle handle) {
-    constexpr size_t kMostIdle = 8;
-    curl_easy_reset(handle.get());
-    const MutexLock lock(mutex_);
-    if (idle_.size() < kMostIdle) idle_.push_back(std::move(handle));
-  }
-
- private:
-  Mutex mutex_;
-  std::vector<CurlHandle> idle_ ABSL_GUARDED_BY(mutex_);
-};
-
 std::string HttpResponse::MediaType() const {
   const std::string value = Header("content-type");
   return Lowered(Trim(std::string_view(value).substr(0, value.find(';'))));
@@ -215,10 +190,14 @@ std::string HttpResponse::Header(const std::string& name) const {
   return found != headers.end() ? found->second : "";
 }
 
-HttpClient::HttpClient(HttpOptions options)
-    : options_(std::move(options)), pool_(std::make_unique<Pool>()) {}
-
-HttpClient::~HttpClient() = default;
+HttpClient::Handle HttpClient::TakeHandle() const {
+  static const bool started = curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK;
+  const MutexLock lock(mutex_);
+  if (idle_.empty()) return {started ? curl_easy_init() : nullptr, curl_easy_cleanup};
+  Handle handle = std::move(idle_.back());
+  idle_.pop_back();
+  return handle;
+}
 
 StatusOr<HttpResponse> HttpClient::Send(const HttpRequest& request) const {
   if (!IsHttpWord(request.method)) {
@@ -226,12 +205,14 @@ StatusOr<HttpResponse> HttpClient::Send(const HttpRequest& request) const {
   }
   ASSIGN_OR_RETURN(const CurlList headers, HeaderLines(request));
   Reception reception{request};
-  CurlHandle handle = pool_->Take();
+  Handle handle = TakeHandle();
   if (!handle) return Error(Reason::kInternal, "libcurl cannot start");
   if (const CURLcode code = Perform(handle.get(), options_, headers, reception); code != CURLE_OK) {
     return FailureOf(handle.get(), code, options_, reception);
   }
-  pool_->Return(std::move(handle));
+  curl_easy_reset(handle.get());
+  const MutexLock lock(mutex_);
+  if (idle_.size() < kMostIdle) idle_.push_back(std::move(handle));
   return std::move(reception.response);
 }
 

@@ -14,6 +14,7 @@
 #include "base/bytes.h"
 #include "base/clock.h"
 #include "base/error.h"
+#include "base/mutex.h"
 #include "net/url.h"
 
 namespace histone::net {
@@ -62,18 +63,21 @@ struct HttpResponse {
 // Verifies certificates, follows no redirect, and keeps a few connections open. Thread-safe.
 class HttpClient {
  public:
-  explicit HttpClient(HttpOptions options);
-  ~HttpClient();
+  explicit HttpClient(HttpOptions options) : options_(std::move(options)) {}
 
   // Any HTTP status is a response. Fails with kUnreachable, kLimitExceeded or kCancelled, or with
   // kInvalidArgument for a header that cannot be sent. An error shows only the URL's origin.
   StatusOr<HttpResponse> Send(const HttpRequest& request) const;
 
  private:
-  class Pool;
+  // libcurl's. It serves one thread at a time, and holds the connections that it has made.
+  using Handle = std::unique_ptr<void, void (*)(void*)>;
+
+  Handle TakeHandle() const;
 
   const HttpOptions options_;
-  const std::unique_ptr<Pool> pool_;
+  mutable Mutex mutex_;
+  mutable std::vector<Handle> idle_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace histone::net

@@ -4,6 +4,7 @@
 #include <limits>
 #include <utility>
 
+#include "absl/container/inlined_vector.h"
 #include "formats/damage.h"
 
 namespace histone::formats::crypt4gh {
@@ -12,18 +13,12 @@ namespace {
 // On average. Keys that are listed in the order of their use need about one.
 constexpr uint64_t kMostTrialsPerSegment = 64;
 
-class AssociatedData {
- public:
-  // The sum wraps around, as the format intends.
-  AssociatedData(DataMethod method, const DataKey& key, uint64_t index)
-      : bytes_(LittleEndian<uint64_t>(key.sequence + index)), used_(method == DataMethod::kAead) {}
-
-  ByteView view() const { return used_ ? ByteView(bytes_) : ByteView(); }
-
- private:
-  std::array<uint8_t, sizeof(uint64_t)> bytes_;
-  bool used_;
-};
+// Method 0 has none. The sum wraps around, as the format intends.
+absl::InlinedVector<uint8_t, sizeof(uint64_t)> AssociatedData(DataMethod method, const DataKey& key,
+                                                              uint64_t index) {
+  const auto bytes = LittleEndian<uint64_t>(key.sequence + index);
+  return {bytes.begin(), method == DataMethod::kAead ? bytes.end() : bytes.begin()};
+}
 
 Status CutShortSegment() {
   return Error(Reason::kCutShort,
@@ -77,8 +72,7 @@ Status SegmentOpener::Open(uint64_t index, ByteView sealed, MutableByteView plai
                    contents_.keys.size(), kMostTrialsPerSegment);
     }
     const DataKey& key = contents_.keys[last_key_];
-    if (crypto::OpenBox(key.key, AssociatedData(contents_.method, key, index).view(), sealed,
-                        plain)) {
+    if (crypto::OpenBox(key.key, AssociatedData(contents_.method, key, index), sealed, plain)) {
       return OkStatus();
     }
     last_key_ = (last_key_ + 1) % contents_.keys.size();
@@ -92,7 +86,7 @@ Status SegmentOpener::Open(uint64_t index, ByteView sealed, MutableByteView plai
 
 void SealSegment(DataMethod method, const DataKey& key, uint64_t index, ByteView plain,
                  MutableByteView sealed) {
-  crypto::SealBox(key.key, AssociatedData(method, key, index).view(), plain, sealed);
+  crypto::SealBox(key.key, AssociatedData(method, key, index), plain, sealed);
 }
 
 SegmentSplitter::SegmentSplitter(const BodyLayout& layout, Ranges indexes)

@@ -1,6 +1,7 @@
 #include "formats/saltpack/armor.h"
 
 #include <algorithm>
+#include <optional>
 #include <utility>
 
 #include "formats/saltpack/header.h"
@@ -43,7 +44,21 @@ constexpr std::array<FrameType, 3> kFrameTypes = {{
     {"SALTPACKDETACHEDSIGNATURE", "a detached signature"},
 }};
 
-// Null unless `run`, from a FrameScanner, ends with an opening frame.
+// Gathers letters and digits in `run`, and at a period returns them, or the last few hundred. It
+// ignores blanks, so a frame survives being wrapped inside a word.
+std::optional<std::string> ScanForFrame(uint8_t character, std::string& run) {
+  const uint8_t kind = kClasses[character];
+  if (kind == kPeriod) return std::exchange(run, {});
+  if (kind < kBlank) {
+    if (run.size() == kLongestFrame) run.erase(0, kLongestFrame / 2);
+    run.push_back(static_cast<char>(character));
+  } else if (kind != kBlank) {
+    run.clear();
+  }
+  return std::nullopt;
+}
+
+// Null unless `run`, from ScanForFrame(), ends with an opening frame.
 const FrameType* OpeningType(std::string_view run) {
   for (const FrameType& type : kFrameTypes) {
     if (run.ends_with(type.ending) && run.find("BEGIN") != std::string_view::npos) return &type;
@@ -64,11 +79,11 @@ Verdict RecognizesArmor(ByteView start, bool is_whole) {
   // In UTF-32, after its mark.
   constexpr size_t kMostBytes = 4 * (kMostCharacters + 1);
   TextDecoder decoder;
-  FrameScanner scanner;
+  std::string letters;
   const ByteView text = decoder.Decode(start.first(std::min(start.size(), kMostBytes)));
   for (const uint8_t character : text.first(std::min(text.size(), kMostCharacters))) {
     if (kClasses[character] == kNotText) return Verdict::kNo;
-    const auto run = scanner.Take(character);
+    const auto run = ScanForFrame(character, letters);
     if (run && OpeningType(*run) != nullptr) return Verdict::kYes;
   }
   const bool has_ended = is_whole || !decoder.status().ok();
@@ -108,18 +123,6 @@ Status ArmorEncoder::Flush() {
   return OkStatus();
 }
 
-std::optional<std::string> FrameScanner::Take(uint8_t character) {
-  const uint8_t kind = kClasses[character];
-  if (kind == kPeriod) return std::exchange(run_, {});
-  if (kind < kBlank) {
-    if (run_.size() == kLongestFrame) run_.erase(0, kLongestFrame / 2);
-    run_.push_back(static_cast<char>(character));
-  } else if (kind != kBlank) {
-    run_.clear();
-  }
-  return std::nullopt;
-}
-
 Status ArmorDecoder::Write(ByteView bytes) {
   while (!bytes.empty()) RETURN_IF_ERROR(Decode(decoder_.Decode(TakeUpTo(bytes, kPieceSize))));
   return OkStatus();
@@ -141,7 +144,7 @@ Status ArmorDecoder::Decode(ByteView text) {
       decoded_.clear();
       RETURN_IF_ERROR(status);
     } else {
-      if (const auto run = scanner_.Take(text.front())) RETURN_IF_ERROR(TakeFrame(*run));
+      if (const auto run = ScanForFrame(text.front(), run_)) RETURN_IF_ERROR(TakeFrame(*run));
       text = text.subspan(1);
     }
   }

@@ -2,7 +2,6 @@
 #define HISTONE_FORMATS_SALTPACK_ARMOR_H_
 
 #include <array>
-#include <optional>
 #include <string>
 
 #include "formats/format.h"
@@ -33,16 +32,6 @@ class ArmorEncoder final : public Stream {
   uint64_t digit_count_ = 0;
 };
 
-// Finds frames in text. It ignores blanks, so a frame survives being wrapped inside a word.
-class FrameScanner {
- public:
-  // At a period, returns the letters and digits that led up to it, or the last few hundred.
-  std::optional<std::string> Take(uint8_t character);
-
- private:
-  std::string run_;
-};
-
 // Passes on the binary message, and finishes `out` with it. Text around the message is ignored,
 // unless it holds a second message.
 class ArmorDecoder final : public Stream {
@@ -62,7 +51,7 @@ class ArmorDecoder final : public Stream {
 
   Stream& out_;
   TextDecoder decoder_;
-  FrameScanner scanner_;
+  std::string run_;
   Part part_ = Part::kBefore;
   std::string opening_;
   std::array<uint8_t, base62::kBlockDigits> digits_{};

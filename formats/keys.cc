@@ -8,15 +8,8 @@
 namespace histone::formats {
 
 std::string_view NameOf(KeyType type) {
-  switch (type) {
-    case KeyType::kX25519:
-      return "x25519";
-    case KeyType::kEd25519:
-      return "ed25519";
-    case KeyType::kSymmetric:
-      break;
-  }
-  return "symmetric";
+  constexpr std::array<std::string_view, 3> kNames = {"x25519", "ed25519", "symmetric"};
+  return kNames[static_cast<size_t>(type)];
 }
 
 SecretKey::SecretKey(KeyType type, crypto::Secret secret, crypto::CipherLibrary library)

@@ -24,7 +24,10 @@ constexpr size_t kKeyBoxSize = nacl::kTagSize + kKeySize;
 // About this many key boxes can be tried in the time of one key agreement.
 constexpr size_t kBoxesPerAgreement = 64;
 
-enum Mode : uint8_t { kEncrypted, kSigned, kDetachedSignature, kSigncrypted };
+// The modes, by their numbers.
+constexpr uint8_t kEncrypted = 0;
+constexpr std::array<std::string_view, 4> kModes = {
+    "an encrypted message", "a signed message", "a detached signature", "a signcrypted message"};
 
 nacl::Nonce TextNonce(std::string_view text) { return ToArray<sizeof(nacl::Nonce)>(AsBytes(text)); }
 
@@ -103,21 +106,6 @@ Status Malformed(std::string_view part) {
                part);
 }
 
-Status CheckMode(uint64_t mode) {
-  switch (mode) {
-    case kEncrypted:
-      return OkStatus();
-    case kSigned:
-      return OtherMode("a signed message");
-    case kDetachedSignature:
-      return OtherMode("a detached signature");
-    case kSigncrypted:
-      return OtherMode("a signcrypted message");
-    default:
-      return OtherMode(fmt::format("a message of mode {}", mode));
-  }
-}
-
 StatusOr<Version> ParseVersionAndMode(ByteCursor& in) {
   const auto extras = msgpack::EnterArray(in, 2);
   const auto major = msgpack::TakeUnsigned(in);
@@ -130,7 +118,8 @@ StatusOr<Version> ParseVersionAndMode(ByteCursor& in) {
   }
   const auto mode = msgpack::TakeUnsigned(in);
   if (!mode) return Malformed("mode");
-  RETURN_IF_ERROR(CheckMode(*mode));
+  if (*mode >= kModes.size()) return OtherMode(fmt::format("a message of mode {}", *mode));
+  if (*mode != kEncrypted) return OtherMode(kModes[*mode]);
   return static_cast<Version>(*major);
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 
 namespace histone::formats {
 namespace {
@@ -49,8 +50,7 @@ bool IsText(ByteView start) {
          });
 }
 
-}  // namespace
-
+// What a file that Histone does not read is, such as "an age file", if its start tells.
 std::optional<std::string_view> DescribeForeign(ByteView start) {
   for (const Signature& signature : kSignatures) {
     if (AsText(start).starts_with(signature.start)) return signature.description;
@@ -59,6 +59,8 @@ std::optional<std::string_view> DescribeForeign(ByteView start) {
   if (IsText(start)) return "text that is not encrypted";
   return std::nullopt;
 }
+
+}  // namespace
 
 bool HasForeignSignature(ByteView start) {
   return std::ranges::any_of(kSignatures, [&](const Signature& signature) {

@@ -1,7 +1,6 @@
 #ifndef HISTONE_FORMATS_FOREIGN_H_
 #define HISTONE_FORMATS_FOREIGN_H_
 
-#include <optional>
 #include <string_view>
 
 #include "base/bytes.h"
@@ -9,10 +8,7 @@
 
 namespace histone::formats {
 
-// What a file that Histone does not read is, such as "an age file", if its start tells.
-std::optional<std::string_view> DescribeForeign(ByteView start);
-
-// Whether it is so plainly one of those that nothing need be tried.
+// Whether a file is so plainly one that Histone does not read that nothing need be tried.
 bool HasForeignSignature(ByteView start);
 
 // The refusal of a file whose format was not stated and cannot be told.

@@ -5,8 +5,6 @@ namespace {
 
 constexpr uint64_t FirstBinOfLevel(uint32_t level) { return ((uint64_t{1} << 3 * level) - 1) / 7; }
 
-void IgnoreContig(std::string_view /*name*/, int64_t /*number*/) {}
-
 // Normalize(), without a second list.
 void MergeInPlace(Ranges& ranges) {
   std::ranges::sort(ranges, {}, &Range::begin);
@@ -74,11 +72,11 @@ class BinIndex::ContigQuery {
   Ranges bounds_;  // One for each of `positions_`.
 };
 
-Status BinIndex::Open() { return ReadHead(IgnoreContig); }
+Status BinIndex::Open() {
+  return ListContigs([](std::string_view /*name*/, int64_t /*number*/) {});
+}
 
-Status BinIndex::ListContigs(ContigVisitor visit) { return ReadHead(visit); }
-
-Status BinIndex::ReadHead(ContigVisitor visit) {
+Status BinIndex::ListContigs(ContigVisitor visit) {
   file_.Rewind();
   file_.Skip(4);
   if (file_.kind() == IndexKind::kCsi) {
@@ -124,7 +122,7 @@ StatusOr<uint64_t> BinIndex::ReadNames(ContigVisitor visit) {
 }
 
 StatusOr<Chunks> BinIndex::Query(const Wanted& wanted, formats::Workspace& workspace) {
-  RETURN_IF_ERROR(ReadHead(IgnoreContig));
+  RETURN_IF_ERROR(Open());
   Chunks chunks;
   Ranges scratch;
   for (int64_t number = 0; number < contig_count_; ++number) {

@@ -23,7 +23,7 @@ class BinIndex {
  public:
   explicit BinIndex(IndexFile& file) : file_(file) {}
 
-  // Comes first.
+  // Comes first. Reads up to the first contig's bins.
   Status Open();
   // Whether it is for a text file, and so names its contigs.
   bool has_names() const { return has_names_; }
@@ -35,8 +35,6 @@ class BinIndex {
  private:
   class ContigQuery;
 
-  // Reads up to the first contig's bins.
-  Status ReadHead(ContigVisitor visit);
   StatusOr<uint64_t> ReadNames(ContigVisitor visit);
   Status ReadContig(ContigQuery* query, uint64_t& end_of_placed);
   Range PositionsOf(uint64_t bin) const;

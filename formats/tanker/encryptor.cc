@@ -34,7 +34,7 @@ class VersionEncryptor : public Encryptor {
       : layout_(layout),
         terms_(std::move(terms)),
         prefix_(layout.MakePrefix(terms_.id, terms_.chunk_size)),
-        header_(ToBytes(prefix().first(layout.header_size()))) {}
+        header_(ToBytes(ByteView(prefix_).first(layout.header_size()))) {}
 
   const Bytes& header() const override { return header_; }
   const crypto::Secret& data_key() const override { return terms_.key; }
@@ -42,16 +42,10 @@ class VersionEncryptor : public Encryptor {
   std::string format() const override { return layout_.name(); }
 
  protected:
-  const Layout& layout() const { return layout_; }
-  const Terms& terms() const { return terms_; }
-  ByteView prefix() const { return prefix_; }
-  ByteView iv_in_body() const { return iv_in_body_; }
-
   uint64_t FillerAfter(uint64_t content_size) const {
     return layout_.padded ? PaddedSize(content_size, terms_.padding_step) - content_size : 0;
   }
 
- private:
   const Layout& layout_;
   const Terms terms_;
   const Bytes prefix_;
@@ -64,7 +58,7 @@ class OnePieceEncryptor final : public VersionEncryptor {
   OnePieceEncryptor(const Layout& layout, const Terms& terms, Sink& out)
       : VersionEncryptor(layout, terms),
         out_(out),
-        sealer_(layout.OnePieceParameters(terms.key, prefix(), iv_in_body()), terms.limits, out) {}
+        sealer_(layout.OnePieceParameters(terms.key, prefix_, iv_in_body_), terms.limits, out) {}
 
   Status Write(ByteView bytes) override {
     size_ += bytes.size();
@@ -72,13 +66,13 @@ class OnePieceEncryptor final : public VersionEncryptor {
   }
 
   Status Finish() override {
-    if (layout().padded) RETURN_IF_ERROR(WriteMarkerAndFiller(FillerAfter(size_), sealer_));
+    if (layout_.padded) RETURN_IF_ERROR(WriteMarkerAndFiller(FillerAfter(size_), sealer_));
     RETURN_IF_ERROR(sealer_.Finish());
-    return layout().iv == Iv::kAtEnd ? out_.Write(iv_in_body()) : OkStatus();
+    return layout_.iv == Iv::kAtEnd ? out_.Write(iv_in_body_) : OkStatus();
   }
 
   Bytes fresh_key_id() const override {
-    return layout().iv == Iv::kZero ? ToBytes(sealer_.tag()) : Bytes();
+    return layout_.iv == Iv::kZero ? ToBytes(sealer_.tag()) : Bytes();
   }
 
  private:
@@ -95,8 +89,8 @@ class ChunkEncryptor final : public VersionEncryptor {
         room_(terms.chunk_size - layout.chunk_overhead()),
         allowance_(terms.workspace, room_),
         contents_(room_),
-        head_(ToBytes(prefix())) {
-    Append(head_, iv_in_body());
+        head_(prefix_) {
+    Append(head_, iv_in_body_);
     head_.resize(layout.chunk_head_size());
   }
 
@@ -121,19 +115,19 @@ class ChunkEncryptor final : public VersionEncryptor {
   Status Seal(ByteView content, size_t filler) {
     // A chunk answers to max_chunk_size alone.
     static constexpr Limits kAnySize = {.max_one_tag_size = std::numeric_limits<uint32_t>::max()};
-    const bool has_head = layout().repeats_prefix();
+    const bool has_head = layout_.repeats_prefix();
     if (has_head) {
       if (index_ > 0) crypto::FillRandom(MutableByteView(head_).last(kIvSize));
       RETURN_IF_ERROR(out_.Write(head_));
     }
-    OneTagSealer sealer(layout().ChunkParameters(terms().key, prefix(), head_, index_++), kAnySize,
+    OneTagSealer sealer(layout_.ChunkParameters(terms_.key, prefix_, head_, index_++), kAnySize,
                         out_);
     if (!has_head) {
       RETURN_IF_ERROR(sealer.Write(LittleEndian(static_cast<uint32_t>(filler))));
       RETURN_IF_ERROR(WriteZeros(filler, sealer));
     }
     RETURN_IF_ERROR(sealer.Write(content));
-    if (has_head && layout().padded) RETURN_IF_ERROR(WriteMarkerAndFiller(filler, sealer));
+    if (has_head && layout_.padded) RETURN_IF_ERROR(WriteMarkerAndFiller(filler, sealer));
     return sealer.Finish();
   }
 

@@ -4,7 +4,6 @@
 
 #include "crypto/openssl.h"
 #include "crypto/require.h"
-#include "crypto/start_sodium.h"
 #include "crypto/x25519.h"
 
 namespace histone::crypto {
@@ -19,7 +18,6 @@ OpenSslCipher Start(const AeadParameters& parameters, bool seal) {
 
   // XChaCha is ChaCha under a subkey from the nonce's first 16 bytes, with the last 8 as nonce.
   Require(nonce.size() == 24 && key.size() == kKeySize, "XChaCha20 sizes");
-  StartSodium();
   Secret subkey(kKeySize);
   crypto_core_hchacha20(subkey.ExposeForWriting().data(), nonce.data(), key.data(), nullptr);
   std::array<uint8_t, kNonceSize> short_nonce{};
@@ -29,32 +27,24 @@ OpenSslCipher Start(const AeadParameters& parameters, bool seal) {
 
 }  // namespace
 
-struct AeadStream::State {
-  OpenSslCipher cipher;
-};
-
 AeadStream::AeadStream(const AeadParameters& parameters, Direction direction)
-    : state_(new State{Start(parameters, direction == Direction::kSeal)}) {
-  state_->cipher.Associate(parameters.associated);
+    : cipher_(new OpenSslCipher(Start(parameters, direction == Direction::kSeal))) {
+  cipher_->Associate(parameters.associated);
 }
 
-AeadStream::AeadStream(AeadStream&& other) noexcept = default;
-AeadStream& AeadStream::operator=(AeadStream&& other) noexcept = default;
 AeadStream::~AeadStream() = default;
 
 void AeadStream::Update(ByteView in, MutableByteView out) {
   Require(in.size() == out.size(), "AEAD sizes");
-  state_->cipher.Update(in, out.data());
+  cipher_->Update(in, out.data());
 }
 
 std::array<uint8_t, kTagSize> AeadStream::MakeTag() {
   std::array<uint8_t, kTagSize> tag{};
-  state_->cipher.MakeTag(tag);
+  cipher_->MakeTag(tag);
   return tag;
 }
 
-bool AeadStream::CheckTag(ByteView tag) {
-  return tag.size() == kTagSize && state_->cipher.CheckTag(tag);
-}
+bool AeadStream::CheckTag(ByteView tag) { return tag.size() == kTagSize && cipher_->CheckTag(tag); }
 
 }  // namespace histone::crypto

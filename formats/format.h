@@ -109,9 +109,10 @@ struct PlannedRead {
 // cannot do fails with kUnsupported.
 class OpenedHeader {
  public:
+  explicit OpenedHeader(HeaderFacts facts) : facts_(std::move(facts)) {}
   virtual ~OpenedHeader() = default;
 
-  virtual const HeaderFacts& facts() const = 0;
+  const HeaderFacts& facts() const { return facts_; }
   virtual StatusOr<std::unique_ptr<Decryptor>> ReadBody(const BodyOptions& options,
                                                         Sink& out) const;
   virtual StatusOr<PlannedRead> PlanRead(const BodyOptions& options, uint64_t body_size,
@@ -120,16 +121,9 @@ class OpenedHeader {
   virtual StatusOr<Rewrapped> Rewrap(const RewrapOptions& options) const;
   // Whether both give the same content from one body.
   virtual bool OpensTheSameAs(const OpenedHeader& other) const;
-};
 
-// For formats that can do nothing with a header but describe it.
-class PlainHeader final : public OpenedHeader {
- public:
-  explicit PlainHeader(HeaderFacts facts) : facts_(std::move(facts)) {}
-  const HeaderFacts& facts() const override { return facts_; }
-
- private:
-  const HeaderFacts facts_;
+ protected:
+  HeaderFacts facts_;
 };
 
 struct ReadOptions {
@@ -174,34 +168,6 @@ struct WriteOptions {
 
 // Whether a file is of some format. Never kNeedMore once the file is whole.
 enum class Verdict : uint8_t { kNo, kYes, kNeedMore };
-
-// A format in all its versions. Stateless.
-class Format {
- public:
-  virtual ~Format() = default;
-
-  virtual bool HasName(std::string_view name) const = 0;
-  virtual bool is_symmetric() const { return false; }
-
-  // A format is told either by its magic number, or by a key that the file points to. `is_whole`
-  // says that the file ends with `start`.
-  virtual bool has_magic() const = 0;
-  virtual Verdict Recognizes(ByteView start, bool is_whole) const;
-  virtual StatusOr<Verdict> Claims(ByteView start, bool is_whole, KeySource& keys) const;
-
-  // If so, the next two work on this file. If not, its header is opened by reading it.
-  virtual bool OpensFromHeaderAlone(ByteView start) const = 0;
-  // As in formats/framing.h.
-  virtual StatusOr<size_t> MeasureHeader(ByteView start, const Limits& limits) const;
-  // `header` has exactly the measured length.
-  virtual StatusOr<std::unique_ptr<OpenedHeader>> OpenHeader(ByteView header, KeySource& keys,
-                                                             const OpenOptions& options) const;
-
-  // By default: measures and opens the header, then reads the body.
-  virtual std::unique_ptr<Decryptor> NewDecryptor(const ReadOptions& options) const;
-  virtual StatusOr<std::unique_ptr<Encryptor>> NewEncryptor(const WriteOptions& options,
-                                                            Sink& out) const = 0;
-};
 
 }  // namespace histone::formats
 

@@ -20,10 +20,9 @@ class FileDecryptor final : public Decryptor {
 
   Status Write(ByteView bytes) override {
     while (!header_ && !bytes.empty()) {
-      const ByteView piece = bytes.first(std::min(bytes.size(), needed_ - start_.size()));
+      const ByteView piece = TakeUpTo(bytes, needed_ - start_.size());
       RETURN_IF_ERROR(options_.workspace.Reserve(kCopiesOfHeader * piece.size()));
       Append(start_, piece);
-      bytes = bytes.subspan(piece.size());
       if (start_.size() == needed_) RETURN_IF_ERROR(MeasureOrParse());
     }
     return bytes.empty() ? OkStatus() : body_.Write(bytes);
@@ -85,6 +84,17 @@ class FileDecryptor final : public Decryptor {
 };
 
 }  // namespace
+
+StatusOr<Verdict> Claims(ByteView start, bool is_whole, KeySource& keys) {
+  if (!is_whole && start.size() < HeaderSize(ByteCursor(start).TakeLittleEndian<uint16_t>())) {
+    // Any two bytes are a count, so other files wait here too: not for a caller with no such key.
+    ASSIGN_OR_RETURN(const bool has_keys, keys.HasAny(KeyType::kEd25519));
+    return has_keys ? Verdict::kNeedMore : Verdict::kNo;
+  }
+  const Header header(start);
+  ASSIGN_OR_RETURN(const bool has_key, keys.PointsToAny(header.Query()));
+  return has_key ? Verdict::kYes : Verdict::kNo;
+}
 
 std::unique_ptr<Decryptor> NewDecryptor(const ReadOptions& options) {
   return std::make_unique<FileDecryptor>(options);

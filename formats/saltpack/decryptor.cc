@@ -1,10 +1,8 @@
-#include "formats/saltpack/decryptor.h"
-
-#include <algorithm>
 #include <utility>
 
 #include "formats/framing.h"
 #include "formats/saltpack/armor.h"
+#include "formats/saltpack/format.h"
 #include "formats/saltpack/packet_parser.h"
 
 namespace histone::formats::saltpack {
@@ -18,12 +16,7 @@ class BinaryDecryptor final : public Decryptor {
       : options_(std::move(options)), was_armored_(was_armored) {}
 
   Status Write(ByteView bytes) override {
-    while (!parser_ && !bytes.empty()) {
-      const ByteView piece = bytes.first(std::min(bytes.size(), header_size_ - start_.size()));
-      Append(start_, piece);
-      bytes = bytes.subspan(piece.size());
-      if (start_.size() == header_size_) RETURN_IF_ERROR(MeasureOrOpen());
-    }
+    while (!parser_ && FillTo(start_, header_size_, bytes)) RETURN_IF_ERROR(MeasureOrOpen());
     while (!bytes.empty()) {
       if (ended_) {
         return Error(Reason::kMalformed,
@@ -133,7 +126,7 @@ class BinaryDecryptor final : public Decryptor {
   size_t header_size_ = 1;  // A lower bound, until `parser_` is set.
   UnsealedHeader header_;
   std::optional<PacketParser> parser_;
-  std::optional<PlainHeader> opened_;
+  std::optional<OpenedHeader> opened_;
   Sink* out_ = nullptr;
 
   std::array<Packet, 2> packets_;
@@ -155,49 +148,21 @@ class ArmoredDecryptor final : public Decryptor {
   ArmorDecoder armor_{binary_};
 };
 
-// Holds the first bytes until they show whether the message is binary.
-class MessageDecryptor final : public Decryptor {
- public:
-  explicit MessageDecryptor(ReadOptions options) : options_(std::move(options)) {}
-
-  Status Write(ByteView bytes) override {
-    for (; decryptor_ == nullptr && !bytes.empty(); bytes = bytes.subspan(1)) {
-      start_.push_back(bytes.front());
-      RETURN_IF_ERROR(Choose(false));
-    }
-    return bytes.empty() ? OkStatus() : decryptor_->Write(bytes);
-  }
-
-  Status Finish() override {
-    if (decryptor_ == nullptr) RETURN_IF_ERROR(Choose(true));
-    return decryptor_->Finish();
-  }
-
-  std::optional<size_t> header_size() const override {
-    return decryptor_ != nullptr ? decryptor_->header_size() : std::nullopt;
-  }
-
- private:
-  Status Choose(bool is_whole) {
-    const Verdict is_binary = RecognizesHeader(start_, is_whole);
-    if (is_binary == Verdict::kNeedMore) return OkStatus();
-    if (is_binary == Verdict::kYes) {
-      decryptor_ = std::make_unique<BinaryDecryptor>(options_, false);
-    } else {
-      decryptor_ = std::make_unique<ArmoredDecryptor>(options_);
-    }
-    return decryptor_->Write(start_);
-  }
-
-  const ReadOptions options_;
-  Bytes start_;
-  std::unique_ptr<Decryptor> decryptor_;
-};
-
 }  // namespace
 
-std::unique_ptr<Decryptor> NewMessageDecryptor(const ReadOptions& options) {
-  return std::make_unique<MessageDecryptor>(options);
+bool HasName(std::string_view name) {
+  return name == NameOf(Version::k1) || name == NameOf(Version::k2);
+}
+
+Verdict Recognizes(ByteView start, bool is_whole) {
+  const Verdict binary = RecognizesHeader(start, is_whole);
+  return binary != Verdict::kNo ? binary : RecognizesArmor(start, is_whole);
+}
+
+std::unique_ptr<Decryptor> NewMessageDecryptor(ByteView start, const ReadOptions& options) {
+  if (RecognizesHeader(start, true) == Verdict::kNo)
+    return std::make_unique<ArmoredDecryptor>(options);
+  return std::make_unique<BinaryDecryptor>(options, false);
 }
 
 }  // namespace histone::formats::saltpack

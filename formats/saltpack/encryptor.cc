@@ -1,9 +1,7 @@
-#include "formats/saltpack/encryptor.h"
-
-#include <algorithm>
 #include <utility>
 
 #include "formats/saltpack/armor.h"
+#include "formats/saltpack/format.h"
 #include "formats/saltpack/msgpack.h"
 #include "formats/saltpack/packet.h"
 
@@ -30,10 +28,9 @@ class MessageEncryptor final : public Encryptor {
     while (!bytes.empty()) {
       // Only now is it known that a full chunk is not the last.
       if (filled_ == kChunkSize) RETURN_IF_ERROR(Seal(false));
-      const ByteView piece = bytes.first(std::min(bytes.size(), kChunkSize - filled_));
+      const ByteView piece = TakeUpTo(bytes, kChunkSize - filled_);
       Put(Grow(filled_ + piece.size()).subspan(filled_), piece);
       filled_ += piece.size();
-      bytes = bytes.subspan(piece.size());
     }
     return OkStatus();
   }
@@ -100,8 +97,8 @@ class MessageEncryptor final : public Encryptor {
 
 }  // namespace
 
-StatusOr<std::unique_ptr<Encryptor>> NewMessageEncryptor(Version version,
-                                                         const WriteOptions& options, Sink& out) {
+StatusOr<std::unique_ptr<Encryptor>> NewMessageEncryptor(const WriteOptions& options, Sink& out) {
+  const Version version = options.format == NameOf(Version::k1) ? Version::k1 : Version::k2;
   ASSIGN_OR_RETURN(SealedHeader header, SealHeader(version, options));
   return std::make_unique<MessageEncryptor>(std::move(header), options.armor, out);
 }

@@ -1,8 +1,5 @@
 #include "base/bytes.h"
 
-#include <charconv>
-
-#include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 
 namespace histone {
@@ -22,17 +19,6 @@ bool FillTo(Bytes& to, size_t size, ByteView& from) {
 
 std::string ToHex(ByteView bytes) {
   return absl::BytesToHexString({AsText(bytes).data(), bytes.size()});
-}
-
-std::optional<Bytes> FromHex(std::string_view hex) {
-  if (hex.size() % 2 != 0 || !std::ranges::all_of(hex, absl::ascii_isxdigit)) return std::nullopt;
-  // Abseil's decoder has no one form that both Debian 12's and Debian 13's versions accept.
-  Bytes bytes(hex.size() / 2);
-  for (size_t i = 0; i < bytes.size(); ++i) {
-    const std::string_view digits = hex.substr(2 * i, 2);
-    std::from_chars(digits.data(), digits.data() + digits.size(), bytes[i], 16);
-  }
-  return bytes;
 }
 
 }  // namespace histone

@@ -57,7 +57,6 @@ bool FillTo(Bytes& to, size_t size, ByteView& from);
 
 // Not constant-time: for public values only.
 std::string ToHex(ByteView bytes);
-std::optional<Bytes> FromHex(std::string_view hex);
 
 template <std::unsigned_integral T>
 constexpr std::array<uint8_t, sizeof(T)> LittleEndian(T value) {

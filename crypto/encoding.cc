@@ -9,6 +9,12 @@ Secret WithoutTerminator(const Secret& text) {
   return Secret(text.Expose().first(text.size() - 1));
 }
 
+bool DecodeHexInto(std::string_view text, MutableByteView bytes) {
+  if (text.size() != 2 * bytes.size()) return false;
+  return text.empty() || sodium_hex2bin(bytes.data(), bytes.size(), text.data(), text.size(),
+                                        nullptr, nullptr, nullptr) == 0;
+}
+
 }  // namespace
 
 std::optional<Secret> DecodeBase64(std::string_view text) {
@@ -38,12 +44,14 @@ Secret EncodeBase64(ByteView bytes) {
 }
 
 std::optional<Secret> DecodeHex(std::string_view text) {
-  if (text.size() % 2 != 0) return std::nullopt;
   Secret bytes(text.size() / 2);
-  if (!text.empty() && sodium_hex2bin(bytes.ExposeForWriting().data(), bytes.size(), text.data(),
-                                      text.size(), nullptr, nullptr, nullptr) != 0) {
-    return std::nullopt;
-  }
+  if (!DecodeHexInto(text, bytes.ExposeForWriting())) return std::nullopt;
+  return bytes;
+}
+
+std::optional<Bytes> FromHex(std::string_view text) {
+  Bytes bytes(text.size() / 2);
+  if (!DecodeHexInto(text, bytes)) return std::nullopt;
   return bytes;
 }
 

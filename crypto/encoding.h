@@ -19,6 +19,8 @@ Secret EncodeBase64(ByteView bytes);
 // Digits of either case, and nothing else.
 std::optional<Secret> DecodeHex(std::string_view text);
 Secret EncodeHex(ByteView bytes);
+// DecodeHex() for public values.
+std::optional<Bytes> FromHex(std::string_view text);
 
 }  // namespace histone::crypto
 

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <utility>
 
+#include "crypto/encoding.h"
 #include "crypto/require.h"
 
 // X25519 is libsodium's, which is faster, unless Botan is selected. Botan::Sodium is Botan's own

@@ -28,15 +28,15 @@ std::string_view Unquoted(std::string_view text) {
 std::optional<Bytes> DecodeExported(std::string_view text, bool is_base64) {
   if (!is_base64) {
     if ((text.starts_with("X'") || text.starts_with("x'")) && text.ends_with('\'')) {
-      return FromHex(text.substr(2, text.size() - 3));
+      return crypto::FromHex(text.substr(2, text.size() - 3));
     }
     for (const std::string_view prefix : {"\\x", "\\\\x", "0x", "0X"}) {
       if (text.starts_with(prefix)) text.remove_prefix(prefix.size());
     }
-    if (std::optional<Bytes> bytes = FromHex(text)) return bytes;
+    if (std::optional<Bytes> bytes = crypto::FromHex(text)) return bytes;
     std::string digits(text);
     std::erase_if(digits, absl::ascii_isspace);
-    return FromHex(digits);
+    return crypto::FromHex(digits);
   }
   // COPY writes each line break as `\n`.
   const std::optional<crypto::Secret> bytes = crypto::DecodeBase64(

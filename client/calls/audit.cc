@@ -4,6 +4,7 @@
 #include "client/calls/audit_heads.h"
 #include "client/calls/messages.h"
 #include "client/calls/pages.h"
+#include "crypto/encoding.h"
 #include "histone/v1/admin.pb.h"
 
 namespace histone::client {
@@ -88,7 +89,7 @@ StatusOr<AuditHead> ParseAuditHead(std::string_view text) {
   constexpr size_t kMacSize = 32;
   if (const size_t colon = text.find(':'); colon != std::string_view::npos) {
     const std::optional<uint64_t> sequence = ParseUnsigned(text.substr(0, colon));
-    const std::optional<Bytes> mac = FromHex(text.substr(colon + 1));
+    const std::optional<Bytes> mac = crypto::FromHex(text.substr(colon + 1));
     if (sequence && *sequence > 0 && mac && mac->size() == kMacSize) {
       return AuditHead{*sequence, *mac};
     }

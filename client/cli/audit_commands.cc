@@ -8,6 +8,7 @@
 #include "client/cli/shared_flags.h"
 #include "client/cli/terminal.h"
 #include "client/cli/text_writer.h"
+#include "crypto/encoding.h"
 #include "histone/audit.h"
 #include "histone/headers.h"
 
@@ -50,7 +51,7 @@ class FilterFlags {
  private:
   StatusOr<std::vector<Bytes>> Fingerprints(Session& session) const {
     constexpr size_t kFingerprintSize = 16;
-    const std::optional<Bytes> given = FromHex(file_);
+    const std::optional<Bytes> given = crypto::FromHex(file_);
     if (std::error_code ignored;
         given && given->size() == kFingerprintSize && !std::filesystem::exists(file_, ignored)) {
       return std::vector<Bytes>{*given};

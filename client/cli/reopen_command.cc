@@ -11,6 +11,7 @@
 #include "client/cli/describe.h"
 #include "client/cli/lists/lines.h"
 #include "client/cli/long_report.h"
+#include "crypto/encoding.h"
 #include "histone/audit.h"
 
 namespace histone::cli {
@@ -30,7 +31,7 @@ class Exported {
 
   bool is_set() const { return !value_->is_null(); }
   std::string Text() const { return value_->is_string() ? value_->get<std::string>() : ""; }
-  Bytes Hex() const { return FromHex(Text()).value_or(Bytes()); }
+  Bytes Hex() const { return crypto::FromHex(Text()).value_or(Bytes()); }
   uint64_t Number() const { return value_->is_number_unsigned() ? value_->get<uint64_t>() : 0; }
   uint32_t Version() const { return static_cast<uint32_t>((*this)["key_version"].Number()); }
 

@@ -63,7 +63,7 @@ StatusOr<std::optional<client::PublicKey>> LoadPublicKeyIfGiven(const std::strin
 
 Parser HexInto(Bytes& target, size_t size) {
   return [&target, size](const std::string& text) -> Status {
-    target = FromHex(text).value_or(Bytes());
+    target = crypto::FromHex(text).value_or(Bytes());
     if (target.size() == size) return OkStatus();
     return Error(Reason::kInvalidArgument, "must be {} hex digits", 2 * size);
   };

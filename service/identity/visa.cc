@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_split.h"
 #include "base/text.h"
+#include "crypto/encoding.h"
 
 namespace histone::service {
 namespace {
@@ -28,7 +29,7 @@ std::string PercentDecoded(std::string_view text) {
       decoded += text[at] == '+' ? ' ' : text[at];
       continue;
     }
-    const std::optional<Bytes> byte = FromHex(text.substr(at + 1, 2));
+    const std::optional<Bytes> byte = crypto::FromHex(text.substr(at + 1, 2));
     if (!byte || byte->size() != 1) return "";
     decoded += AsText(*byte);
     at += 2;

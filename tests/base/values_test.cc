@@ -22,9 +22,6 @@ TEST(ByteCursor, ReadsBothOrdersAndStaysFailed) {
 TEST(Bytes, HexAndByteOrder) {
   EXPECT_EQ(ToHex(LittleEndian<uint32_t>(0xa1b2)), "b2a10000");
   EXPECT_EQ(ToHex(BigEndian<uint32_t>(0xa1b2)), "0000a1b2");
-  EXPECT_EQ(FromHex("0aFF"), (Bytes{10, 255}));
-  EXPECT_FALSE(FromHex("abc"));
-  EXPECT_FALSE(FromHex("zz"));
 }
 
 TEST(Text, PrintableEscapesWhatSteersADisplay) {

@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 
+#include "crypto/encoding.h"
 #include "crypto/secret.h"
 #include "crypto/x25519.h"
 

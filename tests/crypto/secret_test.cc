@@ -95,6 +95,9 @@ TEST(Encoding, Hex) {
   EXPECT_EQ(ToString(EncodeHex(Bytes{0, 0xab, 0xff}).Expose()), "00abff");
   EXPECT_EQ(HexOf(DecodeHex("00aBFf").value()), "00abff");
   for (const char* text : {"0", "0g", "00  ", "0x00"}) EXPECT_FALSE(DecodeHex(text)) << text;
+  EXPECT_EQ(FromHex("0aFF"), (Bytes{10, 255}));
+  EXPECT_FALSE(FromHex("abc"));
+  EXPECT_FALSE(FromHex("zz"));
 }
 
 }  // namespace

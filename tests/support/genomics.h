@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "crypto/encoding.h"
 #include "genomics/bgzf.h"
 #include "genomics/cut.h"
 #include "tests/support/slice.h"
@@ -219,7 +220,7 @@ struct CramSample {
       containers.push_back(container(contig, 1, "maps", filler, {begin, end}));
       file += containers.back();
     }
-    end_marker = ToString(*FromHex(
+    end_marker = ToString(*crypto::FromHex(
         version < 3
             ? "0b000000ffffffff0fe0454f460000000001000001000606010001000100"
             : "0f000000ffffffff0fe0454f4600000000010005bdd94f0001000606010001000100ee63014b"));

@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "crypto/chacha20_poly1305.h"
+#include "crypto/encoding.h"
 #include "service/operations/waiting.h"
 
 namespace histone::service {
@@ -72,8 +73,8 @@ std::string TokenFrom(const Context& context, std::string_view id) {
 
 StatusOr<std::string> IdInToken(const Context& context, std::string_view token) {
   if (token.empty()) return std::string();
-  const auto id =
-      crypto::OpenFromStore(context.state.keys.page_tokens, {}, FromHex(token).value_or(Bytes()));
+  const auto id = crypto::OpenFromStore(context.state.keys.page_tokens, {},
+                                        crypto::FromHex(token).value_or(Bytes()));
   if (id) return ToString(id->Expose());
   return Error(Reason::kInvalidArgument, "the page token is not one that this call returned");
 }

@@ -21,7 +21,7 @@ StatusOr<SecretKey> Parse(std::string_view file, const char* passphrase = nullpt
   return ParseSecretKey(AsBytes(file), {}, passphrase != nullptr ? source : nullptr, limits);
 }
 
-std::string Unhex(std::string_view hex) { return ToString(FromHex(hex).value()); }
+std::string Unhex(std::string_view hex) { return ToString(crypto::FromHex(hex).value()); }
 
 std::string BodyOf(const std::string& pem) {
   const size_t start = pem.find('\n');

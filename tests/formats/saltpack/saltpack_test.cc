@@ -4,6 +4,7 @@
 #include <string>
 #include <tuple>
 
+#include "crypto/encoding.h"
 #include "formats/saltpack/armor.h"
 #include "formats/saltpack/base62.h"
 #include "formats/saltpack/format.h"
@@ -189,12 +190,12 @@ TEST_F(Saltpack, RefusesWhatIsOverALimitBeforeItArrives) {
 TEST_F(Saltpack, SkipsUnknownPacketFieldsOfEveryTypeWithinALimit) {
   Bytes file = Sealed(dice_.Content(3));
   ++file[kHeaderSize];
-  Append(
-      file,
-      FromHex("9aff81a16190c70105aad40100ca00000000d1ffffcd0102d90161de0001c0c3dc000100").value());
+  Append(file,
+         crypto::FromHex("9aff81a16190c70105aad40100ca00000000d1ffffcd0102d90161de0001c0c3dc000100")
+             .value());
   EXPECT_TRUE(IsOk(Opened(file)));
   file[kHeaderSize] += 1;
-  Append(file, FromHex("ddffffffff").value());
+  Append(file, crypto::FromHex("ddffffffff").value());
   EXPECT_TRUE(Fails(Opened(file), Reason::kLimitExceeded, "unknown fields"));
 }
 
@@ -256,7 +257,7 @@ TEST(SaltpackDetection, WaitsOnlyForTextAndNotForever) {
   EXPECT_EQ(Recognizes(AsBytes("Dear archive, here"), true), Verdict::kNo);
   EXPECT_EQ(Recognizes(Bytes(66 * kKiB, 'x'), false), Verdict::kNo);
   EXPECT_EQ(Recognizes(AsBytes("\x04 and then letters"), false), Verdict::kNo);
-  EXPECT_EQ(Recognizes(FromHex("0a00e1f2a3b4c5d6").value(), false), Verdict::kNo);
+  EXPECT_EQ(Recognizes(crypto::FromHex("0a00e1f2a3b4c5d6").value(), false), Verdict::kNo);
 }
 
 TEST(SaltpackBase62, AcceptsExactlyWhatItWrites) {

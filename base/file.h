@@ -50,6 +50,9 @@ Status CreatePrivateDirectories(const std::filesystem::path& directory);
 // Creates `path` with mode 0600, whole and durable or not at all. Never replaces a file.
 Status CreatePrivateFile(const std::filesystem::path& path, ByteView content);
 
+// Refuses a URL, which the system would take for a path in a folder named like `s3:`.
+Status CheckIsLocalPath(const std::filesystem::path& path);
+
 }  // namespace histone
 
 #endif  // HISTONE_BASE_FILE_H_

@@ -37,6 +37,12 @@ std::optional<uint64_t> ParseSize(std::string_view text);
 // With the ASCII letters in lower case.
 std::string Lowered(std::string_view text);
 
+// A pattern is a name, or a prefix followed by `*`.
+inline bool FitsPattern(std::string_view pattern, std::string_view name) {
+  return pattern.ends_with('*') ? name.starts_with(pattern.substr(0, pattern.size() - 1))
+                                : name == pattern;
+}
+
 }  // namespace histone
 
 #endif  // HISTONE_BASE_TEXT_H_

@@ -1,7 +1,6 @@
 #include <filesystem>
 
 #include "base/file.h"
-#include "base/local_path.h"
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/passphrase.h"

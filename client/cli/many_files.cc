@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <map>
 
-#include "base/local_path.h"
+#include "base/file.h"
 #include "base/text.h"
 #include "client/cli/failures.h"
 

@@ -11,7 +11,7 @@
 #include <climits>
 #include <vector>
 
-#include "base/local_path.h"
+#include "base/file.h"
 #include "base/text.h"
 #include "client/io/descriptor.h"
 #include "client/io/existing_output.h"

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "absl/strings/ascii.h"
-#include "base/pattern.h"
 #include "base/text.h"
 
 namespace histone::service {

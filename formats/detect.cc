@@ -1,16 +1,17 @@
 #include "formats/detect.h"
 
+#include <algorithm>
 #include <array>
 
 #include "base/text.h"
-#include "formats/bdap/decryptor.h"
-#include "formats/bdap/encryptor.h"
+#include "formats/bdap/format.h"
 #include "formats/bdap/opened_header.h"
 #include "formats/crypt4gh/format.h"
 #include "formats/foreign.h"
 #include "formats/framing.h"
 #include "formats/saltpack/format.h"
 #include "formats/tanker/format.h"
+#include "formats/tanker/layout.h"
 
 namespace histone::formats {
 namespace {
@@ -47,6 +48,15 @@ constexpr std::array<Format, 4> kFormats = {{
      .new_decryptor = tanker::NewAnyVersionDecryptor,
      .new_encryptor = tanker::NewAnyVersionEncryptor},
 }};
+
+// Each is authenticated as a whole or, in Crypt4GH, in segments whose borders nobody chooses. Not
+// here, on purpose:
+// - tanker-v4 and v8, whose chunks have a chosen size and fit into any file of the same key;
+// - the Crypt4GH drafts, whose upgrade makes an edit list from the content's length.
+constexpr auto kCutNowhereChosen = std::to_array<std::string_view>(
+    {"", "crypt4gh", "crypt4gh-aead", "saltpack", "saltpack-v1", "bdap", "tanker", "tanker-v1",
+     "tanker-v2", "tanker-v3", "tanker-v5", "tanker-v6", "tanker-v7", "tanker-v9", "tanker-v10",
+     "tanker-v11"});
 
 // Enough for every signature of a foreign file.
 constexpr size_t kFirstLook = 16;
@@ -85,6 +95,15 @@ StatusOr<const Format*> Detect(ByteView start, bool is_whole, std::string_view n
     if (verdict != Verdict::kNo) return verdict == Verdict::kYes ? &format : nullptr;
   }
   return UnknownFormat(start);
+}
+
+bool MayBeCutAnywhere(std::string_view format) {
+  return std::ranges::count(kCutNowhereChosen, format) == 0;
+}
+
+bool NeedsStoredKeyForEachFile(std::string_view format) {
+  const tanker::Layout* layout = tanker::Layout::Named(format);
+  return layout != nullptr && layout->iv == tanker::Iv::kZero;
 }
 
 }  // namespace histone::formats

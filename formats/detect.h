@@ -38,6 +38,15 @@ StatusOr<const Format*> FormatNamed(std::string_view name);
 StatusOr<const Format*> Detect(ByteView start, bool is_whole, std::string_view name,
                                KeySource& keys);
 
+// What must be known before anything is written in a format. An empty name means Crypt4GH.
+
+// Whether someone without the key may be able to cut what is written at a byte of their choice, and
+// still have the part pass for a file. True of every name that is not known to be safe.
+bool MayBeCutAnywhere(std::string_view format);
+
+// Whether each file gets a key of its own that is in no header: see Encryptor::fresh_key_id().
+bool NeedsStoredKeyForEachFile(std::string_view format);
+
 }  // namespace histone::formats
 
 #endif  // HISTONE_FORMATS_DETECT_H_

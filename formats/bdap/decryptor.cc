@@ -1,8 +1,7 @@
-#include "formats/bdap/decryptor.h"
-
 #include <algorithm>
 #include <utility>
 
+#include "formats/bdap/format.h"
 #include "formats/bdap/key_wrap.h"
 #include "formats/bdap/opened_header.h"
 #include "formats/one_tag.h"

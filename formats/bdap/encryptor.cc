@@ -1,7 +1,6 @@
-#include "formats/bdap/encryptor.h"
-
 #include <utility>
 
+#include "formats/bdap/format.h"
 #include "formats/bdap/key_wrap.h"
 #include "formats/one_tag.h"
 

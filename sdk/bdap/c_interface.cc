@@ -5,8 +5,7 @@
 
 #include "crypto/ed25519.h"
 #include "crypto/encoding.h"
-#include "formats/bdap/decryptor.h"
-#include "formats/bdap/encryptor.h"
+#include "formats/bdap/format.h"
 #include "formats/bdap/key_wrap.h"
 #include "histone/bdap.h"
 

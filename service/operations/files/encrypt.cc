@@ -5,7 +5,6 @@
 #include "formats/content_watch.h"
 #include "formats/detect.h"
 #include "formats/registry.h"
-#include "formats/traits.h"
 #include "service/operations/files/copies.h"
 #include "service/operations/files/input_file.h"
 #include "service/operations/files/resolved_readers.h"

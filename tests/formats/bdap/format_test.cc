@@ -1,4 +1,5 @@
-#include "formats/bdap/decryptor.h"
+#include "formats/bdap/format.h"
+
 #include "formats/bdap/header.h"
 #include "tests/support/formats.h"
 

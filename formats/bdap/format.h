@@ -1,7 +1,8 @@
-#ifndef HISTONE_FORMATS_BDAP_DECRYPTOR_H_
-#define HISTONE_FORMATS_BDAP_DECRYPTOR_H_
+#ifndef HISTONE_FORMATS_BDAP_FORMAT_H_
+#define HISTONE_FORMATS_BDAP_FORMAT_H_
 
 #include <memory>
+#include <span>
 
 #include "formats/format.h"
 
@@ -16,6 +17,10 @@ StatusOr<Verdict> Claims(ByteView start, bool is_whole, KeySource& keys);
 // Uses no secret key, calls no on_opened and releases nothing before Finish().
 std::unique_ptr<Decryptor> NewDecryptor(const ReadOptions& options);
 
+// Gives each of `readers` a slot, even one that is listed twice.
+StatusOr<std::unique_ptr<Encryptor>> NewEncryptor(std::span<const Recipient> readers,
+                                                  const Limits& limits, Sink& out);
+
 }  // namespace histone::formats::bdap
 
-#endif  // HISTONE_FORMATS_BDAP_DECRYPTOR_H_
+#endif  // HISTONE_FORMATS_BDAP_FORMAT_H_

@@ -2,7 +2,7 @@
 
 #include "absl/strings/match.h"
 #include "base/text.h"
-#include "crypto/certificate.h"
+#include "crypto/tls_files.h"
 #include "service/identity/tokens.h"
 
 namespace histone::service {

@@ -9,8 +9,8 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
 #include "base/text.h"
-#include "crypto/certificate.h"
 #include "crypto/hash.h"
+#include "crypto/tls_files.h"
 
 namespace histone::service::jose {
 

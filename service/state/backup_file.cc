@@ -43,14 +43,6 @@ Status WriteFrame(std::string_view content, size_t largest, formats::Sink& out) 
   return out.Write(AsBytes(content));
 }
 
-// Moves bytes from the front of `from` until `to` has `size`. Returns whether it has.
-bool FillTo(size_t size, Bytes& to, ByteView& from) {
-  const size_t count = std::min(size - std::min(size, to.size()), from.size());
-  Append(to, from.first(count));
-  from = from.subspan(count);
-  return to.size() >= size;
-}
-
 // Gathers one frame. Its memory grows with the bytes that come, not with the size that is claimed.
 class Frame {
  public:
@@ -58,10 +50,10 @@ class Frame {
 
   // Takes what it needs from the front of `bytes`. Returns whether the frame is whole.
   StatusOr<bool> Fill(ByteView& bytes) {
-    if (!FillTo(sizeof(uint32_t), bytes_, bytes)) return false;
+    if (!FillTo(bytes_, sizeof(uint32_t), bytes)) return false;
     const size_t size = ByteCursor(bytes_).TakeLittleEndian<uint32_t>();
     if (size > largest_) return Damaged("a frame is impossibly large");
-    return FillTo(sizeof(uint32_t) + size, bytes_, bytes);
+    return FillTo(bytes_, sizeof(uint32_t) + size, bytes);
   }
 
   ByteView content() const { return ByteView(bytes_).subspan(sizeof(uint32_t)); }
@@ -190,7 +182,7 @@ class BackupDecryptor final : public formats::Stream {
   }
 
   Status ReadFront(ByteView& bytes) {
-    const bool has_lead = FillTo(kLeadSize, lead_, bytes);
+    const bool has_lead = FillTo(lead_, kLeadSize, bytes);
     if (!kMagic.starts_with(AsText(lead_).substr(0, kMagic.size()))) {
       return Error(Reason::kNotThisFormat,
                    "this is not a backup; give a file that `histone backup` wrote");

@@ -116,14 +116,12 @@ StatusOr<SpliceResult> Splice(const Client& client, Input input, Output output,
     RETURN_IF_ERROR(CheckBodyLooksEncrypted(data, operation.stop()));
   }
   // The server refuses other formats on sight, so they are not worth spooling.
-  if (data.remaining() || !(by_id || formats::IsSeekableFormat(header))) {
-    StatusOr<SpliceResult> result = SpliceBody(operation, header, data, output, options);
-    RETURN_IF_ERROR(ExplainShortStart(operation, header, result.status()));
-    return result;
+  if (by_id || formats::IsSeekableFormat(header)) {
+    RETURN_IF_ERROR(data.MakeSeekable(options.spool_directory));
   }
-  ASSIGN_OR_RETURN(FileSource spool, Spool(data, options.spool_directory));
-  SourceCursor spooled(operation, spool);
-  return SpliceBody(operation, header, spooled, output, options);
+  StatusOr<SpliceResult> result = SpliceBody(operation, header, data, output, options);
+  RETURN_IF_ERROR(ExplainShortStart(operation, header, result.status()));
+  return result;
 }
 
 }  // namespace histone::client

@@ -66,7 +66,7 @@ class HeaderChange {
                      RequestFor<v1::AddRecipientsRequest>(operation_, input_, data_, options.open));
     RETURN_IF_ERROR(DescribeBody(request));
     *request.mutable_readers() = ToProto(options.readers);
-    return Ask<v1::AddRecipientsResponse>("HeaderService/AddRecipients", request, data_);
+    return Ask<v1::AddRecipientsResponse>("HeaderService/AddRecipients", request);
   }
 
   StatusOr<NewHeader> Run(const RewrapOptions& options) {
@@ -77,12 +77,10 @@ class HeaderChange {
     request.set_keep_other_readers(options.keep_other_readers);
     if (!formats::crypt4gh::draft::Recognizes(AsBytes(request.header()))) {
       if (!output_ && options.body_size) request.set_body_size(*options.body_size);
-      return Rewrap(request, data_);
+      return Ask<v1::RewrapResponse>("HeaderService/Rewrap", request);
     }
-    if (!output_ || data_.remaining()) return UpgradeDraft(request, options.body_size, data_);
-    ASSIGN_OR_RETURN(FileSource spool, Spool(data_, options.spool_directory));
-    SourceCursor spooled(operation_, spool);
-    return UpgradeDraft(request, options.body_size, spooled);
+    if (output_) RETURN_IF_ERROR(data_.MakeSeekable(options.spool_directory));
+    return UpgradeDraft(request, options.body_size);
   }
 
  private:
@@ -110,15 +108,15 @@ class HeaderChange {
   }
 
   template <typename Response, typename Request>
-  StatusOr<NewHeader> Ask(std::string_view method, Request& request, SourceCursor& body) {
+  StatusOr<NewHeader> Ask(std::string_view method, Request& request) {
     ASSIGN_OR_RETURN(auto response, CallOnHeader<Response>(operation_, method, request));
     // A file in one piece has turned out to be registered, and its copy may go undigested.
     if (output_ && request.first_segment().empty() && !response.info().file_id().empty() &&
-        !CopyChecksDigest(FromProto(response.info()), body)) {
+        !CopyChecksDigest(FromProto(response.info()), data_)) {
       RETURN_IF_ERROR(AddFirstSegment(request));
       ASSIGN_OR_RETURN(response, CallOnHeader<Response>(operation_, method, request));
     }
-    return Finish(request, response, body);
+    return Finish(request, response);
   }
 
   Status CheckBodyApart(std::string_view header) {
@@ -130,9 +128,8 @@ class HeaderChange {
   }
 
   // The new header hides the checksum at the body's end, so a wrong length would cut the content.
-  StatusOr<NewHeader> UpgradeDraft(v1::RewrapRequest& request, std::optional<uint64_t> stated,
-                                   SourceCursor& body) {
-    ASSIGN_OR_RETURN(const uint64_t size, MeasureRest(body));
+  StatusOr<NewHeader> UpgradeDraft(v1::RewrapRequest& request, std::optional<uint64_t> stated) {
+    ASSIGN_OR_RETURN(const uint64_t size, MeasureRest(data_));
     if (size == 0 && !output_) {
       if (stated) request.set_body_size(*stated);
     } else if (stated.value_or(size) == size) {
@@ -141,17 +138,13 @@ class HeaderChange {
       return Error(Reason::kInvalidArgument, "the body has {} bytes, not {}; leave out its size",
                    size, *stated);
     }
-    StatusOr<NewHeader> result = Rewrap(request, body);
+    StatusOr<NewHeader> result = Ask<v1::RewrapResponse>("HeaderService/Rewrap", request);
     if (request.has_body_size() || !HasReason(result.status(), Reason::kUnsupported)) return result;
     return InContext(result.status(), "neither the body nor --body-size was given");
   }
 
-  StatusOr<NewHeader> Rewrap(v1::RewrapRequest& request, SourceCursor& body) {
-    return Ask<v1::RewrapResponse>("HeaderService/Rewrap", request, body);
-  }
-
   template <typename Request, typename Response>
-  StatusOr<NewHeader> Finish(const Request& request, const Response& response, SourceCursor& body) {
+  StatusOr<NewHeader> Finish(const Request& request, const Response& response) {
     if (response.header().empty()) return BadReply("has no header");
     NewHeader result{FromProto(response.header()),
                      FromProto(response.info()),
@@ -161,9 +154,9 @@ class HeaderChange {
       if (result.info.header_size > request.header().size()) {
         return BadReply("has a header longer than was sent");
       }
-      body.Pass(result.info.header_size);
+      data_.Pass(result.info.header_size);
     }
-    RETURN_IF_ERROR(CopyChecked(operation_, result.info, result.header, body, *output_));
+    RETURN_IF_ERROR(CopyChecked(operation_, result.info, result.header, data_, *output_));
     return result;
   }
 

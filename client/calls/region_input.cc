@@ -46,15 +46,6 @@ Status CheckRegions(const Regions& regions, const std::vector<ByteRange>& ranges
              : Error(Reason::kInvalidArgument, "regions need the file's index; set `index`");
 }
 
-StatusOr<std::unique_ptr<SeekableBody>> SeekableBody::Of(
-    Operation& operation, SourceCursor& data, const std::filesystem::path& spool_directory) {
-  auto body = std::make_unique<SeekableBody>(data);
-  if (data.remaining()) return body;
-  ASSIGN_OR_RETURN(FileSource spool, Spool(data, spool_directory));
-  body->spooled_.emplace(operation, body->spool_.emplace(std::move(spool)));
-  return body;
-}
-
 StatusOr<Bytes> ReadIndex(Operation& operation, const Regions& regions) {
   // No server's max_index_size is higher.
   constexpr uint64_t kLargest = INT_MAX;

@@ -1,9 +1,6 @@
 #ifndef HISTONE_CLIENT_CALLS_REGION_INPUT_H_
 #define HISTONE_CLIENT_CALLS_REGION_INPUT_H_
 
-#include <memory>
-#include <optional>
-
 #include "client/calls/source_cursor.h"
 #include "histone/files.h"
 
@@ -12,23 +9,6 @@ namespace histone::client {
 
 // Refuses regions that have no index, are none at all, or come with byte ranges.
 Status CheckRegions(const Regions& regions, const std::vector<ByteRange>& ranges);
-
-// The rest of `data` in a form that can seek: itself, or else a spooled copy.
-class SeekableBody {
- public:
-  static StatusOr<std::unique_ptr<SeekableBody>> Of(Operation& operation, SourceCursor& data,
-                                                    const std::filesystem::path& spool_directory);
-
-  explicit SeekableBody(SourceCursor& data) : data_(data) {}
-
-  const SourceCursor& cursor() const { return spooled_ ? *spooled_ : data_; }
-  uint64_t size() const { return cursor().remaining().value_or(0); }
-
- private:
-  SourceCursor& data_;
-  std::optional<FileSource> spool_;
-  std::optional<SourceCursor> spooled_;
-};
 
 // All of the index, or its body if it has a file id. It is held in memory, so that one from a pipe
 // is not put on disk. Refuses what is plainly no index, so that a key file stays on this machine.

@@ -14,8 +14,8 @@ namespace {
 // The data of a call for regions: the index, and then what each plan asks for.
 class RegionUpload {
  public:
-  RegionUpload(Operation& operation, ByteView index, const SeekableBody& body)
-      : operation_(operation), index_(index), body_(body.cursor()) {}
+  RegionUpload(Operation& operation, ByteView index, const SourceCursor& body)
+      : operation_(operation), index_(index), body_(body) {}
 
   // See Stream::produce. It never reports an end: the server ends the call.
   StatusOr<size_t> Produce(MutableByteView buffer, const std::stop_token& stop) {
@@ -91,13 +91,13 @@ StatusOr<Response> RunRegions(Operation& operation, std::string_view method, Req
     RETURN_IF_ERROR(CheckBodyLooksEncrypted(data, operation.stop()));
   }
   ASSIGN_OR_RETURN(const Bytes index, ReadIndex(operation, regions));
-  ASSIGN_OR_RETURN(const auto body, SeekableBody::Of(operation, data, options.spool_directory));
+  RETURN_IF_ERROR(data.MakeSeekable(options.spool_directory));
 
   auto& message = *request.mutable_region_options();
   *message.mutable_input() = InputMessage(header, options.open);
-  message.mutable_input()->set_body_size(body->size());
+  message.mutable_input()->set_body_size(data.remaining().value_or(0));
   *message.mutable_regions() = RegionsMessage(regions, index.size());
-  RegionUpload upload(operation, index, *body);
+  RegionUpload upload(operation, index, data);
   Response response;
   const auto take = [&]() -> Status {
     if (response.has_plan()) return upload.Follow(response.plan());

@@ -27,7 +27,7 @@ StatusOr<size_t> SourceCursor::Fetch(uint64_t offset, MutableByteView buffer,
                                      const std::stop_token& stop) const {
   if (stop.stop_requested()) return operation_.Explain(Stopped());
   StatusOr<size_t> count =
-      size_ ? source_.ReadAt(offset, buffer, stop) : source_.Read(buffer, stop);
+      size_ ? source_->ReadAt(offset, buffer, stop) : source_->Read(buffer, stop);
   if (!count.ok()) return operation_.Explain(count.status());
   if (*count > buffer.size()) {
     return Error(Reason::kInvalidArgument, "the source claims more bytes than its buffer holds");
@@ -92,17 +92,17 @@ Status SourceCursor::ReadAt(uint64_t offset, MutableByteView buffer,
 StatusOr<uint64_t> SourceCursor::Copy(Range range, Sink& sink) const {
   if (const uint64_t end = std::min(range.end, size_.value_or(0)); range.begin < end) {
     const StatusOr<uint64_t> taken =
-        sink.TakeFrom(source_, range.begin, end - range.begin, operation_.stop());
+        sink.TakeFrom(*source_, range.begin, end - range.begin, operation_.stop());
     RETURN_IF_ERROR(operation_.Explain(taken.status()));
     operation_.Advance(*taken);
     range.begin += *taken;
-    if (range.begin < end) source_.WillRead(range.begin, end - range.begin);
+    if (range.begin < end) source_->WillRead(range.begin, end - range.begin);
   }
   Bytes buffer;
   while (range.begin < range.end) {
     RETURN_IF_ERROR(operation_.Interruption());
     size_t count = 0;
-    if (std::optional<FilePosition> from = source_.file(); from && !watcher_) {
+    if (std::optional<FilePosition> from = source_->file(); from && !watcher_) {
       if (from->offset) *from->offset += range.begin;
       count = sink.CopyFrom(*from, std::min(range.size(), kKernelCopyStep), operation_.stop());
     }
@@ -139,7 +139,7 @@ Status SourceCursor::CopyRange(Range range, Sink& sink) const {
 
 void SourceCursor::WillRead(const Ranges& ranges) const {
   for (const Range& range : Clip(ranges, remaining().value_or(0)))
-    source_.WillRead(position_ + range.begin, range.size());
+    source_->WillRead(position_ + range.begin, range.size());
 }
 
 Status SourceCursor::CheckHasNotGrown() const {
@@ -149,12 +149,17 @@ Status SourceCursor::CheckHasNotGrown() const {
   return Error(Reason::kIo, "the input got longer while it was read; try again once it is at rest");
 }
 
-StatusOr<FileSource> Spool(SourceCursor& data, const std::filesystem::path& directory) {
+Status SourceCursor::MakeSeekable(const std::filesystem::path& directory) {
+  if (size_) return OkStatus();
   ASSIGN_OR_RETURN(const File file, File::Temporary(directory));
   ASSIGN_OR_RETURN(FileSink sink, FileSink::FromDescriptor(file.descriptor(), file.name()));
-  RETURN_IF_ERROR(data.CopyRest(sink));
+  RETURN_IF_ERROR(CopyRest(sink));
   if (lseek(file.descriptor(), 0, SEEK_SET) != 0) return IoError("cannot rewind the spool", errno);
-  return FileSource::FromDescriptor(file.descriptor(), file.name());
+  ASSIGN_OR_RETURN(FileSource spool, FileSource::FromDescriptor(file.descriptor(), file.name()));
+  source_ = &spool_.emplace(std::move(spool));
+  size_ = source_->size().value_or(0);
+  position_ = 0;
+  return OkStatus();
 }
 
 Status WriteTo(Sink& sink, ByteView bytes, const Operation& operation) {

@@ -18,7 +18,7 @@ class SourceCursor {
  public:
   using Watcher = std::function<void(uint64_t offset, ByteView bytes)>;
 
-  SourceCursor(Operation& operation, Source& source) : operation_(operation), source_(source) {}
+  SourceCursor(Operation& operation, Source& source) : operation_(operation), source_(&source) {}
   // At the same place in a source that can seek, for another operation.
   SourceCursor(Operation& operation, const SourceCursor& other)
       : operation_(operation),
@@ -31,7 +31,7 @@ class SourceCursor {
   // How many bytes are left, if the source can seek.
   std::optional<uint64_t> remaining() const;
   uint64_t position() const { return position_; }
-  bool is_file() const { return source_.file().has_value(); }
+  bool is_file() const { return source_->file().has_value(); }
 
   // Shows `watcher` all that is read from here on, by this cursor and its copies, with offsets that
   // count from here. The kernel then copies nothing.
@@ -46,6 +46,9 @@ class SourceCursor {
   // At least one byte, or none at the end.
   StatusOr<size_t> Read(MutableByteView buffer, const std::stop_token& stop);
   Status CopyRest(Sink& sink);
+  // If the source cannot seek, moves its rest to a file with no name, and goes on in that. An empty
+  // `directory` means TMPDIR, or else /tmp.
+  Status MakeSeekable(const std::filesystem::path& directory);
 
   // For a source that can seek. Offsets count from the present place, which does not move, so two
   // threads may use these at once. Both fail if the source ends early.
@@ -62,8 +65,9 @@ class SourceCursor {
   StatusOr<uint64_t> Copy(Range range, Sink& sink) const;
 
   Operation& operation_;
-  Source& source_;
-  const std::optional<uint64_t> size_ = source_.size();
+  Source* source_;
+  std::optional<FileSource> spool_;
+  std::optional<uint64_t> size_ = source_->size();
   uint64_t position_ = 0;
   Watcher watcher_;
   uint64_t watched_from_ = 0;
@@ -71,9 +75,6 @@ class SourceCursor {
   // The bytes from `position_` on that Peek() has fetched.
   Bytes ahead_;
 };
-
-// Moves the rest of `data` to a file with no name in `directory`, or else in TMPDIR or /tmp.
-StatusOr<FileSource> Spool(SourceCursor& data, const std::filesystem::path& directory);
 
 Status WriteTo(Sink& sink, ByteView bytes, const Operation& operation);
 

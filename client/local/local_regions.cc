@@ -55,12 +55,11 @@ StatusOr<DecryptResult> CutLocally(const Client& client, Input input, Sink& cont
   SourceCursor data(operation, input.data());
   ASSIGN_OR_RETURN(SessionHeader header, OpenSessionHeader(operation, input, data, options.open));
   ASSIGN_OR_RETURN(const Bytes index, ReadPlainIndex(client, operation, regions));
-  ASSIGN_OR_RETURN(const auto body, SeekableBody::Of(operation, data, options.spool_directory));
-  ASSIGN_OR_RETURN(
-      genomics::EncryptedContent file,
-      genomics::EncryptedContent::Open(
-          *header.opened, body->size(), RecordOf(header.info),
-          std::bind_front(ReadBodyRanges, std::ref(operation), std::cref(body->cursor()))));
+  RETURN_IF_ERROR(data.MakeSeekable(options.spool_directory));
+  ASSIGN_OR_RETURN(genomics::EncryptedContent file,
+                   genomics::EncryptedContent::Open(
+                       *header.opened, data.remaining().value_or(0), RecordOf(header.info),
+                       std::bind_front(ReadBodyRanges, std::ref(operation), std::cref(data))));
 
   genomics::Selection selection{.regions = regions.regions};
   for (const GenomicInterval& each : regions.intervals) {

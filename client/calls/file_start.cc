@@ -48,25 +48,24 @@ StatusOr<Bytes> ReadHeader(const Operation& operation, SourceCursor& file,
   return ToBytes(start.first(std::min<uint64_t>(start.size(), limits.max_header_size)));
 }
 
-StatusOr<Bytes> ReadHeader(Operation& operation, Input input, SourceCursor& data,
-                           const OpenOptions& open) {
-  if (input.header() == nullptr) return ReadHeader(operation, nullptr, data, open);
-  SourceCursor apart(operation, *input.header());
-  return ReadHeader(operation, &apart, data, open);
-}
-
-StatusOr<Bytes> ReadHeader(const Operation& operation, SourceCursor* apart, SourceCursor& data,
-                           const OpenOptions& open) {
-  if (open.file_id.empty())
-    return ReadHeader(operation, apart != nullptr ? *apart : data, open.format);
-  RETURN_IF_ERROR(SkipToBody(operation, apart != nullptr, data, operation.stop()));
+StatusOr<Bytes> EncryptedInput::ReadHeader(const std::stop_token& stop) {
+  if (!by_id()) return client::ReadHeader(operation, start(), open.format);
+  if (apart) return Error(Reason::kInvalidArgument, "give a file id or a header, not both");
+  RETURN_IF_ERROR(SkipToBody(operation, data, stop));
   return Bytes();
 }
 
-Status SkipToBody(const Operation& operation, bool has_header_apart, SourceCursor& data,
-                  const std::stop_token& stop) {
-  if (has_header_apart)
-    return Error(Reason::kInvalidArgument, "give a file id or a header, not both");
+StatusOr<Bytes> EncryptedInput::ReadHeaderAndCheckBody() {
+  ASSIGN_OR_RETURN(Bytes header, ReadHeader());
+  if (is_body_alone()) RETURN_IF_ERROR(CheckBodyLooksEncrypted(data, operation.stop()));
+  return header;
+}
+
+bool EncryptedInput::IsCrypt4gh(ByteView header) const {
+  return by_id() || formats::IsSeekableFormat(header);
+}
+
+Status SkipToBody(const Operation& operation, SourceCursor& data, const std::stop_token& stop) {
   // A body starts with a random nonce, so it does not pass for a header. It may be empty.
   ASSIGN_OR_RETURN(const ByteView start, data.Peek(kSignatureSize, stop));
   if (start.empty() || !formats::IsSeekableFormat(start)) return OkStatus();

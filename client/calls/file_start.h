@@ -15,17 +15,36 @@ namespace histone::client {
 // format cannot be measured here: the result is then the file's start, up to max_header_size, and
 // `file` stays.
 StatusOr<Bytes> ReadHeader(const Operation& operation, SourceCursor& file, std::string_view format);
-// The same from wherever the header of `input` is. `data` reads input.data(). With a file id the
-// result is empty, since the server has the header.
-StatusOr<Bytes> ReadHeader(Operation& operation, Input input, SourceCursor& data,
-                           const OpenOptions& open);
-// `apart` reads input.header(), or is null.
-StatusOr<Bytes> ReadHeader(const Operation& operation, SourceCursor* apart, SourceCursor& data,
-                           const OpenOptions& open);
+
+// An operation on an encrypted file, and its place in that file.
+struct EncryptedInput {
+  EncryptedInput(const Client& client, Input input, OpenOptions options)
+      : operation(client), open(std::move(options)), data(operation, input.data()) {
+    if (input.header() != nullptr) apart.emplace(operation, *input.header());
+  }
+
+  bool by_id() const { return !open.file_id.empty(); }
+  bool is_body_alone() const { return by_id() || apart.has_value(); }
+  SourceCursor& start() { return apart ? *apart : data; }
+
+  // From wherever the header is. With a file id the result is empty, since the server has the
+  // header, and `data` is left past any header of its own.
+  StatusOr<Bytes> ReadHeader(const std::stop_token& stop);
+  StatusOr<Bytes> ReadHeader() { return ReadHeader(operation.stop()); }
+  // The same, and refuses a body alone that is plainly not encrypted.
+  StatusOr<Bytes> ReadHeaderAndCheckBody();
+  // For a result of those. If so, `data` is at the body.
+  bool IsCrypt4gh(ByteView header) const;
+
+  Operation operation;
+  const OpenOptions open;
+  SourceCursor data;
+  // Set if the header is stored apart.
+  std::optional<SourceCursor> apart;
+};
 
 // Leaves `data` at the body of a registered file, past a header of its own if it has one.
-Status SkipToBody(const Operation& operation, bool has_header_apart, SourceCursor& data,
-                  const std::stop_token& stop);
+Status SkipToBody(const Operation& operation, SourceCursor& data, const std::stop_token& stop);
 
 // Whether the server may have failed with `status` only because it had too little of a file.
 bool MayNeedWholeFile(const Status& status);

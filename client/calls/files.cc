@@ -1,11 +1,8 @@
 #include "histone/files.h"
 
-#include "client/calls/file_start.h"
-#include "client/calls/looks_encrypted.h"
 #include "client/calls/read_in_parts.h"
-#include "client/calls/regions.h"
+#include "client/calls/region_input.h"
 #include "client/calls/transfer.h"
-#include "formats/framing.h"
 
 namespace histone::client {
 namespace {
@@ -24,32 +21,59 @@ v1::Output OutputMessage(Output output, const EncryptOptions& options) {
   return message;
 }
 
-DecryptResult ResultOf(const v1::DecryptSummary& summary) {
-  return {.info = FromProto(summary.info()),
-          .content_size = summary.content_size(),
-          .warnings = {summary.warnings().begin(), summary.warnings().end()}};
+v1::Regions RegionsMessage(const Regions& regions, uint64_t index_size) {
+  v1::Regions message;
+  *message.mutable_regions() = {regions.regions.begin(), regions.regions.end()};
+  for (const GenomicInterval& interval : regions.intervals) {
+    v1::GenomicInterval& added = *message.add_intervals();
+    added.set_contig(interval.contig);
+    added.set_begin(interval.begin);
+    if (interval.end) added.set_end(*interval.end);
+  }
+  message.set_index_size(index_size);
+  message.set_whole_containers(regions.whole_containers);
+  *message.mutable_index_open() = ToProto(regions.index_open);
+  return message;
 }
 
-StatusOr<SpliceResult> SpliceBody(Operation& operation, ByteView header, SourceCursor& body,
-                                  Output output, const SpliceOptions& options) {
-  Upload upload(operation, body);
-  v1::SpliceRequest request;
-  v1::SpliceOptions& message = *request.mutable_options();
-  *message.mutable_input() = upload.DescribeByPlan(header, options.open);
-  *message.mutable_readers() = ToProto(options.readers);
-  *message.mutable_ranges() = ToProto(options.ranges);
-  message.set_edges(options.edges == Edges::kCopy ? v1::EDGES_COPY : v1::EDGES_REDACT);
-  message.set_rekey(options.rekey);
-  message.set_caller_copies(true);
-  message.set_separate_header(output.header() != nullptr);
+template <typename Options, typename RegionOptions>
+Status DescribeRegions(EncryptedInput& file, const Regions& regions, const Options& options,
+                       Upload& upload, RegionOptions& message) {
+  RETURN_IF_ERROR(CheckRegions(regions, options.ranges));
+  ASSIGN_OR_RETURN(const Bytes header, file.ReadHeaderAndCheckBody());
+  if (!file.IsCrypt4gh(header)) {
+    return Error(Reason::kUnsupported,
+                 "cutting regions needs a Crypt4GH file; use `histone convert` first");
+  }
+  ASSIGN_OR_RETURN(Bytes index, ReadIndex(file.operation, regions));
+  RETURN_IF_ERROR(file.data.MakeSeekable(options.spool_directory));
+  *message.mutable_input() = upload.DescribeByPlan(header, file.open);
+  *message.mutable_regions() = RegionsMessage(regions, index.size());
+  upload.SendIndex(std::move(index));
+  return OkStatus();
+}
+
+// What the results of decrypting and splicing share.
+template <typename Result, typename Summary>
+StatusOr<Result> ResultOf(const Summary& summary, bool with_regions) {
+  Result result{.info = FromProto(summary.info()),
+                .content_size = summary.content_size(),
+                .warnings = {summary.warnings().begin(), summary.warnings().end()}};
+  if (!with_regions) return result;
+  if (!summary.has_regions()) return BadReply("ended without its summary");
+  result.regions = RegionInfo{summary.regions().format(), summary.regions().whole_containers()};
+  return result;
+}
+
+StatusOr<SpliceResult> RunSplice(const Operation& operation, const v1::SpliceRequest& request,
+                                 Upload& upload, Output output) {
   ASSIGN_OR_RETURN(const auto last, Transfer<v1::SpliceResponse>(operation, "FileService/Splice",
                                                                  request, upload, output));
-  const v1::SpliceSummary& summary = last.summary();
-  return SpliceResult{.info = FromProto(summary.info()),
-                      .content_size = summary.content_size(),
-                      .exposed_size = summary.exposed_size(),
-                      .warnings = {summary.warnings().begin(), summary.warnings().end()},
-                      .opens_original = summary.opens_original()};
+  ASSIGN_OR_RETURN(SpliceResult result,
+                   ResultOf<SpliceResult>(last.summary(), request.has_region_options()));
+  result.exposed_size = last.summary().exposed_size();
+  result.opens_original = last.summary().opens_original();
+  return result;
 }
 
 }  // namespace
@@ -69,58 +93,74 @@ StatusOr<EncryptResult> Encrypt(const Client& client, Source& content, Output ou
 
 StatusOr<DecryptResult> Decrypt(const Client& client, Input input, Sink& content,
                                 const DecryptOptions& options) {
-  if (options.regions) return DecryptRegions(client, input, content, *options.regions, options);
-  Operation operation(client);
-  SourceCursor data(operation, input.data());
-  Upload upload(operation, data);
+  EncryptedInput file(client, input, options.open);
+  Upload upload(file.operation, file.data);
   v1::DecryptRequest request;
-  v1::DecryptOptions& message = *request.mutable_options();
-  const uint32_t connections = ConnectionsFor(operation, data, options);
-  ASSIGN_OR_RETURN(*message.mutable_input(),
-                   upload.Describe(input, options.open,
-                                   /*only_parts=*/!options.ranges.empty() || connections > 1));
-  *message.mutable_ranges() = ToProto(options.ranges);
-  if (connections > 1 && message.input().has_body_size()) {
-    ASSIGN_OR_RETURN(const auto summary,
-                     ReadInParts(operation, data, message, connections, content));
-    return ResultOf(summary);
+  if (options.regions) {
+    RETURN_IF_ERROR(DescribeRegions(file, *options.regions, options, upload,
+                                    *request.mutable_region_options()));
+  } else {
+    v1::DecryptOptions& message = *request.mutable_options();
+    const uint32_t connections = ConnectionsFor(file.operation, file.data, options);
+    const bool only_parts = !options.ranges.empty() || connections > 1;
+    ASSIGN_OR_RETURN(*message.mutable_input(), upload.Describe(file, only_parts));
+    *message.mutable_ranges() = ToProto(options.ranges);
+    if (connections > 1 && message.input().has_body_size()) {
+      ASSIGN_OR_RETURN(const auto summary,
+                       ReadInParts(file.operation, file.data, message, connections, content));
+      return ResultOf<DecryptResult>(summary, /*with_regions=*/false);
+    }
   }
-  ASSIGN_OR_RETURN(const auto last, Transfer<v1::DecryptResponse>(operation, "FileService/Decrypt",
-                                                                  request, upload, content));
-  return ResultOf(last.summary());
+  ASSIGN_OR_RETURN(const auto last,
+                   Transfer<v1::DecryptResponse>(file.operation, "FileService/Decrypt", request,
+                                                 upload, content));
+  return ResultOf<DecryptResult>(last.summary(), options.regions.has_value());
 }
 
 StatusOr<ConvertResult> Convert(const Client& client, Input input, Output output,
                                 const ConvertOptions& options) {
-  Operation operation(client);
-  SourceCursor data(operation, input.data());
-  Upload upload(operation, data);
+  EncryptedInput file(client, input, options.open);
+  Upload upload(file.operation, file.data);
   v1::ConvertRequest request;
   v1::ConvertOptions& message = *request.mutable_options();
-  ASSIGN_OR_RETURN(*message.mutable_input(),
-                   upload.Describe(input, options.open, /*only_parts=*/false));
+  ASSIGN_OR_RETURN(*message.mutable_input(), upload.Describe(file, /*only_parts=*/false));
   *message.mutable_output() = OutputMessage(output, options.output);
-  ASSIGN_OR_RETURN(const auto last, Transfer<v1::ConvertResponse>(operation, "FileService/Convert",
-                                                                  request, upload, output));
+  ASSIGN_OR_RETURN(const auto last,
+                   Transfer<v1::ConvertResponse>(file.operation, "FileService/Convert", request,
+                                                 upload, output));
   return ConvertResult{FromProto(last.summary().info()), FromProto(last.summary().output())};
 }
 
 StatusOr<SpliceResult> Splice(const Client& client, Input input, Output output,
                               const SpliceOptions& options) {
-  if (options.regions) return SpliceRegions(client, input, output, *options.regions, options);
-  Operation operation(client);
-  SourceCursor data(operation, input.data());
-  ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation, input, data, options.open));
-  const bool by_id = !options.open.file_id.empty();
-  if (by_id || input.header() != nullptr) {
-    RETURN_IF_ERROR(CheckBodyLooksEncrypted(data, operation.stop()));
+  EncryptedInput file(client, input, options.open);
+  Upload upload(file.operation, file.data);
+  v1::SpliceRequest request;
+  if (options.regions) {
+    if (options.edges == Edges::kCopy) {
+      return Error(Reason::kInvalidArgument,
+                   "regions are encrypted afresh, so no edge can be copied");
+    }
+    auto& message = *request.mutable_region_options();
+    RETURN_IF_ERROR(DescribeRegions(file, *options.regions, options, upload, message));
+    *message.mutable_readers() = ToProto(options.readers);
+    // The header of regions always comes as a message of its own.
+    return RunSplice(file.operation, request, upload,
+                     output.header() != nullptr ? output : Output(output.data(), output.data()));
   }
+  ASSIGN_OR_RETURN(const Bytes header, file.ReadHeaderAndCheckBody());
   // The server refuses other formats on sight, so they are not worth spooling.
-  if (by_id || formats::IsSeekableFormat(header)) {
-    RETURN_IF_ERROR(data.MakeSeekable(options.spool_directory));
-  }
-  StatusOr<SpliceResult> result = SpliceBody(operation, header, data, output, options);
-  RETURN_IF_ERROR(ExplainShortStart(operation, header, result.status()));
+  if (file.IsCrypt4gh(header)) RETURN_IF_ERROR(file.data.MakeSeekable(options.spool_directory));
+  v1::SpliceOptions& message = *request.mutable_options();
+  *message.mutable_input() = upload.DescribeByPlan(header, options.open);
+  *message.mutable_readers() = ToProto(options.readers);
+  *message.mutable_ranges() = ToProto(options.ranges);
+  message.set_edges(options.edges == Edges::kCopy ? v1::EDGES_COPY : v1::EDGES_REDACT);
+  message.set_rekey(options.rekey);
+  message.set_caller_copies(true);
+  message.set_separate_header(output.header() != nullptr);
+  StatusOr<SpliceResult> result = RunSplice(file.operation, request, upload, output);
+  RETURN_IF_ERROR(ExplainShortStart(file.operation, header, result.status()));
   return result;
 }
 

@@ -1,6 +1,5 @@
 #include "histone/headers.h"
 
-#include "client/calls/file_start.h"
 #include "client/calls/looks_encrypted.h"
 #include "client/calls/registered_body.h"
 #include "client/calls/transfer.h"
@@ -13,12 +12,11 @@ namespace histone::client {
 namespace {
 
 template <typename Request>
-StatusOr<Request> RequestFor(Operation& operation, Input input, SourceCursor& data,
-                             const OpenOptions& open) {
-  ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation, input, data, open));
+StatusOr<Request> RequestFor(EncryptedInput& file) {
+  ASSIGN_OR_RETURN(const Bytes header, file.ReadHeader());
   Request request;
   request.set_header(ToString(header));
-  *request.mutable_open() = ToProto(open);
+  *request.mutable_open() = ToProto(file.open);
   return request;
 }
 
@@ -30,48 +28,31 @@ StatusOr<Response> CallOnHeader(const Operation& operation, std::string_view met
   return response;
 }
 
-// If so, RequestFor() has left the data at the body.
-template <typename Request>
-bool IsForCrypt4gh(const Request& request) {
-  return !request.open().file_id().empty() || formats::IsSeekableFormat(AsBytes(request.header()));
-}
-
-// With nothing after it, a header may as well be stored apart as belong to an empty body.
-std::optional<uint64_t> BodySizeIfShown(const SourceCursor& data) {
-  return data.remaining() == 0U ? std::nullopt : data.remaining();
-}
-
 // Uses up a source that cannot seek.
 StatusOr<uint64_t> MeasureRest(SourceCursor& data) {
   if (const std::optional<uint64_t> size = data.remaining()) return *size;
-  struct : Sink {
-    Status Write(std::span<const ByteView> pieces, std::stop_token /*stop*/) override {
-      for (const ByteView piece : pieces) size += piece.size();
-      return OkStatus();
-    }
-    uint64_t size = 0;
-  } counter;
-  RETURN_IF_ERROR(data.CopyRest(counter));
-  return counter.size;
+  const uint64_t start = data.position();
+  CallingSink nowhere([](const auto&... /*unused*/) { return OkStatus(); });
+  RETURN_IF_ERROR(data.CopyRest(nowhere));
+  return data.position() - start;
 }
 
 // Gets a new header for an input and, if there is an output, writes it there with the old body.
 class HeaderChange {
  public:
-  HeaderChange(const Client& client, Input input, std::optional<Output> output)
-      : operation_(client), input_(input), output_(output) {}
+  HeaderChange(const Client& client, Input input, std::optional<Output> output,
+               const OpenOptions& open)
+      : file_(client, input, open), output_(output) {}
 
   StatusOr<NewHeader> Run(const AddRecipientsOptions& options) {
-    ASSIGN_OR_RETURN(auto request,
-                     RequestFor<v1::AddRecipientsRequest>(operation_, input_, data_, options.open));
+    ASSIGN_OR_RETURN(auto request, RequestFor<v1::AddRecipientsRequest>(file_));
     RETURN_IF_ERROR(DescribeBody(request));
     *request.mutable_readers() = ToProto(options.readers);
     return Ask<v1::AddRecipientsResponse>("HeaderService/AddRecipients", request);
   }
 
   StatusOr<NewHeader> Run(const RewrapOptions& options) {
-    ASSIGN_OR_RETURN(auto request,
-                     RequestFor<v1::RewrapRequest>(operation_, input_, data_, options.open));
+    ASSIGN_OR_RETURN(auto request, RequestFor<v1::RewrapRequest>(file_));
     *request.mutable_readers() = ToProto(options.readers);
     RETURN_IF_ERROR(DescribeBody(request));
     request.set_keep_other_readers(options.keep_other_readers);
@@ -88,9 +69,9 @@ class HeaderChange {
   template <typename Request>
   Status DescribeBody(Request& request) {
     if (!output_) return OkStatus();
-    const bool is_apart = input_.header() != nullptr || !request.open().file_id().empty();
+    const bool is_apart = file_.is_body_alone();
     if (is_apart) RETURN_IF_ERROR(CheckBodyApart(request.header()));
-    if (!IsForCrypt4gh(request) ||
+    if (!file_.IsCrypt4gh(AsBytes(request.header())) ||
         formats::crypt4gh::draft::Recognizes(AsBytes(request.header()))) {
       return OkStatus();
     }
@@ -109,12 +90,12 @@ class HeaderChange {
 
   template <typename Response, typename Request>
   StatusOr<NewHeader> Ask(std::string_view method, Request& request) {
-    ASSIGN_OR_RETURN(auto response, CallOnHeader<Response>(operation_, method, request));
+    ASSIGN_OR_RETURN(auto response, CallOnHeader<Response>(file_.operation, method, request));
     // A file in one piece has turned out to be registered, and its copy may go undigested.
     if (output_ && request.first_segment().empty() && !response.info().file_id().empty() &&
         !CopyChecksDigest(FromProto(response.info()), data_)) {
       RETURN_IF_ERROR(AddFirstSegment(request));
-      ASSIGN_OR_RETURN(response, CallOnHeader<Response>(operation_, method, request));
+      ASSIGN_OR_RETURN(response, CallOnHeader<Response>(file_.operation, method, request));
     }
     return Finish(request, response);
   }
@@ -124,7 +105,7 @@ class HeaderChange {
     ASSIGN_OR_RETURN(const ByteView start, data_.Peek(kEnough));
     if (!header.empty() && AsText(start).starts_with(header.substr(0, kEnough)))
       return HeaderGivenTwice();
-    return CheckBodyLooksEncrypted(data_, operation_.stop());
+    return CheckBodyLooksEncrypted(data_, file_.operation.stop());
   }
 
   // The new header hides the checksum at the body's end, so a wrong length would cut the content.
@@ -150,72 +131,62 @@ class HeaderChange {
                      FromProto(response.info()),
                      {response.warnings().begin(), response.warnings().end()}};
     if (!output_) return result;
-    if (input_.header() == nullptr && !IsForCrypt4gh(request)) {
+    if (!file_.apart && !file_.IsCrypt4gh(AsBytes(request.header()))) {
       if (result.info.header_size > request.header().size()) {
         return BadReply("has a header longer than was sent");
       }
       data_.Pass(result.info.header_size);
     }
-    RETURN_IF_ERROR(CopyChecked(operation_, result.info, result.header, data_, *output_));
+    RETURN_IF_ERROR(CopyChecked(file_.operation, result.info, result.header, data_, *output_));
     return result;
   }
 
-  Operation operation_;
-  const Input input_;
+  EncryptedInput file_;
+  SourceCursor& data_ = file_.data;
   const std::optional<Output> output_;
-  SourceCursor data_{operation_, input_.data()};
 };
-
-// `header` is empty unless it is stored apart.
-StatusOr<FileInfo> InspectByReading(Operation& operation, ByteView header, SourceCursor& data,
-                                    const OpenOptions& open) {
-  if (!header.empty()) RETURN_IF_ERROR(CheckBodyLooksEncrypted(data, operation.stop()));
-  Upload upload(operation, data);
-  v1::VerifyOptions message;
-  *message.mutable_input() = InputMessage(header, open);
-  message.add_digests(v1::DIGEST_NONE);
-  ASSIGN_OR_RETURN(const auto response, RunVerify(operation, upload, std::move(message)));
-  return FromProto(response.info());
-}
 
 }  // namespace
 
 StatusOr<FileInfo> Inspect(const Client& client, Input input, const InspectOptions& options) {
-  Operation operation(client);
-  SourceCursor data(operation, input.data());
-  ASSIGN_OR_RETURN(const auto request,
-                   RequestFor<v1::DecryptHeaderRequest>(operation, input, data, options.open));
+  EncryptedInput file(client, input, options.open);
+  ASSIGN_OR_RETURN(const auto request, RequestFor<v1::DecryptHeaderRequest>(file));
   const auto response =
-      Call<v1::DecryptHeaderResponse>(operation, "HeaderService/DecryptHeader", request);
+      Call<v1::DecryptHeaderResponse>(file.operation, "HeaderService/DecryptHeader", request);
   if (response.ok()) return FromProto(response->info());
 
   const ByteView sent = AsBytes(request.header());
-  const bool apart = input.header() != nullptr;
-  const bool has_more = apart || sent.size() == operation.limits().max_header_size;
+  const bool has_more = file.apart || sent.size() == file.operation.limits().max_header_size;
   if (formats::IsSeekableFormat(sent) || !has_more || !MayNeedWholeFile(response.status())) {
     return response.status();
   }
-  return InspectByReading(operation, apart ? sent : ByteView(), data, options.open);
+  if (file.apart) RETURN_IF_ERROR(CheckBodyLooksEncrypted(file.data, file.operation.stop()));
+  Upload upload(file.operation, file.data);
+  v1::VerifyOptions message;
+  *message.mutable_input() = InputMessage(file.apart ? sent : ByteView(), options.open);
+  message.add_digests(v1::DIGEST_NONE);
+  ASSIGN_OR_RETURN(const auto whole, RunVerify(file.operation, upload, std::move(message)));
+  return FromProto(whole.info());
 }
 
 StatusOr<NewHeader> AddRecipientsToHeader(const Client& client, Source& header,
                                           const AddRecipientsOptions& options) {
-  return HeaderChange(client, header, std::nullopt).Run(options);
+  return HeaderChange(client, header, std::nullopt, options.open).Run(options);
 }
 
 StatusOr<NewHeader> AddRecipients(const Client& client, Input input, Output output,
                                   const AddRecipientsOptions& options) {
-  return HeaderChange(client, input, output).Run(options);
+  return HeaderChange(client, input, output, options.open).Run(options);
 }
 
 StatusOr<NewHeader> RewrapHeader(const Client& client, Source& header,
                                  const RewrapOptions& options) {
-  return HeaderChange(client, header, std::nullopt).Run(options);
+  return HeaderChange(client, header, std::nullopt, options.open).Run(options);
 }
 
 StatusOr<NewHeader> Rewrap(const Client& client, Input input, Output output,
                            const RewrapOptions& options) {
-  return HeaderChange(client, input, output).Run(options);
+  return HeaderChange(client, input, output, options.open).Run(options);
 }
 
 Status CopyBody(const Client& client, const FileInfo& info, Source& body, Sink& out) {
@@ -226,12 +197,12 @@ Status CopyBody(const Client& client, const FileInfo& info, Source& body, Sink& 
 
 StatusOr<SplicePlan> PlanSplice(const Client& client, Source& header,
                                 const PlanSpliceOptions& options) {
-  Operation operation(client);
-  SourceCursor data(operation, header);
-  ASSIGN_OR_RETURN(auto request,
-                   RequestFor<v1::PlanSpliceRequest>(operation, header, data, options.open));
-  const auto body_size = options.body_size ? options.body_size : BodySizeIfShown(data);
-  if (!body_size && IsForCrypt4gh(request)) {
+  EncryptedInput file(client, header, options.open);
+  ASSIGN_OR_RETURN(auto request, RequestFor<v1::PlanSpliceRequest>(file));
+  std::optional<uint64_t> body_size = options.body_size;
+  // With nothing after it, a header may as well be stored apart as belong to an empty body.
+  if (!body_size && file.data.remaining() != 0U) body_size = file.data.remaining();
+  if (!body_size && file.IsCrypt4gh(AsBytes(request.header()))) {
     return Error(Reason::kInvalidArgument,
                  "the source does not show how long the body is; set body_size");
   }
@@ -239,7 +210,7 @@ StatusOr<SplicePlan> PlanSplice(const Client& client, Source& header,
   *request.mutable_readers() = ToProto(options.readers);
   *request.mutable_ranges() = ToProto(options.ranges);
   ASSIGN_OR_RETURN(const auto response, CallOnHeader<v1::PlanSpliceResponse>(
-                                            operation, "HeaderService/PlanSplice", request));
+                                            file.operation, "HeaderService/PlanSplice", request));
   return SplicePlan{.header = FromProto(response.header()),
                     .body_ranges = FromProto(response.body_ranges()),
                     .trailer = FromProto(response.trailer()),

@@ -6,12 +6,10 @@
 #include <vector>
 
 #include "base/parallel.h"
-#include "client/calls/messages.h"
-#include "client/calls/plan_reader.h"
 #include "client/calls/registered_body.h"
 #include "client/calls/stripe_merger.h"
+#include "client/calls/transfer.h"
 #include "client/transport/retry.h"
-#include "client/transport/transport.h"
 #include "formats/crypt4gh/body_check.h"
 
 namespace histone::client {
@@ -19,19 +17,6 @@ namespace {
 
 constexpr std::string_view kMethod = "FileService/Decrypt";
 constexpr uint32_t kMostConnections = 16;
-
-class PartSink final : public Sink {
- public:
-  PartSink(StripeMerger& merger, uint32_t part) : merger_(merger), part_(part) {}
-
-  Status Write(std::span<const ByteView> pieces, std::stop_token stop) override {
-    return merger_.Write(part_, pieces, stop);
-  }
-
- private:
-  StripeMerger& merger_;
-  const uint32_t part_;
-};
 
 bool OpenedTheSame(const v1::FileInfo& a, const v1::FileInfo& b) {
   return std::ranges::equal(a.fingerprints(), b.fingerprints()) &&
@@ -114,27 +99,20 @@ class PartedRead {
     Operation call(operation_.ForSideCall(over_.get_token(), std::move(connection)));
     SourceCursor body(call, body_);
     body.Watch(std::bind_front(&formats::crypt4gh::OrderDigest::Note, &order_));
-    PlanReader reader(body);
-    PartSink sink(merger_, part.index());
+    Upload upload(call, body);
+    upload.FollowPlans([&](const v1::ReadPlan& plan, const Ranges& ranges) -> Status {
+      if (plan_count == 0) RETURN_IF_ERROR(Begin(part, plan));
+      Announce(plan_count++, ranges);
+      return OkStatus();
+    });
+    CallingSink sink(std::bind_front(&StripeMerger::Write, &merger_, part.index()));
     v1::DecryptRequest request;
     *request.mutable_options() = options_;
     *request.mutable_options()->mutable_part() = part;
-    v1::DecryptResponse response;
-    const auto on_response = [&]() -> Status {
-      if (response.has_data()) return WriteTo(sink, AsBytes(response.data()), call);
-      if (!response.has_plan()) return OkStatus();
-      if (plan_count == 0) RETURN_IF_ERROR(Begin(part, response.plan()));
-      return reader.Add(response.plan(),
-                        [&](const Ranges& ranges) { Announce(plan_count++, ranges); });
-    };
-    RETURN_IF_ERROR(client::Run(call, {.method = kMethod,
-                                       .request = request,
-                                       .produce = std::bind_front(&PlanReader::Produce, &reader),
-                                       .sink = &sink,
-                                       .response = response,
-                                       .on_response = on_response}));
-    if (plan_count == 0 || !response.has_summary()) return BadReply("lacks its plan or summary");
-    return response.summary();
+    ASSIGN_OR_RETURN(const auto last,
+                     Transfer<v1::DecryptResponse>(call, kMethod, request, upload, sink));
+    if (plan_count == 0) return BadReply("has no plan");
+    return last.summary();
   }
 
   // A server that is busy, or knows no parts, leaves `plan.part` out.

@@ -22,7 +22,7 @@ bool MayBeIndex(ByteView start) {
 
 Status CheckIndexStart(Operation& operation, const Regions& regions, SourceCursor& index) {
   if (!regions.index_open.file_id.empty()) {
-    RETURN_IF_ERROR(SkipToBody(operation, /*has_header_apart=*/false, index, operation.stop()));
+    RETURN_IF_ERROR(SkipToBody(operation, index, operation.stop()));
     RETURN_IF_ERROR(CheckBodyLooksEncrypted(index, operation.stop()));
   }
   ASSIGN_OR_RETURN(const ByteView start, index.Peek(kSignatureSize));

@@ -76,6 +76,21 @@ class SourceCursor {
   Bytes ahead_;
 };
 
+// Passes what is written to a function.
+class CallingSink final : public Sink {
+ public:
+  using Take = std::function<Status(std::span<const ByteView>, const std::stop_token&)>;
+
+  explicit CallingSink(Take take) : take_(std::move(take)) {}
+
+  Status Write(std::span<const ByteView> pieces, std::stop_token stop) override {
+    return take_(pieces, stop);
+  }
+
+ private:
+  const Take take_;
+};
+
 Status WriteTo(Sink& sink, ByteView bytes, const Operation& operation);
 
 }  // namespace histone::client

@@ -1,6 +1,5 @@
 #include "client/calls/transfer.h"
 
-#include "client/calls/file_start.h"
 #include "client/calls/looks_encrypted.h"
 #include "client/io/descriptor.h"
 #include "formats/framing.h"
@@ -14,45 +13,39 @@ v1::Input InputMessage(ByteView header, const OpenOptions& open) {
   return message;
 }
 
-StatusOr<v1::Input> Upload::Describe(Input input, const OpenOptions& open, bool only_parts) {
-  ASSIGN_OR_RETURN(v1::Input message, DescribeStart(input, open, only_parts));
-  if (const auto size = cursor_.remaining(); size && !by_plan_) message.set_data_size(*size);
-  return message;
-}
-
-StatusOr<v1::Input> Upload::DescribeStart(Input input, const OpenOptions& open, bool only_parts) {
+StatusOr<v1::Input> Upload::Describe(EncryptedInput& input, bool only_parts) {
+  const OpenOptions& open = input.open;
   const bool may_seek = only_parts && cursor_.remaining().has_value();
-  const bool by_id = !open.file_id.empty();
-  deferred_check_ = [this, input, by_id, format = open.format](const auto& stop) -> Status {
-    if (by_id) RETURN_IF_ERROR(SkipToBody(operation_, input.header() != nullptr, cursor_, stop));
-    return by_id || input.header() != nullptr ? CheckBodyLooksEncrypted(cursor_, stop)
-                                              : CheckFileLooksEncrypted(cursor_, format, stop);
+  deferred_check_ = [&input](const std::stop_token& stop) -> Status {
+    if (input.by_id()) RETURN_IF_ERROR(input.ReadHeader(stop).status());
+    return input.is_body_alone() ? CheckBodyLooksEncrypted(input.data, stop)
+                                 : CheckFileLooksEncrypted(input.data, input.open.format, stop);
   };
   const auto check_now = [&] {
     return cursor_.remaining() ? std::exchange(deferred_check_, nullptr)(operation_.stop())
                                : OkStatus();
   };
-  if (input.header() == nullptr) {
+  if (!input.apart) {
     RETURN_IF_ERROR(check_now());
-    if (!may_seek) return InputMessage({}, open);
-    if (by_id) return DescribeByPlan({}, open);
+    if (!may_seek) return DescribeRest({}, open);
+    if (input.by_id()) return DescribeByPlan({}, open);
     ASSIGN_OR_RETURN(const ByteView start, cursor_.Peek(kSignatureSize));
-    if (!formats::IsSeekableFormat(start)) return InputMessage({}, open);
+    if (!formats::IsSeekableFormat(start)) return DescribeRest({}, open);
   }
-  ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation_, input, cursor_, open));
-  if (input.header() != nullptr) RETURN_IF_ERROR(check_now());  // The header's faults come first.
+  ASSIGN_OR_RETURN(const Bytes header, input.ReadHeader());
+  if (input.apart) RETURN_IF_ERROR(check_now());  // The header's faults come first.
   if (formats::IsSeekableFormat(header)) {
-    return may_seek ? DescribeByPlan(header, open) : InputMessage(header, open);
+    return may_seek ? DescribeByPlan(header, open) : DescribeRest(header, open);
   }
-  if (header.size() < operation_.limits().max_header_size) return InputMessage(header, open);
+  if (header.size() < operation_.limits().max_header_size) return DescribeRest(header, open);
   return Error(Reason::kLimitExceeded,
                "the separate header has {} bytes or more; give the header alone, or raise "
                "max_header_size",
                header.size());
 }
 
-StatusOr<v1::Input> Upload::DescribeAndCopy(Input input, const OpenOptions& open, Sink& copy) {
-  ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation_, input, cursor_, open));
+StatusOr<v1::Input> Upload::DescribeAndCopy(EncryptedInput& input, Sink& copy) {
+  ASSIGN_OR_RETURN(const Bytes header, input.ReadHeader());
   if (!formats::IsSeekableFormat(header)) {
     return Error(Reason::kUnsupported,
                  "only a Crypt4GH file's body can be stored apart as it is checked; use `histone "
@@ -60,11 +53,21 @@ StatusOr<v1::Input> Upload::DescribeAndCopy(Input input, const OpenOptions& open
   }
   RETURN_IF_ERROR(CheckBodyLooksEncrypted(cursor_, operation_.stop()));
   copy_ = &copy;
-  return InputMessage(header, open);
+  return InputMessage(header, input.open);
+}
+
+v1::Input Upload::DescribeRest(ByteView header, const OpenOptions& open) const {
+  v1::Input message = InputMessage(header, open);
+  if (const std::optional<uint64_t> size = cursor_.remaining()) message.set_data_size(*size);
+  return message;
 }
 
 v1::Input Upload::DescribeByPlan(ByteView header, const OpenOptions& open) {
-  by_plan_ = true;
+  FollowPlans([this](const v1::ReadPlan& /*plan*/, const Ranges& ranges) {
+    if (!ranges.empty()) operation_.StartProgress(TotalSize(ranges));
+    for (const Range& range : ranges) cursor_.WillRead({range});
+    return OkStatus();
+  });
   v1::Input message = InputMessage(header, open);
   message.set_body_size(cursor_.remaining().value_or(0));
   return message;
@@ -72,7 +75,12 @@ v1::Input Upload::DescribeByPlan(ByteView header, const OpenOptions& open) {
 
 StatusOr<size_t> Upload::Produce(MutableByteView buffer, const std::stop_token& stop) {
   if (deferred_check_) RETURN_IF_ERROR(std::exchange(deferred_check_, nullptr)(stop));
-  if (by_plan_) return plan_.Produce(buffer, stop);
+  if (const size_t count = std::min(index_.size() - index_sent_, buffer.size()); count > 0) {
+    Put(buffer, ByteView(index_).subspan(index_sent_, count));
+    index_sent_ += count;
+    return count;
+  }
+  if (on_plan_) return ReadPlanned(buffer, stop);
   ASSIGN_OR_RETURN(const size_t count, cursor_.Read(buffer, stop));
   const ByteView sent = buffer.first(count);
   // The server registers the file once it sees the end.
@@ -81,17 +89,57 @@ StatusOr<size_t> Upload::Produce(MutableByteView buffer, const std::stop_token& 
   return count;
 }
 
+StatusOr<size_t> Upload::ReadPlanned(MutableByteView buffer, const std::stop_token& stop) {
+  if (due_.empty()) {
+    std::unique_lock lock(mutex_);
+    if (!plan_arrived_.wait(lock, stop, [this] { return !arrived_.empty() || !more_follow_; })) {
+      return Stopped();
+    }
+    if (arrived_.empty()) return 0;
+    due_.assign(arrived_.front().begin(), arrived_.front().end());
+    arrived_.pop_front();
+  }
+  size_t filled = 0;
+  while (filled < buffer.size() && !due_.empty()) {
+    Range& range = due_.front();
+    const size_t count = std::min<uint64_t>(range.size(), buffer.size() - filled);
+    RETURN_IF_ERROR(cursor_.ReadAt(range.begin, buffer.subspan(filled, count), stop));
+    filled += count;
+    range.begin += count;
+    if (range.size() == 0) due_.pop_front();
+  }
+  return filled;
+}
+
+StatusOr<Range> Upload::Checked(const v1::ByteRange& body_range) const {
+  const uint64_t body_size = cursor_.remaining().value_or(0);
+  const Range range{body_range.begin(), body_range.has_end() ? body_range.end() : body_size};
+  if (range.begin <= range.end && range.end <= body_size) return range;
+  return BadReply("asks for bytes outside the body");
+}
+
 Status Upload::Follow(const v1::ReadPlan& plan) {
-  if (!by_plan_) return BadReply("asks to seek in a stream");
-  return plan_.Add(plan, [this](const Ranges& ranges) {
-    operation_.StartProgress(TotalSize(ranges));
-    cursor_.WillRead(ranges);
-  });
+  if (!on_plan_) return BadReply("asks to seek in a stream");
+  Ranges ranges;
+  for (const v1::ByteRange& body_range : plan.body_ranges()) {
+    ASSIGN_OR_RETURN(const Range range, Checked(body_range));
+    if (range.size() > 0) ranges.push_back(range);
+  }
+  const std::lock_guard lock(mutex_);
+  // Except for regions, plans come one at a time, and each says whether more follow.
+  if (index_.empty()) {
+    if (!more_follow_ || !arrived_.empty()) return BadReply("has a plan too many");
+    more_follow_ = plan.more_follow();
+  }
+  RETURN_IF_ERROR(on_plan_(plan, ranges));
+  if (!ranges.empty()) arrived_.push_back(std::move(ranges));
+  plan_arrived_.notify_one();
+  return OkStatus();
 }
 
 Status Upload::Copy(const v1::ByteRange& body_range, Sink& sink) const {
-  if (!by_plan_) return BadReply("asks to seek in a stream");
-  ASSIGN_OR_RETURN(const Range range, plan_.Checked(body_range));
+  if (!on_plan_) return BadReply("asks to seek in a stream");
+  ASSIGN_OR_RETURN(const Range range, Checked(body_range));
   return cursor_.CopyRange(range, sink);
 }
 

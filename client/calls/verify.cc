@@ -40,14 +40,12 @@ Checksums FromProto(const v1::Checksums& checksums) {
 }
 
 StatusOr<VerifyResult> Verify(const Client& client, Input input, const VerifyOptions& options) {
-  Operation operation(client);
-  SourceCursor data(operation, input.data());
-  Upload upload(operation, data);
+  EncryptedInput file(client, input, options.open);
+  Upload upload(file.operation, file.data);
   v1::VerifyOptions message;
-  ASSIGN_OR_RETURN(*message.mutable_input(),
-                   options.body_out != nullptr
-                       ? upload.DescribeAndCopy(input, options.open, *options.body_out)
-                       : upload.Describe(input, options.open, /*only_parts=*/false));
+  ASSIGN_OR_RETURN(*message.mutable_input(), options.body_out != nullptr
+                                                 ? upload.DescribeAndCopy(file, *options.body_out)
+                                                 : upload.Describe(file, /*only_parts=*/false));
   if (options.digests) {
     for (const Digest digest : *options.digests) message.add_digests(ToProto(digest));
     if (options.digests->empty()) message.add_digests(v1::DIGEST_NONE);
@@ -60,7 +58,7 @@ StatusOr<VerifyResult> Verify(const Client& client, Input input, const VerifyOpt
   message.mutable_datasets()->Add(options.datasets.begin(), options.datasets.end());
 
   ASSIGN_OR_RETURN(const v1::VerifyResponse response,
-                   RunVerify(operation, upload, std::move(message)));
+                   RunVerify(file.operation, upload, std::move(message)));
   if (options.rewrap_to && response.rewrapped_header().empty()) return BadReply("has no header");
   return VerifyResult{.info = FromProto(response.info()),
                       .header = FromProto(response.header()),

@@ -25,30 +25,27 @@ StatusOr<DecryptResult> DecryptLocally(const Client& client, Input input, Sink& 
                                        const DecryptOptions& options) {
   if (options.regions) return CutLocally(client, input, content, *options.regions, options);
   ASSIGN_OR_RETURN(const std::optional<Ranges> ranges, SelectionOf(options.ranges));
-  Operation operation(client);
-  SourceCursor data(operation, input.data());
-  // A header that is stored apart may come from a pipe, so its one cursor is kept.
-  std::optional<SourceCursor> apart;
-  if (input.header() != nullptr) apart.emplace(operation, *input.header());
-  if (!operation.has_server()) {
-    ASSIGN_OR_RETURN(const bool in_order, NeedsReadingInOrder(operation, apart ? *apart : data));
+  EncryptedInput file(client, input, options.open);
+  if (!file.operation.has_server()) {
+    ASSIGN_OR_RETURN(const bool in_order, NeedsReadingInOrder(file.operation, file.start()));
     if (in_order)
-      return DecryptInOrder(operation, apart ? &*apart : nullptr, data, ranges, options, content);
+      return DecryptInOrder(file.operation, file.apart ? &*file.apart : nullptr, file.data, ranges,
+                            options, content);
   }
-  ASSIGN_OR_RETURN(SessionHeader header,
-                   OpenSessionHeader(operation, apart ? &*apart : nullptr, data, options.open));
+  ASSIGN_OR_RETURN(const Bytes header, file.ReadHeaderAndCheckBody());
+  ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(file, header));
   ASSIGN_OR_RETURN(const crypt4gh::Header* const opened,
-                   crypt4gh::Header::From(*header.opened, "decrypting locally"));
-  return DecryptInParallel(operation, std::move(header.info), opened->contents(), ranges, data,
-                           content);
+                   crypt4gh::Header::From(*session.opened, "decrypting locally"));
+  return DecryptInParallel(file.operation, std::move(session.info), opened->contents(), ranges,
+                           file.data, content);
 }
 
 DataKey::~DataKey() { crypto::Wipe(key); }
 
 StatusOr<DataKeys> ReadDataKeys(const Client& client, Source& header, const OpenOptions& options) {
-  Operation operation(client);
-  SourceCursor data(operation, header);
-  ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(operation, header, data, options));
+  EncryptedInput file(client, header, options);
+  ASSIGN_OR_RETURN(const Bytes start, file.ReadHeader());
+  ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(file, start));
   ASSIGN_OR_RETURN(const crypt4gh::Header* const opened,
                    crypt4gh::Header::From(*session.opened, "reading data keys"));
   DataKeys result{.info = std::move(session.info)};

@@ -45,15 +45,11 @@ class SegmentCache {
 
 class LocalAccess final : public RandomAccess {
  public:
-  LocalAccess(const Operation& operation, const SourceCursor& body, FileInfo info,
-              crypt4gh::Contents contents)
-      : operation_(operation),
-        body_(body),
-        contents_(std::move(contents)),
-        info_(std::move(info)) {}
+  LocalAccess(const EncryptedInput& file, FileInfo info, crypt4gh::Contents contents)
+      : file_(file), contents_(std::move(contents)), info_(std::move(info)) {}
 
   Status Open() {
-    const uint64_t body_size = body_.remaining().value_or(0);
+    const uint64_t body_size = file_.data.remaining().value_or(0);
     RETURN_IF_ERROR(crypt4gh::CheckBodySize(RecordOf(info_), body_size));
     ASSIGN_OR_RETURN(const auto layout, crypt4gh::BodyLayout::Of(body_size));
     ASSIGN_OR_RETURN(map_, ContentMap::Of(info_, body_size));
@@ -107,12 +103,12 @@ class LocalAccess final : public RandomAccess {
 
   Status Decrypt(uint64_t index, MutableByteView plain) const {
     Bytes sealed(plain.size() + crypto::kBoxOverhead);
-    RETURN_IF_ERROR(body_.ReadAt(index * crypt4gh::kSealedSegmentSize, sealed, operation_.stop()));
+    RETURN_IF_ERROR(
+        file_.data.ReadAt(index * crypt4gh::kSealedSegmentSize, sealed, file_.operation.stop()));
     return crypt4gh::SegmentOpener(contents_).Open(index, sealed, plain);
   }
 
-  const Operation& operation_;
-  const SourceCursor& body_;
+  const EncryptedInput& file_;
   const crypt4gh::Contents contents_;
   SegmentCache cache_;
   // Fixed after Open().
@@ -123,16 +119,13 @@ class LocalAccess final : public RandomAccess {
 
 }  // namespace
 
-StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(Operation& operation, ByteView header,
-                                                    const SourceCursor& body,
-                                                    const OpenOptions& options) {
-  ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(operation, header, options));
+StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(const EncryptedInput& file, ByteView header) {
+  ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(file, header));
   ASSIGN_OR_RETURN(const crypt4gh::Header* const opened,
                    crypt4gh::Header::From(*session.opened, "reading at an offset"));
   // Offsets follow from the header that opens the body.
   session.info.edit_list = opened->contents().edit_list;
-  auto access =
-      std::make_unique<LocalAccess>(operation, body, std::move(session.info), opened->contents());
+  auto access = std::make_unique<LocalAccess>(file, std::move(session.info), opened->contents());
   RETURN_IF_ERROR(access->Open());
   return access;
 }

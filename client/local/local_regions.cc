@@ -51,9 +51,11 @@ Status ReadBodyRanges(Operation& operation, const SourceCursor& body, const Rang
 StatusOr<DecryptResult> CutLocally(const Client& client, Input input, Sink& content,
                                    const Regions& regions, const DecryptOptions& options) {
   RETURN_IF_ERROR(CheckRegions(regions, options.ranges));
-  Operation operation(client);
-  SourceCursor data(operation, input.data());
-  ASSIGN_OR_RETURN(SessionHeader header, OpenSessionHeader(operation, input, data, options.open));
+  EncryptedInput whole(client, input, options.open);
+  Operation& operation = whole.operation;
+  SourceCursor& data = whole.data;
+  ASSIGN_OR_RETURN(const Bytes start, whole.ReadHeaderAndCheckBody());
+  ASSIGN_OR_RETURN(SessionHeader header, OpenSessionHeader(whole, start));
   ASSIGN_OR_RETURN(const Bytes index, ReadPlainIndex(client, operation, regions));
   RETURN_IF_ERROR(data.MakeSeekable(options.spool_directory));
   ASSIGN_OR_RETURN(genomics::EncryptedContent file,

@@ -3,8 +3,7 @@
 
 #include <memory>
 
-#include "client/calls/source_cursor.h"
-#include "histone/types.h"
+#include "client/calls/file_start.h"
 
 namespace histone::client {
 
@@ -18,14 +17,11 @@ class RandomAccess {
   virtual Status Read(uint64_t offset, MutableByteView buffer) = 0;
 };
 
-// For both, `header` is from ReadHeader(), and `body` must outlive the result. A registered body of
+// For both, `header` is from ReadHeader(), and `file` must outlive the result. A registered body of
 // the wrong size is refused.
-StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(Operation& operation, ByteView header,
-                                                    const SourceCursor& body,
-                                                    const OpenOptions& options);
-StatusOr<std::unique_ptr<RandomAccess>> DecryptOnServer(Operation& operation, ByteView header,
-                                                        const SourceCursor& body,
-                                                        const OpenOptions& options);
+StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(const EncryptedInput& file, ByteView header);
+StatusOr<std::unique_ptr<RandomAccess>> DecryptOnServer(const EncryptedInput& file,
+                                                        ByteView header);
 
 // Where a file's content lies in its plaintext.
 class ContentMap {

@@ -1,8 +1,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "client/calls/file_start.h"
-#include "client/calls/looks_encrypted.h"
 #include "client/calls/registered_body.h"
 #include "client/local/either_side.h"
 #include "client/local/random_access.h"
@@ -29,29 +27,27 @@ Range ContentMap::RunFrom(uint64_t offset) const {
 
 class SeekableReader::State {
  public:
-  State(const Client& client, Source& data) : operation_(client), body_(operation_, data) {}
+  State(const Client& client, Input input, const OpenOptions& options)
+      : file_(client, input, options) {}
 
-  Status Open(Input input, const OpenOptions& options) {
-    if (!body_.remaining()) {
+  Status Open() {
+    if (!file_.data.remaining()) {
       return Error(Reason::kInvalidArgument,
                    "the input cannot seek; save it to a file, or use DecryptLocally");
     }
-    ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation_, input, body_, options));
-    if (input.header() != nullptr) {
-      RETURN_IF_ERROR(CheckBodyLooksEncrypted(body_, operation_.stop()));
-    }
+    ASSIGN_OR_RETURN(const Bytes header, file_.ReadHeaderAndCheckBody());
     const auto use = [&](decltype(DecryptHere) side) -> Status {
-      ASSIGN_OR_RETURN(access_, side(operation_, header, body_, options));
+      ASSIGN_OR_RETURN(access_, side(file_, header));
       return OkStatus();
     };
-    RETURN_IF_ERROR(OrOnServer(operation_, use(DecryptHere), [&] {
+    RETURN_IF_ERROR(OrOnServer(file_.operation, use(DecryptHere), [&] {
       is_served_ = true;
       return use(DecryptOnServer);
     }));
     ASSIGN_OR_RETURN(map_, ContentMap::Of(info(), body_size()));
     check_ = std::make_unique<formats::crypt4gh::BodyCheck>(RecordOf(info()));
     if (check_->record().digests_body()) {
-      body_.Watch(std::bind_front(&formats::crypt4gh::BodyCheck::Note, check_.get()));
+      file_.data.Watch(std::bind_front(&formats::crypt4gh::BodyCheck::Note, check_.get()));
     }
     return OkStatus();
   }
@@ -61,7 +57,7 @@ class SeekableReader::State {
   bool is_served() const { return is_served_; }
 
   StatusOr<size_t> ReadAt(uint64_t offset, MutableByteView buffer) {
-    RETURN_IF_ERROR(operation_.Interruption());
+    RETURN_IF_ERROR(file_.operation.Interruption());
     if (offset >= size()) return 0;
     buffer = buffer.first(std::min<uint64_t>(buffer.size(), size() - offset));
     RETURN_IF_ERROR(access_->Read(offset, buffer));
@@ -72,7 +68,7 @@ class SeekableReader::State {
   }
 
  private:
-  uint64_t body_size() const { return body_.remaining().value_or(0); }
+  uint64_t body_size() const { return file_.data.remaining().value_or(0); }
 
   // Once the content has been read from its start to its end, the body is compared with its record.
   Status FollowWholeRead(uint64_t offset, ByteView content) {
@@ -96,13 +92,12 @@ class SeekableReader::State {
     Bytes missed;
     for (uint64_t at = check_->position(); at < end; at += missed.size()) {
       missed.resize(std::min<uint64_t>(end - at, formats::crypt4gh::kSealedSegmentSize));
-      RETURN_IF_ERROR(body_.ReadAt(at, missed, operation_.stop()));
+      RETURN_IF_ERROR(file_.data.ReadAt(at, missed, file_.operation.stop()));
     }
     return OkStatus();
   }
 
-  Operation operation_;
-  SourceCursor body_;
+  EncryptedInput file_;
   // These four are fixed after Open().
   bool is_served_ = false;
   std::unique_ptr<RandomAccess> access_;
@@ -122,8 +117,8 @@ SeekableReader::~SeekableReader() = default;
 
 StatusOr<SeekableReader> SeekableReader::Open(const Client& client, Input input,
                                               const OpenOptions& options) {
-  auto state = std::make_unique<State>(client, input.data());
-  RETURN_IF_ERROR(state->Open(input, options));
+  auto state = std::make_unique<State>(client, input, options);
+  RETURN_IF_ERROR(state->Open());
   return SeekableReader(std::move(state));
 }
 

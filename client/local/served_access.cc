@@ -7,15 +7,14 @@
 #include "client/local/random_access.h"
 #include "formats/crypt4gh/draft.h"
 #include "formats/crypt4gh/segments.h"
-#include "formats/framing.h"
 
 namespace histone::client {
 namespace {
 
 class ServedAccess final : public RandomAccess {
  public:
-  ServedAccess(const Operation& operation, const SourceCursor& body, Bytes header, OpenOptions open)
-      : operation_(operation), body_(body), header_(std::move(header)), open_(std::move(open)) {}
+  ServedAccess(const EncryptedInput& file, ByteView header)
+      : file_(file), header_(ToBytes(header)) {}
 
   Status Open() {
     const MutexLock lock(mutex_);
@@ -65,29 +64,27 @@ class ServedAccess final : public RandomAccess {
   Status Fetch(uint64_t begin, uint64_t length) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     // Asked for all the rest, the server checks how the file ends.
     const bool is_last =
-        begin + length >= info_.content_size.value_or(body_.remaining().value_or(0));
-    Operation call(operation_.ForSideCall(operation_.stop(), nullptr));
-    SourceCursor body(call, body_);
+        begin + length >= info_.content_size.value_or(file_.data.remaining().value_or(0));
+    Operation call(file_.operation.ForSideCall(file_.operation.stop(), nullptr));
+    SourceCursor body(call, file_.data);
     Upload upload(call, body);
     v1::DecryptRequest request;
-    *request.mutable_options()->mutable_input() = upload.DescribeByPlan(header_, open_);
+    *request.mutable_options()->mutable_input() = upload.DescribeByPlan(header_, file_.open);
     *request.mutable_options()->add_ranges() =
         proto::ToProto(Range{begin, is_last ? kNoEnd : begin + length});
     earlier_ = {};
     MemorySink sink;
     const auto last =
         Transfer<v1::DecryptResponse>(call, "FileService/Decrypt", request, upload, sink);
-    RETURN_IF_ERROR(operation_.Explain(last.status()));
+    RETURN_IF_ERROR(file_.operation.Explain(last.status()));
     if (!last->summary().info().has_content_size()) return BadReply("has no content size");
     if (!info_.content_size) info_ = FromProto(last->summary().info());
     earlier_ = std::exchange(latest_, {begin, std::move(sink).bytes()});
     return OkStatus();
   }
 
-  const Operation& operation_;
-  const SourceCursor& body_;
+  const EncryptedInput& file_;
   const Bytes header_;
-  const OpenOptions open_;
   // Fixed after Open().
   FileInfo info_;
   Mutex mutex_;
@@ -98,17 +95,16 @@ class ServedAccess final : public RandomAccess {
 
 }  // namespace
 
-StatusOr<std::unique_ptr<RandomAccess>> DecryptOnServer(Operation& operation, ByteView header,
-                                                        const SourceCursor& body,
-                                                        const OpenOptions& options) {
+StatusOr<std::unique_ptr<RandomAccess>> DecryptOnServer(const EncryptedInput& file,
+                                                        ByteView header) {
   // A draft may end in a checksum, which hides the content's size.
   const bool is_draft = formats::crypt4gh::draft::Recognizes(header);
-  if (options.file_id.empty() && (is_draft || !formats::IsSeekableFormat(header))) {
+  if (is_draft || !file.IsCrypt4gh(header)) {
     return Error(Reason::kUnsupported,
                  "reading at an offset needs Crypt4GH version 1; use `histone {}` first",
                  is_draft ? "rewrap" : "convert");
   }
-  auto access = std::make_unique<ServedAccess>(operation, body, ToBytes(header), options);
+  auto access = std::make_unique<ServedAccess>(file, header);
   RETURN_IF_ERROR(access->Open());
   return access;
 }

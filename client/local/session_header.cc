@@ -1,7 +1,5 @@
 #include "client/local/session_header.h"
 
-#include "client/calls/file_start.h"
-#include "client/calls/looks_encrypted.h"
 #include "client/calls/messages.h"
 #include "client/local/own_key.h"
 #include "client/transport/transport.h"
@@ -10,24 +8,10 @@
 
 namespace histone::client {
 
-StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, Input input, SourceCursor& data,
-                                          const OpenOptions& options) {
-  if (input.header() == nullptr) return OpenSessionHeader(operation, nullptr, data, options);
-  SourceCursor apart(operation, *input.header());
-  return OpenSessionHeader(operation, &apart, data, options);
-}
-
-StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, SourceCursor* apart,
-                                          SourceCursor& data, const OpenOptions& options) {
-  ASSIGN_OR_RETURN(const Bytes header, ReadHeader(operation, apart, data, options));
-  if (apart != nullptr) RETURN_IF_ERROR(CheckBodyLooksEncrypted(data, operation.stop()));
-  return OpenSessionHeader(operation, header, options);
-}
-
-StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, ByteView header,
-                                          const OpenOptions& options) {
+StatusOr<SessionHeader> OpenSessionHeader(const EncryptedInput& file, ByteView header) {
+  const Operation& operation = file.operation;
   if (!operation.has_server()) {
-    ASSIGN_OR_RETURN(const OwnKey own, OwnKey::Of(operation, options));
+    ASSIGN_OR_RETURN(const OwnKey own, OwnKey::Of(operation, file.open));
     formats::OneKey keys(*own.key);
     ASSIGN_OR_RETURN(auto opened, formats::OpenHeader(header, keys, own.options));
     return SessionHeader{own.Describe(opened->facts()), std::move(opened)};
@@ -35,7 +19,7 @@ StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, ByteView header,
   const formats::SecretKey key(formats::KeyType::kX25519, crypto::Secret::Random(crypto::kKeySize));
   v1::DecryptHeaderRequest request;
   request.set_header(ToString(header));
-  *request.mutable_open() = ToProto(options);
+  *request.mutable_open() = ToProto(file.open);
   request.set_session_public_key(ToString(key.x25519().public_key()));
   const auto reply =
       Call<v1::DecryptHeaderResponse>(operation, "HeaderService/DecryptHeader", request);
@@ -46,7 +30,7 @@ StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, ByteView header,
   formats::OneKey keys(key);
   ASSIGN_OR_RETURN(auto opened,
                    formats::OpenHeader(AsBytes(response.session_header()), keys,
-                                       {.format = options.format, .limits = operation.limits()}));
+                                       {.format = file.open.format, .limits = operation.limits()}));
   return SessionHeader{FromProto(response.info()), std::move(opened)};
 }
 

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "client/calls/source_cursor.h"
+#include "client/calls/file_start.h"
 #include "formats/format.h"
 #include "histone/types.h"
 
@@ -16,16 +16,9 @@ struct SessionHeader {
   std::unique_ptr<formats::OpenedHeader> opened;
 };
 
-// Opens it with the client's own key, or has the server rewrap it to a one-time key, which is wiped
-// once it has opened the reply. `data` reads input.data() and is left at the body.
-StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, Input input, SourceCursor& data,
-                                          const OpenOptions& options);
-// `apart` reads the header if that is stored apart, and is otherwise null.
-StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, SourceCursor* apart,
-                                          SourceCursor& data, const OpenOptions& options);
-// For a header that ReadHeader() gave.
-StatusOr<SessionHeader> OpenSessionHeader(Operation& operation, ByteView header,
-                                          const OpenOptions& options);
+// Opens `header`, from ReadHeader(), with the client's own key, or has the server rewrap it to a
+// one-time key, which is wiped once it has opened the reply.
+StatusOr<SessionHeader> OpenSessionHeader(const EncryptedInput& file, ByteView header);
 
 }  // namespace histone::client
 

@@ -1,10 +1,16 @@
 #include "histone/local.h"
 
+#include "client/calls/looks_encrypted.h"
+#include "client/calls/transfer.h"
+#include "client/local/format_io.h"
 #include "client/local/local_regions.h"
-#include "client/local/own_key.h"
 #include "client/local/parallel_body.h"
 #include "client/local/session_header.h"
+#include "formats/content_watch.h"
+#include "formats/crypt4gh/draft.h"
 #include "formats/crypt4gh/header.h"
+#include "formats/framing.h"
+#include "formats/registry.h"
 
 namespace histone::client {
 namespace {
@@ -19,6 +25,43 @@ StatusOr<std::optional<Ranges>> SelectionOf(const std::vector<ByteRange>& given)
   return Normalize(std::move(ranges));
 }
 
+// Whether the file must be read from its start, on one core: any but Crypt4GH version 1.
+StatusOr<bool> NeedsReadingInOrder(const Operation& operation, SourceCursor& start) {
+  namespace draft = formats::crypt4gh::draft;
+  ASSIGN_OR_RETURN(const bool is_text, StartsWithTextHeader(start, operation.stop()));
+  ASSIGN_OR_RETURN(const ByteView first, start.Peek(draft::kBytesToRecognize));
+  return !is_text && (!formats::IsSeekableFormat(first) || draft::Recognizes(first));
+}
+
+// Decrypts such a file with the client's key.
+StatusOr<DecryptResult> DecryptInOrder(EncryptedInput& file, const std::optional<Ranges>& ranges,
+                                       const DecryptOptions& options, Sink& content) {
+  Operation& operation = file.operation;
+  ASSIGN_OR_RETURN(const OwnKey own, OwnKey::Of(operation, file.open));
+  RETURN_IF_ERROR(CheckFileLooksEncrypted(file.start(), file.open.format, operation.stop()));
+  formats::OneKey keys(*own.key);
+  ToClientSink sink(operation, content);
+  formats::ContentWatch out(sink);
+  formats::Workspace workspace = LocalWorkspace(options.spool_directory);
+  DecryptResult result;
+  const auto on_opened = [&](const formats::OpenedHeader& opened) -> StatusOr<formats::Sink*> {
+    result.info = own.Describe(opened.facts());
+    return &out;
+  };
+  formats::ReadOptions read{
+      .keys = keys, .open = own.options, .on_opened = on_opened, .workspace = workspace};
+  read.body.ranges = ranges;
+  ASSIGN_OR_RETURN(const auto decryptor, formats::NewDecryptor(read));
+  operation.StartProgress(file.data.remaining());
+  const auto enough = [&] { return decryptor->satisfied(); };
+  if (file.apart) RETURN_IF_ERROR(FeedRest(operation, *file.apart, *decryptor, enough));
+  RETURN_IF_ERROR(FeedRest(operation, file.data, *decryptor, enough));
+  RETURN_IF_ERROR(decryptor->Finish());
+  result.content_size = out.size();
+  ASSIGN_OR_RETURN(result.warnings, out.ConcludeRead(ranges, decryptor->content_size()));
+  return result;
+}
+
 }  // namespace
 
 StatusOr<DecryptResult> DecryptLocally(const Client& client, Input input, Sink& content,
@@ -28,16 +71,28 @@ StatusOr<DecryptResult> DecryptLocally(const Client& client, Input input, Sink& 
   EncryptedInput file(client, input, options.open);
   if (!file.operation.has_server()) {
     ASSIGN_OR_RETURN(const bool in_order, NeedsReadingInOrder(file.operation, file.start()));
-    if (in_order)
-      return DecryptInOrder(file.operation, file.apart ? &*file.apart : nullptr, file.data, ranges,
-                            options, content);
+    if (in_order) return DecryptInOrder(file, ranges, options, content);
   }
   ASSIGN_OR_RETURN(const Bytes header, file.ReadHeaderAndCheckBody());
   ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(file, header));
-  ASSIGN_OR_RETURN(const crypt4gh::Header* const opened,
-                   crypt4gh::Header::From(*session.opened, "decrypting locally"));
-  return DecryptInParallel(file.operation, std::move(session.info), opened->contents(), ranges,
-                           file.data, content);
+  return DecryptInParallel(file, std::move(session), ranges, content);
+}
+
+Status DecryptWhereAllowed(const Client& client, Source& file, Sink& content) {
+  EncryptedInput input(client, file, {});
+  if (!input.operation.has_server()) return DecryptLocally(client, file, content).status();
+  ASSIGN_OR_RETURN(const Bytes header, input.ReadHeader());
+  StatusOr<SessionHeader> session = OpenSessionHeader(input, header);
+  if (session.ok()) return DecryptInParallel(input, *std::move(session), {}, content).status();
+  return OrOnServer(input.operation, session.status(), [&] {
+    Upload upload(input.operation, input.data);
+    v1::DecryptRequest request;
+    *request.mutable_options()->mutable_input() =
+        upload.DescribeRest(input.IsCrypt4gh(header) ? ByteView(header) : ByteView(), {});
+    return Transfer<v1::DecryptResponse>(input.operation, "FileService/Decrypt", request, upload,
+                                         content)
+        .status();
+  });
 }
 
 DataKey::~DataKey() { crypto::Wipe(key); }

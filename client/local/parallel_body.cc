@@ -8,6 +8,7 @@
 #include "formats/content_watch.h"
 #include "formats/crypt4gh/body_check.h"
 #include "formats/crypt4gh/body_decryptor.h"
+#include "formats/crypt4gh/header.h"
 
 namespace histone::client {
 namespace {
@@ -74,13 +75,15 @@ StatusOr<bool> NeedsShortSegment(const crypt4gh::Contents& contents,
   return !plan.empty() && plan.back().end % kSealedSegmentSize != 0;
 }
 
-StatusOr<DecryptResult> DecryptInParallel(Operation& operation, FileInfo info,
-                                          const crypt4gh::Contents& contents,
-                                          const std::optional<Ranges>& ranges, SourceCursor& body,
-                                          Sink& out) {
-  crypt4gh::BodyCheck check(RecordOf(info));
+StatusOr<DecryptResult> DecryptInParallel(EncryptedInput& file, SessionHeader header,
+                                          const std::optional<Ranges>& ranges, Sink& out) {
+  Operation& operation = file.operation;
+  ASSIGN_OR_RETURN(const crypt4gh::Header* const opened,
+                   crypt4gh::Header::From(*header.opened, "decrypting locally"));
+  const crypt4gh::Contents& contents = opened->contents();
+  crypt4gh::BodyCheck check(RecordOf(header.info));
   const formats::BodyOptions options{.ranges = ranges, .record = &check.record()};
-  std::optional<uint64_t> total = body.remaining();
+  std::optional<uint64_t> total = file.data.remaining();
   if (total) RETURN_IF_ERROR(crypt4gh::CheckBodySize(check.record(), *total));
   if (ranges && total) {
     // As on the server, a planned read refuses an impossible length before it writes anything.
@@ -90,10 +93,10 @@ StatusOr<DecryptResult> DecryptInParallel(Operation& operation, FileInfo info,
   operation.StartProgress(total);
 
   Ranges runs = ranges ? Compose(contents.KeptRuns(), *ranges) : contents.KeptRuns();
-  SegmentFeed feed(body, kSealedSegmentSize,
+  SegmentFeed feed(file.data, kSealedSegmentSize,
                    ReadsEverySegment(contents, check.record(), runs) ? Ranges{Range{}} : runs);
   RunWriter writer(operation, std::move(runs), check, out);
-  const auto open = [opener = crypt4gh::SegmentOpener(contents, info.header_size)](
+  const auto open = [opener = crypt4gh::SegmentOpener(contents, header.info.header_size)](
                         uint64_t index, ByteView sealed, MutableByteView plain) mutable {
     return opener.Open(index, sealed, plain);
   };
@@ -119,7 +122,7 @@ StatusOr<DecryptResult> DecryptInParallel(Operation& operation, FileInfo info,
     RETURN_IF_ERROR(check.Finish(body_size, *content_size));
   }
   ASSIGN_OR_RETURN(auto warnings, writer.written().ConcludeRead(ranges, content_size));
-  return DecryptResult{.info = std::move(info),
+  return DecryptResult{.info = std::move(header.info),
                        .content_size = writer.written().size(),
                        .warnings = std::move(warnings)};
 }

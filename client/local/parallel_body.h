@@ -3,18 +3,15 @@
 
 #include <optional>
 
-#include "client/calls/source_cursor.h"
+#include "client/local/session_header.h"
 #include "formats/crypt4gh/contents.h"
-#include "formats/format.h"
 #include "histone/files.h"
 
 namespace histone::client {
 
 // Decrypts `ranges` of a Crypt4GH body, or all of it, on every core, and writes them in order.
-StatusOr<DecryptResult> DecryptInParallel(Operation& operation, FileInfo info,
-                                          const formats::crypt4gh::Contents& contents,
-                                          const std::optional<Ranges>& ranges, SourceCursor& body,
-                                          Sink& out);
+StatusOr<DecryptResult> DecryptInParallel(EncryptedInput& file, SessionHeader header,
+                                          const std::optional<Ranges>& ranges, Sink& out);
 
 // Applies the format's rules for how a body may end, and says whether this read must authenticate a
 // short last segment.

@@ -2,8 +2,8 @@
 #include <utility>
 
 #include "client/calls/registered_body.h"
-#include "client/local/either_side.h"
 #include "client/local/random_access.h"
+#include "client/local/session_header.h"
 #include "formats/crypt4gh/body_check.h"
 #include "histone/local.h"
 

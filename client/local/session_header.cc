@@ -1,12 +1,39 @@
 #include "client/local/session_header.h"
 
 #include "client/calls/messages.h"
-#include "client/local/own_key.h"
 #include "client/transport/transport.h"
 #include "formats/registry.h"
 #include "histone/v1/headers.pb.h"
 
 namespace histone::client {
+
+StatusOr<OwnKey> OwnKey::Of(const Operation& operation, const OpenOptions& open) {
+  OwnKey own{operation.secret_key(), {.format = open.format, .limits = operation.limits()}};
+  if (own.key == nullptr) {
+    return Error(Reason::kInvalidArgument, "the client has neither a server nor a secret key");
+  }
+  if (!open.key.empty() || !open.file_id.empty()) {
+    return Error(Reason::kInvalidArgument,
+                 "stored keys and file ids are a server's; leave them out, or the secret key");
+  }
+  if (open.sender) own.options.sender = ToArray<crypto::kKeySize>(open.sender->x25519());
+  return own;
+}
+
+FileInfo OwnKey::Describe(const formats::HeaderFacts& facts) const {
+  FileInfo info{.format = facts.format,
+                .header_size = facts.header.size(),
+                .packet_count = static_cast<uint32_t>(facts.packet_count),
+                .opened_packet_count = static_cast<uint32_t>(facts.opened_packet_count),
+                .data_method = facts.data_method,
+                .edit_list = facts.edit_list,
+                .proves_completeness = facts.proves_completeness};
+  if (key->type() != formats::KeyType::kSymmetric)
+    info.key.public_key = ToBytes(key->x25519().public_key());
+  for (const crypto::PublicKey& writer : facts.writers)
+    info.writer_public_keys.push_back(ToBytes(writer));
+  return info;
+}
 
 StatusOr<SessionHeader> OpenSessionHeader(const EncryptedInput& file, ByteView header) {
   const Operation& operation = file.operation;
@@ -32,6 +59,22 @@ StatusOr<SessionHeader> OpenSessionHeader(const EncryptedInput& file, ByteView h
                    formats::OpenHeader(AsBytes(response.session_header()), keys,
                                        {.format = file.open.format, .limits = operation.limits()}));
   return SessionHeader{FromProto(response.info()), std::move(opened)};
+}
+
+Status OrOnServer(const Operation& operation, const Status& here,
+                  absl::FunctionRef<Status()> on_server) {
+  // A role can be for some keys alone, and only those are tried.
+  const bool withheld = absl::IsPermissionDenied(here) || HasReason(here, Reason::kNoKeyMatches);
+  if (!withheld || !operation.has_server()) return here;
+  Status served = on_server();
+  if (!HasReason(served, Reason::kNotAllowed)) return served;
+  if (!HasReason(here, Reason::kNotAllowed)) return here;
+  Status both(served.code(),
+              fmt::format("{}; reading needs the role data-key-reader or plaintext-reader",
+                          MessageOf(served)));
+  served.ForEachPayload(
+      [&](absl::string_view name, const absl::Cord& value) { both.SetPayload(name, value); });
+  return both;
 }
 
 }  // namespace histone::client

@@ -45,40 +45,28 @@ class SegmentCache {
 
 class LocalAccess final : public RandomAccess {
  public:
-  LocalAccess(const EncryptedInput& file, FileInfo info, crypt4gh::Contents contents)
-      : file_(file), contents_(std::move(contents)), info_(std::move(info)) {}
+  LocalAccess(const EncryptedInput& file, crypt4gh::Contents contents)
+      : file_(file), contents_(std::move(contents)) {}
 
-  Status Open() {
+  Status Open(FileInfo info) {
     const uint64_t body_size = file_.data.remaining().value_or(0);
-    RETURN_IF_ERROR(crypt4gh::CheckBodySize(RecordOf(info_), body_size));
+    RETURN_IF_ERROR(crypt4gh::CheckBodySize(RecordOf(info), body_size));
+    // Offsets follow from the header that opens the body.
+    info.edit_list = contents_.edit_list;
+    RETURN_IF_ERROR(Describe(std::move(info), body_size));
     ASSIGN_OR_RETURN(const auto layout, crypt4gh::BodyLayout::Of(body_size));
-    ASSIGN_OR_RETURN(map_, ContentMap::Of(info_, body_size));
-    info_.content_size = map_.size();
     plain_size_ = layout.plain_size();
     // The size rests on how the body ends, so that is checked as for a read of everything.
     ASSIGN_OR_RETURN(const bool check_last, NeedsShortSegment(contents_, {}, body_size));
     return check_last ? Cached(layout.segment_count() - 1).status() : OkStatus();
   }
 
-  const FileInfo& info() const override { return info_; }
-
   Status Read(uint64_t offset, MutableByteView buffer) override {
     while (!buffer.empty()) {
-      const Range run = map_.RunFrom(offset);
-      const size_t count = std::min<uint64_t>(buffer.size(), run.size());
-      RETURN_IF_ERROR(ReadPlain(run.begin, buffer.first(count)));
-      offset += count;
-      buffer = buffer.subspan(count);
-    }
-    return OkStatus();
-  }
-
- private:
-  Status ReadPlain(uint64_t position, MutableByteView buffer) {
-    while (!buffer.empty()) {
-      const uint64_t index = position / kSegmentSize;
-      const size_t skip = position % kSegmentSize;
-      const size_t count = std::min(buffer.size(), kSegmentSize - skip);
+      const Range run = RunFrom(offset);
+      const uint64_t index = run.begin / kSegmentSize;
+      const size_t skip = run.begin % kSegmentSize;
+      const auto count = std::min<uint64_t>({buffer.size(), run.size(), kSegmentSize - skip});
       // A whole segment bypasses the cache, so that a long read does not empty it.
       if (count == kSegmentSize) {
         RETURN_IF_ERROR(Decrypt(index, buffer.first(count)));
@@ -86,12 +74,13 @@ class LocalAccess final : public RandomAccess {
         ASSIGN_OR_RETURN(const Plaintext plain, Cached(index));
         Put(buffer, plain->Expose().subspan(skip, count));
       }
-      position += count;
+      offset += count;
       buffer = buffer.subspan(count);
     }
     return OkStatus();
   }
 
+ private:
   StatusOr<Plaintext> Cached(uint64_t index) {
     if (Plaintext found = cache_.Find(index)) return found;
     auto plain = std::make_shared<crypto::Secret>(
@@ -112,8 +101,6 @@ class LocalAccess final : public RandomAccess {
   const crypt4gh::Contents contents_;
   SegmentCache cache_;
   // Fixed after Open().
-  FileInfo info_;
-  ContentMap map_;
   uint64_t plain_size_ = 0;
 };
 
@@ -123,10 +110,8 @@ StatusOr<std::unique_ptr<RandomAccess>> DecryptHere(const EncryptedInput& file, 
   ASSIGN_OR_RETURN(SessionHeader session, OpenSessionHeader(file, header));
   ASSIGN_OR_RETURN(const crypt4gh::Header* const opened,
                    crypt4gh::Header::From(*session.opened, "reading at an offset"));
-  // Offsets follow from the header that opens the body.
-  session.info.edit_list = opened->contents().edit_list;
-  auto access = std::make_unique<LocalAccess>(file, std::move(session.info), opened->contents());
-  RETURN_IF_ERROR(access->Open());
+  auto access = std::make_unique<LocalAccess>(file, opened->contents());
+  RETURN_IF_ERROR(access->Open(std::move(session.info)));
   return access;
 }
 

@@ -9,18 +9,19 @@
 
 namespace histone::client {
 
-StatusOr<ContentMap> ContentMap::Of(const FileInfo& info, uint64_t body_size) {
+Status RandomAccess::Describe(FileInfo info, uint64_t body_size) {
   ASSIGN_OR_RETURN(const auto layout, formats::crypt4gh::BodyLayout::Of(body_size));
   const formats::crypt4gh::Contents contents{.edit_list = info.edit_list};
-  ContentMap map;
   for (const Range& run : Clip(contents.KeptRuns(), layout.plain_size())) {
-    map.runs_.push_back({map.size_, run});
-    map.size_ += run.size();
+    runs_.push_back({size_, run});
+    size_ += run.size();
   }
-  return map;
+  info_ = std::move(info);
+  info_.content_size = size_;
+  return OkStatus();
 }
 
-Range ContentMap::RunFrom(uint64_t offset) const {
+Range RandomAccess::RunFrom(uint64_t offset) const {
   const Run& run = *(std::ranges::upper_bound(runs_, offset, {}, &Run::offset) - 1);
   return {run.plain.begin + (offset - run.offset), run.plain.end};
 }
@@ -44,7 +45,6 @@ class SeekableReader::State {
       is_served_ = true;
       return use(DecryptOnServer);
     }));
-    ASSIGN_OR_RETURN(map_, ContentMap::Of(info(), body_size()));
     check_ = std::make_unique<formats::crypt4gh::BodyCheck>(RecordOf(info()));
     if (check_->record().digests_body()) {
       file_.data.Watch(std::bind_front(&formats::crypt4gh::BodyCheck::Note, check_.get()));
@@ -53,7 +53,7 @@ class SeekableReader::State {
   }
 
   const FileInfo& info() const { return access_->info(); }
-  uint64_t size() const { return map_.size(); }
+  uint64_t size() const { return access_->size(); }
   bool is_served() const { return is_served_; }
 
   StatusOr<size_t> ReadAt(uint64_t offset, MutableByteView buffer) {
@@ -79,7 +79,7 @@ class SeekableReader::State {
     check_->NoteContent(offset, content);
     RETURN_IF_ERROR(CatchUp(end == size()
                                 ? body_size()
-                                : map_.RunFrom(end).begin / formats::crypt4gh::kSegmentSize *
+                                : access_->RunFrom(end).begin / formats::crypt4gh::kSegmentSize *
                                       kSealedSegmentSize));
     read_size_ = end;
     if (end == size()) verdict_ = check_->Finish(body_size(), size());
@@ -98,10 +98,9 @@ class SeekableReader::State {
   }
 
   EncryptedInput file_;
-  // These four are fixed after Open().
+  // These three are fixed after Open().
   bool is_served_ = false;
   std::unique_ptr<RandomAccess> access_;
-  ContentMap map_;
   std::unique_ptr<formats::crypt4gh::BodyCheck> check_;
 
   Mutex mutex_;

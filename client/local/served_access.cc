@@ -21,8 +21,6 @@ class ServedAccess final : public RandomAccess {
     return Load(0);
   }
 
-  const FileInfo& info() const override { return info_; }
-
   Status Read(uint64_t offset, MutableByteView buffer) override {
     const MutexLock lock(mutex_);
     while (!buffer.empty()) {
@@ -62,9 +60,9 @@ class ServedAccess final : public RandomAccess {
   }
 
   Status Fetch(uint64_t begin, uint64_t length) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    const uint64_t body_size = file_.data.remaining().value_or(0);
     // Asked for all the rest, the server checks how the file ends.
-    const bool is_last =
-        begin + length >= info_.content_size.value_or(file_.data.remaining().value_or(0));
+    const bool is_last = begin + length >= info().content_size.value_or(body_size);
     Operation call(file_.operation.ForSideCall(file_.operation.stop(), nullptr));
     SourceCursor body(call, file_.data);
     Upload upload(call, body);
@@ -77,16 +75,14 @@ class ServedAccess final : public RandomAccess {
     const auto last =
         Transfer<v1::DecryptResponse>(call, "FileService/Decrypt", request, upload, sink);
     RETURN_IF_ERROR(file_.operation.Explain(last.status()));
-    if (!last->summary().info().has_content_size()) return BadReply("has no content size");
-    if (!info_.content_size) info_ = FromProto(last->summary().info());
+    if (!info().content_size)
+      RETURN_IF_ERROR(Describe(FromProto(last->summary().info()), body_size));
     earlier_ = std::exchange(latest_, {begin, std::move(sink).bytes()});
     return OkStatus();
   }
 
   const EncryptedInput& file_;
   const Bytes header_;
-  // Fixed after Open().
-  FileInfo info_;
   Mutex mutex_;
   // Two, because htslib looks at a file's end and then goes back to its start.
   Window latest_ ABSL_GUARDED_BY(mutex_);

@@ -10,21 +10,31 @@ namespace histone::client {
 
 // Between the caller's sources and sinks and the formats' own.
 
-class ToClientSink final : public formats::Sink {
+class SinkCalling final : public formats::Sink {
  public:
-  ToClientSink(const Operation& operation, client::Sink& out) : operation_(operation), out_(out) {}
+  explicit SinkCalling(std::function<Status(ByteView)> take) : take_(std::move(take)) {}
+  // Calls one of the caller's sinks.
+  SinkCalling(const Operation& operation, client::Sink& out)
+      : take_([&](ByteView bytes) { return WriteTo(out, bytes, operation); }) {}
 
-  Status Write(ByteView bytes) override { return WriteTo(out_, bytes, operation_); }
+  Status Write(ByteView bytes) override { return take_(bytes); }
 
  private:
-  const Operation& operation_;
-  client::Sink& out_;
+  const std::function<Status(ByteView)> take_;
 };
 
 // Writes what is left of `data` to `out`, until it ends or `enough` says so.
-Status FeedRest(
+inline Status FeedRest(
     const Operation& operation, SourceCursor& data, formats::Sink& out,
-    absl::FunctionRef<bool()> enough = [] { return false; });
+    absl::FunctionRef<bool()> enough = [] { return false; }) {
+  crypto::Secret buffer(256 * kKiB);
+  while (!enough()) {
+    ASSIGN_OR_RETURN(const size_t count, data.Read(buffer.ExposeForWriting(), operation.stop()));
+    if (count == 0) break;
+    RETURN_IF_ERROR(out.Write(buffer.Expose().first(count)));
+  }
+  return OkStatus();
+}
 
 // Spools a long message in `directory`, or if that is empty in TMPDIR or /tmp.
 inline formats::Workspace LocalWorkspace(std::filesystem::path directory = {}) {

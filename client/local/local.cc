@@ -40,7 +40,7 @@ StatusOr<DecryptResult> DecryptInOrder(EncryptedInput& file, const std::optional
   ASSIGN_OR_RETURN(const OwnKey own, OwnKey::Of(operation, file.open));
   RETURN_IF_ERROR(CheckFileLooksEncrypted(file.start(), file.open.format, operation.stop()));
   formats::OneKey keys(*own.key);
-  ToClientSink sink(operation, content);
+  SinkCalling sink(operation, content);
   formats::ContentWatch out(sink);
   formats::Workspace workspace = LocalWorkspace(options.spool_directory);
   DecryptResult result;

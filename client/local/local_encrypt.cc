@@ -76,21 +76,11 @@ class PassingFile {
   }
 
  private:
-  ToClientSink out_;
+  SinkCalling out_;
   std::map<Digest, std::string> results_;
   formats::Digests content_;
   formats::Digests body_;
   formats::ContentWatch watch_{content_};
-};
-
-class SinkCalling final : public formats::Sink {
- public:
-  explicit SinkCalling(std::function<Status(ByteView)> take) : take_(std::move(take)) {}
-
-  Status Write(ByteView bytes) override { return take_(bytes); }
-
- private:
-  const std::function<Status(ByteView)> take_;
 };
 
 // Seals the full segments on all cores, and gives `rest` what follows them.

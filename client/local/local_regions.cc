@@ -67,7 +67,7 @@ StatusOr<DecryptResult> CutLocally(const Client& client, Input input, Sink& cont
   for (const GenomicInterval& each : regions.intervals) {
     selection.intervals.push_back({each.contig, each.begin, each.end.value_or(kNoEnd)});
   }
-  ToClientSink sink(operation, content);
+  SinkCalling sink(operation, content);
   formats::ContentWatch out(sink);
   ASSIGN_OR_RETURN(
       genomics::CutResult cut,

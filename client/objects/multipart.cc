@@ -46,8 +46,8 @@ uint64_t PartSizeAt(uint64_t offset, uint64_t expected_size) {
   return std::clamp<uint64_t>(wanted, 8 * kMiB, 5 * kGiB);
 }
 
-Multipart::Multipart(std::shared_ptr<const S3Client> client, ObjectName name)
-    : client_(std::move(client)), name_(std::move(name)), mark_(ToHex(crypto::RandomArray<12>())) {
+Multipart::Multipart(S3Object object)
+    : object_(std::move(object)), mark_(ToHex(crypto::RandomArray<12>())) {
   LiveUploads& live = LiveUploads::Get();
   const MutexLock lock(live.mutex);
   live.all.insert(this);
@@ -72,15 +72,18 @@ void Multipart::Abort() {
   if (id_.empty()) return;
   const S3Request abort{.method = "DELETE", .query = {{"uploadId", std::exchange(id_, {})}}};
   const bool has_unconfirmed_parts = unconfirmed_parts_ > 0;
-  if (!client_->Send(name_, abort, Patience().stop()).ok()) return;
+  if (!object_.Send(abort, Patience().stop()).ok()) return;
   // A part that was still arriving can outlive the first abort, so let it land before the second.
   if (has_unconfirmed_parts) std::this_thread::sleep_for(std::chrono::milliseconds(500));
-  client_->Send(name_, abort, Patience().stop()).IgnoreError();
+  object_.Send(abort, Patience().stop()).IgnoreError();
 }
 
-StatusOr<net::HttpResponse> Multipart::SendPart(const S3Request& request) {
+StatusOr<net::HttpResponse> Multipart::SendPart(size_t number, S3Request request) {
+  ASSIGN_OR_RETURN(const std::string id, Id());
+  request.method = "PUT";
+  request.query = {{"partNumber", std::to_string(number)}, {"uploadId", id}};
   ++unconfirmed_parts_;
-  ASSIGN_OR_RETURN(net::HttpResponse response, client_->Send(name_, request, stop()));
+  ASSIGN_OR_RETURN(net::HttpResponse response, object_.Send(request, stop()));
   --unconfirmed_parts_;
   return response;
 }
@@ -91,8 +94,8 @@ StatusOr<std::string> Multipart::Id() {
   if (!id_.empty()) return id_;
   ASSIGN_OR_RETURN(
       const net::HttpResponse response,
-      client_->Send(
-          name_, {.method = "POST", .query = {{"uploads", ""}}, .headers = {{kMarkHeader, mark_}}},
+      object_.Send(
+          {.method = "POST", .query = {{"uploads", ""}}, .headers = {{kMarkHeader, mark_}}},
           Patience().stop()));
   id_ = XmlText(response.body, "InitiateMultipartUploadResult/UploadId");
   // As rclone names it.
@@ -102,11 +105,7 @@ StatusOr<std::string> Multipart::Id() {
 }
 
 StatusOr<std::string> Multipart::Put(size_t number, ByteView bytes) {
-  ASSIGN_OR_RETURN(const std::string id, Id());
-  const S3Request request{.method = "PUT",
-                          .query = {{"partNumber", std::to_string(number)}, {"uploadId", id}},
-                          .body = bytes};
-  ASSIGN_OR_RETURN(const net::HttpResponse response, SendPart(request));
+  ASSIGN_OR_RETURN(const net::HttpResponse response, SendPart(number, {.body = bytes}));
   std::string etag = response.Header("etag");
   if (etag.empty()) return Lacks("ETag");
   return etag;
@@ -114,14 +113,11 @@ StatusOr<std::string> Multipart::Put(size_t number, ByteView bytes) {
 
 StatusOr<std::string> Multipart::Copy(size_t number, const ObjectName& from,
                                       const std::string& etag, Range range) {
-  ASSIGN_OR_RETURN(const std::string id, Id());
-  const S3Request request{.method = "PUT",
-                          .query = {{"partNumber", std::to_string(number)}, {"uploadId", id}},
-                          .headers = {{"x-amz-copy-source", from.Path()},
+  const S3Request request{.headers = {{"x-amz-copy-source", from.Path()},
                                       {"x-amz-copy-source-if-match", etag},
                                       {"x-amz-copy-source-range",
                                        fmt::format("bytes={}-{}", range.begin, range.end - 1)}}};
-  ASSIGN_OR_RETURN(const net::HttpResponse response, SendPart(request));
+  ASSIGN_OR_RETURN(const net::HttpResponse response, SendPart(number, request));
   // A server that knows no copies takes the request for an empty part, and says that all is well.
   std::string copied = XmlText(response.body, "CopyPartResult/ETag");
   if (copied.empty()) return Lacks("result of the copy");
@@ -130,10 +126,10 @@ StatusOr<std::string> Multipart::Copy(size_t number, const ObjectName& from,
 
 Status Multipart::PutWhole(ByteView bytes, const WriteCondition& condition) {
   const S3Request request{.method = "PUT", .headers = {{kMarkHeader, mark_}}, .body = bytes};
-  Status status = SendIf(condition, *client_, name_, request, stop()).status();
+  Status status = object_.Send(request, stop(), condition).status();
   if (!HasReason(status, Reason::kAlreadyExists)) return status;
   // An answer may have been lost, and a repeat then finds the first attempt's object.
-  const auto found = client_->Send(name_, {.method = "HEAD"}, stop());
+  const auto found = object_.Send({.method = "HEAD"}, stop());
   return found.ok() && found->Header(kMarkHeader) == mark_ ? OkStatus() : status;
 }
 
@@ -146,12 +142,11 @@ Status Multipart::Complete(const std::vector<std::string>& etags, uint64_t size,
                         XmlEscaped(etags[i]));
   }
   list += "</CompleteMultipartUpload>";
-  const auto answer =
-      SendIf(condition, *client_, name_,
-             {.method = "POST", .query = {{"uploadId", id}}, .body = AsBytes(list)}, stop());
+  const auto answer = object_.Send(
+      {.method = "POST", .query = {{"uploadId", id}}, .body = AsBytes(list)}, stop(), condition);
   // An answer may have been lost, and a repeat then finds no upload. A writer may not be allowed
   // to look, and someone else may have replaced the object already.
-  const auto found = client_->Send(name_, {.method = "HEAD"}, stop());
+  const auto found = object_.Send({.method = "HEAD"}, stop());
   const bool is_ours = found.ok() && found->Header(kMarkHeader) == mark_;
   if (!is_ours) {
     RETURN_IF_ERROR(answer.status());
@@ -164,7 +159,7 @@ Status Multipart::Complete(const std::vector<std::string>& etags, uint64_t size,
   }
   if (!is_ours || ParseUnsigned(found->Header("content-length")).value_or(size) == size)
     return OkStatus();
-  const Status deleted = client_->Send(name_, {.method = "DELETE"}, stop()).status();
+  const Status deleted = object_.Send({.method = "DELETE"}, stop()).status();
   return Error(Reason::kIo,
                "the store made an object of another size than the {} bytes written; {}", size,
                deleted.ok() ? "it has been deleted" : "delete it");

@@ -8,7 +8,6 @@
 
 #include "base/ranges.h"
 #include "client/objects/s3_client.h"
-#include "client/objects/vacancy.h"
 
 namespace histone::client::objects {
 
@@ -22,7 +21,7 @@ uint64_t PartSizeAt(uint64_t offset, uint64_t expected_size);
 // One multipart upload, which is aborted unless it was completed. Thread-safe.
 class Multipart {
  public:
-  Multipart(std::shared_ptr<const S3Client> client, ObjectName name);
+  explicit Multipart(S3Object object);
   ~Multipart();
 
   // Both start the upload if need be, and return the part's ETag. Parts count from 1.
@@ -44,11 +43,10 @@ class Multipart {
 
  private:
   StatusOr<std::string> Id();
-  StatusOr<net::HttpResponse> SendPart(const S3Request& request);
+  StatusOr<net::HttpResponse> SendPart(size_t number, S3Request request);
   void Abort();
 
-  const std::shared_ptr<const S3Client> client_;
-  const ObjectName name_;
+  const S3Object object_;
   // In the object's metadata, to tell it from one that was there before.
   const std::string mark_;
   std::stop_source stop_;

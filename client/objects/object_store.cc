@@ -6,7 +6,6 @@
 #include "client/objects/ranged_source.h"
 #include "client/objects/s3_sink.h"
 #include "client/objects/streamed_source.h"
-#include "client/objects/vacancy.h"
 #include "histone/objects.h"
 
 namespace histone::client {
@@ -40,7 +39,7 @@ RemoteFile::Get GetFromWeb(std::shared_ptr<const net::HttpClient> http, net::Url
   };
 }
 
-RemoteFile::Get GetFromS3(objects::RangedSource::Home home) {
+RemoteFile::Get GetFromS3(objects::S3Object home) {
   return [home = std::move(home)](const RemoteFile::Headers& headers,
                                   const RemoteFile::TakeBody& take, const std::stop_token& stop) {
     return home.client->SendOnce(home.name, {.headers = headers, .take_body = take}, stop);
@@ -73,18 +72,18 @@ class ObjectStore::State {
 
   size_t connections() const { return std::clamp<size_t>(options_.connections, 1, 64); }
 
-  StatusOr<objects::RangedSource::Home> Locate(std::string_view url) {
+  StatusOr<objects::S3Object> Locate(std::string_view url) {
     ASSIGN_OR_RETURN(objects::ObjectName name, objects::ObjectName::Parse(url));
     const MutexLock lock(mutex_);
     if (s3_ == nullptr) {
       ASSIGN_OR_RETURN(objects::S3Settings settings, objects::S3Settings::Find(options_));
       s3_ = std::make_shared<objects::S3Client>(std::move(settings));
     }
-    return objects::RangedSource::Home{s3_, std::move(name)};
+    return objects::S3Object{s3_, std::move(name)};
   }
 
   StatusOr<std::unique_ptr<Source>> Open(std::string_view url, const std::stop_token& stop) {
-    objects::RangedSource::Home home;
+    objects::S3Object home;
     RemoteFile::Get get;
     if (HasScheme(url, "s3://")) {
       ASSIGN_OR_RETURN(home, Locate(url));
@@ -129,21 +128,20 @@ StatusOr<std::unique_ptr<ObjectSink>> ObjectStore::Create(std::string_view url,
                                                           uint64_t expected_size,
                                                           IfExists if_exists,
                                                           std::stop_token stop) const {
-  StatusOr<objects::RangedSource::Home> home =
+  StatusOr<objects::S3Object> home =
       HasScheme(url, "s3://")
           ? state_->Locate(url)
           : Error(Reason::kUnsupported, "of remote addresses, only s3://BUCKET/KEY can be written");
   RETURN_IF_ERROR(InContext(home.status(), "cannot create " + Quoted(url)));
   const bool may_replace = if_exists == IfExists::kReplace;
-  const Status vacant =
-      may_replace ? OkStatus() : objects::CheckVacant(*home->client, home->name, stop).status();
+  const Status vacant = may_replace ? OkStatus() : home->CheckVacant(stop).status();
   if (if_exists == IfExists::kAcceptIdentical && HasReason(vacant, Reason::kAlreadyExists)) {
     ASSIGN_OR_RETURN(std::unique_ptr<Source> content, Open(url, stop));
     return std::make_unique<ExistingObjectSink>(ExistingOutput(std::move(content), Quoted(url)));
   }
   RETURN_IF_ERROR(InContext(vacant, "cannot write " + Quoted(url)));
-  return std::make_unique<objects::S3Sink>(std::move(home->client), std::move(home->name),
-                                           expected_size, state_->connections(), may_replace);
+  return std::make_unique<objects::S3Sink>(*std::move(home), expected_size, state_->connections(),
+                                           may_replace);
 }
 
 }  // namespace histone::client

@@ -21,14 +21,8 @@ namespace histone::client::objects {
 // a bounded amount at a time; anything else is fetched when it is read, and no more of it.
 class RangedSource final : public Source {
  public:
-  // Where the file is, if it is in S3.
-  struct Home {
-    std::shared_ptr<const S3Client> client;
-    ObjectName name;
-  };
-
-  // Errors call it `shown`.
-  RangedSource(RemoteFile file, std::string shown, RequestPlan plan, Home home)
+  // Errors call it `shown`. `home` has no client unless the file is in S3.
+  RangedSource(RemoteFile file, std::string shown, RequestPlan plan, S3Object home)
       : file_(std::move(file)), shown_(std::move(shown)), home_(std::move(home)), plan_(plan) {}
   ~RangedSource() override;
 
@@ -38,7 +32,7 @@ class RangedSource final : public Source {
   void WillRead(uint64_t offset, uint64_t size) override;
 
   const RemoteFile& remote() const { return file_; }
-  const Home& home() const { return home_; }
+  const S3Object& home() const { return home_; }
 
  private:
   struct Block {
@@ -81,7 +75,7 @@ class RangedSource final : public Source {
 
   const RemoteFile file_;
   const std::string shown_;
-  const Home home_;
+  const S3Object home_;
   uint64_t position_ = 0;
 
   Mutex mutex_;

@@ -4,6 +4,7 @@
 
 #include "absl/strings/ascii.h"
 #include "base/text.h"
+#include "client/io/existing_output.h"
 #include "client/objects/attempts.h"
 #include "client/objects/signature.h"
 #include "client/objects/xml.h"
@@ -80,13 +81,6 @@ StatusOr<net::HttpResponse> S3Client::SendWithRetries(const ObjectName& name,
   }
 }
 
-StatusOr<net::HttpResponse> S3Client::Send(const ObjectName& name, const S3Request& request,
-                                           const std::stop_token& stop) const {
-  StatusOr<net::HttpResponse> outcome = SendWithRetries(name, request, stop);
-  RETURN_IF_ERROR(CheckAnswer(outcome));
-  return outcome;
-}
-
 StatusOr<std::optional<S3Keys>> S3Client::CurrentKeys(const std::stop_token& stop) const {
   if (!settings_.web_identity) return settings_.keys;
   const MutexLock lock(mutex_);
@@ -115,13 +109,10 @@ Status S3Client::AssumeRole(const WebIdentity& identity, const std::stop_token& 
     outcome = http_.Send({.url = url, .method = "POST", .body = form, .stop = stop});
   } while (attempts.Again(outcome));
   RETURN_IF_ERROR(CheckAnswer(outcome));
-  const auto field = [&](std::string_view name) {
-    return XmlText(
-        outcome->body,
-        fmt::format(
-            "AssumeRoleWithWebIdentityResponse/AssumeRoleWithWebIdentityResult/Credentials/{}",
-            name)
-            .c_str());
+  const std::string path =
+      "AssumeRoleWithWebIdentityResponse/AssumeRoleWithWebIdentityResult/Credentials/";
+  const auto field = [&](const char* name) {
+    return XmlText(outcome->body, (path + name).c_str());
   };
   S3Keys keys{field("AccessKeyId"), crypto::Secret(AsBytes(field("SecretAccessKey"))),
               crypto::Secret(AsBytes(field("SessionToken")))};
@@ -134,6 +125,33 @@ Status S3Client::AssumeRole(const WebIdentity& identity, const std::stop_token& 
   expires_at_ = *end;
   renew_at_ = *end - std::min<Duration>(std::chrono::minutes(15), (*end - Now()) / 2);
   return OkStatus();
+}
+
+StatusOr<net::HttpResponse> S3Object::Send(const S3Request& request, const std::stop_token& stop,
+                                           const WriteCondition& condition) const {
+  constexpr int kPreconditionFailed = 412;
+  constexpr int kNotImplemented = 501;
+  S3Request conditional = request;
+  conditional.headers.insert(condition.begin(), condition.end());
+  StatusOr<net::HttpResponse> outcome = client->SendWithRetries(name, conditional, stop);
+  if (outcome.ok() && !condition.empty()) {
+    if (outcome->status == kNotImplemented) return Send(request, stop);
+    if (outcome->status == kPreconditionFailed) return OutputExists("the object");
+  }
+  RETURN_IF_ERROR(CheckAnswer(outcome));
+  return outcome;
+}
+
+StatusOr<WriteCondition> S3Object::CheckVacant(const std::stop_token& stop) const {
+  const auto found = client->SendWithRetries(name, {.method = "HEAD"}, stop);
+  // A refusal of HEAD gives no cause. If it holds for the write too, that will give one.
+  if (found.ok() && std::ranges::count(std::array{400, 403, 404}, found->status) > 0)
+    return WriteCondition{{"if-none-match", "*"}};
+  RETURN_IF_ERROR(CheckAnswer(found));
+  if (found->Header("content-length") != "0") return OutputExists("the object");
+  std::string etag = found->Header("etag");
+  std::erase(etag, '"');
+  return etag.empty() ? WriteCondition() : WriteCondition{{"if-match", etag}};
 }
 
 }  // namespace histone::client::objects

@@ -2,6 +2,7 @@
 #define HISTONE_CLIENT_OBJECTS_S3_CLIENT_H_
 
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -43,9 +44,6 @@ class S3Client {
   // The same, but tries again after faults that may pass.
   StatusOr<net::HttpResponse> SendWithRetries(const ObjectName& name, const S3Request& request,
                                               const std::stop_token& stop) const;
-  // The same, but fails unless the answer is a success.
-  StatusOr<net::HttpResponse> Send(const ObjectName& name, const S3Request& request,
-                                   const std::stop_token& stop) const;
 
  private:
   StatusOr<std::optional<S3Keys>> CurrentKeys(const std::stop_token& stop) const;
@@ -58,6 +56,23 @@ class S3Client {
   mutable std::optional<S3Keys> role_keys_ ABSL_GUARDED_BY(mutex_);
   mutable Time renew_at_ ABSL_GUARDED_BY(mutex_);
   mutable Time expires_at_ ABSL_GUARDED_BY(mutex_);
+};
+
+// Headers for the request that makes an object. Without any, it replaces whatever is there.
+using WriteCondition = std::map<std::string, std::string>;
+
+// One object, and the way to it.
+struct S3Object {
+  // Fails unless the answer is a success, with ALREADY_EXISTS if the condition does not hold.
+  StatusOr<net::HttpResponse> Send(const S3Request& request, const std::stop_token& stop,
+                                   const WriteCondition& condition = {}) const;
+  // Fails with ALREADY_EXISTS if the object is seen to have content. Otherwise gives the condition
+  // that nobody has written it since. Some stores ignore conditions and some writers may not look,
+  // so a writer does both.
+  StatusOr<WriteCondition> CheckVacant(const std::stop_token& stop) const;
+
+  std::shared_ptr<const S3Client> client;
+  ObjectName name;
 };
 
 net::HttpOptions TransferOptions(std::string ca_file);

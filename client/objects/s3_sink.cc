@@ -8,7 +8,7 @@ namespace histone::client::objects {
 
 Status S3Sink::Guarded(const std::stop_token& stop, absl::FunctionRef<Status()> work) {
   const std::stop_callback on_stop(stop, [this] { upload_.Stop(); });
-  if (status_.ok()) status_ = InContext(work(), "cannot write " + Quoted(name_.Url()));
+  if (status_.ok()) status_ = InContext(work(), "cannot write " + Quoted(object_.name.Url()));
   return status_;
 }
 
@@ -69,7 +69,7 @@ StatusOr<uint64_t> S3Sink::TakeFrom(Source& from, uint64_t offset, uint64_t size
   const auto* const object = dynamic_cast<const RangedSource*>(&from);
   // Ceph 16 crashes on a copy from a key with a percent sign. Many short copies would use up the
   // parts.
-  if (object == nullptr || object->home().client != client_ || !store_copies_ ||
+  if (object == nullptr || object->home().client != object_.client || !store_copies_ ||
       object->remote().etag().empty() || object->home().name.key.find('%') != std::string::npos ||
       part_count() > kMostParts / 10) {
     return 0;
@@ -91,7 +91,7 @@ StatusOr<uint64_t> S3Sink::CopyInStore(const RangedSource& from, Range range) {
   // have it replaced.
   if (sources_.empty()) {
     store_copies_ =
-        Multipart(client_, name_)
+        Multipart(object_)
             .Copy(1, from.home().name, from.remote().etag(), {range.begin, range.begin + 1})
             .ok();
     if (!store_copies_) return 0;
@@ -120,7 +120,7 @@ StatusOr<uint64_t> S3Sink::CopyInStore(const RangedSource& from, Range range) {
 Status S3Sink::CheckSourcesUnchanged() const {
   for (const auto& [url, etag] : sources_) {
     ASSIGN_OR_RETURN(const ObjectName name, ObjectName::Parse(url));
-    const auto found = client_->Send(name, {.method = "HEAD"}, upload_.stop());
+    const auto found = S3Object{object_.client, name}.Send({.method = "HEAD"}, upload_.stop());
     RETURN_IF_ERROR(
         InContext(found.ok() && found->Header("etag") != etag ? ChangedMeanwhile() : found.status(),
                   Quoted(url)));
@@ -130,7 +130,7 @@ Status S3Sink::CheckSourcesUnchanged() const {
 
 StatusOr<WriteCondition> S3Sink::CheckTarget() const {
   if (may_replace_) return WriteCondition();
-  return CheckVacant(*client_, name_, upload_.stop());
+  return object_.CheckVacant(upload_.stop());
 }
 
 Status S3Sink::Sync(std::stop_token stop) {

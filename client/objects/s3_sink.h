@@ -17,10 +17,8 @@ namespace histone::client::objects {
 // Gathers what is written into parts, and sends several at a time. A small object is one PUT.
 class S3Sink final : public ObjectSink {
  public:
-  S3Sink(std::shared_ptr<const S3Client> client, ObjectName name, uint64_t expected_size,
-         size_t connections, bool may_replace)
-      : client_(std::move(client)),
-        name_(std::move(name)),
+  S3Sink(S3Object object, uint64_t expected_size, size_t connections, bool may_replace)
+      : object_(std::move(object)),
         expected_size_(expected_size),
         connections_(connections),
         may_replace_(may_replace) {}
@@ -54,13 +52,12 @@ class S3Sink final : public ObjectSink {
   Status CheckSourcesUnchanged() const;
   StatusOr<WriteCondition> CheckTarget() const;
 
-  const std::shared_ptr<const S3Client> client_;
-  const ObjectName name_;
+  const S3Object object_;
   const uint64_t expected_size_;
   const size_t connections_;
   const bool may_replace_;
   Status status_;
-  Multipart upload_{client_, name_};
+  Multipart upload_{object_};
   // After `upload_`, since their threads use it.
   std::deque<Sending> sending_;
   std::vector<std::string> etags_;

@@ -61,8 +61,8 @@ class LongRead : public testing::Test {
  protected:
   std::unique_ptr<RangedSource> Open(uint64_t enough_per_second) {
     auto file = RemoteFile::Open(std::bind_front(&LongRead::Get, this), {});
-    auto source = std::make_unique<RangedSource>(
-        file.value().value(), "object", RequestPlan(8, enough_per_second), RangedSource::Home());
+    auto source = std::make_unique<RangedSource>(file.value().value(), "object",
+                                                 RequestPlan(8, enough_per_second), S3Object());
     sizes_.clear();
     threads_.clear();
     return source;

@@ -9,14 +9,14 @@ Status OutputExists(std::string_view name) {
                "{} exists; choose another name, or ask for it to be replaced (--force)", name);
 }
 
-Status ExistingOutput::Match(std::span<const ByteView> pieces, const std::stop_token& stop) {
+Status ExistingOutput::Write(std::span<const ByteView> pieces, std::stop_token stop) {
   for (const ByteView piece : pieces) {
     if (status_.ok()) status_ = MatchPiece(piece, stop);
   }
   return status_;
 }
 
-Status ExistingOutput::MatchEnd(const std::stop_token& stop) {
+Status ExistingOutput::Settle(std::stop_token stop) {
   RETURN_IF_ERROR(status_);
   const StatusOr<size_t> count = content_->Read(buffer_, stop);
   status_ = count.ok() && *count > 0 ? Differs() : count.status();

@@ -6,7 +6,7 @@
 
 #include "base/bytes.h"
 #include "base/error.h"
-#include "histone/io.h"
+#include "histone/objects.h"
 
 namespace histone::client {
 
@@ -14,14 +14,16 @@ namespace histone::client {
 Status OutputExists(std::string_view name);
 
 // Stands in for an output that is there already, and takes only the bytes that it holds.
-class ExistingOutput {
+class ExistingOutput final : public ObjectSink {
  public:
   ExistingOutput(std::unique_ptr<Source> content, std::string name)
       : content_(std::move(content)), name_(std::move(name)) {}
 
-  // After a failure, both keep failing.
-  Status Match(std::span<const ByteView> pieces, const std::stop_token& stop);
-  Status MatchEnd(const std::stop_token& stop);
+  // After a failure, all keep failing.
+  Status Write(std::span<const ByteView> pieces, std::stop_token stop) override;
+  Status Settle(std::stop_token stop) override;
+  Status Sync(std::stop_token stop) override { return Settle(stop); }
+  Status Commit(std::stop_token stop) override { return Settle(stop); }
 
  private:
   Status MatchPiece(ByteView piece, const std::stop_token& stop);

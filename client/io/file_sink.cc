@@ -150,7 +150,7 @@ StatusOr<FileSink> FileSink::FromDescriptor(int descriptor, std::string name) {
 }
 
 Status FileSink::Write(std::span<const ByteView> pieces, std::stop_token stop) {
-  if (auto& existing = state_->existing) return existing->Match(pieces, stop);
+  if (auto& existing = state_->existing) return existing->Write(pieces, stop);
   std::vector<iovec> vectors;
   for (const ByteView piece : pieces) {
     // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): iovec serves reads too.
@@ -194,7 +194,7 @@ size_t FileSink::CopyFrom(const FilePosition& from, size_t size, std::stop_token
 bool FileSink::writes_at_once() const { return state_->pending_file == nullptr; }
 
 Status FileSink::Sync() {
-  if (auto& existing = state_->existing) return existing->MatchEnd({});
+  if (auto& existing = state_->existing) return existing->Settle({});
   if (state_->pending_file == nullptr) return OkStatus();
   RETURN_IF_ERROR(state_->file.Sync());
   return state_->pending_file->CheckTarget();

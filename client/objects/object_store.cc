@@ -46,21 +46,6 @@ RemoteFile::Get GetFromS3(objects::S3Object home) {
   };
 }
 
-class ExistingObjectSink final : public ObjectSink {
- public:
-  explicit ExistingObjectSink(ExistingOutput existing) : existing_(std::move(existing)) {}
-
-  Status Write(std::span<const ByteView> pieces, std::stop_token stop) override {
-    return existing_.Match(pieces, stop);
-  }
-  Status Settle(std::stop_token stop) override { return existing_.MatchEnd(stop); }
-  Status Sync(std::stop_token stop) override { return Settle(stop); }
-  Status Commit(std::stop_token stop) override { return Settle(stop); }
-
- private:
-  ExistingOutput existing_;
-};
-
 }  // namespace
 
 class ObjectStore::State {
@@ -137,7 +122,7 @@ StatusOr<std::unique_ptr<ObjectSink>> ObjectStore::Create(std::string_view url,
   const Status vacant = may_replace ? OkStatus() : home->CheckVacant(stop).status();
   if (if_exists == IfExists::kAcceptIdentical && HasReason(vacant, Reason::kAlreadyExists)) {
     ASSIGN_OR_RETURN(std::unique_ptr<Source> content, Open(url, stop));
-    return std::make_unique<ExistingObjectSink>(ExistingOutput(std::move(content), Quoted(url)));
+    return std::make_unique<ExistingOutput>(std::move(content), Quoted(url));
   }
   RETURN_IF_ERROR(InContext(vacant, "cannot write " + Quoted(url)));
   return std::make_unique<objects::S3Sink>(*std::move(home), expected_size, state_->connections(),

@@ -5,7 +5,6 @@
 #include <memory>
 #include <string>
 
-#include "histone/if_exists.h"
 #include "histone/io.h"
 
 namespace histone::client {

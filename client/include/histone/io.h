@@ -45,6 +45,16 @@ class Source {
   virtual void WillRead(uint64_t /*offset*/, uint64_t /*size*/) {}
 };
 
+// What a sink does about a file or object that has content. A refusal has reason ALREADY_EXISTS.
+enum class IfExists : uint8_t {
+  // Refuse when the sink is made, and again when it is settled or committed.
+  kRefuse,
+  // Leave it as it is, and refuse unless exactly its bytes are written. For
+  // VerifyOptions::body_out, so that an ingestion can be run again.
+  kAcceptIdentical,
+  kReplace,
+};
+
 // After a failed operation, discard what its sink was given: it is authentic, but not complete.
 class Sink {
  public:

@@ -6,7 +6,6 @@
 #include <string>
 #include <string_view>
 
-#include "histone/if_exists.h"
 #include "histone/io.h"
 
 // Sources and sinks for `s3://BUCKET/KEY` and `https://` addresses, in the library

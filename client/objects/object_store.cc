@@ -1,11 +1,12 @@
 #include <algorithm>
 
 #include "base/process.h"
+#include "base/pushed_bytes.h"
 #include "base/text.h"
 #include "client/io/existing_output.h"
+#include "client/objects/attempts.h"
 #include "client/objects/ranged_source.h"
 #include "client/objects/s3_sink.h"
-#include "client/objects/streamed_source.h"
 #include "histone/objects.h"
 
 namespace histone::client {
@@ -39,12 +40,45 @@ RemoteFile::Get GetFromWeb(std::shared_ptr<const net::HttpClient> http, net::Url
   };
 }
 
-RemoteFile::Get GetFromS3(objects::S3Object home) {
-  return [home = std::move(home)](const RemoteFile::Headers& headers,
-                                  const RemoteFile::TakeBody& take, const std::stop_token& stop) {
-    return home.client->SendOnce(home.name, {.headers = headers, .take_body = take}, stop);
-  };
+// A reply that ends by closing its connection looks the same when it is cut.
+Status CheckShowsItsEnd(const net::HttpResponse& response) {
+  if (response.status == 200 &&
+      (!response.Header("content-length").empty() ||
+       Lowered(response.Header("transfer-encoding")).ends_with("chunked"))) {
+    return OkStatus();
+  }
+  return Error(
+      Reason::kIo,
+      "the server does not say where the file ends, so a cut would go unseen; download it first");
 }
+
+// A remote file in one GET, for a server that has no ranges or names no version. It cannot seek or
+// resume. Errors call it `shown`.
+class StreamedSource final : public Source {
+ public:
+  StreamedSource(RemoteFile::Get get, std::string shown)
+      : shown_(std::move(shown)),
+        body_(16, std::bind_front(&StreamedSource::Fetch, this, std::move(get))) {}
+
+  StatusOr<size_t> Read(MutableByteView buffer, std::stop_token stop) override {
+    const StatusOr<size_t> count = body_.Read(buffer, stop);
+    return count.ok() ? count : InContext(count.status(), shown_);
+  }
+
+ private:
+  Status Fetch(const RemoteFile::Get& get, const std::stop_token& stop) {
+    const auto take = [&](const net::HttpResponse& response, ByteView piece) {
+      RETURN_IF_ERROR(CheckShowsItsEnd(response));
+      return body_.Push({&piece, 1});
+    };
+    const StatusOr<net::HttpResponse> outcome = get({}, take, stop);
+    RETURN_IF_ERROR(objects::CheckAnswer(outcome));
+    return CheckShowsItsEnd(*outcome);
+  }
+
+  const std::string shown_;
+  PushedBytes body_;
+};
 
 }  // namespace
 
@@ -72,14 +106,16 @@ class ObjectStore::State {
     RemoteFile::Get get;
     if (HasScheme(url, "s3://")) {
       ASSIGN_OR_RETURN(home, Locate(url));
-      get = GetFromS3(home);
+      get = [home](const auto& headers, const auto& take, const std::stop_token& until) {
+        return home.client->SendOnce(home.name, {.headers = headers, .take_body = take}, until);
+      };
     } else {
       ASSIGN_OR_RETURN(net::Url parsed, net::Url::ParseTyped(url));
       get = GetFromWeb(web_, std::move(parsed));
     }
     ASSIGN_OR_RETURN(std::optional<RemoteFile> file, RemoteFile::Open(get, stop));
     std::string shown = "cannot read " + Quoted(url);
-    if (!file) return std::make_unique<objects::StreamedSource>(std::move(get), std::move(shown));
+    if (!file) return std::make_unique<StreamedSource>(std::move(get), std::move(shown));
     return std::make_unique<objects::RangedSource>(
         *std::move(file), std::move(shown), objects::RequestPlan::ForThisMachine(connections()),
         std::move(home));

@@ -10,9 +10,6 @@
 
 namespace histone::htslib {
 
-// How much content one Crypt4GH segment holds.
-inline constexpr uint64_t kSegment = 64 * kKiB;
-
 // The plaintext of a Crypt4GH file, for one thread at a time.
 class Content {
  public:
@@ -20,8 +17,8 @@ class Content {
 
   // Nothing if it can be read only in order.
   virtual std::optional<uint64_t> size() const = 0;
-  // Some bytes from `offset` on, or none at the end. They last until the next call.
-  virtual StatusOr<ByteView> From(uint64_t offset) = 0;
+  // Reads some bytes from `offset` on, or none at the end.
+  virtual StatusOr<size_t> Read(uint64_t offset, MutableByteView buffer) = 0;
 };
 
 // Both decrypt wherever the caller's role allows. The source must outlive the result.

@@ -73,12 +73,10 @@ class OpenFile {
 
   ssize_t Read(MutableByteView buffer) {
     if (!Unlock()) return -1;
-    const StatusOr<ByteView> next = content_->From(position_);
-    if (!Check(next.status())) return -1;
-    const size_t count = std::min(buffer.size(), next->size());
-    Put(buffer, next->first(count));
-    position_ += static_cast<off_t>(count);
-    return static_cast<ssize_t>(count);
+    const StatusOr<size_t> count = content_->Read(position_, buffer);
+    if (!Check(count.status())) return -1;
+    position_ += static_cast<off_t>(*count);
+    return static_cast<ssize_t>(*count);
   }
 
   off_t Seek(off_t offset, int whence) {

@@ -12,18 +12,23 @@ class SeekableContent final : public Content {
 
   std::optional<uint64_t> size() const override { return reader_.size(); }
 
-  StatusOr<ByteView> From(uint64_t offset) override {
-    if (offset >= reader_.size()) return ByteView();
+  StatusOr<size_t> Read(uint64_t offset, MutableByteView buffer) override {
+    if (offset >= reader_.size()) return 0;
     if (offset < begin_ || offset - begin_ >= filled_) {
       if (reader_.is_served()) RETURN_IF_ERROR(CheckNotForked());
       begin_ = offset - offset % kSegment;
       filled_ = 0;
       ASSIGN_OR_RETURN(filled_, reader_.ReadAt(begin_, buffer_));
     }
-    return ByteView(buffer_).first(filled_).subspan(offset - begin_);
+    const size_t count = std::min<uint64_t>(buffer.size(), begin_ + filled_ - offset);
+    Put(buffer, ByteView(buffer_).subspan(offset - begin_, count));
+    return count;
   }
 
  private:
+  // How much content one Crypt4GH segment holds.
+  static constexpr uint64_t kSegment = 64 * kKiB;
+
   client::SeekableReader reader_;
   Bytes buffer_ = Bytes(kSegment);
   uint64_t begin_ = 0;

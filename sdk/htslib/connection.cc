@@ -19,23 +19,10 @@ std::vector<std::string> HistoneVariables() {
   return found;
 }
 
-class ClientCache {
- public:
-  StatusOr<client::Client> Get() {
-    const MutexLock lock(mutex_);
-    std::vector<std::string> variables = HistoneVariables();
-    if (!client_ || variables != variables_) {
-      client::SilenceTransportLogs();
-      ASSIGN_OR_RETURN(client_, client::Client::Create());
-      variables_ = std::move(variables);
-    }
-    return *client_;
-  }
-
- private:
-  Mutex mutex_;
-  std::vector<std::string> variables_ ABSL_GUARDED_BY(mutex_);
-  std::optional<client::Client> client_ ABSL_GUARDED_BY(mutex_);
+struct ClientCache {
+  Mutex mutex;
+  std::vector<std::string> variables ABSL_GUARDED_BY(mutex);
+  std::optional<client::Client> client ABSL_GUARDED_BY(mutex);
 };
 
 }  // namespace
@@ -45,7 +32,14 @@ StatusOr<client::Client> SharedClient() {
   connected_process = getpid();
   // Never destroyed: at exit, other threads may still be reading, or this may be a forked process.
   static ClientCache& cache = *new ClientCache;
-  return cache.Get();
+  const MutexLock lock(cache.mutex);
+  std::vector<std::string> variables = HistoneVariables();
+  if (!cache.client || variables != cache.variables) {
+    client::SilenceTransportLogs();
+    ASSIGN_OR_RETURN(cache.client, client::Client::Create());
+    cache.variables = std::move(variables);
+  }
+  return *cache.client;
 }
 
 Status CheckNotForked() {

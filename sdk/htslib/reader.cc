@@ -5,11 +5,12 @@
 
 #include <cerrno>
 #include <cstdio>
+#include <cstdlib>
+#include <mutex>
 
 #include "base/text.h"
 #include "sdk/htslib/connection.h"
 #include "sdk/htslib/content.h"
-#include "sdk/htslib/exit_status.h"
 #include "sdk/htslib/hfile_source.h"
 #include "sdk/htslib/names.h"
 #include "sdk/htslib/plugin_interface.h"
@@ -38,6 +39,31 @@ void PrintFailure(std::string_view name, const Status& status) {
       fmt::format("{}: {} [{}{}{}]", ShownName(name), MessageOf(status), client::ReasonOf(status),
                   request.empty() ? "" : ", request ", request);
   hts_log(HTS_LOG_ERROR, "histone", "%s", Printable(text).c_str());
+}
+
+// A program that handled a failure and one that overlooked it make the same calls. So this goes by
+// name, and any other program's status stays its own.
+bool IsHtslibTool() {
+  constexpr std::array<std::string_view, 5> kTools = {"bcftools", "bgzip", "htsfile", "samtools",
+                                                      "tabix"};
+  const std::string_view program = program_invocation_short_name;
+  return std::ranges::any_of(kTools, [&](auto tool) { return program.starts_with(tool); });
+}
+
+void TurnSuccessIntoFailure(int status, void* /*unused*/) {
+  if (status != EXIT_SUCCESS) return;
+  static_cast<void>(std::fflush(nullptr));
+  std::_Exit(EXIT_FAILURE);
+}
+
+// Called when a read has failed. If the program is one of htslib's own tools, which may take that
+// for the end of the file, it can no longer exit with status 0.
+void KeepToolFromSucceeding() {
+  static std::once_flag once;
+  const int cause = errno;
+  // At exit and not now, so that the tool still removes its temporary files.
+  if (IsHtslibTool()) std::call_once(once, [] { on_exit(TurnSuccessIntoFailure, nullptr); });
+  errno = cause;
 }
 
 // No exception may pass through htslib.

@@ -29,24 +29,14 @@ StatusOr<TypeForms> FindType(Form TypeForms::* form, Form type) {
   return Error(Reason::kInvalidArgument, "the key type must be x25519, ed25519 or symmetric");
 }
 
-KeyState StateOf(const v1::KeyVersion& version) {
-  switch (version.state()) {
-    case v1::KEY_STATE_ENABLED:
-      return KeyState::kEnabled;
-    case v1::KEY_STATE_DISABLED:
-      return KeyState::kDisabled;
-    case v1::KEY_STATE_DESTROY_SCHEDULED:
-      return KeyState::kDestroyScheduled;
-    case v1::KEY_STATE_DESTROYED:
-      return KeyState::kDestroyed;
-    default:
-      return KeyState::kUnknown;
-  }
-}
+// By the numbers that KeyState shares with its message.
+constexpr std::array kKeyStateNames = {"unknown", "enabled", "disabled", "destroy_scheduled",
+                                       "destroyed"};
+static_assert(static_cast<int>(KeyState::kDestroyed) == v1::KEY_STATE_DESTROYED);
 
 KeyVersion VersionFromProto(const v1::KeyVersion& version) {
   KeyVersion plain{.version = version.version(),
-                   .state = StateOf(version),
+                   .state = KnownOrZero(version.state(), KeyState::kDestroyed),
                    .public_key = FromProto(version.public_key()),
                    .ed25519_public_key = FromProto(version.ed25519_public_key()),
                    .imported = version.imported(),
@@ -97,19 +87,7 @@ std::string_view NameOf(KeyType type) {
 }
 
 std::string_view NameOf(KeyState state) {
-  switch (state) {
-    case KeyState::kEnabled:
-      return "enabled";
-    case KeyState::kDisabled:
-      return "disabled";
-    case KeyState::kDestroyScheduled:
-      return "destroy_scheduled";
-    case KeyState::kDestroyed:
-      return "destroyed";
-    case KeyState::kUnknown:
-      break;
-  }
-  return "unknown";
+  return kKeyStateNames.at(static_cast<size_t>(KnownOrZero(state, KeyState::kDestroyed)));
 }
 
 Key FromProto(const v1::Key& key) {

@@ -46,6 +46,13 @@ AuditBreak FromProto(const v1::AuditBreak& found);
 AuditRecipient FromProto(const v1::AuditRecipient& recipient);
 AuditRecord FromProto(const v1::AuditRecord& record);
 
+// A newer server may send a value past the `last` that is known here.
+template <typename Enum>
+Enum KnownOrZero(auto value, Enum last) {
+  return static_cast<uint32_t>(value) <= static_cast<uint32_t>(last) ? static_cast<Enum>(value)
+                                                                     : Enum();
+}
+
 template <typename Item>
 auto FromProto(const google::protobuf::RepeatedPtrField<Item>& items) {
   std::vector<decltype(FromProto(items[0]))> plain;

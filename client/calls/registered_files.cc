@@ -8,22 +8,13 @@
 namespace histone::client {
 namespace {
 
-FileState StateOf(const v1::RegisteredFile& file) {
-  switch (file.state()) {
-    case v1::FILE_STATE_ACTIVE:
-      return FileState::kActive;
-    case v1::FILE_STATE_ERASE_SCHEDULED:
-      return FileState::kEraseScheduled;
-    case v1::FILE_STATE_ERASED:
-      return FileState::kErased;
-    default:
-      return FileState::kUnknown;
-  }
-}
+// By the numbers that FileState shares with its message.
+constexpr std::array kFileStateNames = {"unknown", "active", "erase_scheduled", "erased"};
+static_assert(static_cast<int>(FileState::kErased) == v1::FILE_STATE_ERASED);
 
 RegisteredFile FileFromProto(const v1::RegisteredFile& file) {
   RegisteredFile plain{.id = file.id(),
-                       .state = StateOf(file),
+                       .state = KnownOrZero(file.state(), FileState::kErased),
                        .key = FromProto(file.key()),
                        .format = file.format(),
                        .fingerprints = FromProto(file.fingerprints()),
@@ -87,17 +78,7 @@ StatusOr<FileChanges> Register(const Operation& operation, std::span<const NewFi
 }  // namespace
 
 std::string_view NameOf(FileState state) {
-  switch (state) {
-    case FileState::kActive:
-      return "active";
-    case FileState::kEraseScheduled:
-      return "erase_scheduled";
-    case FileState::kErased:
-      return "erased";
-    case FileState::kUnknown:
-      break;
-  }
-  return "unknown";
+  return kFileStateNames.at(static_cast<size_t>(KnownOrZero(state, FileState::kErased)));
 }
 
 StatusOr<FileChange> RegisterFile(const Client& client, std::string_view id, Source& header,

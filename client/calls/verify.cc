@@ -5,21 +5,10 @@
 namespace histone::client {
 namespace {
 
-v1::Digest ToProto(Digest digest) {
-  switch (digest) {
-    case Digest::kFileSha256:
-      return v1::DIGEST_FILE_SHA256;
-    case Digest::kBodySha256:
-      return v1::DIGEST_BODY_SHA256;
-    case Digest::kPlaintextSha256:
-      return v1::DIGEST_PLAINTEXT_SHA256;
-    case Digest::kPlaintextMd5:
-      return v1::DIGEST_PLAINTEXT_MD5;
-    case Digest::kFileMd5:
-      return v1::DIGEST_FILE_MD5;
-  }
-  return v1::DIGEST_UNSPECIFIED;
-}
+// In the order of Digest.
+constexpr std::array kDigestMessages = {v1::DIGEST_FILE_SHA256, v1::DIGEST_BODY_SHA256,
+                                        v1::DIGEST_PLAINTEXT_SHA256, v1::DIGEST_PLAINTEXT_MD5,
+                                        v1::DIGEST_FILE_MD5};
 
 }  // namespace
 
@@ -47,7 +36,8 @@ StatusOr<VerifyResult> Verify(const Client& client, Input input, const VerifyOpt
                                                  ? upload.DescribeAndCopy(file, *options.body_out)
                                                  : upload.Describe(file, /*only_parts=*/false));
   if (options.digests) {
-    for (const Digest digest : *options.digests) message.add_digests(ToProto(digest));
+    for (const Digest digest : *options.digests)
+      message.add_digests(kDigestMessages.at(static_cast<size_t>(digest)));
     if (options.digests->empty()) message.add_digests(v1::DIGEST_NONE);
   }
   *message.mutable_expected() = ToProto(options.expected);

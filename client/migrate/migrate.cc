@@ -76,6 +76,8 @@ class Tally {
 struct Batch {
   std::vector<Original> files;
   std::vector<Bytes> headers;
+  uint64_t header_bytes = 0;
+  uint64_t file_bytes = 0;
 };
 
 // A file that needs a new header, and how far that has got.
@@ -142,57 +144,39 @@ class Migration {
 
   Batch Gather() {
     Batch batch;
-    uint64_t header_bytes = 0;
-    uint64_t file_bytes = 0;
-    while (batch.files.size() < kFilesPerBatch && header_bytes < kHeaderBytesPerBatch &&
-           file_bytes < kFileBytesPerBatch) {
+    while (batch.files.size() < kFilesPerBatch && batch.header_bytes < kHeaderBytesPerBatch &&
+           batch.file_bytes < kFileBytesPerBatch) {
       const std::optional<TreeWalk::Entry> entry = NextEntry();
       if (!entry) break;
-      if (Consider(*entry, batch)) {
-        header_bytes += batch.files.back().header_size;
-        file_bytes += batch.files.back().facts.st_size;
-      }
+      Consider(*entry, batch);
     }
     return batch;
   }
 
-  // Adds the entry to the batch and returns true, or else settles it.
-  bool Consider(const TreeWalk::Entry& entry, Batch& batch) {
+  // Adds the entry to the batch, or else settles it.
+  void Consider(const TreeWalk::Entry& entry, Batch& batch) {
     Original file{.path = entry.path};
     if (Replacement::IsTemporaryName(file.path)) {
       if (!options_.dry_run && Replacement::RemoveIfAbandoned(AT_FDCWD, file.path)) {
         tally_.Count(&MigrateResult::leftovers_removed, file);
       }
-    } else if (!entry.status.ok()) {
-      tally_.Fail(file, entry.status);
-    } else if (!entry.is_regular_file) {
-      tally_.Count(&MigrateResult::skipped, file);
-    } else {
-      return Add(std::move(file), batch);
+      return;
     }
-    return false;
-  }
-
-  bool Add(Original file, Batch& batch) {
-    StatusOr<std::optional<Bytes>> read = ReadOriginal(operation_, file);
-    if (!read.ok()) {
-      tally_.Fail(file, read.status());
-      return false;
-    }
-    std::optional<Bytes>& header = *read;
-    if (!header) {
-      tally_.Count(&MigrateResult::skipped, file);
-      return false;
-    }
+    if (!entry.status.ok()) return tally_.Fail(file, entry.status);
+    if (!entry.is_regular_file) return tally_.Count(&MigrateResult::skipped, file);
+    StatusOr<Bytes> header = ReadOriginal(operation_, file);
+    if (!header.ok()) return tally_.Fail(file, header.status());
+    if (header->empty()) return tally_.Count(&MigrateResult::skipped, file);
     // Skipping it would let its key be retired while the file still needs it.
     if (formats::crypt4gh::draft::Recognizes(*header)) {
-      tally_.Fail(file, Error(Reason::kUnsupported,
-                              "it is a Crypt4GH draft file; upgrade it with `histone rewrap`"));
-      return false;
+      return tally_.Fail(file,
+                         Error(Reason::kUnsupported,
+                               "it is a Crypt4GH draft file; upgrade it with `histone rewrap`"));
     }
+    batch.header_bytes += file.header_size;
+    batch.file_bytes += file.facts.st_size;
     batch.files.push_back(std::move(file));
     batch.headers.push_back(*std::move(header));
-    return true;
   }
 
   Status Process(const Batch& batch) {
@@ -246,8 +230,7 @@ class Migration {
     std::this_thread::sleep_for(kTimeForOtherMigration);
     std::vector<Bytes> headers;
     for (Move& move : conflicts) {
-      headers.push_back(
-          ReadOriginal(operation_, move.file).value_or(std::nullopt).value_or(Bytes()));
+      headers.push_back(ReadOriginal(operation_, move.file).value_or(Bytes()));
     }
     ASSIGN_OR_RETURN(
         const auto items,

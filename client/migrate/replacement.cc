@@ -68,16 +68,16 @@ bool LockAs(const File& file, int directory, const fs::path& path) {
 
 }  // namespace
 
-StatusOr<std::optional<Bytes>> ReadOriginal(Operation& operation, Original& original) {
+StatusOr<Bytes> ReadOriginal(Operation& operation, Original& original) {
   ASSIGN_OR_RETURN(const File file, OpenToRead(AT_FDCWD, original.path, original.facts));
-  if (!S_ISREG(original.facts.st_mode)) return std::nullopt;
+  if (!S_ISREG(original.facts.st_mode)) return Bytes();
   ASSIGN_OR_RETURN(FileSource source, FileSource::FromDescriptor(file.descriptor(), file.name()));
   SourceCursor cursor(operation, source);
   ASSIGN_OR_RETURN(const ByteView start, cursor.Peek(kMagic.size()));
-  if (!AsText(start).starts_with(kMagic)) return std::nullopt;
+  if (!AsText(start).starts_with(kMagic)) return Bytes();
   ASSIGN_OR_RETURN(Bytes header, ReadHeader(operation, cursor, ""));
   original.header_size = header.size();
-  return std::optional(std::move(header));
+  return header;
 }
 
 bool IsConflict(const Status& status) { return ReasonName(status) == ReasonName(Changed()); }

@@ -5,7 +5,6 @@
 
 #include <filesystem>
 #include <memory>
-#include <optional>
 
 #include "base/error.h"
 #include "base/file.h"
@@ -20,8 +19,8 @@ struct Original {
   size_t header_size = 0;
 };
 
-// Sets `original.facts` and `original.header_size`. Nothing if the file is not Crypt4GH.
-StatusOr<std::optional<Bytes>> ReadOriginal(Operation& operation, Original& original);
+// Sets `original.facts` and `original.header_size`. Empty if the file is not Crypt4GH.
+StatusOr<Bytes> ReadOriginal(Operation& operation, Original& original);
 
 // Whether an error means that another process changed the file, or is replacing it.
 bool IsConflict(const Status& status);

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-// The C++ interface of the BDAP end-to-end encryption specification, over histone/bdap.h.
+// The C++ interface of the BDAP end-to-end encryption specification.
 //
 // A key is 64 hex digits or 32 raw bytes. Both functions are thread-safe, and return true with an
 // empty message, or false with an empty result. They throw nothing but std::bad_alloc.

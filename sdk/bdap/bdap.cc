@@ -1,3 +1,5 @@
+#include "histone/bdap.h"
+
 #include <cstdlib>
 #include <cstring>
 #include <new>
@@ -8,7 +10,7 @@
 #include "formats/bdap/decryptor.h"
 #include "formats/bdap/encryptor.h"
 #include "formats/bdap/key_wrap.h"
-#include "histone/bdap.h"
+#include "histone/bdap.hpp"
 
 namespace histone::formats::bdap {
 namespace {
@@ -47,6 +49,8 @@ class Result final : public Sink {
     return fill(std::exchange(room_, room_.subspan(size)).first(size));
   }
 
+  ByteView bytes() const { return {data_, size_}; }
+
   void HandOver(unsigned char** data, size_t* size) {
     *data = std::exchange(data_, nullptr);
     *size = size_;
@@ -58,16 +62,24 @@ class Result final : public Sink {
   MutableByteView room_;
 };
 
-std::optional<crypto::Secret> DecodeKey(const char* hex) {
-  constexpr size_t kDigits = 2 * crypto::kKeySize;
+// Nothing for a key that is not in a form that its interface takes.
+using Key = std::optional<crypto::Secret>;
+constexpr size_t kDigits = 2 * crypto::kKeySize;
+
+Key DecodeKey(const char* hex) {
   if (hex == nullptr || strnlen(hex, kDigits + 1) != kDigits) return std::nullopt;
   return crypto::DecodeHex({hex, kDigits});
 }
 
-StatusOr<std::vector<Recipient>> DecodeReaders(const char* const* keys, int count) {
+Key DecodeKey(const CharVector& key) {
+  if (key.size() == crypto::kKeySize) return crypto::Secret(ByteView(key));
+  return key.size() == kDigits ? crypto::DecodeHex(AsText(key)) : std::nullopt;
+}
+
+StatusOr<std::vector<Recipient>> DecodeReaders(const auto& keys) {
   std::vector<Recipient> readers;
-  for (int i = 0; keys != nullptr && i < count; ++i) {
-    const std::optional<crypto::Secret> decoded = DecodeKey(keys[i]);
+  for (size_t i = 0; i < keys.size(); ++i) {
+    const Key decoded = DecodeKey(keys[i]);
     if (!decoded) {
       return Error(Reason::kBadPublicKey, "the public key at index {} is not 64 hex digits", i);
     }
@@ -82,13 +94,12 @@ StatusOr<std::vector<Recipient>> DecodeReaders(const char* const* keys, int coun
   return readers;
 }
 
-Status Encrypt(const char* const* keys, int count, const unsigned char* data, size_t size,
-               Result& result) {
+Status Encrypt(const auto& keys, const unsigned char* data, size_t size, Result& result) {
   if (data == nullptr && size != 0) return Error(Reason::kInvalidArgument, "the data is NULL");
   if (size > kMaxMessageSize || size > PTRDIFF_MAX) {
     return Error(Reason::kLimitExceeded, "the data is too long for one BDAP message; split it");
   }
-  ASSIGN_OR_RETURN(const std::vector<Recipient> readers, DecodeReaders(keys, count));
+  ASSIGN_OR_RETURN(const std::vector<Recipient> readers, DecodeReaders(keys));
   ASSIGN_OR_RETURN(const auto encryptor, NewEncryptor(readers, kFormatLimits, result));
   RETURN_IF_ERROR(result.Allocate(encryptor->header().size() + size + crypto::kTagSize));
   RETURN_IF_ERROR(result.Write(encryptor->header()));
@@ -96,11 +107,10 @@ Status Encrypt(const char* const* keys, int count, const unsigned char* data, si
   return encryptor->Finish();
 }
 
-Status Decrypt(const char* seed_hex, const unsigned char* file, size_t size, Result& result) {
+Status Decrypt(Key seed, const unsigned char* file, size_t size, Result& result) {
   if (file == nullptr && size != 0) {
     return Error(Reason::kInvalidArgument, "the ciphertext is NULL");
   }
-  std::optional<crypto::Secret> seed = DecodeKey(seed_hex);
   if (!seed) return Error(Reason::kInvalidArgument, "the seed is not 64 hex digits");
   const SecretKey key(KeyType::kEd25519, *std::move(seed));
   OneKey keys(key);
@@ -115,9 +125,33 @@ Status Decrypt(const char* seed_hex, const unsigned char* file, size_t size, Res
   return decryptor->Finish();
 }
 
-// Gives `produce`'s result or error to a C caller, and lets no exception through.
-bool Answer(unsigned char** data, size_t* size, char** message,
-            absl::FunctionRef<Status(Result&)> produce) noexcept {
+using Produce = absl::FunctionRef<Status(Result&)>;
+
+// Lets no exception of `produce` through. Returns whether it succeeded, and otherwise calls `fail`.
+bool Attempt(Produce produce, Result& result, absl::FunctionRef<void(std::string_view)> fail) {
+  try {
+    const Status status = produce(result);
+    if (status.ok()) return true;
+    fail(MessageOf(status));
+  } catch (const std::bad_alloc&) {
+    fail("out of memory");
+  } catch (...) {
+    fail("internal error");
+  }
+  return false;
+}
+
+// Gives the result or the error to a C++ caller.
+bool Answer(CharVector& data, std::string& message, Produce produce) {
+  Result result;
+  message.clear();
+  const bool succeeded = Attempt(produce, result, [&](std::string_view text) { message = text; });
+  data = ToBytes(succeeded ? result.bytes() : ByteView());
+  return succeeded;
+}
+
+// The same for a C caller.
+bool Answer(unsigned char** data, size_t* size, char** message, Produce produce) noexcept {
   if (data != nullptr) *data = nullptr;
   if (size != nullptr) *size = 0;
   if (message != nullptr) *message = nullptr;
@@ -126,16 +160,10 @@ bool Answer(unsigned char** data, size_t* size, char** message,
     return false;
   };
   if (data == nullptr || size == nullptr) return fail("a pointer for the result is NULL");
-  try {
-    Result result;
-    if (const Status status = produce(result); !status.ok()) return fail(MessageOf(status));
-    result.HandOver(data, size);
-    return true;
-  } catch (const std::bad_alloc&) {
-    return fail("out of memory");
-  } catch (...) {
-    return fail("internal error");
-  }
+  Result result;
+  if (!Attempt(produce, result, fail)) return false;
+  result.HandOver(data, size);
+  return true;
 }
 
 }  // namespace
@@ -147,7 +175,8 @@ bool BDAP_encrypt_bytes(const char* const* pub_key_array, int num_pub_key,
                         const unsigned char* data, size_t data_size, unsigned char** ciphertext,
                         size_t* ciphertext_size, char** error_message) {
   return bdap::Answer(ciphertext, ciphertext_size, error_message, [&](bdap::Result& result) {
-    return bdap::Encrypt(pub_key_array, num_pub_key, data, data_size, result);
+    const size_t count = pub_key_array != nullptr ? std::max(num_pub_key, 0) : 0;
+    return bdap::Encrypt(std::span(pub_key_array, count), data, data_size, result);
   });
 }
 
@@ -163,7 +192,7 @@ bool BDAP_decrypt(const char* priv_key_seed, const unsigned char* ciphertext,
                   size_t ciphertext_size, unsigned char** data, size_t* data_size,
                   char** error_message) {
   return bdap::Answer(data, data_size, error_message, [&](bdap::Result& result) {
-    return bdap::Decrypt(priv_key_seed, ciphertext, ciphertext_size, result);
+    return bdap::Decrypt(bdap::DecodeKey(priv_key_seed), ciphertext, ciphertext_size, result);
   });
 }
 
@@ -174,3 +203,22 @@ void BDAP_free(unsigned char* result, size_t size) {
 }
 
 void BDAP_free_message(char* error_message) { std::free(error_message); }
+
+// NOLINTBEGIN(readability-identifier-naming): the specification sets the names.
+
+bool EncryptBDAPData(const vCharVector& vchPubKeys, const CharVector& vchData,
+                     CharVector& vchCipherText, std::string& strErrorMessage) {
+  return bdap::Answer(vchCipherText, strErrorMessage, [&](bdap::Result& result) {
+    return bdap::Encrypt(vchPubKeys, vchData.data(), vchData.size(), result);
+  });
+}
+
+bool DecryptBDAPData(const CharVector& vchPrivKeySeed, const CharVector& vchCipherText,
+                     CharVector& vchData, std::string& strErrorMessage) {
+  return bdap::Answer(vchData, strErrorMessage, [&](bdap::Result& result) {
+    return bdap::Decrypt(bdap::DecodeKey(vchPrivKeySeed), vchCipherText.data(),
+                         vchCipherText.size(), result);
+  });
+}
+
+// NOLINTEND(readability-identifier-naming)

@@ -78,46 +78,42 @@ StatusOr<RewrapDatasetResult> RewrapDataset(
   if (dataset.empty()) return Error(Reason::kInvalidArgument, "the dataset's id is empty");
   const Operation operation(client);
   RewrapDatasetResult result;
-  struct Page {
-    std::vector<std::string> ids;
-    std::shared_future<StatusOr<Rewraps::Outcomes>> outcomes;
-  };
-  const auto deliver = [&](const std::unique_ptr<Page>& page) -> Status {
-    if (page == nullptr) return OkStatus();
-    RETURN_IF_ERROR(page->outcomes.get().status());
-    const Rewraps::Outcomes& outcomes = *page->outcomes.get();
+  // While the server rewraps one page, the one before it is delivered and the next is listed.
+  std::vector<std::string> sent_ids;
+  std::future<StatusOr<Rewraps::Outcomes>> sent;
+  const auto send_and_deliver = [&](std::vector<std::string> next) -> Status {
+    ASSIGN_OR_RETURN(const auto outcomes, sent.valid() ? sent.get() : Rewraps::Outcomes());
+    const std::vector<std::string> ids = std::exchange(sent_ids, std::move(next));
+    if (!sent_ids.empty()) {
+      sent = std::async(std::launch::async, RewrapIds, std::cref(operation), std::span(sent_ids),
+                        std::cref(options));
+    }
     for (size_t i = 0; i < outcomes.size(); ++i) {
       if (HasReason(outcomes[i].status(), Reason::kErased)) {
         ++result.erasing;
         continue;
       }
       ++(outcomes[i].ok() ? result.rewrapped : result.failed);
-      RETURN_IF_ERROR(take(page->ids[i], outcomes[i]));
+      RETURN_IF_ERROR(take(ids[i], outcomes[i]));
     }
     return OkStatus();
   };
-  // While the server rewraps one page, the one before it is delivered and the next is listed.
-  std::unique_ptr<Page> sent;
+  Status delivery;
   const auto take_page = [&](const v1::ListFilesResponse& listed) -> StatusOr<bool> {
-    auto page = std::make_unique<Page>();
+    std::vector<std::string> ids;
     for (const v1::RegisteredFile& file : listed.files()) {
-      if (file.state() == v1::FILE_STATE_ACTIVE) page->ids.push_back(file.id());
+      if (file.state() == v1::FILE_STATE_ACTIVE) ids.push_back(file.id());
       if (file.state() == v1::FILE_STATE_ERASE_SCHEDULED) ++result.erasing;
     }
-    if (page->ids.empty()) return true;
-    if (sent != nullptr) RETURN_IF_ERROR(sent->outcomes.get().status());
-    page->outcomes = std::async(std::launch::async, RewrapIds, std::cref(operation),
-                                std::span(page->ids), std::cref(options));
-    const Status delivered = deliver(std::exchange(sent, std::move(page)));
-    if (!delivered.ok()) sent = nullptr;
-    RETURN_IF_ERROR(delivered);
-    return true;
+    if (!ids.empty()) delivery = send_and_deliver(std::move(ids));
+    return delivery.ok();
   };
   v1::ListFilesRequest request;
   request.set_dataset(std::string(dataset));
   const Status listing =
       ForEachPage<v1::ListFilesResponse>(operation, "DatasetService/ListFiles", request, take_page);
-  RETURN_IF_ERROR(deliver(sent));
+  RETURN_IF_ERROR(delivery);
+  RETURN_IF_ERROR(send_and_deliver({}));
   RETURN_IF_ERROR(listing);
   if (result.rewrapped + result.failed + result.erasing > 0) return result;
   return Error(Reason::kNotFound,

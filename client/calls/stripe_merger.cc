@@ -17,7 +17,9 @@ void StripeMerger::Open(uint32_t part_count) {
 
 Status StripeMerger::AwaitTurn(uint32_t part, const std::stop_token& stop) {
   std::unique_lock lock(mutex_);
-  const auto is_due = [&] { return ended_ || (part_count_ > 0 && stripe_ % part_count_ == part); };
+  const auto is_due = [&] {
+    return ended_ || (part_count_ > 0 && size_ / wire::kStripeSize % part_count_ == part);
+  };
   if (!turn_passed_.wait(lock, stop, is_due)) return Stopped();
   return ended_ ? BadReply("has content beyond the end that another part gave") : OkStatus();
 }
@@ -37,12 +39,10 @@ Status StripeMerger::Write(uint32_t part, std::span<const ByteView> pieces,
     }
     while (!pieces.empty() && pieces.front().empty()) pieces = pieces.subspan(1);
     RETURN_IF_ERROR(out_.Write(stripe, stop));
-    size_ += taken;
     operation_.Advance(taken);
-    if (taken < room) continue;
     const std::lock_guard lock(mutex_);
-    ++stripe_;
-    turn_passed_.notify_all();
+    size_ += taken;
+    if (taken == room) turn_passed_.notify_all();
   }
   return OkStatus();
 }

@@ -36,9 +36,8 @@ class StripeMerger {
   std::condition_variable_any turn_passed_;
   // These three are guarded by `mutex_`.
   uint32_t part_count_ = 0;
-  uint64_t stripe_ = 0;
   bool ended_ = false;
-  // It belongs to the part whose turn it is.
+  // Only the part whose turn it is changes it.
   uint64_t size_ = 0;
 };
 

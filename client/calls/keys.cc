@@ -2,7 +2,6 @@
 
 #include "client/calls/messages.h"
 #include "client/calls/pages.h"
-#include "client/calls/unlock.h"
 #include "client/transport/transport.h"
 #include "formats/keyfile/keyfile.h"
 #include "histone/v1/keys.pb.h"
@@ -63,9 +62,7 @@ Request VersionRequest(std::string_view name, uint32_t version) {
   return request;
 }
 
-}  // namespace
-
-StatusOr<formats::SecretKey> Unlock(ByteView key_file, const ImportKeyOptions& options) {
+StatusOr<formats::SecretKey> Unlock(ByteView key_file, const UnlockOptions& options) {
   std::optional<formats::KeyType> type;
   if (options.type) {
     ASSIGN_OR_RETURN(const TypeForms forms, FindType(&TypeForms::plain, *options.type));
@@ -79,6 +76,13 @@ StatusOr<formats::SecretKey> Unlock(ByteView key_file, const ImportKeyOptions& o
     RETURN_IF_ERROR(passphrase.status());
     return crypto::Secret::Consume(*passphrase);
   });
+}
+
+}  // namespace
+
+StatusOr<SecretKey> SecretKey::Parse(ByteView content, const UnlockOptions& options) {
+  ASSIGN_OR_RETURN(formats::SecretKey key, Unlock(content, options));
+  return SecretKey(std::make_shared<State>(State{std::move(key)}));
 }
 
 std::string_view NameOf(KeyType type) {
@@ -115,7 +119,8 @@ StatusOr<Key> CreateKey(const Client& client, std::string_view name,
 
 StatusOr<Key> ImportKey(const Client& client, std::string_view name, ByteView key_file,
                         const ImportKeyOptions& options) {
-  ASSIGN_OR_RETURN(const formats::SecretKey secret, Unlock(key_file, options));
+  ASSIGN_OR_RETURN(const formats::SecretKey secret,
+                   Unlock(key_file, {options.type, options.passphrase}));
   ASSIGN_OR_RETURN(const TypeForms type, FindType(&TypeForms::parsed, secret.type()));
   v1::ImportKeyRequest request;
   request.set_name(std::string(name));

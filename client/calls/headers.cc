@@ -97,7 +97,19 @@ class HeaderChange {
       RETURN_IF_ERROR(AddFirstSegment(request));
       ASSIGN_OR_RETURN(response, CallOnHeader<Response>(file_.operation, method, request));
     }
-    return Finish(request, response);
+    if (response.header().empty()) return BadReply("has no header");
+    NewHeader result{FromProto(response.header()),
+                     FromProto(response.info()),
+                     {response.warnings().begin(), response.warnings().end()}};
+    if (!output_) return result;
+    if (!file_.apart && !file_.IsCrypt4gh(AsBytes(request.header()))) {
+      if (result.info.header_size > request.header().size()) {
+        return BadReply("has a header longer than was sent");
+      }
+      data_.Pass(result.info.header_size);
+    }
+    RETURN_IF_ERROR(CopyChecked(file_.operation, result.info, result.header, data_, *output_));
+    return result;
   }
 
   Status CheckBodyApart(std::string_view header) {
@@ -122,23 +134,6 @@ class HeaderChange {
     StatusOr<NewHeader> result = Ask<v1::RewrapResponse>("HeaderService/Rewrap", request);
     if (request.has_body_size() || !HasReason(result.status(), Reason::kUnsupported)) return result;
     return InContext(result.status(), "neither the body nor --body-size was given");
-  }
-
-  template <typename Request, typename Response>
-  StatusOr<NewHeader> Finish(const Request& request, const Response& response) {
-    if (response.header().empty()) return BadReply("has no header");
-    NewHeader result{FromProto(response.header()),
-                     FromProto(response.info()),
-                     {response.warnings().begin(), response.warnings().end()}};
-    if (!output_) return result;
-    if (!file_.apart && !file_.IsCrypt4gh(AsBytes(request.header()))) {
-      if (result.info.header_size > request.header().size()) {
-        return BadReply("has a header longer than was sent");
-      }
-      data_.Pass(result.info.header_size);
-    }
-    RETURN_IF_ERROR(CopyChecked(file_.operation, result.info, result.header, data_, *output_));
-    return result;
   }
 
   EncryptedInput file_;

@@ -148,15 +148,12 @@ StatusOr<S3Settings> S3Settings::Find(const ObjectStoreOptions& options) {
     return Error(Reason::kInvalidArgument, "{} is not a region; check AWS_REGION",
                  Quoted(settings.region));
   }
-  ASSIGN_OR_RETURN(
-      settings.endpoint,
-      CheckedEndpoint(FirstGiven({options.endpoint, Environment("AWS_ENDPOINT_URL_S3"),
-                                  Environment("AWS_ENDPOINT_URL"), profile["endpoint_url"]})));
+  const std::string stated = FirstGiven(
+      {options.endpoint, Environment("AWS_ENDPOINT_URL_S3"), Environment("AWS_ENDPOINT_URL")});
+  ASSIGN_OR_RETURN(settings.endpoint,
+                   CheckedEndpoint(FirstGiven({stated, profile["endpoint_url"]})));
   // Or what is meant for a private store would go to Amazon.
-  if (!profile["services"].empty() &&
-      FirstGiven(
-          {options.endpoint, Environment("AWS_ENDPOINT_URL_S3"), Environment("AWS_ENDPOINT_URL")})
-          .empty()) {
+  if (!profile["services"].empty() && stated.empty()) {
     return Error(Reason::kUnsupported,
                  "the profile {} has `services`, which is not read; set AWS_ENDPOINT_URL",
                  Quoted(name));

@@ -2,7 +2,6 @@
 
 #include "client/calls/messages.h"
 #include "client/calls/pages.h"
-#include "client/calls/unlock.h"
 #include "client/transport/transport.h"
 #include "formats/keyfile/keyfile.h"
 #include "histone/v1/keys.pb.h"
@@ -29,24 +28,14 @@ StatusOr<TypeForms> FindType(Form TypeForms::* form, Form type) {
   return Error(Reason::kInvalidArgument, "the key type must be x25519, ed25519 or symmetric");
 }
 
-KeyState StateOf(const v1::KeyVersion& version) {
-  switch (version.state()) {
-    case v1::KEY_STATE_ENABLED:
-      return KeyState::kEnabled;
-    case v1::KEY_STATE_DISABLED:
-      return KeyState::kDisabled;
-    case v1::KEY_STATE_DESTROY_SCHEDULED:
-      return KeyState::kDestroyScheduled;
-    case v1::KEY_STATE_DESTROYED:
-      return KeyState::kDestroyed;
-    default:
-      return KeyState::kUnknown;
-  }
-}
+// By the numbers that KeyState shares with its message.
+constexpr std::array kKeyStateNames = {"unknown", "enabled", "disabled", "destroy_scheduled",
+                                       "destroyed"};
+static_assert(static_cast<int>(KeyState::kDestroyed) == v1::KEY_STATE_DESTROYED);
 
 KeyVersion VersionFromProto(const v1::KeyVersion& version) {
   KeyVersion plain{.version = version.version(),
-                   .state = StateOf(version),
+                   .state = KnownOrZero(version.state(), KeyState::kDestroyed),
                    .public_key = FromProto(version.public_key()),
                    .ed25519_public_key = FromProto(version.ed25519_public_key()),
                    .imported = version.imported(),
@@ -73,9 +62,7 @@ Request VersionRequest(std::string_view name, uint32_t version) {
   return request;
 }
 
-}  // namespace
-
-StatusOr<formats::SecretKey> Unlock(ByteView key_file, const ImportKeyOptions& options) {
+StatusOr<formats::SecretKey> Unlock(ByteView key_file, const UnlockOptions& options) {
   std::optional<formats::KeyType> type;
   if (options.type) {
     ASSIGN_OR_RETURN(const TypeForms forms, FindType(&TypeForms::plain, *options.type));
@@ -91,25 +78,20 @@ StatusOr<formats::SecretKey> Unlock(ByteView key_file, const ImportKeyOptions& o
   });
 }
 
+}  // namespace
+
+StatusOr<SecretKey> SecretKey::Parse(ByteView content, const UnlockOptions& options) {
+  ASSIGN_OR_RETURN(formats::SecretKey key, Unlock(content, options));
+  return SecretKey(std::make_shared<State>(State{std::move(key)}));
+}
+
 std::string_view NameOf(KeyType type) {
   const StatusOr<TypeForms> forms = FindType(&TypeForms::plain, type);
   return forms.ok() ? formats::NameOf(forms->parsed) : "unknown";
 }
 
 std::string_view NameOf(KeyState state) {
-  switch (state) {
-    case KeyState::kEnabled:
-      return "enabled";
-    case KeyState::kDisabled:
-      return "disabled";
-    case KeyState::kDestroyScheduled:
-      return "destroy_scheduled";
-    case KeyState::kDestroyed:
-      return "destroyed";
-    case KeyState::kUnknown:
-      break;
-  }
-  return "unknown";
+  return kKeyStateNames.at(static_cast<size_t>(KnownOrZero(state, KeyState::kDestroyed)));
 }
 
 Key FromProto(const v1::Key& key) {
@@ -137,7 +119,8 @@ StatusOr<Key> CreateKey(const Client& client, std::string_view name,
 
 StatusOr<Key> ImportKey(const Client& client, std::string_view name, ByteView key_file,
                         const ImportKeyOptions& options) {
-  ASSIGN_OR_RETURN(const formats::SecretKey secret, Unlock(key_file, options));
+  ASSIGN_OR_RETURN(const formats::SecretKey secret,
+                   Unlock(key_file, {options.type, options.passphrase}));
   ASSIGN_OR_RETURN(const TypeForms type, FindType(&TypeForms::parsed, secret.type()));
   v1::ImportKeyRequest request;
   request.set_name(std::string(name));

@@ -22,7 +22,7 @@ bool MayBeIndex(ByteView start) {
 
 Status CheckIndexStart(Operation& operation, const Regions& regions, SourceCursor& index) {
   if (!regions.index_open.file_id.empty()) {
-    RETURN_IF_ERROR(SkipToBody(operation, /*has_header_apart=*/false, index, operation.stop()));
+    RETURN_IF_ERROR(SkipToBody(operation, index, operation.stop()));
     RETURN_IF_ERROR(CheckBodyLooksEncrypted(index, operation.stop()));
   }
   ASSIGN_OR_RETURN(const ByteView start, index.Peek(kSignatureSize));
@@ -44,15 +44,6 @@ Status CheckRegions(const Regions& regions, const std::vector<ByteRange>& ranges
   return regions.index != nullptr
              ? OkStatus()
              : Error(Reason::kInvalidArgument, "regions need the file's index; set `index`");
-}
-
-StatusOr<std::unique_ptr<SeekableBody>> SeekableBody::Of(
-    Operation& operation, SourceCursor& data, const std::filesystem::path& spool_directory) {
-  auto body = std::make_unique<SeekableBody>(data);
-  if (data.remaining()) return body;
-  ASSIGN_OR_RETURN(FileSource spool, Spool(data, spool_directory));
-  body->spooled_.emplace(operation, body->spool_.emplace(std::move(spool)));
-  return body;
 }
 
 StatusOr<Bytes> ReadIndex(Operation& operation, const Regions& regions) {

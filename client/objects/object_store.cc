@@ -1,12 +1,12 @@
 #include <algorithm>
 
 #include "base/process.h"
+#include "base/pushed_bytes.h"
 #include "base/text.h"
 #include "client/io/existing_output.h"
+#include "client/objects/attempts.h"
 #include "client/objects/ranged_source.h"
 #include "client/objects/s3_sink.h"
-#include "client/objects/streamed_source.h"
-#include "client/objects/vacancy.h"
 #include "histone/objects.h"
 
 namespace histone::client {
@@ -40,26 +40,44 @@ RemoteFile::Get GetFromWeb(std::shared_ptr<const net::HttpClient> http, net::Url
   };
 }
 
-RemoteFile::Get GetFromS3(objects::RangedSource::Home home) {
-  return [home = std::move(home)](const RemoteFile::Headers& headers,
-                                  const RemoteFile::TakeBody& take, const std::stop_token& stop) {
-    return home.client->SendOnce(home.name, {.headers = headers, .take_body = take}, stop);
-  };
+// A reply that ends by closing its connection looks the same when it is cut.
+Status CheckShowsItsEnd(const net::HttpResponse& response) {
+  if (response.status == 200 &&
+      (!response.Header("content-length").empty() ||
+       Lowered(response.Header("transfer-encoding")).ends_with("chunked"))) {
+    return OkStatus();
+  }
+  return Error(
+      Reason::kIo,
+      "the server does not say where the file ends, so a cut would go unseen; download it first");
 }
 
-class ExistingObjectSink final : public ObjectSink {
+// A remote file in one GET, for a server that has no ranges or names no version. It cannot seek or
+// resume. Errors call it `shown`.
+class StreamedSource final : public Source {
  public:
-  explicit ExistingObjectSink(ExistingOutput existing) : existing_(std::move(existing)) {}
+  StreamedSource(RemoteFile::Get get, std::string shown)
+      : shown_(std::move(shown)),
+        body_(16, std::bind_front(&StreamedSource::Fetch, this, std::move(get))) {}
 
-  Status Write(std::span<const ByteView> pieces, std::stop_token stop) override {
-    return existing_.Match(pieces, stop);
+  StatusOr<size_t> Read(MutableByteView buffer, std::stop_token stop) override {
+    const StatusOr<size_t> count = body_.Read(buffer, stop);
+    return count.ok() ? count : InContext(count.status(), shown_);
   }
-  Status Settle(std::stop_token stop) override { return existing_.MatchEnd(stop); }
-  Status Sync(std::stop_token stop) override { return Settle(stop); }
-  Status Commit(std::stop_token stop) override { return Settle(stop); }
 
  private:
-  ExistingOutput existing_;
+  Status Fetch(const RemoteFile::Get& get, const std::stop_token& stop) {
+    const auto take = [&](const net::HttpResponse& response, ByteView piece) {
+      RETURN_IF_ERROR(CheckShowsItsEnd(response));
+      return body_.Push({&piece, 1});
+    };
+    const StatusOr<net::HttpResponse> outcome = get({}, take, stop);
+    RETURN_IF_ERROR(objects::CheckAnswer(outcome));
+    return CheckShowsItsEnd(*outcome);
+  }
+
+  const std::string shown_;
+  PushedBytes body_;
 };
 
 }  // namespace
@@ -73,29 +91,31 @@ class ObjectStore::State {
 
   size_t connections() const { return std::clamp<size_t>(options_.connections, 1, 64); }
 
-  StatusOr<objects::RangedSource::Home> Locate(std::string_view url) {
+  StatusOr<objects::S3Object> Locate(std::string_view url) {
     ASSIGN_OR_RETURN(objects::ObjectName name, objects::ObjectName::Parse(url));
     const MutexLock lock(mutex_);
     if (s3_ == nullptr) {
       ASSIGN_OR_RETURN(objects::S3Settings settings, objects::S3Settings::Find(options_));
       s3_ = std::make_shared<objects::S3Client>(std::move(settings));
     }
-    return objects::RangedSource::Home{s3_, std::move(name)};
+    return objects::S3Object{s3_, std::move(name)};
   }
 
   StatusOr<std::unique_ptr<Source>> Open(std::string_view url, const std::stop_token& stop) {
-    objects::RangedSource::Home home;
+    objects::S3Object home;
     RemoteFile::Get get;
     if (HasScheme(url, "s3://")) {
       ASSIGN_OR_RETURN(home, Locate(url));
-      get = GetFromS3(home);
+      get = [home](const auto& headers, const auto& take, const std::stop_token& until) {
+        return home.client->SendOnce(home.name, {.headers = headers, .take_body = take}, until);
+      };
     } else {
       ASSIGN_OR_RETURN(net::Url parsed, net::Url::ParseTyped(url));
       get = GetFromWeb(web_, std::move(parsed));
     }
     ASSIGN_OR_RETURN(std::optional<RemoteFile> file, RemoteFile::Open(get, stop));
     std::string shown = "cannot read " + Quoted(url);
-    if (!file) return std::make_unique<objects::StreamedSource>(std::move(get), std::move(shown));
+    if (!file) return std::make_unique<StreamedSource>(std::move(get), std::move(shown));
     return std::make_unique<objects::RangedSource>(
         *std::move(file), std::move(shown), objects::RequestPlan::ForThisMachine(connections()),
         std::move(home));
@@ -129,21 +149,20 @@ StatusOr<std::unique_ptr<ObjectSink>> ObjectStore::Create(std::string_view url,
                                                           uint64_t expected_size,
                                                           IfExists if_exists,
                                                           std::stop_token stop) const {
-  StatusOr<objects::RangedSource::Home> home =
+  StatusOr<objects::S3Object> home =
       HasScheme(url, "s3://")
           ? state_->Locate(url)
           : Error(Reason::kUnsupported, "of remote addresses, only s3://BUCKET/KEY can be written");
   RETURN_IF_ERROR(InContext(home.status(), "cannot create " + Quoted(url)));
   const bool may_replace = if_exists == IfExists::kReplace;
-  const Status vacant =
-      may_replace ? OkStatus() : objects::CheckVacant(*home->client, home->name, stop).status();
+  const Status vacant = may_replace ? OkStatus() : home->CheckVacant(stop).status();
   if (if_exists == IfExists::kAcceptIdentical && HasReason(vacant, Reason::kAlreadyExists)) {
     ASSIGN_OR_RETURN(std::unique_ptr<Source> content, Open(url, stop));
-    return std::make_unique<ExistingObjectSink>(ExistingOutput(std::move(content), Quoted(url)));
+    return std::make_unique<ExistingOutput>(std::move(content), Quoted(url));
   }
   RETURN_IF_ERROR(InContext(vacant, "cannot write " + Quoted(url)));
-  return std::make_unique<objects::S3Sink>(std::move(home->client), std::move(home->name),
-                                           expected_size, state_->connections(), may_replace);
+  return std::make_unique<objects::S3Sink>(*std::move(home), expected_size, state_->connections(),
+                                           may_replace);
 }
 
 }  // namespace histone::client

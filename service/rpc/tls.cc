@@ -66,11 +66,14 @@ class ReloadingCredentials final : public grpc::ServerCredentials {
       Log(LogLevel::kError, "cannot reload; keeping what was loaded before",
           {{"what", "TLS files"}, {"error", MessageOf(fresh.status())}});
     }
-    if (const MutexLock lock(mutex_); fresh.ok() && *fresh != files_) {
+    {
+      const MutexLock lock(mutex_);
+      if (!fresh.ok() || *fresh == files_) return;
       files_ = *std::move(fresh);
       is_new_ = true;
-      Log(LogLevel::kInfo, "reloaded", {{"what", "TLS files"}});
     }
+    // Without the lock, or a stalled log would hold up every handshake.
+    Log(LogLevel::kInfo, "reloaded", {{"what", "TLS files"}});
   }
 
   const crypto::TlsPaths paths_;

@@ -56,7 +56,8 @@ StatusOr<size_t> MeasureAnyHeader(ByteView start, const Limits& limits) {
   if (draft::Recognizes(start)) return draft::HeaderSize(start);
   // A draft must not be taken for a header of 104 packets before its 20th byte has come.
   if (start.size() < draft::kBytesToRecognize) {
-    RETURN_IF_ERROR(WalkHeader(start, {}, nullptr).status());
+    constexpr Limits kNoneYet = {.max_header_size = UINT64_MAX, .max_header_packets = UINT64_MAX};
+    RETURN_IF_ERROR(WalkHeader(start, kNoneYet, nullptr).status());
     return draft::kBytesToRecognize;
   }
   return WalkHeader(start, limits, nullptr);

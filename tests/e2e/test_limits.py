@@ -376,3 +376,11 @@ def test_streams_beyond_a_limit_are_turned_away_until_one_ends(limit):
         for stream in held:
             list(stream)
         assert api.stream("Encrypt", [], output=output).data
+
+
+def test_a_raised_limit_on_packets_holds_for_a_stream_too():
+    with serving("--max-header-packets", "20000") as (_, api):
+        key = api.keys.CreateKey(pb.CreateKeyRequest(name="many")).key.versions[0].public_key
+        header, body = oracle.split(oracle.encrypt(b"ACGT", key))
+        file = oracle.join_packets([*oracle.packets_of(header), *[foreign()] * 17_000]) + body
+        assert api.files.Verify(requests("Verify", {}, [file])).plaintext_size == 4

@@ -44,6 +44,7 @@ constexpr std::array<Meaning, static_cast<size_t>(Reason::kInternal) + 1> kMeani
     {Reason::kWrongKeyState, "WRONG_KEY_STATE", Code::kFailedPrecondition},
     {Reason::kKeyInUse, "KEY_IN_USE", Code::kFailedPrecondition},
     {Reason::kErased, "ERASED", Code::kFailedPrecondition},
+    {Reason::kBodyDamaged, "BODY_DAMAGED", Code::kFailedPrecondition},
     {Reason::kUnauthenticated, "UNAUTHENTICATED", Code::kUnauthenticated},
     {Reason::kNotAllowed, "NOT_ALLOWED", Code::kPermissionDenied},
     {Reason::kNoGrant, "NO_GRANT", Code::kPermissionDenied},

@@ -42,6 +42,7 @@ enum class Reason : uint8_t {
   kWrongKeyState,
   kKeyInUse,
   kErased,
+  kBodyDamaged,
   kUnauthenticated,
   kNotAllowed,
   kNoGrant,

@@ -5,6 +5,7 @@
 #include "service/operations/audit_search.h"
 #include "service/operations/bindings.h"
 #include "service/operations/datasets/erasure.h"
+#include "service/operations/datasets/file_facts.h"
 #include "service/operations/datasets/listing.h"
 #include "service/operations/datasets/membership.h"
 #include "service/operations/files/batch.h"
@@ -84,6 +85,10 @@ std::vector<Route> Routes(const Settings& settings) {
 
       Unary<RegisterFilesRequest>("histone.v1.DatasetService/RegisterFiles", may::kRegisterFiles,
                                   kAlways, RegisterFiles),
+      Unary<UpdateFilesRequest>("histone.v1.DatasetService/UpdateFiles", may::kRegisterFiles,
+                                kAlways, UpdateFiles),
+      Unary<RecordChecksRequest>("histone.v1.DatasetService/RecordChecks", may::kRecordChecks,
+                                 kAlways, RecordChecks),
       Unary<GetFileRequest>("histone.v1.DatasetService/GetFile", may::kSeeFiles, kRefusals,
                             GetFile),
       Unary<ListFilesRequest>("histone.v1.DatasetService/ListFiles", may::kSeeFiles, kRefusals,

@@ -25,15 +25,17 @@ struct Role {
 };
 
 constexpr Permissions kLook = kSeeKeys | kSeeFiles;
+constexpr Permissions kCheck = kLook | kInspect | kVerify | kRecordChecks;
 constexpr std::string_view kAccessControlRole = "access-control";
 constexpr std::string_view kDownloadRole = "download";
 
 // docs/security.md explains each.
-constexpr std::array<Role, 13> kRoles = {{
+constexpr std::array<Role, 14> kRoles = {{
     {kAdminRole, 0, kEverything},
     {"operator", kKeyScopes, kSeeKeys | kManageKeys | kBackUp},
     {"backup", 0, kBackUp | kVerifyAudit},
-    {"ingest", kKeyScopes, kLook | kInspect | kVerify | kMoveFrom | kWriteTo | kRegisterFiles},
+    {"ingest", kKeyScopes, kCheck | kMoveFrom | kWriteTo | kRegisterFiles},
+    {"checker", kKeyScopes, kCheck},
     {kAccessControlRole, kBothScopes, kLook | kSeeGrants | kManageGrants | kSeeAudit},
     {kDownloadRole, kBothScopes, kLook | kInspect | kRewrapToGranted},
     {"passport", kDatasetScopes, kGrantFromPassport},

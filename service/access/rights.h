@@ -39,15 +39,17 @@ inline constexpr Permissions kSeeAudit = 1U << 13;
 inline constexpr Permissions kSeeFiles = 1U << 14;
 inline constexpr Permissions kRegisterFiles = 1U << 15;
 inline constexpr Permissions kGrantFromPassport = 1U << 16;
+// Say whether a stored body is sound, which stops or resumes its deliveries.
+inline constexpr Permissions kRecordChecks = 1U << 17;
 
 // On the whole store; they count only in a binding whose scope is `*`.
-inline constexpr Permissions kEraseFiles = 1U << 17;
-inline constexpr Permissions kSeeRoles = 1U << 18;
-inline constexpr Permissions kVerifyAudit = 1U << 19;
-inline constexpr Permissions kBackUp = 1U << 20;
+inline constexpr Permissions kEraseFiles = 1U << 18;
+inline constexpr Permissions kSeeRoles = 1U << 19;
+inline constexpr Permissions kVerifyAudit = 1U << 20;
+inline constexpr Permissions kBackUp = 1U << 21;
 // Bind roles, change the master key, prune, accept a break in the audit log. Each can lead to all
 // the rest.
-inline constexpr Permissions kAdminister = 1U << 21;
+inline constexpr Permissions kAdminister = 1U << 22;
 
 // Each of these is a way to the content.
 inline constexpr Permissions kLearnContent = kRewrapToAnyone | kReadPlaintext | kReadDataKeys;

@@ -53,6 +53,12 @@ auto& audit_losses = Plain<Counter>(
     "audit_losses_total", "Times that the database had lost audit records of this server");
 auto& audit_breaks = Plain<Counter>(
     "audit_breaks_total", "Checks of the audit log that found a break that nobody has accepted");
+// Each series starts at 0, so that its first check shows as an increase.
+auto& body_checks = []() -> auto& {
+  auto& family = New<Counter>("body_checks_total", "Checks of stored bodies, by their result");
+  for (const char* result : {"passed", "damaged", "missing"}) family.Add({{"result", result}});
+  return family;
+}();
 auto& clock_jumps = Plain<Counter>("clock_jumps_total", "Jumps of the system's clock");
 auto& shed_connections =
     Plain<Counter>("connections_shed_total", "Connections closed for want of descriptors");
@@ -119,6 +125,10 @@ void CountAuditCommit(bool succeeded, Elapsed elapsed) {
 }
 
 void CountAuditLoss() { audit_losses.Increment(); }
+
+void CountBodyCheck(const std::string& result) {
+  body_checks.Add({{"result", result}}).Increment();
+}
 
 void CountClockJump() { clock_jumps.Increment(); }
 

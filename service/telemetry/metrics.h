@@ -34,6 +34,8 @@ void CountAuditCommit(bool succeeded, Elapsed elapsed);
 void CountAuditLoss();
 // A check found one that nobody has accepted.
 void CountAuditBreak();
+// `result` is "passed", "damaged" or "missing".
+void CountBodyCheck(const std::string& result);
 void CountClockJump();
 void CountShedConnection();
 // Issuers of tokens, Passports or visas whose keys could not be had at the last try.

@@ -49,7 +49,10 @@ type Grant struct {
 	// The user whose Passport it was made from, if it was.
 	PassportUser *PassportUser `protobuf:"bytes,11,opt,name=passport_user,json=passportUser,proto3" json:"passport_user,omitempty"`
 	// The name of the stored key that is the recipient. The grant follows that key's rotation.
-	ToKey         string `protobuf:"bytes,12,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
+	ToKey string `protobuf:"bytes,12,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
+	// The person whom the recipient's key belongs to, as the grant's creator stated it. The audit
+	// record of each call that the grant allows names them.
+	Person        string `protobuf:"bytes,13,opt,name=person,proto3" json:"person,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -164,6 +167,13 @@ func (x *Grant) GetPassportUser() *PassportUser {
 func (x *Grant) GetToKey() string {
 	if x != nil {
 		return x.ToKey
+	}
+	return ""
+}
+
+func (x *Grant) GetPerson() string {
+	if x != nil {
+		return x.Person
 	}
 	return ""
 }
@@ -315,7 +325,9 @@ type CreateGrantRequest struct {
 	// The dataset's id. It must hold a file.
 	Dataset string `protobuf:"bytes,6,opt,name=dataset,proto3" json:"dataset,omitempty"`
 	// A stored key as the recipient.
-	ToKey         string `protobuf:"bytes,7,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
+	ToKey string `protobuf:"bytes,7,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
+	// See `Grant.person`. Up to 1,024 bytes.
+	Person        string `protobuf:"bytes,8,opt,name=person,proto3" json:"person,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -395,6 +407,13 @@ func (x *CreateGrantRequest) GetDataset() string {
 func (x *CreateGrantRequest) GetToKey() string {
 	if x != nil {
 		return x.ToKey
+	}
+	return ""
+}
+
+func (x *CreateGrantRequest) GetPerson() string {
+	if x != nil {
+		return x.Person
 	}
 	return ""
 }
@@ -1510,7 +1529,7 @@ var File_histone_v1_access_proto protoreflect.FileDescriptor
 const file_histone_v1_access_proto_rawDesc = "" +
 	"\n" +
 	"\x17histone/v1/access.proto\x12\n" +
-	"histone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xbc\x03\n" +
+	"histone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd4\x03\n" +
 	"\x05Grant\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12\x1c\n" +
@@ -1527,7 +1546,8 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	"\adataset\x18\n" +
 	" \x01(\tR\adataset\x12=\n" +
 	"\rpassport_user\x18\v \x01(\v2\x18.histone.v1.PassportUserR\fpassportUser\x12\x15\n" +
-	"\x06to_key\x18\f \x01(\tR\x05toKey\"@\n" +
+	"\x06to_key\x18\f \x01(\tR\x05toKey\x12\x16\n" +
+	"\x06person\x18\r \x01(\tR\x06person\"@\n" +
 	"\fPassportUser\x12\x16\n" +
 	"\x06issuer\x18\x01 \x01(\tR\x06issuer\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\"t\n" +
@@ -1535,7 +1555,7 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	"\x06caller\x18\x01 \x01(\tR\x06caller\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x14\n" +
 	"\x05scope\x18\x03 \x01(\tR\x05scope\x12#\n" +
-	"\rfrom_settings\x18\x04 \x01(\bR\ffromSettings\"\xe6\x01\n" +
+	"\rfrom_settings\x18\x04 \x01(\bR\ffromSettings\"\xfe\x01\n" +
 	"\x12CreateGrantRequest\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x1c\n" +
 	"\trecipient\x18\x02 \x01(\fR\trecipient\x12;\n" +
@@ -1544,7 +1564,8 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	"\x05label\x18\x04 \x01(\tR\x05label\x12\x1c\n" +
 	"\treference\x18\x05 \x01(\tR\treference\x12\x18\n" +
 	"\adataset\x18\x06 \x01(\tR\adataset\x12\x15\n" +
-	"\x06to_key\x18\a \x01(\tR\x05toKey\">\n" +
+	"\x06to_key\x18\a \x01(\tR\x05toKey\x12\x16\n" +
+	"\x06person\x18\b \x01(\tR\x06person\">\n" +
 	"\x13CreateGrantResponse\x12'\n" +
 	"\x05grant\x18\x01 \x01(\v2\x11.histone.v1.GrantR\x05grant\"\xf6\x01\n" +
 	"\x1fCreateGrantsFromPassportRequest\x12\x1c\n" +

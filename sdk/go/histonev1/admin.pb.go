@@ -464,8 +464,13 @@ type ListAuditRecordsRequest struct {
 	FileId string `protobuf:"bytes,9,opt,name=file_id,json=fileId,proto3" json:"file_id,omitempty"`
 	// A dataset's id.
 	Dataset string `protobuf:"bytes,10,opt,name=dataset,proto3" json:"dataset,omitempty"`
-	// An end user: as stated by the caller, or the subject of a Passport.
-	User          string `protobuf:"bytes,11,opt,name=user,proto3" json:"user,omitempty"`
+	// An end user: as stated by the caller, a grant's person, or the subject of a Passport.
+	User string `protobuf:"bytes,11,opt,name=user,proto3" json:"user,omitempty"`
+	// An action, as in `AuditEvent.action`. Letter case does not count.
+	Action string `protobuf:"bytes,12,opt,name=action,proto3" json:"action,omitempty"`
+	// Only the calls that gave a file's content, a part of it, its data keys or a header for a
+	// recipient to someone outside the server. A stream counts once, even if it failed later.
+	Deliveries    bool `protobuf:"varint,13,opt,name=deliveries,proto3" json:"deliveries,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -575,6 +580,20 @@ func (x *ListAuditRecordsRequest) GetUser() string {
 		return x.User
 	}
 	return ""
+}
+
+func (x *ListAuditRecordsRequest) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *ListAuditRecordsRequest) GetDeliveries() bool {
+	if x != nil {
+		return x.Deliveries
+	}
+	return false
 }
 
 // Response of `ListAuditRecords`.
@@ -1313,7 +1332,7 @@ const file_histone_v1_admin_proto_rawDesc = "" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\"\x0f\n" +
 	"\rBackupRequest\"$\n" +
 	"\x0eBackupResponse\x12\x12\n" +
-	"\x04data\x18\x02 \x01(\fR\x04data\"\xf8\x02\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data\"\xb0\x03\n" +
 	"\x17ListAuditRecordsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -1328,7 +1347,11 @@ const file_histone_v1_admin_proto_rawDesc = "" +
 	"\afile_id\x18\t \x01(\tR\x06fileId\x12\x18\n" +
 	"\adataset\x18\n" +
 	" \x01(\tR\adataset\x12\x12\n" +
-	"\x04user\x18\v \x01(\tR\x04user\"u\n" +
+	"\x04user\x18\v \x01(\tR\x04user\x12\x16\n" +
+	"\x06action\x18\f \x01(\tR\x06action\x12\x1e\n" +
+	"\n" +
+	"deliveries\x18\r \x01(\bR\n" +
+	"deliveries\"u\n" +
 	"\x18ListAuditRecordsResponse\x121\n" +
 	"\arecords\x18\x01 \x03(\v2\x17.histone.v1.AuditRecordR\arecords\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"k\n" +

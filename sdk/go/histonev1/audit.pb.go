@@ -36,7 +36,9 @@ type AuditRecipient struct {
 	// The grant's dataset, if it has one.
 	Dataset string `protobuf:"bytes,5,opt,name=dataset,proto3" json:"dataset,omitempty"`
 	// The end user whose Passport the grant was made from, and who is thereby proved.
-	PassportUser  *PassportUser `protobuf:"bytes,6,opt,name=passport_user,json=passportUser,proto3" json:"passport_user,omitempty"`
+	PassportUser *PassportUser `protobuf:"bytes,6,opt,name=passport_user,json=passportUser,proto3" json:"passport_user,omitempty"`
+	// See `Grant.person`.
+	Person        string `protobuf:"bytes,7,opt,name=person,proto3" json:"person,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -111,6 +113,13 @@ func (x *AuditRecipient) GetPassportUser() *PassportUser {
 		return x.PassportUser
 	}
 	return nil
+}
+
+func (x *AuditRecipient) GetPerson() string {
+	if x != nil {
+		return x.Person
+	}
+	return ""
 }
 
 // What happened in one use, change or refusal.
@@ -522,7 +531,7 @@ var File_histone_v1_audit_proto protoreflect.FileDescriptor
 const file_histone_v1_audit_proto_rawDesc = "" +
 	"\n" +
 	"\x16histone/v1/audit.proto\x12\n" +
-	"histone.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17histone/v1/access.proto\x1a\x17histone/v1/common.proto\"\xd6\x01\n" +
+	"histone.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17histone/v1/access.proto\x1a\x17histone/v1/common.proto\"\xee\x01\n" +
 	"\x0eAuditRecipient\x12\x1d\n" +
 	"\n" +
 	"public_key\x18\x01 \x01(\fR\tpublicKey\x12\x19\n" +
@@ -531,7 +540,8 @@ const file_histone_v1_audit_proto_rawDesc = "" +
 	"\vkey_version\x18\x04 \x01(\rR\n" +
 	"keyVersion\x12\x18\n" +
 	"\adataset\x18\x05 \x01(\tR\adataset\x12=\n" +
-	"\rpassport_user\x18\x06 \x01(\v2\x18.histone.v1.PassportUserR\fpassportUser\"\xc5\x04\n" +
+	"\rpassport_user\x18\x06 \x01(\v2\x18.histone.v1.PassportUserR\fpassportUser\x12\x16\n" +
+	"\x06person\x18\a \x01(\tR\x06person\"\xc5\x04\n" +
 	"\n" +
 	"AuditEvent\x12\x16\n" +
 	"\x06caller\x18\x01 \x01(\tR\x06caller\x12\x16\n" +

@@ -80,6 +80,63 @@ func (FileState) EnumDescriptor() ([]byte, []int) {
 	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{0}
 }
 
+// What a read of a file's stored body found.
+type CheckResult int32
+
+const (
+	// Not stated.
+	CheckResult_CHECK_RESULT_UNSPECIFIED CheckResult = 0
+	// The body is the one on record.
+	CheckResult_CHECK_RESULT_PASSED CheckResult = 1
+	// It is not. Only a check that passes changes this.
+	CheckResult_CHECK_RESULT_DAMAGED CheckResult = 2
+	// Nothing is at its path. That stops no call, since the reader's root may have been wrong.
+	CheckResult_CHECK_RESULT_MISSING CheckResult = 3
+)
+
+// Enum value maps for CheckResult.
+var (
+	CheckResult_name = map[int32]string{
+		0: "CHECK_RESULT_UNSPECIFIED",
+		1: "CHECK_RESULT_PASSED",
+		2: "CHECK_RESULT_DAMAGED",
+		3: "CHECK_RESULT_MISSING",
+	}
+	CheckResult_value = map[string]int32{
+		"CHECK_RESULT_UNSPECIFIED": 0,
+		"CHECK_RESULT_PASSED":      1,
+		"CHECK_RESULT_DAMAGED":     2,
+		"CHECK_RESULT_MISSING":     3,
+	}
+)
+
+func (x CheckResult) Enum() *CheckResult {
+	p := new(CheckResult)
+	*p = x
+	return p
+}
+
+func (x CheckResult) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (CheckResult) Descriptor() protoreflect.EnumDescriptor {
+	return file_histone_v1_datasets_proto_enumTypes[1].Descriptor()
+}
+
+func (CheckResult) Type() protoreflect.EnumType {
+	return &file_histone_v1_datasets_proto_enumTypes[1]
+}
+
+func (x CheckResult) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use CheckResult.Descriptor instead.
+func (CheckResult) EnumDescriptor() ([]byte, []int) {
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{1}
+}
+
 // A file whose header the service keeps.
 type RegisteredFile struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -109,7 +166,7 @@ type RegisteredFile struct {
 	// When it will be, or was, erased.
 	EraseTime *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=erase_time,json=eraseTime,proto3" json:"erase_time,omitempty"`
 	// The sizes and checksums come from `Verify`; see `checksum_compared`. Otherwise they were only stated,
-	// and registering the file again with others corrects them.
+	// and registering the file again with others corrects them. False while the body is damaged.
 	Verified bool `protobuf:"varint,13,opt,name=verified,proto3" json:"verified,omitempty"`
 	// Rises whenever the stored header moves to a key of another name.
 	MoveCount uint32 `protobuf:"varint,14,opt,name=move_count,json=moveCount,proto3" json:"move_count,omitempty"`
@@ -118,8 +175,22 @@ type RegisteredFile struct {
 	// `Verify` found a checksum that was stated for the file. If not, the upload may have been cut
 	// short, and one that does have such a checksum corrects the record.
 	ChecksumCompared bool `protobuf:"varint,16,opt,name=checksum_compared,json=checksumCompared,proto3" json:"checksum_compared,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// What its content is called, such as `reads.bam`; or empty. A relative path, like `body_path`.
+	Name string `protobuf:"bytes,17,opt,name=name,proto3" json:"name,omitempty"`
+	// Where the body lies below the reader's own root: up to 1,024 bytes, with no control character,
+	// and with no part that is empty, `.`, `..` or over 255 bytes. By default the id with `.body`
+	// added, or empty if that is no such path.
+	BodyPath string `protobuf:"bytes,18,opt,name=body_path,json=bodyPath,proto3" json:"body_path,omitempty"`
+	// Its indexes, oldest first, less those that are erased. Each needs a grant of its own.
+	IndexIds []string `protobuf:"bytes,19,rep,name=index_ids,json=indexIds,proto3" json:"index_ids,omitempty"`
+	// The file whose index this is.
+	IndexOf string `protobuf:"bytes,20,opt,name=index_of,json=indexOf,proto3" json:"index_of,omitempty"`
+	// When its stored body was last checked.
+	CheckTime *timestamppb.Timestamp `protobuf:"bytes,21,opt,name=check_time,json=checkTime,proto3" json:"check_time,omitempty"`
+	// What that check found.
+	CheckResult   CheckResult `protobuf:"varint,22,opt,name=check_result,json=checkResult,proto3,enum=histone.v1.CheckResult" json:"check_result,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RegisteredFile) Reset() {
@@ -262,6 +333,48 @@ func (x *RegisteredFile) GetChecksumCompared() bool {
 		return x.ChecksumCompared
 	}
 	return false
+}
+
+func (x *RegisteredFile) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *RegisteredFile) GetBodyPath() string {
+	if x != nil {
+		return x.BodyPath
+	}
+	return ""
+}
+
+func (x *RegisteredFile) GetIndexIds() []string {
+	if x != nil {
+		return x.IndexIds
+	}
+	return nil
+}
+
+func (x *RegisteredFile) GetIndexOf() string {
+	if x != nil {
+		return x.IndexOf
+	}
+	return ""
+}
+
+func (x *RegisteredFile) GetCheckTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CheckTime
+	}
+	return nil
+}
+
+func (x *RegisteredFile) GetCheckResult() CheckResult {
+	if x != nil {
+		return x.CheckResult
+	}
+	return CheckResult_CHECK_RESULT_UNSPECIFIED
 }
 
 // A set of registered files.
@@ -603,6 +716,318 @@ func (x *RegisterFilesResponse) GetResults() []*FileResult {
 	return nil
 }
 
+// New facts about a registered file. An empty field leaves its fact as it is.
+type FileUpdate struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The file's id.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// See `RegisteredFile.name`.
+	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// See `RegisteredFile.body_path`.
+	BodyPath string `protobuf:"bytes,3,opt,name=body_path,json=bodyPath,proto3" json:"body_path,omitempty"`
+	// Make it the newest index of this file. A file has up to 8.
+	IndexOf       string `protobuf:"bytes,4,opt,name=index_of,json=indexOf,proto3" json:"index_of,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FileUpdate) Reset() {
+	*x = FileUpdate{}
+	mi := &file_histone_v1_datasets_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FileUpdate) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FileUpdate) ProtoMessage() {}
+
+func (x *FileUpdate) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_datasets_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FileUpdate.ProtoReflect.Descriptor instead.
+func (*FileUpdate) Descriptor() ([]byte, []int) {
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *FileUpdate) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *FileUpdate) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *FileUpdate) GetBodyPath() string {
+	if x != nil {
+		return x.BodyPath
+	}
+	return ""
+}
+
+func (x *FileUpdate) GetIndexOf() string {
+	if x != nil {
+		return x.IndexOf
+	}
+	return ""
+}
+
+// Request of `UpdateFiles`. The caller needs the role `ingest` on the key of each file concerned.
+type UpdateFilesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// They take effect in order.
+	Files         []*FileUpdate `protobuf:"bytes,1,rep,name=files,proto3" json:"files,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdateFilesRequest) Reset() {
+	*x = UpdateFilesRequest{}
+	mi := &file_histone_v1_datasets_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdateFilesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdateFilesRequest) ProtoMessage() {}
+
+func (x *UpdateFilesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_datasets_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdateFilesRequest.ProtoReflect.Descriptor instead.
+func (*UpdateFilesRequest) Descriptor() ([]byte, []int) {
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *UpdateFilesRequest) GetFiles() []*FileUpdate {
+	if x != nil {
+		return x.Files
+	}
+	return nil
+}
+
+// Response of `UpdateFiles`.
+type UpdateFilesResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each file, in order.
+	Results       []*FileResult `protobuf:"bytes,1,rep,name=results,proto3" json:"results,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdateFilesResponse) Reset() {
+	*x = UpdateFilesResponse{}
+	mi := &file_histone_v1_datasets_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdateFilesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdateFilesResponse) ProtoMessage() {}
+
+func (x *UpdateFilesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_datasets_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdateFilesResponse.ProtoReflect.Descriptor instead.
+func (*UpdateFilesResponse) Descriptor() ([]byte, []int) {
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *UpdateFilesResponse) GetResults() []*FileResult {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
+// One read of a file's stored body.
+type BodyCheck struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The file's id.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// What it found.
+	Result        CheckResult `protobuf:"varint,2,opt,name=result,proto3,enum=histone.v1.CheckResult" json:"result,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BodyCheck) Reset() {
+	*x = BodyCheck{}
+	mi := &file_histone_v1_datasets_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BodyCheck) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BodyCheck) ProtoMessage() {}
+
+func (x *BodyCheck) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_datasets_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BodyCheck.ProtoReflect.Descriptor instead.
+func (*BodyCheck) Descriptor() ([]byte, []int) {
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *BodyCheck) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *BodyCheck) GetResult() CheckResult {
+	if x != nil {
+		return x.Result
+	}
+	return CheckResult_CHECK_RESULT_UNSPECIFIED
+}
+
+// Request of `RecordChecks`. The caller needs the role `checker` or `ingest` on each file's key.
+type RecordChecksRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The checks, which have just ended.
+	Files         []*BodyCheck `protobuf:"bytes,1,rep,name=files,proto3" json:"files,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RecordChecksRequest) Reset() {
+	*x = RecordChecksRequest{}
+	mi := &file_histone_v1_datasets_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RecordChecksRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RecordChecksRequest) ProtoMessage() {}
+
+func (x *RecordChecksRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_datasets_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RecordChecksRequest.ProtoReflect.Descriptor instead.
+func (*RecordChecksRequest) Descriptor() ([]byte, []int) {
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *RecordChecksRequest) GetFiles() []*BodyCheck {
+	if x != nil {
+		return x.Files
+	}
+	return nil
+}
+
+// Response of `RecordChecks`.
+type RecordChecksResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each file, in order.
+	Results       []*FileResult `protobuf:"bytes,1,rep,name=results,proto3" json:"results,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RecordChecksResponse) Reset() {
+	*x = RecordChecksResponse{}
+	mi := &file_histone_v1_datasets_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RecordChecksResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RecordChecksResponse) ProtoMessage() {}
+
+func (x *RecordChecksResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_histone_v1_datasets_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RecordChecksResponse.ProtoReflect.Descriptor instead.
+func (*RecordChecksResponse) Descriptor() ([]byte, []int) {
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *RecordChecksResponse) GetResults() []*FileResult {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
 // Request of `GetFile`.
 type GetFileRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -614,7 +1039,7 @@ type GetFileRequest struct {
 
 func (x *GetFileRequest) Reset() {
 	*x = GetFileRequest{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[6]
+	mi := &file_histone_v1_datasets_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -626,7 +1051,7 @@ func (x *GetFileRequest) String() string {
 func (*GetFileRequest) ProtoMessage() {}
 
 func (x *GetFileRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[6]
+	mi := &file_histone_v1_datasets_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -639,7 +1064,7 @@ func (x *GetFileRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetFileRequest.ProtoReflect.Descriptor instead.
 func (*GetFileRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{6}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *GetFileRequest) GetId() string {
@@ -660,7 +1085,7 @@ type GetFileResponse struct {
 
 func (x *GetFileResponse) Reset() {
 	*x = GetFileResponse{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[7]
+	mi := &file_histone_v1_datasets_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -672,7 +1097,7 @@ func (x *GetFileResponse) String() string {
 func (*GetFileResponse) ProtoMessage() {}
 
 func (x *GetFileResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[7]
+	mi := &file_histone_v1_datasets_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -685,7 +1110,7 @@ func (x *GetFileResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetFileResponse.ProtoReflect.Descriptor instead.
 func (*GetFileResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{7}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *GetFileResponse) GetFile() *RegisteredFile {
@@ -716,7 +1141,7 @@ type ListFilesRequest struct {
 
 func (x *ListFilesRequest) Reset() {
 	*x = ListFilesRequest{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[8]
+	mi := &file_histone_v1_datasets_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -728,7 +1153,7 @@ func (x *ListFilesRequest) String() string {
 func (*ListFilesRequest) ProtoMessage() {}
 
 func (x *ListFilesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[8]
+	mi := &file_histone_v1_datasets_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -741,7 +1166,7 @@ func (x *ListFilesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFilesRequest.ProtoReflect.Descriptor instead.
 func (*ListFilesRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{8}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ListFilesRequest) GetPageSize() int32 {
@@ -799,7 +1224,7 @@ type ListFilesResponse struct {
 
 func (x *ListFilesResponse) Reset() {
 	*x = ListFilesResponse{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[9]
+	mi := &file_histone_v1_datasets_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -811,7 +1236,7 @@ func (x *ListFilesResponse) String() string {
 func (*ListFilesResponse) ProtoMessage() {}
 
 func (x *ListFilesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[9]
+	mi := &file_histone_v1_datasets_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -824,7 +1249,7 @@ func (x *ListFilesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFilesResponse.ProtoReflect.Descriptor instead.
 func (*ListFilesResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{9}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListFilesResponse) GetFiles() []*RegisteredFile {
@@ -860,7 +1285,7 @@ type MigrateFilesRequest struct {
 
 func (x *MigrateFilesRequest) Reset() {
 	*x = MigrateFilesRequest{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[10]
+	mi := &file_histone_v1_datasets_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -872,7 +1297,7 @@ func (x *MigrateFilesRequest) String() string {
 func (*MigrateFilesRequest) ProtoMessage() {}
 
 func (x *MigrateFilesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[10]
+	mi := &file_histone_v1_datasets_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -885,7 +1310,7 @@ func (x *MigrateFilesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MigrateFilesRequest.ProtoReflect.Descriptor instead.
 func (*MigrateFilesRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{10}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *MigrateFilesRequest) GetToKey() string {
@@ -946,7 +1371,7 @@ type MigrateFilesResponse struct {
 
 func (x *MigrateFilesResponse) Reset() {
 	*x = MigrateFilesResponse{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[11]
+	mi := &file_histone_v1_datasets_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -958,7 +1383,7 @@ func (x *MigrateFilesResponse) String() string {
 func (*MigrateFilesResponse) ProtoMessage() {}
 
 func (x *MigrateFilesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[11]
+	mi := &file_histone_v1_datasets_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -971,7 +1396,7 @@ func (x *MigrateFilesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MigrateFilesResponse.ProtoReflect.Descriptor instead.
 func (*MigrateFilesResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{11}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *MigrateFilesResponse) GetKey() *KeyVersionRef {
@@ -1029,14 +1454,16 @@ type EraseFileRequest struct {
 	// The file's id.
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The waiting time. If unset, 30 days, or the server's minimum if that is longer.
-	Wait          *durationpb.Duration `protobuf:"bytes,2,opt,name=wait,proto3" json:"wait,omitempty"`
+	Wait *durationpb.Duration `protobuf:"bytes,2,opt,name=wait,proto3" json:"wait,omitempty"`
+	// Why, for the audit record. Up to 1,024 bytes.
+	Reason        string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *EraseFileRequest) Reset() {
 	*x = EraseFileRequest{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[12]
+	mi := &file_histone_v1_datasets_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1048,7 +1475,7 @@ func (x *EraseFileRequest) String() string {
 func (*EraseFileRequest) ProtoMessage() {}
 
 func (x *EraseFileRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[12]
+	mi := &file_histone_v1_datasets_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1061,7 +1488,7 @@ func (x *EraseFileRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EraseFileRequest.ProtoReflect.Descriptor instead.
 func (*EraseFileRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{12}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *EraseFileRequest) GetId() string {
@@ -1078,18 +1505,27 @@ func (x *EraseFileRequest) GetWait() *durationpb.Duration {
 	return nil
 }
 
+func (x *EraseFileRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 // Response of `EraseFile`.
 type EraseFileResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The file after the change.
-	File          *RegisteredFile `protobuf:"bytes,1,opt,name=file,proto3" json:"file,omitempty"`
+	File *RegisteredFile `protobuf:"bytes,1,opt,name=file,proto3" json:"file,omitempty"`
+	// The indexes that were changed along with it.
+	IndexIds      []string `protobuf:"bytes,2,rep,name=index_ids,json=indexIds,proto3" json:"index_ids,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *EraseFileResponse) Reset() {
 	*x = EraseFileResponse{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[13]
+	mi := &file_histone_v1_datasets_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1101,7 +1537,7 @@ func (x *EraseFileResponse) String() string {
 func (*EraseFileResponse) ProtoMessage() {}
 
 func (x *EraseFileResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[13]
+	mi := &file_histone_v1_datasets_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1114,12 +1550,19 @@ func (x *EraseFileResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EraseFileResponse.ProtoReflect.Descriptor instead.
 func (*EraseFileResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{13}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *EraseFileResponse) GetFile() *RegisteredFile {
 	if x != nil {
 		return x.File
+	}
+	return nil
+}
+
+func (x *EraseFileResponse) GetIndexIds() []string {
+	if x != nil {
+		return x.IndexIds
 	}
 	return nil
 }
@@ -1135,7 +1578,7 @@ type RestoreFileRequest struct {
 
 func (x *RestoreFileRequest) Reset() {
 	*x = RestoreFileRequest{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[14]
+	mi := &file_histone_v1_datasets_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1147,7 +1590,7 @@ func (x *RestoreFileRequest) String() string {
 func (*RestoreFileRequest) ProtoMessage() {}
 
 func (x *RestoreFileRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[14]
+	mi := &file_histone_v1_datasets_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1160,7 +1603,7 @@ func (x *RestoreFileRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreFileRequest.ProtoReflect.Descriptor instead.
 func (*RestoreFileRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{14}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *RestoreFileRequest) GetId() string {
@@ -1174,14 +1617,16 @@ func (x *RestoreFileRequest) GetId() string {
 type RestoreFileResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The file after the change.
-	File          *RegisteredFile `protobuf:"bytes,1,opt,name=file,proto3" json:"file,omitempty"`
+	File *RegisteredFile `protobuf:"bytes,1,opt,name=file,proto3" json:"file,omitempty"`
+	// The indexes that were changed along with it.
+	IndexIds      []string `protobuf:"bytes,2,rep,name=index_ids,json=indexIds,proto3" json:"index_ids,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RestoreFileResponse) Reset() {
 	*x = RestoreFileResponse{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[15]
+	mi := &file_histone_v1_datasets_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1193,7 +1638,7 @@ func (x *RestoreFileResponse) String() string {
 func (*RestoreFileResponse) ProtoMessage() {}
 
 func (x *RestoreFileResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[15]
+	mi := &file_histone_v1_datasets_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1206,12 +1651,19 @@ func (x *RestoreFileResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreFileResponse.ProtoReflect.Descriptor instead.
 func (*RestoreFileResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{15}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *RestoreFileResponse) GetFile() *RegisteredFile {
 	if x != nil {
 		return x.File
+	}
+	return nil
+}
+
+func (x *RestoreFileResponse) GetIndexIds() []string {
+	if x != nil {
+		return x.IndexIds
 	}
 	return nil
 }
@@ -1229,7 +1681,7 @@ type AddDatasetFilesRequest struct {
 
 func (x *AddDatasetFilesRequest) Reset() {
 	*x = AddDatasetFilesRequest{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[16]
+	mi := &file_histone_v1_datasets_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1241,7 +1693,7 @@ func (x *AddDatasetFilesRequest) String() string {
 func (*AddDatasetFilesRequest) ProtoMessage() {}
 
 func (x *AddDatasetFilesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[16]
+	mi := &file_histone_v1_datasets_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1254,7 +1706,7 @@ func (x *AddDatasetFilesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddDatasetFilesRequest.ProtoReflect.Descriptor instead.
 func (*AddDatasetFilesRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{16}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *AddDatasetFilesRequest) GetDataset() string {
@@ -1282,7 +1734,7 @@ type AddDatasetFilesResponse struct {
 
 func (x *AddDatasetFilesResponse) Reset() {
 	*x = AddDatasetFilesResponse{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[17]
+	mi := &file_histone_v1_datasets_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1294,7 +1746,7 @@ func (x *AddDatasetFilesResponse) String() string {
 func (*AddDatasetFilesResponse) ProtoMessage() {}
 
 func (x *AddDatasetFilesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[17]
+	mi := &file_histone_v1_datasets_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1307,7 +1759,7 @@ func (x *AddDatasetFilesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddDatasetFilesResponse.ProtoReflect.Descriptor instead.
 func (*AddDatasetFilesResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{17}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *AddDatasetFilesResponse) GetResults() []*FileResult {
@@ -1330,7 +1782,7 @@ type RemoveDatasetFilesRequest struct {
 
 func (x *RemoveDatasetFilesRequest) Reset() {
 	*x = RemoveDatasetFilesRequest{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[18]
+	mi := &file_histone_v1_datasets_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1342,7 +1794,7 @@ func (x *RemoveDatasetFilesRequest) String() string {
 func (*RemoveDatasetFilesRequest) ProtoMessage() {}
 
 func (x *RemoveDatasetFilesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[18]
+	mi := &file_histone_v1_datasets_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1355,7 +1807,7 @@ func (x *RemoveDatasetFilesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveDatasetFilesRequest.ProtoReflect.Descriptor instead.
 func (*RemoveDatasetFilesRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{18}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *RemoveDatasetFilesRequest) GetDataset() string {
@@ -1383,7 +1835,7 @@ type RemoveDatasetFilesResponse struct {
 
 func (x *RemoveDatasetFilesResponse) Reset() {
 	*x = RemoveDatasetFilesResponse{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[19]
+	mi := &file_histone_v1_datasets_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1395,7 +1847,7 @@ func (x *RemoveDatasetFilesResponse) String() string {
 func (*RemoveDatasetFilesResponse) ProtoMessage() {}
 
 func (x *RemoveDatasetFilesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[19]
+	mi := &file_histone_v1_datasets_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1408,7 +1860,7 @@ func (x *RemoveDatasetFilesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveDatasetFilesResponse.ProtoReflect.Descriptor instead.
 func (*RemoveDatasetFilesResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{19}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *RemoveDatasetFilesResponse) GetResults() []*FileResult {
@@ -1429,7 +1881,7 @@ type GetDatasetRequest struct {
 
 func (x *GetDatasetRequest) Reset() {
 	*x = GetDatasetRequest{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[20]
+	mi := &file_histone_v1_datasets_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1441,7 +1893,7 @@ func (x *GetDatasetRequest) String() string {
 func (*GetDatasetRequest) ProtoMessage() {}
 
 func (x *GetDatasetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[20]
+	mi := &file_histone_v1_datasets_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1454,7 +1906,7 @@ func (x *GetDatasetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDatasetRequest.ProtoReflect.Descriptor instead.
 func (*GetDatasetRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{20}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *GetDatasetRequest) GetId() string {
@@ -1475,7 +1927,7 @@ type GetDatasetResponse struct {
 
 func (x *GetDatasetResponse) Reset() {
 	*x = GetDatasetResponse{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[21]
+	mi := &file_histone_v1_datasets_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1487,7 +1939,7 @@ func (x *GetDatasetResponse) String() string {
 func (*GetDatasetResponse) ProtoMessage() {}
 
 func (x *GetDatasetResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[21]
+	mi := &file_histone_v1_datasets_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1500,7 +1952,7 @@ func (x *GetDatasetResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDatasetResponse.ProtoReflect.Descriptor instead.
 func (*GetDatasetResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{21}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *GetDatasetResponse) GetDataset() *Dataset {
@@ -1525,7 +1977,7 @@ type ListDatasetsRequest struct {
 
 func (x *ListDatasetsRequest) Reset() {
 	*x = ListDatasetsRequest{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[22]
+	mi := &file_histone_v1_datasets_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1537,7 +1989,7 @@ func (x *ListDatasetsRequest) String() string {
 func (*ListDatasetsRequest) ProtoMessage() {}
 
 func (x *ListDatasetsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[22]
+	mi := &file_histone_v1_datasets_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1550,7 +2002,7 @@ func (x *ListDatasetsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDatasetsRequest.ProtoReflect.Descriptor instead.
 func (*ListDatasetsRequest) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{22}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ListDatasetsRequest) GetPageSize() int32 {
@@ -1587,7 +2039,7 @@ type ListDatasetsResponse struct {
 
 func (x *ListDatasetsResponse) Reset() {
 	*x = ListDatasetsResponse{}
-	mi := &file_histone_v1_datasets_proto_msgTypes[23]
+	mi := &file_histone_v1_datasets_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1599,7 +2051,7 @@ func (x *ListDatasetsResponse) String() string {
 func (*ListDatasetsResponse) ProtoMessage() {}
 
 func (x *ListDatasetsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_histone_v1_datasets_proto_msgTypes[23]
+	mi := &file_histone_v1_datasets_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1612,7 +2064,7 @@ func (x *ListDatasetsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDatasetsResponse.ProtoReflect.Descriptor instead.
 func (*ListDatasetsResponse) Descriptor() ([]byte, []int) {
-	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{23}
+	return file_histone_v1_datasets_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *ListDatasetsResponse) GetDatasets() []*Dataset {
@@ -1634,7 +2086,7 @@ var File_histone_v1_datasets_proto protoreflect.FileDescriptor
 const file_histone_v1_datasets_proto_rawDesc = "" +
 	"\n" +
 	"\x19histone/v1/datasets.proto\x12\n" +
-	"histone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17histone/v1/common.proto\x1a\x16histone/v1/files.proto\"\x93\x05\n" +
+	"histone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17histone/v1/common.proto\x1a\x16histone/v1/files.proto\"\xf3\x06\n" +
 	"\x0eRegisteredFile\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12+\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x15.histone.v1.FileStateR\x05state\x12+\n" +
@@ -1655,7 +2107,14 @@ const file_histone_v1_datasets_proto_rawDesc = "" +
 	"\n" +
 	"move_count\x18\x0e \x01(\rR\tmoveCount\x12!\n" +
 	"\forder_sha256\x18\x0f \x01(\fR\vorderSha256\x12+\n" +
-	"\x11checksum_compared\x18\x10 \x01(\bR\x10checksumComparedB\f\n" +
+	"\x11checksum_compared\x18\x10 \x01(\bR\x10checksumCompared\x12\x12\n" +
+	"\x04name\x18\x11 \x01(\tR\x04name\x12\x1b\n" +
+	"\tbody_path\x18\x12 \x01(\tR\bbodyPath\x12\x1b\n" +
+	"\tindex_ids\x18\x13 \x03(\tR\bindexIds\x12\x19\n" +
+	"\bindex_of\x18\x14 \x01(\tR\aindexOf\x129\n" +
+	"\n" +
+	"check_time\x18\x15 \x01(\v2\x1a.google.protobuf.TimestampR\tcheckTime\x12:\n" +
+	"\fcheck_result\x18\x16 \x01(\x0e2\x17.histone.v1.CheckResultR\vcheckResultB\f\n" +
 	"\n" +
 	"_body_sizeB\x11\n" +
 	"\x0f_plaintext_size\"L\n" +
@@ -1685,6 +2144,23 @@ const file_histone_v1_datasets_proto_rawDesc = "" +
 	"\x06to_key\x18\x03 \x01(\tR\x05toKey\x12&\n" +
 	"\x0fallow_edit_list\x18\x04 \x01(\bR\rallowEditList\"I\n" +
 	"\x15RegisterFilesResponse\x120\n" +
+	"\aresults\x18\x01 \x03(\v2\x16.histone.v1.FileResultR\aresults\"h\n" +
+	"\n" +
+	"FileUpdate\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1b\n" +
+	"\tbody_path\x18\x03 \x01(\tR\bbodyPath\x12\x19\n" +
+	"\bindex_of\x18\x04 \x01(\tR\aindexOf\"B\n" +
+	"\x12UpdateFilesRequest\x12,\n" +
+	"\x05files\x18\x01 \x03(\v2\x16.histone.v1.FileUpdateR\x05files\"G\n" +
+	"\x13UpdateFilesResponse\x120\n" +
+	"\aresults\x18\x01 \x03(\v2\x16.histone.v1.FileResultR\aresults\"L\n" +
+	"\tBodyCheck\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12/\n" +
+	"\x06result\x18\x02 \x01(\x0e2\x17.histone.v1.CheckResultR\x06result\"B\n" +
+	"\x13RecordChecksRequest\x12+\n" +
+	"\x05files\x18\x01 \x03(\v2\x15.histone.v1.BodyCheckR\x05files\"H\n" +
+	"\x14RecordChecksResponse\x120\n" +
 	"\aresults\x18\x01 \x03(\v2\x16.histone.v1.FileResultR\aresults\" \n" +
 	"\x0eGetFileRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"A\n" +
@@ -1716,16 +2192,19 @@ const file_histone_v1_datasets_proto_rawDesc = "" +
 	"\rerasing_count\x18\x04 \x01(\x04R\ferasingCount\x122\n" +
 	"\bfailures\x18\x05 \x03(\v2\x16.histone.v1.FileResultR\bfailures\x12&\n" +
 	"\x0fnext_page_token\x18\x06 \x01(\tR\rnextPageToken\x12&\n" +
-	"\x0fother_key_count\x18\a \x01(\x04R\rotherKeyCount\"Q\n" +
+	"\x0fother_key_count\x18\a \x01(\x04R\rotherKeyCount\"i\n" +
 	"\x10EraseFileRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12-\n" +
-	"\x04wait\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x04wait\"C\n" +
+	"\x04wait\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x04wait\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"`\n" +
 	"\x11EraseFileResponse\x12.\n" +
-	"\x04file\x18\x01 \x01(\v2\x1a.histone.v1.RegisteredFileR\x04file\"$\n" +
+	"\x04file\x18\x01 \x01(\v2\x1a.histone.v1.RegisteredFileR\x04file\x12\x1b\n" +
+	"\tindex_ids\x18\x02 \x03(\tR\bindexIds\"$\n" +
 	"\x12RestoreFileRequest\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\"E\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\"b\n" +
 	"\x13RestoreFileResponse\x12.\n" +
-	"\x04file\x18\x01 \x01(\v2\x1a.histone.v1.RegisteredFileR\x04file\"M\n" +
+	"\x04file\x18\x01 \x01(\v2\x1a.histone.v1.RegisteredFileR\x04file\x12\x1b\n" +
+	"\tindex_ids\x18\x02 \x03(\tR\bindexIds\"M\n" +
 	"\x16AddDatasetFilesRequest\x12\x18\n" +
 	"\adataset\x18\x01 \x01(\tR\adataset\x12\x19\n" +
 	"\bfile_ids\x18\x02 \x03(\tR\afileIds\"K\n" +
@@ -1752,9 +2231,16 @@ const file_histone_v1_datasets_proto_rawDesc = "" +
 	"\x16FILE_STATE_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11FILE_STATE_ACTIVE\x10\x01\x12\x1e\n" +
 	"\x1aFILE_STATE_ERASE_SCHEDULED\x10\x02\x12\x15\n" +
-	"\x11FILE_STATE_ERASED\x10\x032\xc2\x06\n" +
+	"\x11FILE_STATE_ERASED\x10\x03*x\n" +
+	"\vCheckResult\x12\x1c\n" +
+	"\x18CHECK_RESULT_UNSPECIFIED\x10\x00\x12\x17\n" +
+	"\x13CHECK_RESULT_PASSED\x10\x01\x12\x18\n" +
+	"\x14CHECK_RESULT_DAMAGED\x10\x02\x12\x18\n" +
+	"\x14CHECK_RESULT_MISSING\x10\x032\xe5\a\n" +
 	"\x0eDatasetService\x12T\n" +
-	"\rRegisterFiles\x12 .histone.v1.RegisterFilesRequest\x1a!.histone.v1.RegisterFilesResponse\x12B\n" +
+	"\rRegisterFiles\x12 .histone.v1.RegisterFilesRequest\x1a!.histone.v1.RegisterFilesResponse\x12N\n" +
+	"\vUpdateFiles\x12\x1e.histone.v1.UpdateFilesRequest\x1a\x1f.histone.v1.UpdateFilesResponse\x12Q\n" +
+	"\fRecordChecks\x12\x1f.histone.v1.RecordChecksRequest\x1a .histone.v1.RecordChecksResponse\x12B\n" +
 	"\aGetFile\x12\x1a.histone.v1.GetFileRequest\x1a\x1b.histone.v1.GetFileResponse\x12H\n" +
 	"\tListFiles\x12\x1c.histone.v1.ListFilesRequest\x1a\x1d.histone.v1.ListFilesResponse\x12Q\n" +
 	"\fMigrateFiles\x12\x1f.histone.v1.MigrateFilesRequest\x1a .histone.v1.MigrateFilesResponse\x12H\n" +
@@ -1778,88 +2264,106 @@ func file_histone_v1_datasets_proto_rawDescGZIP() []byte {
 	return file_histone_v1_datasets_proto_rawDescData
 }
 
-var file_histone_v1_datasets_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_histone_v1_datasets_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
+var file_histone_v1_datasets_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_histone_v1_datasets_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_histone_v1_datasets_proto_goTypes = []any{
 	(FileState)(0),                     // 0: histone.v1.FileState
-	(*RegisteredFile)(nil),             // 1: histone.v1.RegisteredFile
-	(*Dataset)(nil),                    // 2: histone.v1.Dataset
-	(*NewFile)(nil),                    // 3: histone.v1.NewFile
-	(*FileResult)(nil),                 // 4: histone.v1.FileResult
-	(*RegisterFilesRequest)(nil),       // 5: histone.v1.RegisterFilesRequest
-	(*RegisterFilesResponse)(nil),      // 6: histone.v1.RegisterFilesResponse
-	(*GetFileRequest)(nil),             // 7: histone.v1.GetFileRequest
-	(*GetFileResponse)(nil),            // 8: histone.v1.GetFileResponse
-	(*ListFilesRequest)(nil),           // 9: histone.v1.ListFilesRequest
-	(*ListFilesResponse)(nil),          // 10: histone.v1.ListFilesResponse
-	(*MigrateFilesRequest)(nil),        // 11: histone.v1.MigrateFilesRequest
-	(*MigrateFilesResponse)(nil),       // 12: histone.v1.MigrateFilesResponse
-	(*EraseFileRequest)(nil),           // 13: histone.v1.EraseFileRequest
-	(*EraseFileResponse)(nil),          // 14: histone.v1.EraseFileResponse
-	(*RestoreFileRequest)(nil),         // 15: histone.v1.RestoreFileRequest
-	(*RestoreFileResponse)(nil),        // 16: histone.v1.RestoreFileResponse
-	(*AddDatasetFilesRequest)(nil),     // 17: histone.v1.AddDatasetFilesRequest
-	(*AddDatasetFilesResponse)(nil),    // 18: histone.v1.AddDatasetFilesResponse
-	(*RemoveDatasetFilesRequest)(nil),  // 19: histone.v1.RemoveDatasetFilesRequest
-	(*RemoveDatasetFilesResponse)(nil), // 20: histone.v1.RemoveDatasetFilesResponse
-	(*GetDatasetRequest)(nil),          // 21: histone.v1.GetDatasetRequest
-	(*GetDatasetResponse)(nil),         // 22: histone.v1.GetDatasetResponse
-	(*ListDatasetsRequest)(nil),        // 23: histone.v1.ListDatasetsRequest
-	(*ListDatasetsResponse)(nil),       // 24: histone.v1.ListDatasetsResponse
-	(*KeyVersionRef)(nil),              // 25: histone.v1.KeyVersionRef
-	(*Checksums)(nil),                  // 26: histone.v1.Checksums
-	(*timestamppb.Timestamp)(nil),      // 27: google.protobuf.Timestamp
-	(*ItemError)(nil),                  // 28: histone.v1.ItemError
-	(*OpenOptions)(nil),                // 29: histone.v1.OpenOptions
-	(*durationpb.Duration)(nil),        // 30: google.protobuf.Duration
+	(CheckResult)(0),                   // 1: histone.v1.CheckResult
+	(*RegisteredFile)(nil),             // 2: histone.v1.RegisteredFile
+	(*Dataset)(nil),                    // 3: histone.v1.Dataset
+	(*NewFile)(nil),                    // 4: histone.v1.NewFile
+	(*FileResult)(nil),                 // 5: histone.v1.FileResult
+	(*RegisterFilesRequest)(nil),       // 6: histone.v1.RegisterFilesRequest
+	(*RegisterFilesResponse)(nil),      // 7: histone.v1.RegisterFilesResponse
+	(*FileUpdate)(nil),                 // 8: histone.v1.FileUpdate
+	(*UpdateFilesRequest)(nil),         // 9: histone.v1.UpdateFilesRequest
+	(*UpdateFilesResponse)(nil),        // 10: histone.v1.UpdateFilesResponse
+	(*BodyCheck)(nil),                  // 11: histone.v1.BodyCheck
+	(*RecordChecksRequest)(nil),        // 12: histone.v1.RecordChecksRequest
+	(*RecordChecksResponse)(nil),       // 13: histone.v1.RecordChecksResponse
+	(*GetFileRequest)(nil),             // 14: histone.v1.GetFileRequest
+	(*GetFileResponse)(nil),            // 15: histone.v1.GetFileResponse
+	(*ListFilesRequest)(nil),           // 16: histone.v1.ListFilesRequest
+	(*ListFilesResponse)(nil),          // 17: histone.v1.ListFilesResponse
+	(*MigrateFilesRequest)(nil),        // 18: histone.v1.MigrateFilesRequest
+	(*MigrateFilesResponse)(nil),       // 19: histone.v1.MigrateFilesResponse
+	(*EraseFileRequest)(nil),           // 20: histone.v1.EraseFileRequest
+	(*EraseFileResponse)(nil),          // 21: histone.v1.EraseFileResponse
+	(*RestoreFileRequest)(nil),         // 22: histone.v1.RestoreFileRequest
+	(*RestoreFileResponse)(nil),        // 23: histone.v1.RestoreFileResponse
+	(*AddDatasetFilesRequest)(nil),     // 24: histone.v1.AddDatasetFilesRequest
+	(*AddDatasetFilesResponse)(nil),    // 25: histone.v1.AddDatasetFilesResponse
+	(*RemoveDatasetFilesRequest)(nil),  // 26: histone.v1.RemoveDatasetFilesRequest
+	(*RemoveDatasetFilesResponse)(nil), // 27: histone.v1.RemoveDatasetFilesResponse
+	(*GetDatasetRequest)(nil),          // 28: histone.v1.GetDatasetRequest
+	(*GetDatasetResponse)(nil),         // 29: histone.v1.GetDatasetResponse
+	(*ListDatasetsRequest)(nil),        // 30: histone.v1.ListDatasetsRequest
+	(*ListDatasetsResponse)(nil),       // 31: histone.v1.ListDatasetsResponse
+	(*KeyVersionRef)(nil),              // 32: histone.v1.KeyVersionRef
+	(*Checksums)(nil),                  // 33: histone.v1.Checksums
+	(*timestamppb.Timestamp)(nil),      // 34: google.protobuf.Timestamp
+	(*ItemError)(nil),                  // 35: histone.v1.ItemError
+	(*OpenOptions)(nil),                // 36: histone.v1.OpenOptions
+	(*durationpb.Duration)(nil),        // 37: google.protobuf.Duration
 }
 var file_histone_v1_datasets_proto_depIdxs = []int32{
 	0,  // 0: histone.v1.RegisteredFile.state:type_name -> histone.v1.FileState
-	25, // 1: histone.v1.RegisteredFile.key:type_name -> histone.v1.KeyVersionRef
-	26, // 2: histone.v1.RegisteredFile.checksums:type_name -> histone.v1.Checksums
-	27, // 3: histone.v1.RegisteredFile.create_time:type_name -> google.protobuf.Timestamp
-	27, // 4: histone.v1.RegisteredFile.erase_time:type_name -> google.protobuf.Timestamp
-	26, // 5: histone.v1.NewFile.checksums:type_name -> histone.v1.Checksums
-	28, // 6: histone.v1.FileResult.error:type_name -> histone.v1.ItemError
-	3,  // 7: histone.v1.RegisterFilesRequest.files:type_name -> histone.v1.NewFile
-	29, // 8: histone.v1.RegisterFilesRequest.open:type_name -> histone.v1.OpenOptions
-	4,  // 9: histone.v1.RegisterFilesResponse.results:type_name -> histone.v1.FileResult
-	1,  // 10: histone.v1.GetFileResponse.file:type_name -> histone.v1.RegisteredFile
-	1,  // 11: histone.v1.ListFilesResponse.files:type_name -> histone.v1.RegisteredFile
-	25, // 12: histone.v1.MigrateFilesResponse.key:type_name -> histone.v1.KeyVersionRef
-	4,  // 13: histone.v1.MigrateFilesResponse.failures:type_name -> histone.v1.FileResult
-	30, // 14: histone.v1.EraseFileRequest.wait:type_name -> google.protobuf.Duration
-	1,  // 15: histone.v1.EraseFileResponse.file:type_name -> histone.v1.RegisteredFile
-	1,  // 16: histone.v1.RestoreFileResponse.file:type_name -> histone.v1.RegisteredFile
-	4,  // 17: histone.v1.AddDatasetFilesResponse.results:type_name -> histone.v1.FileResult
-	4,  // 18: histone.v1.RemoveDatasetFilesResponse.results:type_name -> histone.v1.FileResult
-	2,  // 19: histone.v1.GetDatasetResponse.dataset:type_name -> histone.v1.Dataset
-	2,  // 20: histone.v1.ListDatasetsResponse.datasets:type_name -> histone.v1.Dataset
-	5,  // 21: histone.v1.DatasetService.RegisterFiles:input_type -> histone.v1.RegisterFilesRequest
-	7,  // 22: histone.v1.DatasetService.GetFile:input_type -> histone.v1.GetFileRequest
-	9,  // 23: histone.v1.DatasetService.ListFiles:input_type -> histone.v1.ListFilesRequest
-	11, // 24: histone.v1.DatasetService.MigrateFiles:input_type -> histone.v1.MigrateFilesRequest
-	13, // 25: histone.v1.DatasetService.EraseFile:input_type -> histone.v1.EraseFileRequest
-	15, // 26: histone.v1.DatasetService.RestoreFile:input_type -> histone.v1.RestoreFileRequest
-	17, // 27: histone.v1.DatasetService.AddDatasetFiles:input_type -> histone.v1.AddDatasetFilesRequest
-	19, // 28: histone.v1.DatasetService.RemoveDatasetFiles:input_type -> histone.v1.RemoveDatasetFilesRequest
-	21, // 29: histone.v1.DatasetService.GetDataset:input_type -> histone.v1.GetDatasetRequest
-	23, // 30: histone.v1.DatasetService.ListDatasets:input_type -> histone.v1.ListDatasetsRequest
-	6,  // 31: histone.v1.DatasetService.RegisterFiles:output_type -> histone.v1.RegisterFilesResponse
-	8,  // 32: histone.v1.DatasetService.GetFile:output_type -> histone.v1.GetFileResponse
-	10, // 33: histone.v1.DatasetService.ListFiles:output_type -> histone.v1.ListFilesResponse
-	12, // 34: histone.v1.DatasetService.MigrateFiles:output_type -> histone.v1.MigrateFilesResponse
-	14, // 35: histone.v1.DatasetService.EraseFile:output_type -> histone.v1.EraseFileResponse
-	16, // 36: histone.v1.DatasetService.RestoreFile:output_type -> histone.v1.RestoreFileResponse
-	18, // 37: histone.v1.DatasetService.AddDatasetFiles:output_type -> histone.v1.AddDatasetFilesResponse
-	20, // 38: histone.v1.DatasetService.RemoveDatasetFiles:output_type -> histone.v1.RemoveDatasetFilesResponse
-	22, // 39: histone.v1.DatasetService.GetDataset:output_type -> histone.v1.GetDatasetResponse
-	24, // 40: histone.v1.DatasetService.ListDatasets:output_type -> histone.v1.ListDatasetsResponse
-	31, // [31:41] is the sub-list for method output_type
-	21, // [21:31] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	32, // 1: histone.v1.RegisteredFile.key:type_name -> histone.v1.KeyVersionRef
+	33, // 2: histone.v1.RegisteredFile.checksums:type_name -> histone.v1.Checksums
+	34, // 3: histone.v1.RegisteredFile.create_time:type_name -> google.protobuf.Timestamp
+	34, // 4: histone.v1.RegisteredFile.erase_time:type_name -> google.protobuf.Timestamp
+	34, // 5: histone.v1.RegisteredFile.check_time:type_name -> google.protobuf.Timestamp
+	1,  // 6: histone.v1.RegisteredFile.check_result:type_name -> histone.v1.CheckResult
+	33, // 7: histone.v1.NewFile.checksums:type_name -> histone.v1.Checksums
+	35, // 8: histone.v1.FileResult.error:type_name -> histone.v1.ItemError
+	4,  // 9: histone.v1.RegisterFilesRequest.files:type_name -> histone.v1.NewFile
+	36, // 10: histone.v1.RegisterFilesRequest.open:type_name -> histone.v1.OpenOptions
+	5,  // 11: histone.v1.RegisterFilesResponse.results:type_name -> histone.v1.FileResult
+	8,  // 12: histone.v1.UpdateFilesRequest.files:type_name -> histone.v1.FileUpdate
+	5,  // 13: histone.v1.UpdateFilesResponse.results:type_name -> histone.v1.FileResult
+	1,  // 14: histone.v1.BodyCheck.result:type_name -> histone.v1.CheckResult
+	11, // 15: histone.v1.RecordChecksRequest.files:type_name -> histone.v1.BodyCheck
+	5,  // 16: histone.v1.RecordChecksResponse.results:type_name -> histone.v1.FileResult
+	2,  // 17: histone.v1.GetFileResponse.file:type_name -> histone.v1.RegisteredFile
+	2,  // 18: histone.v1.ListFilesResponse.files:type_name -> histone.v1.RegisteredFile
+	32, // 19: histone.v1.MigrateFilesResponse.key:type_name -> histone.v1.KeyVersionRef
+	5,  // 20: histone.v1.MigrateFilesResponse.failures:type_name -> histone.v1.FileResult
+	37, // 21: histone.v1.EraseFileRequest.wait:type_name -> google.protobuf.Duration
+	2,  // 22: histone.v1.EraseFileResponse.file:type_name -> histone.v1.RegisteredFile
+	2,  // 23: histone.v1.RestoreFileResponse.file:type_name -> histone.v1.RegisteredFile
+	5,  // 24: histone.v1.AddDatasetFilesResponse.results:type_name -> histone.v1.FileResult
+	5,  // 25: histone.v1.RemoveDatasetFilesResponse.results:type_name -> histone.v1.FileResult
+	3,  // 26: histone.v1.GetDatasetResponse.dataset:type_name -> histone.v1.Dataset
+	3,  // 27: histone.v1.ListDatasetsResponse.datasets:type_name -> histone.v1.Dataset
+	6,  // 28: histone.v1.DatasetService.RegisterFiles:input_type -> histone.v1.RegisterFilesRequest
+	9,  // 29: histone.v1.DatasetService.UpdateFiles:input_type -> histone.v1.UpdateFilesRequest
+	12, // 30: histone.v1.DatasetService.RecordChecks:input_type -> histone.v1.RecordChecksRequest
+	14, // 31: histone.v1.DatasetService.GetFile:input_type -> histone.v1.GetFileRequest
+	16, // 32: histone.v1.DatasetService.ListFiles:input_type -> histone.v1.ListFilesRequest
+	18, // 33: histone.v1.DatasetService.MigrateFiles:input_type -> histone.v1.MigrateFilesRequest
+	20, // 34: histone.v1.DatasetService.EraseFile:input_type -> histone.v1.EraseFileRequest
+	22, // 35: histone.v1.DatasetService.RestoreFile:input_type -> histone.v1.RestoreFileRequest
+	24, // 36: histone.v1.DatasetService.AddDatasetFiles:input_type -> histone.v1.AddDatasetFilesRequest
+	26, // 37: histone.v1.DatasetService.RemoveDatasetFiles:input_type -> histone.v1.RemoveDatasetFilesRequest
+	28, // 38: histone.v1.DatasetService.GetDataset:input_type -> histone.v1.GetDatasetRequest
+	30, // 39: histone.v1.DatasetService.ListDatasets:input_type -> histone.v1.ListDatasetsRequest
+	7,  // 40: histone.v1.DatasetService.RegisterFiles:output_type -> histone.v1.RegisterFilesResponse
+	10, // 41: histone.v1.DatasetService.UpdateFiles:output_type -> histone.v1.UpdateFilesResponse
+	13, // 42: histone.v1.DatasetService.RecordChecks:output_type -> histone.v1.RecordChecksResponse
+	15, // 43: histone.v1.DatasetService.GetFile:output_type -> histone.v1.GetFileResponse
+	17, // 44: histone.v1.DatasetService.ListFiles:output_type -> histone.v1.ListFilesResponse
+	19, // 45: histone.v1.DatasetService.MigrateFiles:output_type -> histone.v1.MigrateFilesResponse
+	21, // 46: histone.v1.DatasetService.EraseFile:output_type -> histone.v1.EraseFileResponse
+	23, // 47: histone.v1.DatasetService.RestoreFile:output_type -> histone.v1.RestoreFileResponse
+	25, // 48: histone.v1.DatasetService.AddDatasetFiles:output_type -> histone.v1.AddDatasetFilesResponse
+	27, // 49: histone.v1.DatasetService.RemoveDatasetFiles:output_type -> histone.v1.RemoveDatasetFilesResponse
+	29, // 50: histone.v1.DatasetService.GetDataset:output_type -> histone.v1.GetDatasetResponse
+	31, // 51: histone.v1.DatasetService.ListDatasets:output_type -> histone.v1.ListDatasetsResponse
+	40, // [40:52] is the sub-list for method output_type
+	28, // [28:40] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_histone_v1_datasets_proto_init() }
@@ -1876,8 +2380,8 @@ func file_histone_v1_datasets_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_histone_v1_datasets_proto_rawDesc), len(file_histone_v1_datasets_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   24,
+			NumEnums:      2,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -20,6 +20,8 @@ const _ = grpc.SupportPackageIsVersion9
 
 const (
 	DatasetService_RegisterFiles_FullMethodName      = "/histone.v1.DatasetService/RegisterFiles"
+	DatasetService_UpdateFiles_FullMethodName        = "/histone.v1.DatasetService/UpdateFiles"
+	DatasetService_RecordChecks_FullMethodName       = "/histone.v1.DatasetService/RecordChecks"
 	DatasetService_GetFile_FullMethodName            = "/histone.v1.DatasetService/GetFile"
 	DatasetService_ListFiles_FullMethodName          = "/histone.v1.DatasetService/ListFiles"
 	DatasetService_MigrateFiles_FullMethodName       = "/histone.v1.DatasetService/MigrateFiles"
@@ -42,6 +44,13 @@ type DatasetServiceClient interface {
 	// Registers files by their headers. One bad file never fails the rest. `FileService.Verify` can
 	// register a file too.
 	RegisterFiles(ctx context.Context, in *RegisterFilesRequest, opts ...grpc.CallOption) (*RegisterFilesResponse, error)
+	// Sets files' names, the paths of their bodies, and which file each index belongs to. None of
+	// these gives access to anything.
+	UpdateFiles(ctx context.Context, in *UpdateFilesRequest, opts ...grpc.CallOption) (*UpdateFilesResponse, error)
+	// Records what the caller found on reading files' bodies where they are stored. A damaged file
+	// fails with reason `BODY_DAMAGED` when it is decrypted or passed on to a recipient, until it
+	// passes again.
+	RecordChecks(ctx context.Context, in *RecordChecksRequest, opts ...grpc.CallOption) (*RecordChecksResponse, error)
 	// Describes a file. One outside the caller's scope looks like one that does not exist.
 	GetFile(ctx context.Context, in *GetFileRequest, opts ...grpc.CallOption) (*GetFileResponse, error)
 	// Lists the files in the caller's scope, by id.
@@ -49,9 +58,10 @@ type DatasetServiceClient interface {
 	// Moves one page of stored headers to the newest version of a key.
 	MigrateFiles(ctx context.Context, in *MigrateFilesRequest, opts ...grpc.CallOption) (*MigrateFilesResponse, error)
 	// Stops every copy of a file's header from being opened, and the files that the server has made
-	// from it for stored keys. Deletes the stored headers once a waiting time has passed.
+	// from it for stored keys. Deletes the stored headers once a waiting time has passed. The file's
+	// indexes go with it.
 	EraseFile(ctx context.Context, in *EraseFileRequest, opts ...grpc.CallOption) (*EraseFileResponse, error)
-	// Cancels an erasure during its waiting time.
+	// Cancels an erasure during its waiting time, also for the indexes that went with the file.
 	RestoreFile(ctx context.Context, in *RestoreFileRequest, opts ...grpc.CallOption) (*RestoreFileResponse, error)
 	// Puts files in a dataset, which exists as long as it holds one. That grants them, so the caller
 	// must manage the grants of the dataset, and of each file's key or one of its other datasets.
@@ -76,6 +86,26 @@ func (c *datasetServiceClient) RegisterFiles(ctx context.Context, in *RegisterFi
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(RegisterFilesResponse)
 	err := c.cc.Invoke(ctx, DatasetService_RegisterFiles_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *datasetServiceClient) UpdateFiles(ctx context.Context, in *UpdateFilesRequest, opts ...grpc.CallOption) (*UpdateFilesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(UpdateFilesResponse)
+	err := c.cc.Invoke(ctx, DatasetService_UpdateFiles_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *datasetServiceClient) RecordChecks(ctx context.Context, in *RecordChecksRequest, opts ...grpc.CallOption) (*RecordChecksResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RecordChecksResponse)
+	err := c.cc.Invoke(ctx, DatasetService_RecordChecks_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -183,6 +213,13 @@ type DatasetServiceServer interface {
 	// Registers files by their headers. One bad file never fails the rest. `FileService.Verify` can
 	// register a file too.
 	RegisterFiles(context.Context, *RegisterFilesRequest) (*RegisterFilesResponse, error)
+	// Sets files' names, the paths of their bodies, and which file each index belongs to. None of
+	// these gives access to anything.
+	UpdateFiles(context.Context, *UpdateFilesRequest) (*UpdateFilesResponse, error)
+	// Records what the caller found on reading files' bodies where they are stored. A damaged file
+	// fails with reason `BODY_DAMAGED` when it is decrypted or passed on to a recipient, until it
+	// passes again.
+	RecordChecks(context.Context, *RecordChecksRequest) (*RecordChecksResponse, error)
 	// Describes a file. One outside the caller's scope looks like one that does not exist.
 	GetFile(context.Context, *GetFileRequest) (*GetFileResponse, error)
 	// Lists the files in the caller's scope, by id.
@@ -190,9 +227,10 @@ type DatasetServiceServer interface {
 	// Moves one page of stored headers to the newest version of a key.
 	MigrateFiles(context.Context, *MigrateFilesRequest) (*MigrateFilesResponse, error)
 	// Stops every copy of a file's header from being opened, and the files that the server has made
-	// from it for stored keys. Deletes the stored headers once a waiting time has passed.
+	// from it for stored keys. Deletes the stored headers once a waiting time has passed. The file's
+	// indexes go with it.
 	EraseFile(context.Context, *EraseFileRequest) (*EraseFileResponse, error)
-	// Cancels an erasure during its waiting time.
+	// Cancels an erasure during its waiting time, also for the indexes that went with the file.
 	RestoreFile(context.Context, *RestoreFileRequest) (*RestoreFileResponse, error)
 	// Puts files in a dataset, which exists as long as it holds one. That grants them, so the caller
 	// must manage the grants of the dataset, and of each file's key or one of its other datasets.
@@ -215,6 +253,12 @@ type UnimplementedDatasetServiceServer struct{}
 
 func (UnimplementedDatasetServiceServer) RegisterFiles(context.Context, *RegisterFilesRequest) (*RegisterFilesResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RegisterFiles not implemented")
+}
+func (UnimplementedDatasetServiceServer) UpdateFiles(context.Context, *UpdateFilesRequest) (*UpdateFilesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method UpdateFiles not implemented")
+}
+func (UnimplementedDatasetServiceServer) RecordChecks(context.Context, *RecordChecksRequest) (*RecordChecksResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RecordChecks not implemented")
 }
 func (UnimplementedDatasetServiceServer) GetFile(context.Context, *GetFileRequest) (*GetFileResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetFile not implemented")
@@ -278,6 +322,42 @@ func _DatasetService_RegisterFiles_Handler(srv interface{}, ctx context.Context,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(DatasetServiceServer).RegisterFiles(ctx, req.(*RegisterFilesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _DatasetService_UpdateFiles_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UpdateFilesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(DatasetServiceServer).UpdateFiles(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: DatasetService_UpdateFiles_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(DatasetServiceServer).UpdateFiles(ctx, req.(*UpdateFilesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _DatasetService_RecordChecks_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RecordChecksRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(DatasetServiceServer).RecordChecks(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: DatasetService_RecordChecks_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(DatasetServiceServer).RecordChecks(ctx, req.(*RecordChecksRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -454,6 +534,14 @@ var DatasetService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "RegisterFiles",
 			Handler:    _DatasetService_RegisterFiles_Handler,
+		},
+		{
+			MethodName: "UpdateFiles",
+			Handler:    _DatasetService_UpdateFiles_Handler,
+		},
+		{
+			MethodName: "RecordChecks",
+			Handler:    _DatasetService_RecordChecks_Handler,
 		},
 		{
 			MethodName: "GetFile",

@@ -80,27 +80,69 @@ Status ScheduleRegisteredCopies(const StoreKeys& keys, const std::vector<std::st
   return OkStatus();
 }
 
-// `edit` sets the file's state and time, and returns whether it has changed them.
+// Sets the file's state and time, and returns whether it has changed them.
+using ErasureEdit =
+    absl::FunctionRef<StatusOr<bool>(v1::RegisteredFile&, Change&, v1::AuditEvent&)>;
+
+StatusOr<bool> ApplyErasure(ErasureEdit edit, v1::RegisteredFile& file, Change& change,
+                            v1::AuditEvent& event) {
+  NoteErasure(file, event);
+  ASSIGN_OR_RETURN(const bool changed, edit(file, change, event));
+  if (!changed) {
+    event.set_detail("nothing changed");
+    return false;
+  }
+  PutErasure(file, change);
+  RETURN_IF_ERROR(PutErasedCopies(file, change, event));
+  return true;
+}
+
+// The indexes that share their file's fate: those in use, and those that were erased along with it.
+// One that has an erasure of its own keeps that.
+StatusOr<std::vector<v1::RegisteredFile>> IndexesInStep(const Context& context,
+                                                        const v1::RegisteredFile& file,
+                                                        FileFinder& finder, const Change& change) {
+  const Withdrawals& withdrawals = change.catalog.withdrawals();
+  const v1::RegisteredFile* const erasure = withdrawals.ErasureOf(file.id());
+  std::vector<v1::RegisteredFile> indexes;
+  for (const std::string& id : file.index_ids()) {
+    ASSIGN_OR_RETURN(const StoredFile stored, finder.WithId(id));
+    if (stored == nullptr || stored->facts().index_of() != file.id()) continue;
+    const v1::RegisteredFile* const own = withdrawals.ErasureOf(id);
+    const bool went_along =
+        own != nullptr && erasure != nullptr &&
+        proto::FromProto(own->erase_time()) == proto::FromProto(erasure->erase_time());
+    if (!went_along && (own != nullptr || withdrawals.ErasureOfSource(stored->facts()) != nullptr))
+      continue;
+    ASSIGN_OR_RETURN(indexes.emplace_back(), DescribeFile(context.rights, withdrawals, id, stored));
+  }
+  return indexes;
+}
+
 template <typename Response>
-StatusOr<Response> EditErasure(
-    const Context& context, const std::string& id,
-    absl::FunctionRef<StatusOr<bool>(v1::RegisteredFile&, Change&)> edit) {
+StatusOr<Response> EditErasure(const Context& context, const std::string& id, ErasureEdit edit) {
   RETURN_IF_ERROR(CheckFileId(id));
+  const v1::AuditEvent call = context.audit.event;
   context.audit.event.set_file_id(id);
   Response response;
   v1::RegisteredFile& file = *response.mutable_file();
   bool changed = false;
   RETURN_IF_ERROR(context.Commit([&](Change& change) -> Status {
-    ASSIGN_OR_RETURN(const StoredFile stored, FileFinder(context.state.keys, change).WithId(id));
+    FileFinder finder(context.state.keys, change);
+    ASSIGN_OR_RETURN(const StoredFile stored, finder.WithId(id));
     ASSIGN_OR_RETURN(file, DescribeFile(context.rights, change.catalog.withdrawals(), id, stored));
-    NoteErasure(file, context.audit.event);
-    ASSIGN_OR_RETURN(changed, edit(file, change));
-    if (!changed) {
-      context.audit.event.set_detail("nothing changed");
-      return OkStatus();
+    ASSIGN_OR_RETURN(changed, ApplyErasure(edit, file, change, context.audit.event));
+    if (!changed || stored == nullptr) return OkStatus();
+    ASSIGN_OR_RETURN(auto indexes, IndexesInStep(context, stored->facts(), finder, change));
+    for (v1::RegisteredFile& index : indexes) {
+      AuditEntry item{.event = call};
+      ASSIGN_OR_RETURN(const bool follows, ApplyErasure(edit, index, change, item.event));
+      if (!follows) continue;
+      item.Conclude(OkStatus());
+      context.audit.items.Add(item.event);
+      response.add_index_ids(index.id());
     }
-    PutErasure(file, change);
-    return PutErasedCopies(file, change, context.audit.event);
+    return OkStatus();
   }));
   if (changed && file.has_erase_time()) {
     StoreClock::Get().Read(context.state.ledger.Read()->clock());
@@ -120,7 +162,11 @@ void ShutCopies(const std::string& id, const std::set<std::string>& copies, Chan
 
 StatusOr<v1::EraseFileResponse> EraseFile(const Context& context,
                                           const v1::EraseFileRequest& request) {
-  const auto schedule = [&](v1::RegisteredFile& file, Change& change) -> StatusOr<bool> {
+  if (request.reason().size() > kKiB) {
+    return Error(Reason::kInvalidArgument, "the reason has over {} bytes; shorten it", kKiB);
+  }
+  const auto schedule = [&](v1::RegisteredFile& file, Change& change,
+                            v1::AuditEvent& event) -> StatusOr<bool> {
     ASSIGN_OR_RETURN(const Duration wait, WaitOf(request, context.limits));
     if (file.state() == v1::FILE_STATE_ERASED ||
         (change.catalog.withdrawals().ErasureOf(file.id()) != nullptr && !request.has_wait())) {
@@ -130,8 +176,8 @@ StatusOr<v1::EraseFileResponse> EraseFile(const Context& context,
     const Time time = proto::FromProto(clock->time()) + wait;
     file.set_state(v1::FILE_STATE_ERASE_SCHEDULED);
     *file.mutable_erase_time() = proto::ToProto(time);
-    context.audit.event.set_detail("to be erased at " +
-                                   FormatTime(time + proto::FromProto(clock->lag())));
+    event.set_detail("to be erased at " + FormatTime(time + proto::FromProto(clock->lag())));
+    if (!request.reason().empty()) *event.mutable_detail() += "; reason: " + request.reason();
     return true;
   };
   return EditErasure<v1::EraseFileResponse>(context, request.id(), schedule);
@@ -139,7 +185,8 @@ StatusOr<v1::EraseFileResponse> EraseFile(const Context& context,
 
 StatusOr<v1::RestoreFileResponse> RestoreFile(const Context& context,
                                               const v1::RestoreFileRequest& request) {
-  const auto cancel = [](v1::RegisteredFile& file, Change& change) -> StatusOr<bool> {
+  const auto cancel = [](v1::RegisteredFile& file, Change& change,
+                         v1::AuditEvent& /*event*/) -> StatusOr<bool> {
     if (file.state() == v1::FILE_STATE_ERASED) {
       return Error(Reason::kErased, "the file has been erased, which cannot be undone");
     }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "base/relative_path.h"
 #include "base/text.h"
 #include "crypto/chacha20_poly1305.h"
 #include "crypto/encoding.h"
@@ -28,6 +29,12 @@ StatusOr<v1::RegisteredFile> DescribeFile(const Rights& rights, const Withdrawal
     if (erasure == nullptr) file.set_state(v1::FILE_STATE_ERASE_SCHEDULED);
     *file.mutable_erase_time() = cause->erase_time();
     if (cause->state() == v1::FILE_STATE_ERASE_SCHEDULED) ShowEndOfWait(*file.mutable_erase_time());
+  }
+  if (has_row) file.set_body_path(BodyPathOf(file));
+  if (file.check_result() == v1::CHECK_RESULT_DAMAGED) file.clear_verified();
+  file.clear_index_ids();
+  for (const std::string& index : facts->index_ids()) {
+    if (withdrawals.ErasureOf(index) == nullptr) file.add_index_ids(index);
   }
   file.clear_datasets();
   for (const std::string& dataset : place.datasets) {
@@ -57,6 +64,10 @@ StatusOr<StoredFile> FindVisibleFile(const Context& context, FileFinder& finder,
                    DescribeFile(context.rights, withdrawals, id, stored));
   if (stored == nullptr || file.state() == v1::FILE_STATE_ERASED) return ErasedFile();
   return stored;
+}
+
+std::string BodyPathOf(const v1::RegisteredFile& file) {
+  return file.body_path().empty() ? DefaultBodyPath(file.id()) : file.body_path();
 }
 
 Status NoSuchDataset(std::string_view id) {

@@ -19,6 +19,9 @@ StatusOr<v1::RegisteredFile> DescribeFile(const Rights& rights, const Withdrawal
 StatusOr<StoredFile> FindVisibleFile(const Context& context, FileFinder& finder,
                                      const std::string& id);
 
+// The recorded path, or else the default.
+std::string BodyPathOf(const v1::RegisteredFile& file);
+
 Status NoSuchDataset(std::string_view id);
 
 // A page token that hides the id in it, which may be outside the caller's scope.

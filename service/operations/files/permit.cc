@@ -39,6 +39,20 @@ void NoteGrants(const Ledger& ledger, const std::vector<Reader>& readers, const 
   if (!granted.empty()) *event.mutable_datasets() = {granted.begin(), granted.end()};
 }
 
+// A damaged file can still be inspected, verified, and moved to a stored key, as to salvage it.
+Status CheckFitToDeliver(const AccessRequest& request) {
+  const bool delivers =
+      (request.use & (may::kReadPlaintext | may::kReadDataKeys)) != 0 ||
+      std::ranges::any_of(*request.readers, [](const Reader& reader) { return !reader.named; });
+  const auto& file = request.file.registered;
+  if (!delivers || file == nullptr || file->check_result() != v1::CHECK_RESULT_DAMAGED) {
+    return OkStatus();
+  }
+  return Error(Reason::kBodyDamaged,
+               "this file's stored body failed its last check; restore it from a good copy, and "
+               "run `histone verify --file-id ID --bodies ROOT`");
+}
+
 bool MayDescribeIndex(const Status& status) {
   return std::ranges::any_of(std::array{Reason::kMalformed, Reason::kNotThisFormat,
                                         Reason::kUnsupported, Reason::kLimitExceeded},
@@ -74,7 +88,7 @@ Status Permit::Renew() {
   RETURN_IF_ERROR(NoteFile());
   ASSIGN_OR_RETURN(const GrantsUsed grants, context().Decide(match_.question_));
   NoteGrants(context().state.ledger, *match_.question_.readers, grants, event);
-  return OkStatus();
+  return CheckFitToDeliver(match_.question_);
 }
 
 bool Permit::MayReadContent() const {

@@ -11,7 +11,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Grant(_message.Message):
-    __slots__ = ("id", "key", "recipient", "label", "reference", "create_time", "creator", "expire_time", "revoke_time", "dataset", "passport_user", "to_key")
+    __slots__ = ("id", "key", "recipient", "label", "reference", "create_time", "creator", "expire_time", "revoke_time", "dataset", "passport_user", "to_key", "person")
     ID_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
     RECIPIENT_FIELD_NUMBER: _ClassVar[int]
@@ -24,6 +24,7 @@ class Grant(_message.Message):
     DATASET_FIELD_NUMBER: _ClassVar[int]
     PASSPORT_USER_FIELD_NUMBER: _ClassVar[int]
     TO_KEY_FIELD_NUMBER: _ClassVar[int]
+    PERSON_FIELD_NUMBER: _ClassVar[int]
     id: str
     key: str
     recipient: bytes
@@ -36,7 +37,8 @@ class Grant(_message.Message):
     dataset: str
     passport_user: PassportUser
     to_key: str
-    def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., label: _Optional[str] = ..., reference: _Optional[str] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., creator: _Optional[str] = ..., expire_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revoke_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., dataset: _Optional[str] = ..., passport_user: _Optional[_Union[PassportUser, _Mapping]] = ..., to_key: _Optional[str] = ...) -> None: ...
+    person: str
+    def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., label: _Optional[str] = ..., reference: _Optional[str] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., creator: _Optional[str] = ..., expire_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revoke_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., dataset: _Optional[str] = ..., passport_user: _Optional[_Union[PassportUser, _Mapping]] = ..., to_key: _Optional[str] = ..., person: _Optional[str] = ...) -> None: ...
 
 class PassportUser(_message.Message):
     __slots__ = ("issuer", "subject")
@@ -59,7 +61,7 @@ class RoleBinding(_message.Message):
     def __init__(self, caller: _Optional[str] = ..., role: _Optional[str] = ..., scope: _Optional[str] = ..., from_settings: _Optional[bool] = ...) -> None: ...
 
 class CreateGrantRequest(_message.Message):
-    __slots__ = ("key", "recipient", "expire_time", "label", "reference", "dataset", "to_key")
+    __slots__ = ("key", "recipient", "expire_time", "label", "reference", "dataset", "to_key", "person")
     KEY_FIELD_NUMBER: _ClassVar[int]
     RECIPIENT_FIELD_NUMBER: _ClassVar[int]
     EXPIRE_TIME_FIELD_NUMBER: _ClassVar[int]
@@ -67,6 +69,7 @@ class CreateGrantRequest(_message.Message):
     REFERENCE_FIELD_NUMBER: _ClassVar[int]
     DATASET_FIELD_NUMBER: _ClassVar[int]
     TO_KEY_FIELD_NUMBER: _ClassVar[int]
+    PERSON_FIELD_NUMBER: _ClassVar[int]
     key: str
     recipient: bytes
     expire_time: _timestamp_pb2.Timestamp
@@ -74,7 +77,8 @@ class CreateGrantRequest(_message.Message):
     reference: str
     dataset: str
     to_key: str
-    def __init__(self, key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., expire_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., label: _Optional[str] = ..., reference: _Optional[str] = ..., dataset: _Optional[str] = ..., to_key: _Optional[str] = ...) -> None: ...
+    person: str
+    def __init__(self, key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., expire_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., label: _Optional[str] = ..., reference: _Optional[str] = ..., dataset: _Optional[str] = ..., to_key: _Optional[str] = ..., person: _Optional[str] = ...) -> None: ...
 
 class CreateGrantResponse(_message.Message):
     __slots__ = ("grant",)

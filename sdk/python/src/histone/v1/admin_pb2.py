@@ -26,15 +26,15 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from histone.v1 import audit_pb2 as histone_dot_v1_dot_audit__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16histone/v1/admin.proto\x12\nhistone.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16histone/v1/audit.proto\"@\n\tPkcs11Key\x12\x13\n\x0btoken_label\x18\x01 \x01(\t\x12\x11\n\tkey_label\x18\x02 \x01(\t\x12\x0b\n\x03pin\x18\x03 \x01(\x0c\"\x1a\n\nTransitKey\x12\x0c\n\x04name\x18\x01 \x01(\t\"\xa4\x01\n\x16RotateMasterKeyRequest\x12\x12\n\x08key_file\x18\x01 \x01(\x0cH\x00\x12\x14\n\npassphrase\x18\x02 \x01(\x0cH\x00\x12\'\n\x06pkcs11\x18\x03 \x01(\x0b\x32\x15.histone.v1.Pkcs11KeyH\x00\x12)\n\x07transit\x18\x04 \x01(\x0b\x32\x16.histone.v1.TransitKeyH\x00\x42\x0c\n\nmaster_key\"\'\n\x17RotateMasterKeyResponse\x12\x0c\n\x04kind\x18\x01 \x01(\t\"\x0f\n\rBackupRequest\"\x1e\n\x0e\x42\x61\x63kupResponse\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\"\x93\x02\n\x17ListAuditRecordsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\t\x12\x11\n\trecipient\x18\x04 \x01(\x0c\x12\x0e\n\x06\x63\x61ller\x18\x05 \x01(\t\x12\x13\n\x0b\x66ingerprint\x18\x06 \x01(\x0c\x12.\n\nstart_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07\x66ile_id\x18\t \x01(\t\x12\x0f\n\x07\x64\x61taset\x18\n \x01(\t\x12\x0c\n\x04user\x18\x0b \x01(\t\"]\n\x18ListAuditRecordsResponse\x12(\n\x07records\x18\x01 \x03(\x0b\x32\x17.histone.v1.AuditRecord\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"T\n\x12VerifyAuditRequest\x12)\n\nknown_head\x18\x01 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12\x13\n\x0blist_breaks\x18\x02 \x01(\x08\"\xfe\x01\n\x13VerifyAuditResponse\x12#\n\x04head\x18\x01 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12\x14\n\x0crecord_count\x18\x02 \x01(\x04\x12)\n\ncheckpoint\x18\x03 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12&\n\x06\x62reaks\x18\x04 \x03(\x0b\x32\x16.histone.v1.AuditBreak\x12/\n\x0f\x61\x63\x63\x65pted_breaks\x18\x05 \x03(\x0b\x32\x16.histone.v1.AuditBreak\x12(\n\x08restores\x18\x06 \x03(\x0b\x32\x16.histone.v1.AuditBreak\"?\n\x11PruneAuditRequest\x12*\n\x06\x62\x65\x66ore\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"U\n\x12PruneAuditResponse\x12\x14\n\x0cpruned_count\x18\x01 \x01(\x04\x12)\n\ncheckpoint\x18\x02 \x01(\x0b\x32\x15.histone.v1.AuditHead\"\x83\x01\n\x17\x41\x63\x63\x65ptAuditBreakRequest\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x16\n\x0e\x66irst_sequence\x18\x02 \x01(\x04\x12\x15\n\rlast_sequence\x18\x03 \x01(\x04\x12)\n\nknown_head\x18\x04 \x01(\x0b\x32\x15.histone.v1.AuditHead\"J\n\x18\x41\x63\x63\x65ptAuditBreakResponse\x12.\n\x0e\x61\x63\x63\x65pted_break\x18\x01 \x01(\x0b\x32\x16.histone.v1.AuditBreak\"{\n\x12ReplayAuditRequest\x12$\n\x05\x61\x66ter\x18\x01 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12(\n\x07records\x18\x02 \x03(\x0b\x32\x17.histone.v1.AuditRecord\x12\x15\n\rvalidate_only\x18\x03 \x01(\x08\"]\n\x04Loss\x12\"\n\x04kind\x18\x01 \x01(\x0e\x32\x14.histone.v1.LossKind\x12\x0f\n\x07\x66ile_id\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\t\x12\x13\n\x0bkey_version\x18\x04 \x01(\r\"r\n\x13ReplayAuditResponse\x12#\n\x04head\x18\x01 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12\x14\n\x0c\x63hange_count\x18\x02 \x01(\x04\x12 \n\x06losses\x18\x03 \x03(\x0b\x32\x10.histone.v1.Loss\"\x0f\n\rReopenRequest\"$\n\x0eReopenResponse\x12\x12\n\nwas_closed\x18\x01 \x01(\x08*m\n\x08LossKind\x12\x19\n\x15LOSS_KIND_UNSPECIFIED\x10\x00\x12\x12\n\x0eLOSS_KIND_FILE\x10\x01\x12\x19\n\x15LOSS_KIND_KEY_VERSION\x10\x02\x12\x17\n\x13LOSS_KIND_MIGRATION\x10\x03\x32\x99\x05\n\x0c\x41\x64minService\x12Z\n\x0fRotateMasterKey\x12\".histone.v1.RotateMasterKeyRequest\x1a#.histone.v1.RotateMasterKeyResponse\x12\x41\n\x06\x42\x61\x63kup\x12\x19.histone.v1.BackupRequest\x1a\x1a.histone.v1.BackupResponse0\x01\x12]\n\x10ListAuditRecords\x12#.histone.v1.ListAuditRecordsRequest\x1a$.histone.v1.ListAuditRecordsResponse\x12N\n\x0bVerifyAudit\x12\x1e.histone.v1.VerifyAuditRequest\x1a\x1f.histone.v1.VerifyAuditResponse\x12K\n\nPruneAudit\x12\x1d.histone.v1.PruneAuditRequest\x1a\x1e.histone.v1.PruneAuditResponse\x12]\n\x10\x41\x63\x63\x65ptAuditBreak\x12#.histone.v1.AcceptAuditBreakRequest\x1a$.histone.v1.AcceptAuditBreakResponse\x12N\n\x0bReplayAudit\x12\x1e.histone.v1.ReplayAuditRequest\x1a\x1f.histone.v1.ReplayAuditResponse\x12?\n\x06Reopen\x12\x19.histone.v1.ReopenRequest\x1a\x1a.histone.v1.ReopenResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16histone/v1/admin.proto\x12\nhistone.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16histone/v1/audit.proto\"@\n\tPkcs11Key\x12\x13\n\x0btoken_label\x18\x01 \x01(\t\x12\x11\n\tkey_label\x18\x02 \x01(\t\x12\x0b\n\x03pin\x18\x03 \x01(\x0c\"\x1a\n\nTransitKey\x12\x0c\n\x04name\x18\x01 \x01(\t\"\xa4\x01\n\x16RotateMasterKeyRequest\x12\x12\n\x08key_file\x18\x01 \x01(\x0cH\x00\x12\x14\n\npassphrase\x18\x02 \x01(\x0cH\x00\x12\'\n\x06pkcs11\x18\x03 \x01(\x0b\x32\x15.histone.v1.Pkcs11KeyH\x00\x12)\n\x07transit\x18\x04 \x01(\x0b\x32\x16.histone.v1.TransitKeyH\x00\x42\x0c\n\nmaster_key\"\'\n\x17RotateMasterKeyResponse\x12\x0c\n\x04kind\x18\x01 \x01(\t\"\x0f\n\rBackupRequest\"\x1e\n\x0e\x42\x61\x63kupResponse\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\"\xb7\x02\n\x17ListAuditRecordsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\t\x12\x11\n\trecipient\x18\x04 \x01(\x0c\x12\x0e\n\x06\x63\x61ller\x18\x05 \x01(\t\x12\x13\n\x0b\x66ingerprint\x18\x06 \x01(\x0c\x12.\n\nstart_time\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07\x66ile_id\x18\t \x01(\t\x12\x0f\n\x07\x64\x61taset\x18\n \x01(\t\x12\x0c\n\x04user\x18\x0b \x01(\t\x12\x0e\n\x06\x61\x63tion\x18\x0c \x01(\t\x12\x12\n\ndeliveries\x18\r \x01(\x08\"]\n\x18ListAuditRecordsResponse\x12(\n\x07records\x18\x01 \x03(\x0b\x32\x17.histone.v1.AuditRecord\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"T\n\x12VerifyAuditRequest\x12)\n\nknown_head\x18\x01 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12\x13\n\x0blist_breaks\x18\x02 \x01(\x08\"\xfe\x01\n\x13VerifyAuditResponse\x12#\n\x04head\x18\x01 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12\x14\n\x0crecord_count\x18\x02 \x01(\x04\x12)\n\ncheckpoint\x18\x03 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12&\n\x06\x62reaks\x18\x04 \x03(\x0b\x32\x16.histone.v1.AuditBreak\x12/\n\x0f\x61\x63\x63\x65pted_breaks\x18\x05 \x03(\x0b\x32\x16.histone.v1.AuditBreak\x12(\n\x08restores\x18\x06 \x03(\x0b\x32\x16.histone.v1.AuditBreak\"?\n\x11PruneAuditRequest\x12*\n\x06\x62\x65\x66ore\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"U\n\x12PruneAuditResponse\x12\x14\n\x0cpruned_count\x18\x01 \x01(\x04\x12)\n\ncheckpoint\x18\x02 \x01(\x0b\x32\x15.histone.v1.AuditHead\"\x83\x01\n\x17\x41\x63\x63\x65ptAuditBreakRequest\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x16\n\x0e\x66irst_sequence\x18\x02 \x01(\x04\x12\x15\n\rlast_sequence\x18\x03 \x01(\x04\x12)\n\nknown_head\x18\x04 \x01(\x0b\x32\x15.histone.v1.AuditHead\"J\n\x18\x41\x63\x63\x65ptAuditBreakResponse\x12.\n\x0e\x61\x63\x63\x65pted_break\x18\x01 \x01(\x0b\x32\x16.histone.v1.AuditBreak\"{\n\x12ReplayAuditRequest\x12$\n\x05\x61\x66ter\x18\x01 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12(\n\x07records\x18\x02 \x03(\x0b\x32\x17.histone.v1.AuditRecord\x12\x15\n\rvalidate_only\x18\x03 \x01(\x08\"]\n\x04Loss\x12\"\n\x04kind\x18\x01 \x01(\x0e\x32\x14.histone.v1.LossKind\x12\x0f\n\x07\x66ile_id\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\t\x12\x13\n\x0bkey_version\x18\x04 \x01(\r\"r\n\x13ReplayAuditResponse\x12#\n\x04head\x18\x01 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12\x14\n\x0c\x63hange_count\x18\x02 \x01(\x04\x12 \n\x06losses\x18\x03 \x03(\x0b\x32\x10.histone.v1.Loss\"\x0f\n\rReopenRequest\"$\n\x0eReopenResponse\x12\x12\n\nwas_closed\x18\x01 \x01(\x08*m\n\x08LossKind\x12\x19\n\x15LOSS_KIND_UNSPECIFIED\x10\x00\x12\x12\n\x0eLOSS_KIND_FILE\x10\x01\x12\x19\n\x15LOSS_KIND_KEY_VERSION\x10\x02\x12\x17\n\x13LOSS_KIND_MIGRATION\x10\x03\x32\x99\x05\n\x0c\x41\x64minService\x12Z\n\x0fRotateMasterKey\x12\".histone.v1.RotateMasterKeyRequest\x1a#.histone.v1.RotateMasterKeyResponse\x12\x41\n\x06\x42\x61\x63kup\x12\x19.histone.v1.BackupRequest\x1a\x1a.histone.v1.BackupResponse0\x01\x12]\n\x10ListAuditRecords\x12#.histone.v1.ListAuditRecordsRequest\x1a$.histone.v1.ListAuditRecordsResponse\x12N\n\x0bVerifyAudit\x12\x1e.histone.v1.VerifyAuditRequest\x1a\x1f.histone.v1.VerifyAuditResponse\x12K\n\nPruneAudit\x12\x1d.histone.v1.PruneAuditRequest\x1a\x1e.histone.v1.PruneAuditResponse\x12]\n\x10\x41\x63\x63\x65ptAuditBreak\x12#.histone.v1.AcceptAuditBreakRequest\x1a$.histone.v1.AcceptAuditBreakResponse\x12N\n\x0bReplayAudit\x12\x1e.histone.v1.ReplayAuditRequest\x1a\x1f.histone.v1.ReplayAuditResponse\x12?\n\x06Reopen\x12\x19.histone.v1.ReopenRequest\x1a\x1a.histone.v1.ReopenResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'histone.v1.admin_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_LOSSKIND']._serialized_start=1915
-  _globals['_LOSSKIND']._serialized_end=2024
+  _globals['_LOSSKIND']._serialized_start=1951
+  _globals['_LOSSKIND']._serialized_end=2060
   _globals['_PKCS11KEY']._serialized_start=95
   _globals['_PKCS11KEY']._serialized_end=159
   _globals['_TRANSITKEY']._serialized_start=161
@@ -48,31 +48,31 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_BACKUPRESPONSE']._serialized_start=414
   _globals['_BACKUPRESPONSE']._serialized_end=444
   _globals['_LISTAUDITRECORDSREQUEST']._serialized_start=447
-  _globals['_LISTAUDITRECORDSREQUEST']._serialized_end=722
-  _globals['_LISTAUDITRECORDSRESPONSE']._serialized_start=724
-  _globals['_LISTAUDITRECORDSRESPONSE']._serialized_end=817
-  _globals['_VERIFYAUDITREQUEST']._serialized_start=819
-  _globals['_VERIFYAUDITREQUEST']._serialized_end=903
-  _globals['_VERIFYAUDITRESPONSE']._serialized_start=906
-  _globals['_VERIFYAUDITRESPONSE']._serialized_end=1160
-  _globals['_PRUNEAUDITREQUEST']._serialized_start=1162
-  _globals['_PRUNEAUDITREQUEST']._serialized_end=1225
-  _globals['_PRUNEAUDITRESPONSE']._serialized_start=1227
-  _globals['_PRUNEAUDITRESPONSE']._serialized_end=1312
-  _globals['_ACCEPTAUDITBREAKREQUEST']._serialized_start=1315
-  _globals['_ACCEPTAUDITBREAKREQUEST']._serialized_end=1446
-  _globals['_ACCEPTAUDITBREAKRESPONSE']._serialized_start=1448
-  _globals['_ACCEPTAUDITBREAKRESPONSE']._serialized_end=1522
-  _globals['_REPLAYAUDITREQUEST']._serialized_start=1524
-  _globals['_REPLAYAUDITREQUEST']._serialized_end=1647
-  _globals['_LOSS']._serialized_start=1649
-  _globals['_LOSS']._serialized_end=1742
-  _globals['_REPLAYAUDITRESPONSE']._serialized_start=1744
-  _globals['_REPLAYAUDITRESPONSE']._serialized_end=1858
-  _globals['_REOPENREQUEST']._serialized_start=1860
-  _globals['_REOPENREQUEST']._serialized_end=1875
-  _globals['_REOPENRESPONSE']._serialized_start=1877
-  _globals['_REOPENRESPONSE']._serialized_end=1913
-  _globals['_ADMINSERVICE']._serialized_start=2027
-  _globals['_ADMINSERVICE']._serialized_end=2692
+  _globals['_LISTAUDITRECORDSREQUEST']._serialized_end=758
+  _globals['_LISTAUDITRECORDSRESPONSE']._serialized_start=760
+  _globals['_LISTAUDITRECORDSRESPONSE']._serialized_end=853
+  _globals['_VERIFYAUDITREQUEST']._serialized_start=855
+  _globals['_VERIFYAUDITREQUEST']._serialized_end=939
+  _globals['_VERIFYAUDITRESPONSE']._serialized_start=942
+  _globals['_VERIFYAUDITRESPONSE']._serialized_end=1196
+  _globals['_PRUNEAUDITREQUEST']._serialized_start=1198
+  _globals['_PRUNEAUDITREQUEST']._serialized_end=1261
+  _globals['_PRUNEAUDITRESPONSE']._serialized_start=1263
+  _globals['_PRUNEAUDITRESPONSE']._serialized_end=1348
+  _globals['_ACCEPTAUDITBREAKREQUEST']._serialized_start=1351
+  _globals['_ACCEPTAUDITBREAKREQUEST']._serialized_end=1482
+  _globals['_ACCEPTAUDITBREAKRESPONSE']._serialized_start=1484
+  _globals['_ACCEPTAUDITBREAKRESPONSE']._serialized_end=1558
+  _globals['_REPLAYAUDITREQUEST']._serialized_start=1560
+  _globals['_REPLAYAUDITREQUEST']._serialized_end=1683
+  _globals['_LOSS']._serialized_start=1685
+  _globals['_LOSS']._serialized_end=1778
+  _globals['_REPLAYAUDITRESPONSE']._serialized_start=1780
+  _globals['_REPLAYAUDITRESPONSE']._serialized_end=1894
+  _globals['_REOPENREQUEST']._serialized_start=1896
+  _globals['_REOPENREQUEST']._serialized_end=1911
+  _globals['_REOPENRESPONSE']._serialized_start=1913
+  _globals['_REOPENRESPONSE']._serialized_end=1949
+  _globals['_ADMINSERVICE']._serialized_start=2063
+  _globals['_ADMINSERVICE']._serialized_end=2728
 # @@protoc_insertion_point(module_scope)

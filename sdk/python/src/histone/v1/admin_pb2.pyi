@@ -67,7 +67,7 @@ class BackupResponse(_message.Message):
     def __init__(self, data: _Optional[bytes] = ...) -> None: ...
 
 class ListAuditRecordsRequest(_message.Message):
-    __slots__ = ("page_size", "page_token", "key", "recipient", "caller", "fingerprint", "start_time", "end_time", "file_id", "dataset", "user")
+    __slots__ = ("page_size", "page_token", "key", "recipient", "caller", "fingerprint", "start_time", "end_time", "file_id", "dataset", "user", "action", "deliveries")
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
@@ -79,6 +79,8 @@ class ListAuditRecordsRequest(_message.Message):
     FILE_ID_FIELD_NUMBER: _ClassVar[int]
     DATASET_FIELD_NUMBER: _ClassVar[int]
     USER_FIELD_NUMBER: _ClassVar[int]
+    ACTION_FIELD_NUMBER: _ClassVar[int]
+    DELIVERIES_FIELD_NUMBER: _ClassVar[int]
     page_size: int
     page_token: str
     key: str
@@ -90,7 +92,9 @@ class ListAuditRecordsRequest(_message.Message):
     file_id: str
     dataset: str
     user: str
-    def __init__(self, page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., caller: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., start_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., file_id: _Optional[str] = ..., dataset: _Optional[str] = ..., user: _Optional[str] = ...) -> None: ...
+    action: str
+    deliveries: bool
+    def __init__(self, page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., key: _Optional[str] = ..., recipient: _Optional[bytes] = ..., caller: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., start_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., file_id: _Optional[str] = ..., dataset: _Optional[str] = ..., user: _Optional[str] = ..., action: _Optional[str] = ..., deliveries: _Optional[bool] = ...) -> None: ...
 
 class ListAuditRecordsResponse(_message.Message):
     __slots__ = ("records", "next_page_token")

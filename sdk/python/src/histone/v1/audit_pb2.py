@@ -27,7 +27,7 @@ from histone.v1 import access_pb2 as histone_dot_v1_dot_access__pb2
 from histone.v1 import common_pb2 as histone_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16histone/v1/audit.proto\x12\nhistone.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17histone/v1/access.proto\x1a\x17histone/v1/common.proto\"\x9a\x01\n\x0e\x41uditRecipient\x12\x12\n\npublic_key\x18\x01 \x01(\x0c\x12\x10\n\x08grant_id\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\t\x12\x13\n\x0bkey_version\x18\x04 \x01(\r\x12\x0f\n\x07\x64\x61taset\x18\x05 \x01(\t\x12/\n\rpassport_user\x18\x06 \x01(\x0b\x32\x18.histone.v1.PassportUser\"\x97\x03\n\nAuditEvent\x12\x0e\n\x06\x63\x61ller\x18\x01 \x01(\t\x12\x0e\n\x06\x61\x63tion\x18\x02 \x01(\t\x12\x0f\n\x07outcome\x18\x03 \x01(\t\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12\x0b\n\x03key\x18\x05 \x01(\t\x12\x13\n\x0bkey_version\x18\x06 \x01(\r\x12.\n\nrecipients\x18\x07 \x03(\x0b\x32\x1a.histone.v1.AuditRecipient\x12%\n\x06ranges\x18\x08 \x03(\x0b\x32\x15.histone.v1.ByteRange\x12\x14\n\x0c\x66ingerprints\x18\t \x03(\x0c\x12\x1a\n\x12output_fingerprint\x18\n \x01(\x0c\x12\x0e\n\x06\x64\x65tail\x18\x0b \x01(\t\x12)\n\x06sender\x18\x0c \x01(\x0b\x32\x19.histone.v1.KeyVersionRef\x12\x0f\n\x07\x66ile_id\x18\r \x01(\t\x12\x10\n\x08\x64\x61tasets\x18\x0e \x03(\t\x12\x14\n\x0con_behalf_of\x18\x0f \x01(\t\x12\x0f\n\x07regions\x18\x10 \x03(\t\x12\x14\n\x0cregion_count\x18\x11 \x01(\x04\"*\n\tAuditHead\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x0b\n\x03mac\x18\x02 \x01(\x0c\"\x83\x01\n\x0b\x41uditRecord\x12#\n\x04head\x18\x01 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12%\n\x05\x65vent\x18\x03 \x01(\x0b\x32\x16.histone.v1.AuditEvent\"\xa3\x01\n\nAuditBreak\x12\x16\n\x0e\x66irst_sequence\x18\x01 \x01(\x04\x12\x15\n\rlast_sequence\x18\x02 \x01(\x04\x12\x13\n\x0b\x64\x65scription\x18\x03 \x01(\t\x12/\n\x0b\x61\x63\x63\x65pt_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61\x63\x63\x65pter\x18\x05 \x01(\t\x12\x0e\n\x06reason\x18\x06 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16histone/v1/audit.proto\x12\nhistone.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17histone/v1/access.proto\x1a\x17histone/v1/common.proto\"\xaa\x01\n\x0e\x41uditRecipient\x12\x12\n\npublic_key\x18\x01 \x01(\x0c\x12\x10\n\x08grant_id\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\t\x12\x13\n\x0bkey_version\x18\x04 \x01(\r\x12\x0f\n\x07\x64\x61taset\x18\x05 \x01(\t\x12/\n\rpassport_user\x18\x06 \x01(\x0b\x32\x18.histone.v1.PassportUser\x12\x0e\n\x06person\x18\x07 \x01(\t\"\x97\x03\n\nAuditEvent\x12\x0e\n\x06\x63\x61ller\x18\x01 \x01(\t\x12\x0e\n\x06\x61\x63tion\x18\x02 \x01(\t\x12\x0f\n\x07outcome\x18\x03 \x01(\t\x12\x12\n\nrequest_id\x18\x04 \x01(\t\x12\x0b\n\x03key\x18\x05 \x01(\t\x12\x13\n\x0bkey_version\x18\x06 \x01(\r\x12.\n\nrecipients\x18\x07 \x03(\x0b\x32\x1a.histone.v1.AuditRecipient\x12%\n\x06ranges\x18\x08 \x03(\x0b\x32\x15.histone.v1.ByteRange\x12\x14\n\x0c\x66ingerprints\x18\t \x03(\x0c\x12\x1a\n\x12output_fingerprint\x18\n \x01(\x0c\x12\x0e\n\x06\x64\x65tail\x18\x0b \x01(\t\x12)\n\x06sender\x18\x0c \x01(\x0b\x32\x19.histone.v1.KeyVersionRef\x12\x0f\n\x07\x66ile_id\x18\r \x01(\t\x12\x10\n\x08\x64\x61tasets\x18\x0e \x03(\t\x12\x14\n\x0con_behalf_of\x18\x0f \x01(\t\x12\x0f\n\x07regions\x18\x10 \x03(\t\x12\x14\n\x0cregion_count\x18\x11 \x01(\x04\"*\n\tAuditHead\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x0b\n\x03mac\x18\x02 \x01(\x0c\"\x83\x01\n\x0b\x41uditRecord\x12#\n\x04head\x18\x01 \x01(\x0b\x32\x15.histone.v1.AuditHead\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12%\n\x05\x65vent\x18\x03 \x01(\x0b\x32\x16.histone.v1.AuditEvent\"\xa3\x01\n\nAuditBreak\x12\x16\n\x0e\x66irst_sequence\x18\x01 \x01(\x04\x12\x15\n\rlast_sequence\x18\x02 \x01(\x04\x12\x13\n\x0b\x64\x65scription\x18\x03 \x01(\t\x12/\n\x0b\x61\x63\x63\x65pt_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61\x63\x63\x65pter\x18\x05 \x01(\t\x12\x0e\n\x06reason\x18\x06 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,13 +35,13 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'histone.v1.audit_pb2', _glo
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_AUDITRECIPIENT']._serialized_start=122
-  _globals['_AUDITRECIPIENT']._serialized_end=276
-  _globals['_AUDITEVENT']._serialized_start=279
-  _globals['_AUDITEVENT']._serialized_end=686
-  _globals['_AUDITHEAD']._serialized_start=688
-  _globals['_AUDITHEAD']._serialized_end=730
-  _globals['_AUDITRECORD']._serialized_start=733
-  _globals['_AUDITRECORD']._serialized_end=864
-  _globals['_AUDITBREAK']._serialized_start=867
-  _globals['_AUDITBREAK']._serialized_end=1030
+  _globals['_AUDITRECIPIENT']._serialized_end=292
+  _globals['_AUDITEVENT']._serialized_start=295
+  _globals['_AUDITEVENT']._serialized_end=702
+  _globals['_AUDITHEAD']._serialized_start=704
+  _globals['_AUDITHEAD']._serialized_end=746
+  _globals['_AUDITRECORD']._serialized_start=749
+  _globals['_AUDITRECORD']._serialized_end=880
+  _globals['_AUDITBREAK']._serialized_start=883
+  _globals['_AUDITBREAK']._serialized_end=1046
 # @@protoc_insertion_point(module_scope)

@@ -12,20 +12,22 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class AuditRecipient(_message.Message):
-    __slots__ = ("public_key", "grant_id", "key", "key_version", "dataset", "passport_user")
+    __slots__ = ("public_key", "grant_id", "key", "key_version", "dataset", "passport_user", "person")
     PUBLIC_KEY_FIELD_NUMBER: _ClassVar[int]
     GRANT_ID_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
     KEY_VERSION_FIELD_NUMBER: _ClassVar[int]
     DATASET_FIELD_NUMBER: _ClassVar[int]
     PASSPORT_USER_FIELD_NUMBER: _ClassVar[int]
+    PERSON_FIELD_NUMBER: _ClassVar[int]
     public_key: bytes
     grant_id: str
     key: str
     key_version: int
     dataset: str
     passport_user: _access_pb2.PassportUser
-    def __init__(self, public_key: _Optional[bytes] = ..., grant_id: _Optional[str] = ..., key: _Optional[str] = ..., key_version: _Optional[int] = ..., dataset: _Optional[str] = ..., passport_user: _Optional[_Union[_access_pb2.PassportUser, _Mapping]] = ...) -> None: ...
+    person: str
+    def __init__(self, public_key: _Optional[bytes] = ..., grant_id: _Optional[str] = ..., key: _Optional[str] = ..., key_version: _Optional[int] = ..., dataset: _Optional[str] = ..., passport_user: _Optional[_Union[_access_pb2.PassportUser, _Mapping]] = ..., person: _Optional[str] = ...) -> None: ...
 
 class AuditEvent(_message.Message):
     __slots__ = ("caller", "action", "outcome", "request_id", "key", "key_version", "recipients", "ranges", "fingerprints", "output_fingerprint", "detail", "sender", "file_id", "datasets", "on_behalf_of", "regions", "region_count")

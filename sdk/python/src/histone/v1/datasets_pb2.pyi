@@ -19,13 +19,24 @@ class FileState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     FILE_STATE_ACTIVE: _ClassVar[FileState]
     FILE_STATE_ERASE_SCHEDULED: _ClassVar[FileState]
     FILE_STATE_ERASED: _ClassVar[FileState]
+
+class CheckResult(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    CHECK_RESULT_UNSPECIFIED: _ClassVar[CheckResult]
+    CHECK_RESULT_PASSED: _ClassVar[CheckResult]
+    CHECK_RESULT_DAMAGED: _ClassVar[CheckResult]
+    CHECK_RESULT_MISSING: _ClassVar[CheckResult]
 FILE_STATE_UNSPECIFIED: FileState
 FILE_STATE_ACTIVE: FileState
 FILE_STATE_ERASE_SCHEDULED: FileState
 FILE_STATE_ERASED: FileState
+CHECK_RESULT_UNSPECIFIED: CheckResult
+CHECK_RESULT_PASSED: CheckResult
+CHECK_RESULT_DAMAGED: CheckResult
+CHECK_RESULT_MISSING: CheckResult
 
 class RegisteredFile(_message.Message):
-    __slots__ = ("id", "state", "key", "format", "fingerprints", "datasets", "body_size", "plaintext_size", "checksums", "create_time", "creator", "erase_time", "verified", "move_count", "order_sha256", "checksum_compared")
+    __slots__ = ("id", "state", "key", "format", "fingerprints", "datasets", "body_size", "plaintext_size", "checksums", "create_time", "creator", "erase_time", "verified", "move_count", "order_sha256", "checksum_compared", "name", "body_path", "index_ids", "index_of", "check_time", "check_result")
     ID_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     KEY_FIELD_NUMBER: _ClassVar[int]
@@ -42,6 +53,12 @@ class RegisteredFile(_message.Message):
     MOVE_COUNT_FIELD_NUMBER: _ClassVar[int]
     ORDER_SHA256_FIELD_NUMBER: _ClassVar[int]
     CHECKSUM_COMPARED_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    BODY_PATH_FIELD_NUMBER: _ClassVar[int]
+    INDEX_IDS_FIELD_NUMBER: _ClassVar[int]
+    INDEX_OF_FIELD_NUMBER: _ClassVar[int]
+    CHECK_TIME_FIELD_NUMBER: _ClassVar[int]
+    CHECK_RESULT_FIELD_NUMBER: _ClassVar[int]
     id: str
     state: FileState
     key: _common_pb2.KeyVersionRef
@@ -58,7 +75,13 @@ class RegisteredFile(_message.Message):
     move_count: int
     order_sha256: bytes
     checksum_compared: bool
-    def __init__(self, id: _Optional[str] = ..., state: _Optional[_Union[FileState, str]] = ..., key: _Optional[_Union[_common_pb2.KeyVersionRef, _Mapping]] = ..., format: _Optional[str] = ..., fingerprints: _Optional[_Iterable[bytes]] = ..., datasets: _Optional[_Iterable[str]] = ..., body_size: _Optional[int] = ..., plaintext_size: _Optional[int] = ..., checksums: _Optional[_Union[_files_pb2.Checksums, _Mapping]] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., creator: _Optional[str] = ..., erase_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., verified: _Optional[bool] = ..., move_count: _Optional[int] = ..., order_sha256: _Optional[bytes] = ..., checksum_compared: _Optional[bool] = ...) -> None: ...
+    name: str
+    body_path: str
+    index_ids: _containers.RepeatedScalarFieldContainer[str]
+    index_of: str
+    check_time: _timestamp_pb2.Timestamp
+    check_result: CheckResult
+    def __init__(self, id: _Optional[str] = ..., state: _Optional[_Union[FileState, str]] = ..., key: _Optional[_Union[_common_pb2.KeyVersionRef, _Mapping]] = ..., format: _Optional[str] = ..., fingerprints: _Optional[_Iterable[bytes]] = ..., datasets: _Optional[_Iterable[str]] = ..., body_size: _Optional[int] = ..., plaintext_size: _Optional[int] = ..., checksums: _Optional[_Union[_files_pb2.Checksums, _Mapping]] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., creator: _Optional[str] = ..., erase_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., verified: _Optional[bool] = ..., move_count: _Optional[int] = ..., order_sha256: _Optional[bytes] = ..., checksum_compared: _Optional[bool] = ..., name: _Optional[str] = ..., body_path: _Optional[str] = ..., index_ids: _Optional[_Iterable[str]] = ..., index_of: _Optional[str] = ..., check_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., check_result: _Optional[_Union[CheckResult, str]] = ...) -> None: ...
 
 class Dataset(_message.Message):
     __slots__ = ("id", "file_count", "keys")
@@ -109,6 +132,50 @@ class RegisterFilesRequest(_message.Message):
     def __init__(self, files: _Optional[_Iterable[_Union[NewFile, _Mapping]]] = ..., open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., to_key: _Optional[str] = ..., allow_edit_list: _Optional[bool] = ...) -> None: ...
 
 class RegisterFilesResponse(_message.Message):
+    __slots__ = ("results",)
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    results: _containers.RepeatedCompositeFieldContainer[FileResult]
+    def __init__(self, results: _Optional[_Iterable[_Union[FileResult, _Mapping]]] = ...) -> None: ...
+
+class FileUpdate(_message.Message):
+    __slots__ = ("id", "name", "body_path", "index_of")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    BODY_PATH_FIELD_NUMBER: _ClassVar[int]
+    INDEX_OF_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    name: str
+    body_path: str
+    index_of: str
+    def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., body_path: _Optional[str] = ..., index_of: _Optional[str] = ...) -> None: ...
+
+class UpdateFilesRequest(_message.Message):
+    __slots__ = ("files",)
+    FILES_FIELD_NUMBER: _ClassVar[int]
+    files: _containers.RepeatedCompositeFieldContainer[FileUpdate]
+    def __init__(self, files: _Optional[_Iterable[_Union[FileUpdate, _Mapping]]] = ...) -> None: ...
+
+class UpdateFilesResponse(_message.Message):
+    __slots__ = ("results",)
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    results: _containers.RepeatedCompositeFieldContainer[FileResult]
+    def __init__(self, results: _Optional[_Iterable[_Union[FileResult, _Mapping]]] = ...) -> None: ...
+
+class BodyCheck(_message.Message):
+    __slots__ = ("id", "result")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    RESULT_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    result: CheckResult
+    def __init__(self, id: _Optional[str] = ..., result: _Optional[_Union[CheckResult, str]] = ...) -> None: ...
+
+class RecordChecksRequest(_message.Message):
+    __slots__ = ("files",)
+    FILES_FIELD_NUMBER: _ClassVar[int]
+    files: _containers.RepeatedCompositeFieldContainer[BodyCheck]
+    def __init__(self, files: _Optional[_Iterable[_Union[BodyCheck, _Mapping]]] = ...) -> None: ...
+
+class RecordChecksResponse(_message.Message):
     __slots__ = ("results",)
     RESULTS_FIELD_NUMBER: _ClassVar[int]
     results: _containers.RepeatedCompositeFieldContainer[FileResult]
@@ -183,18 +250,22 @@ class MigrateFilesResponse(_message.Message):
     def __init__(self, key: _Optional[_Union[_common_pb2.KeyVersionRef, _Mapping]] = ..., moved_count: _Optional[int] = ..., unchanged_count: _Optional[int] = ..., erasing_count: _Optional[int] = ..., failures: _Optional[_Iterable[_Union[FileResult, _Mapping]]] = ..., next_page_token: _Optional[str] = ..., other_key_count: _Optional[int] = ...) -> None: ...
 
 class EraseFileRequest(_message.Message):
-    __slots__ = ("id", "wait")
+    __slots__ = ("id", "wait", "reason")
     ID_FIELD_NUMBER: _ClassVar[int]
     WAIT_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
     id: str
     wait: _duration_pb2.Duration
-    def __init__(self, id: _Optional[str] = ..., wait: _Optional[_Union[datetime.timedelta, _duration_pb2.Duration, _Mapping]] = ...) -> None: ...
+    reason: str
+    def __init__(self, id: _Optional[str] = ..., wait: _Optional[_Union[datetime.timedelta, _duration_pb2.Duration, _Mapping]] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class EraseFileResponse(_message.Message):
-    __slots__ = ("file",)
+    __slots__ = ("file", "index_ids")
     FILE_FIELD_NUMBER: _ClassVar[int]
+    INDEX_IDS_FIELD_NUMBER: _ClassVar[int]
     file: RegisteredFile
-    def __init__(self, file: _Optional[_Union[RegisteredFile, _Mapping]] = ...) -> None: ...
+    index_ids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, file: _Optional[_Union[RegisteredFile, _Mapping]] = ..., index_ids: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class RestoreFileRequest(_message.Message):
     __slots__ = ("id",)
@@ -203,10 +274,12 @@ class RestoreFileRequest(_message.Message):
     def __init__(self, id: _Optional[str] = ...) -> None: ...
 
 class RestoreFileResponse(_message.Message):
-    __slots__ = ("file",)
+    __slots__ = ("file", "index_ids")
     FILE_FIELD_NUMBER: _ClassVar[int]
+    INDEX_IDS_FIELD_NUMBER: _ClassVar[int]
     file: RegisteredFile
-    def __init__(self, file: _Optional[_Union[RegisteredFile, _Mapping]] = ...) -> None: ...
+    index_ids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, file: _Optional[_Union[RegisteredFile, _Mapping]] = ..., index_ids: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class AddDatasetFilesRequest(_message.Message):
     __slots__ = ("dataset", "file_ids")

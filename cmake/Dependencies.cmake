@@ -13,6 +13,9 @@ pkg_check_modules(Deflate REQUIRED IMPORTED_TARGET GLOBAL libdeflate)
 
 if(HISTONE_BUILD_CLI OR HISTONE_BUILD_SERVER)
   find_package(CLI11 REQUIRED)
+endif()
+
+if(HISTONE_BUILD_CLI OR HISTONE_BUILD_SERVER OR HISTONE_BUILD_OBJECTS)
   find_package(nlohmann_json REQUIRED)
 endif()
 

@@ -48,7 +48,7 @@ endfunction()
 # A library of every .cc file in and below this folder, but for those with targets of their own.
 function(histone_folder_library target)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
-  list(FILTER sources EXCLUDE REGEX "^(main\\.cc|cli/|objects/)")
+  list(FILTER sources EXCLUDE REGEX "^(main\\.cc|archive/|cli/|objects/)")
   histone_library(${target} ${sources})
 endfunction()
 

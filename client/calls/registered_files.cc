@@ -1,3 +1,4 @@
+#include "base/relative_path.h"
 #include "client/calls/file_changes.h"
 #include "client/calls/file_start.h"
 #include "client/calls/pages.h"
@@ -11,6 +12,9 @@ namespace {
 // By the numbers that FileState shares with its message.
 constexpr std::array kFileStateNames = {"unknown", "active", "erase_scheduled", "erased"};
 static_assert(static_cast<int>(FileState::kErased) == v1::FILE_STATE_ERASED);
+static_assert(static_cast<int>(CheckResult::kPassed) == v1::CHECK_RESULT_PASSED &&
+              static_cast<int>(CheckResult::kDamaged) == v1::CHECK_RESULT_DAMAGED &&
+              static_cast<int>(CheckResult::kMissing) == v1::CHECK_RESULT_MISSING);
 
 RegisteredFile FileFromProto(const v1::RegisteredFile& file) {
   RegisteredFile plain{.id = file.id(),
@@ -22,7 +26,15 @@ RegisteredFile FileFromProto(const v1::RegisteredFile& file) {
                        .checksums = FromProto(file.checksums()),
                        .verified = file.verified(),
                        .creator = file.creator(),
-                       .checksum_compared = file.checksum_compared()};
+                       .checksum_compared = file.checksum_compared(),
+                       .name = file.name(),
+                       .body_path = file.body_path(),
+                       .index_ids = {file.index_ids().begin(), file.index_ids().end()},
+                       .index_of = file.index_of()};
+  if (v1::CheckResult_IsValid(file.check_result())) {
+    plain.check_result = static_cast<CheckResult>(file.check_result());
+  }
+  if (file.has_check_time()) plain.check_time = proto::FromProto(file.check_time());
   if (file.has_body_size()) plain.body_size = file.body_size();
   if (file.has_plaintext_size()) plain.plaintext_size = file.plaintext_size();
   if (file.has_create_time()) plain.create_time = proto::FromProto(file.create_time());
@@ -35,7 +47,11 @@ StatusOr<RegisteredFile> CallForFile(const Client& client, std::string_view meth
                                      std::string_view id, Request request) {
   request.set_id(std::string(id));
   ASSIGN_OR_RETURN(const Response response, Call<Response>(Operation(client), method, request));
-  return FileFromProto(response.file());
+  RegisteredFile file = FileFromProto(response.file());
+  if constexpr (requires { response.index_ids(); }) {
+    file.index_ids = {response.index_ids().begin(), response.index_ids().end()};
+  }
+  return file;
 }
 
 StatusOr<size_t> MeasureNewFile(const NewFile& file, const RegisterOptions& options) {
@@ -81,6 +97,10 @@ std::string_view NameOf(FileState state) {
   return kFileStateNames.at(static_cast<size_t>(KnownOrZero(state, FileState::kErased)));
 }
 
+std::string_view NameOf(CheckResult result) {
+  return std::array{"", "passed", "damaged", "missing"}.at(static_cast<size_t>(result));
+}
+
 StatusOr<FileChange> RegisterFile(const Client& client, std::string_view id, Source& header,
                                   const RegisterOptions& options) {
   Operation operation(client);
@@ -100,6 +120,53 @@ StatusOr<FileChange> RegisterFile(const Client& client, std::string_view id, Sou
 StatusOr<FileChanges> RegisterFiles(const Client& client, std::span<const NewFile> files,
                                     const RegisterOptions& options) {
   return Register(Operation(client), files, options);
+}
+
+StatusOr<FileChanges> UpdateFiles(const Client& client, std::span<const FileUpdate> files) {
+  const Operation operation(client);
+  const auto measure = [&](size_t index) -> StatusOr<size_t> {
+    const FileUpdate& file = files[index];
+    if (!file.name.empty()) RETURN_IF_ERROR(CheckRelativePath(file.name, "name"));
+    if (!file.body_path.empty()) RETURN_IF_ERROR(CheckRelativePath(file.body_path, "body_path"));
+    ASSIGN_OR_RETURN(const size_t id, MeasureId(file.id));
+    ASSIGN_OR_RETURN(const size_t index_of, MeasureId(file.index_of));
+    return id + index_of + file.name.size() + file.body_path.size();
+  };
+  return Batches<FileChange>::Run(files.size(), measure, [&](std::span<const size_t> batch) {
+    v1::UpdateFilesRequest request;
+    for (const size_t index : batch) {
+      v1::FileUpdate& message = *request.add_files();
+      message.set_id(files[index].id);
+      message.set_name(files[index].name);
+      message.set_body_path(files[index].body_path);
+      message.set_index_of(files[index].index_of);
+    }
+    return CallForChanges<v1::UpdateFilesResponse>(operation, "DatasetService/UpdateFiles",
+                                                   request);
+  });
+}
+
+Status RecordCheck(const Client& client, std::string_view id, CheckResult result) {
+  v1::RecordChecksRequest request;
+  v1::BodyCheck& check = *request.add_files();
+  check.set_id(std::string(id));
+  check.set_result(static_cast<v1::CheckResult>(result));
+  ASSIGN_OR_RETURN(const FileChanges changes,
+                   CallForChanges<v1::RecordChecksResponse>(
+                       Operation(client), "DatasetService/RecordChecks", request));
+  return changes.size() == 1 ? changes.front().status() : BadReply("has no result");
+}
+
+StatusOr<RegisteredFile> GetIndex(const Client& client, const RegisteredFile& file) {
+  if (file.index_ids.empty()) {
+    return Error(Reason::kNotFound,
+                 "{} has no registered index; ingest one with this id in the column index_of",
+                 Quoted(file.id));
+  }
+  StatusOr<RegisteredFile> index = GetFile(client, file.index_ids.back());
+  if (!HasReason(index.status(), Reason::kNotFound)) return index;
+  return Error(Reason::kNotFound, "its index {} is outside your scope; add that to the dataset too",
+               Quoted(file.index_ids.back()));
 }
 
 StatusOr<RegisteredFile> GetFile(const Client& client, std::string_view id) {
@@ -136,6 +203,7 @@ StatusOr<RegisteredFile> EraseFile(const Client& client, std::string_view id,
                                    const EraseFileOptions& options) {
   v1::EraseFileRequest request;
   if (options.wait) *request.mutable_wait() = proto::ToProto(*options.wait);
+  request.set_reason(options.reason);
   return CallForFile<v1::EraseFileResponse>(client, "DatasetService/EraseFile", id, request);
 }
 

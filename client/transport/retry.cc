@@ -19,7 +19,8 @@ bool ChangesNothing(std::string_view method) {
 
 // The steps of long jobs, which would only be run again from the start if they stopped here.
 bool IsResumable(std::string_view method) {
-  return method == "DatasetService/RegisterFiles" || method == "DatasetService/MigrateFiles";
+  return method == "DatasetService/RegisterFiles" || method == "DatasetService/UpdateFiles" ||
+         method == "DatasetService/MigrateFiles";
 }
 
 bool MayRetry(std::string_view method, const Status& failure) {

@@ -19,6 +19,12 @@ enum class FileState : uint8_t { kUnknown, kActive, kEraseScheduled, kErased };
 // In lower case, such as "erase_scheduled".
 std::string_view NameOf(FileState state);
 
+// What a read of a file's stored body found.
+enum class CheckResult : uint8_t { kNone, kPassed, kDamaged, kMissing };
+
+// In lower case, such as "damaged". Empty for kNone.
+std::string_view NameOf(CheckResult result);
+
 struct RegisteredFile {
   std::string id;
   FileState state = FileState::kUnknown;
@@ -43,6 +49,16 @@ struct RegisteredFile {
   // Verify() found a checksum that was stated for the file. If not, an upload that has one corrects
   // the sizes and checksums.
   bool checksum_compared = false;
+  // What its content is called, such as "reads.bam"; or empty.
+  std::string name;
+  // Relative to the reader's own root; see bodies.h.
+  std::string body_path;
+  // Its indexes, oldest first, or the file whose index it is.
+  std::vector<std::string> index_ids;
+  std::string index_of;
+  // The last check of its stored body. A damaged file is not delivered until it passes again.
+  std::optional<Time> check_time;
+  CheckResult check_result = CheckResult::kNone;
 };
 
 // What a call did to one file.
@@ -84,8 +100,24 @@ absl::StatusOr<FileChange> RegisterFile(const Client& client, std::string_view i
 absl::StatusOr<FileChanges> RegisterFiles(const Client& client, std::span<const NewFile> files,
                                           const RegisterOptions& options = {});
 
+// New facts about a registered file. An empty field leaves its fact as it is. Names and paths are
+// relative, with no part that is empty, `.` or `..`. None of these gives access to anything.
+struct FileUpdate {
+  std::string id;
+  std::string name;
+  std::string body_path;
+  std::string index_of;
+};
+
+absl::StatusOr<FileChanges> UpdateFiles(const Client& client, std::span<const FileUpdate> files);
+
+// For a caller that has just read the stored body itself. CheckFile() in bodies.h does both.
+absl::Status RecordCheck(const Client& client, std::string_view id, CheckResult result);
+
 // A file outside the caller's scope looks like one that does not exist.
 absl::StatusOr<RegisteredFile> GetFile(const Client& client, std::string_view id);
+// The file's newest index.
+absl::StatusOr<RegisteredFile> GetIndex(const Client& client, const RegisteredFile& file);
 absl::StatusOr<Bytes> GetStoredHeader(const Client& client, std::string_view id);
 
 // A file must match every filter that is set.
@@ -107,10 +139,13 @@ absl::Status ListFiles(const Client& client, const ListFilesOptions& options,
 struct EraseFileOptions {
   // By default 30 days, or the server's minimum if that is longer.
   std::optional<Duration> wait;
+  // For the audit record.
+  std::string reason;
 };
 
 // Stops the server from opening any copy of the file's header, and deletes the stored one once the
-// wait is over. Headers that were issued to recipients stay readable.
+// wait is over. Headers that were issued to recipients stay readable. Both functions take the
+// file's indexes along, and name those in the result's `index_ids`.
 absl::StatusOr<RegisteredFile> EraseFile(const Client& client, std::string_view id,
                                          const EraseFileOptions& options = {});
 // Cancels an erasure during its wait.

@@ -1,0 +1,181 @@
+#include <algorithm>
+#include <array>
+#include <filesystem>
+#include <set>
+
+#include "absl/cleanup/cleanup.h"
+#include "base/mutex.h"
+#include "base/relative_path.h"
+#include "client/archive/file_jobs.h"
+#include "client/archive/file_names.h"
+#include "crypto/hash.h"
+
+namespace histone::client {
+namespace {
+
+constexpr std::array kSums = {&Checksums::file_sha256, &Checksums::body_sha256,
+                              &Checksums::plaintext_sha256, &Checksums::plaintext_md5,
+                              &Checksums::file_md5};
+
+std::string PathForBody(std::string_view id) {
+  std::string path = DefaultBodyPath(id);
+  return path.empty() ? DefaultBodyPath(ToHex(crypto::Sha256(AsBytes(id)))) : path;
+}
+
+// Fills in the defaults, and refuses what can be told without the file.
+Status Complete(Upload& upload, const RegisterOptions& options) {
+  RETURN_IF_ERROR(upload.status);
+  while (upload.file.starts_with("./")) upload.file.erase(0, 2);
+  if (IsUrl(upload.file) || !CheckRelativePath(upload.file, "file").ok()) {
+    return Error(Reason::kInvalidArgument,
+                 "the file {} is not inside the list's folder; give its path from there, or move "
+                 "the list",
+                 Quoted(upload.file));
+  }
+  if (upload.name.empty()) {
+    std::string_view name = std::string_view(upload.file).substr(upload.file.rfind('/') + 1);
+    CutEnding(name, kCrypt4ghEnding);
+    upload.name = name;
+  }
+  RETURN_IF_ERROR(CheckRelativePath(upload.name, "name"));
+  upload.datasets.insert(upload.datasets.end(), options.datasets.begin(), options.datasets.end());
+  if (std::ranges::any_of(kSums, [&](auto sum) { return !(upload.checksums.*sum).empty(); })) {
+    return OkStatus();
+  }
+  return Error(Reason::kNotWhole,
+               "the row has no checksum, so nothing shows that the upload is whole; give the "
+               "submitter's in a column such as plaintext_sha256");
+}
+
+// Whether the record shows, without a read, that there is nothing to add to it.
+bool Vouches(const RegisteredFile& file, const Upload& upload, const RegisterOptions& options) {
+  const auto agrees = [&](auto sum) {
+    return (upload.checksums.*sum).empty() || upload.checksums.*sum == file.checksums.*sum;
+  };
+  const auto holds = [&](const std::string& id) {
+    return std::ranges::count(file.datasets, id) > 0;
+  };
+  return file.state == FileState::kActive && file.verified && file.checksum_compared &&
+         (options.to_key.empty() || file.key.name == options.to_key) &&
+         std::ranges::all_of(kSums, agrees) && std::ranges::all_of(upload.datasets, holds);
+}
+
+class Ingestion {
+ public:
+  Ingestion(const Root& submission, const Root& bodies, const IngestOptions& options)
+      : submission_(submission), bodies_(bodies), options_(options) {}
+
+  StatusOr<FileChange> Run(const Client& client, const Upload& upload,
+                           std::vector<std::string>& warnings) {
+    Claim(upload.id);
+    const absl::Cleanup release = [&] { Release(upload.id); };
+    const FileUpdate facts{upload.id, upload.name, PathForBody(upload.id)};
+    const bool is_done = !options_.replace && IsStored(client, upload, facts.body_path);
+    if (!is_done) RETURN_IF_ERROR(Store(client, upload, facts.body_path, warnings));
+    ASSIGN_OR_RETURN(const FileChanges changes, UpdateFiles(client, {&facts, 1}));
+    ASSIGN_OR_RETURN(const FileChange change, changes.front());
+    return FileChange{is_done && change.unchanged};
+  }
+
+ private:
+  // Rows with the same id take turns, as when a file has one for each of its datasets.
+  void Claim(const std::string& id) {
+    MutexLock lock(mutex_);
+    while (!busy_.insert(id).second) lock.Wait(released_);
+  }
+
+  void Release(const std::string& id) {
+    const MutexLock lock(mutex_);
+    busy_.erase(id);
+    released_.notify_all();
+  }
+
+  bool IsStored(const Client& client, const Upload& upload, const std::string& path) const {
+    const StatusOr<std::unique_ptr<Source>> body = bodies_.Open(path);
+    if (!body.ok()) return false;
+    const StatusOr<RegisteredFile> file = GetFile(client, upload.id);
+    return file.ok() && file->body_size == (*body)->size() &&
+           Vouches(*file, upload, options_.registration);
+  }
+
+  // The body is put in place last, so one that is there has been verified and registered.
+  Status Store(const Client& client, const Upload& upload, const std::string& path,
+               std::vector<std::string>& warnings) const {
+    ASSIGN_OR_RETURN(const std::unique_ptr<Source> file, submission_.Open(upload.file));
+    if (upload.file_size && file->size() && upload.file_size != file->size()) {
+      return Error(Reason::kChecksumMismatch,
+                   "the file has {} bytes, not the {} of its row; upload it again", *file->size(),
+                   *upload.file_size);
+    }
+    if (bodies_.Locate(path) == submission_.Locate(upload.file)) {
+      return Error(Reason::kAlreadyExists,
+                   "its body would replace the upload itself; keep the bodies in another place");
+    }
+    ASSIGN_OR_RETURN(
+        const std::unique_ptr<ObjectSink> body,
+        bodies_.Create(path, file->size().value_or(0),
+                       options_.replace ? IfExists::kReplace : IfExists::kAcceptIdentical));
+    const RegisterOptions& registration = options_.registration;
+    VerifyOptions verify{.open = registration.open,
+                         .digests = {{Digest::kBodySha256, Digest::kPlaintextSha256}},
+                         .expected = upload.checksums,
+                         .register_id = upload.id,
+                         .datasets = upload.datasets,
+                         .body_out = body.get(),
+                         .allow_edit_list = registration.allow_edit_list};
+    if (!registration.to_key.empty()) verify.rewrap_to = Readers{.keys = {registration.to_key}};
+    ASSIGN_OR_RETURN(const VerifyResult result, Verify(client, *file, verify));
+    if (result.content_is_encrypted) {
+      warnings.emplace_back("its content is itself an encrypted file; was it encrypted twice?");
+    }
+    RETURN_IF_ERROR(InContext(body->Commit(bodies_.stop()),
+                              "it is registered, but run this again to store its body"));
+    // This ends any mark of damage, since the stored body is now the one that was verified.
+    return result.already_registered ? RecordCheck(client, upload.id, CheckResult::kPassed)
+                                     : OkStatus();
+  }
+
+  const Root& submission_;
+  const Root& bodies_;
+  const IngestOptions& options_;
+  Mutex mutex_;
+  std::condition_variable released_;
+  std::set<std::string> busy_ ABSL_GUARDED_BY(mutex_);
+};
+
+struct Ingested : FileOutcome {
+  // The name, in the upload's folder.
+  std::string place;
+  std::string index_of;
+};
+
+}  // namespace
+
+StatusOr<Pairings> Ingest(const Client& client,
+                          const std::function<StatusOr<std::optional<Upload>>()>& next,
+                          const Root& submission, const Root& bodies, const IngestOptions& options,
+                          const TakeOutcome& take) {
+  Ingestion ingestion(submission, bodies, options);
+  IndexPairing pairing;
+  FileJobs<Ingested> jobs(client, [&](const Ingested& file) {
+    if (file.change.ok()) pairing.Add(file.id, file.line, file.place, file.index_of);
+    return take(file);
+  });
+  StatusOr<std::optional<Upload>> row = next();
+  for (; row.ok() && *row; row = next()) {
+    Upload upload = **std::move(row);
+    upload.status = Complete(upload, options.registration);
+    RETURN_IF_ERROR(jobs.Add([&ingestion, upload = std::move(upload)](const Client& each) {
+      Ingested file{{.id = upload.id, .line = upload.line},
+                    std::filesystem::path(upload.file).parent_path() / upload.name,
+                    upload.index_of};
+      file.change = upload.status.ok() ? ingestion.Run(each, upload, file.warnings) : upload.status;
+      return file;
+    }));
+  }
+  RETURN_IF_ERROR(jobs.Finish());
+  RETURN_IF_ERROR(row.status());
+  return pairing.Record(client, take);
+}
+
+}  // namespace histone::client

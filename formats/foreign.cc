@@ -74,9 +74,9 @@ Status UnknownFormat(ByteView start) {
                  *description);
   }
   return Error(Reason::kNotThisFormat,
-               "this is not a Crypt4GH or saltpack file, and it points to no BDAP or Tanker key of "
-               "yours; if it is encrypted at all, give its --format, or its --header if that is "
-               "stored apart");
+               "this has no header that Histone can read; for the bare body of a registered file, "
+               "give its --file-id; for another, give its --header if that is stored apart, or "
+               "else its --format");
 }
 
 Status NotThisFormat(ByteView start, std::string_view expected) {

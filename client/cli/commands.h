@@ -15,9 +15,15 @@ Status Inspect(Flags& flags, Session& session);
 Status AddRecipient(Flags& flags, Session& session);
 Status Rewrap(Flags& flags, Session& session);
 Status Verify(Flags& flags, Session& session);
+Status Ingest(Flags& flags, Session& session);
 Status Migrate(Flags& flags, Session& session);
 Status Reopen(Flags& flags, Session& session);
 Status Backup(Flags& flags, Session& session);
+
+// These belong to the groups below.
+Status ImportFiles(Flags& flags, Session& session);
+Status ExportDataset(Flags& flags, Session& session);
+Status CheckDataset(Flags& flags, Session& session);
 
 // Each adds a group of commands.
 void AddKeyCommands(Group root);

@@ -38,18 +38,20 @@ Status ChangeMembers(bool adds, Flags& flags, Session& session) {
 
   ASSIGN_OR_RETURN(const NextRow next, IdRows(session, ids, path));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-  const auto send = [&](std::span<const client::NewFile> files) {
+  const auto send = [&](std::span<const lists::Row> rows) {
     std::vector<std::string> batch;
-    for (const client::NewFile& file : files) batch.push_back(file.id);
+    for (const lists::Row& row : rows) batch.push_back(row.file.id);
     return (adds ? client::AddDatasetFiles : client::RemoveDatasetFiles)(server, dataset, batch);
   };
-  if (adds) return RunListJob(session, next, {.done = "added", .send = send});
+  OutcomeReport report(session, adds ? "added" : "removed");
+  const Status status = report.Finish(RunListJob(next, send, report));
   // A mistyped id would otherwise leave a file granted without a word.
-  return RunListJob(session, next,
-                    {.done = "removed",
-                     .send = send,
-                     .if_unchanged = "files were not in the dataset; check the ids, unless they "
-                                     "were removed before"});
+  if (!adds && report.unchanged() > 0) {
+    session.Warn(fmt::format(
+        "{} of {} files were not in the dataset; check the ids, unless they were removed before",
+        report.unchanged(), report.total()));
+  }
+  return status;
 }
 
 Status ListDatasets(Flags& flags, Session& session) {
@@ -88,6 +90,9 @@ void AddDatasetCommands(Group root) {
   dataset.Add("remove", "Take files out of a dataset", std::bind_front(ChangeMembers, false));
   dataset.Add("list", "List the datasets", ListDatasets);
   dataset.Add("show", "Show how many files a dataset has, and their keys", ShowDataset);
+  dataset.Add("export", "Write a dataset's files for a recipient; running it again resumes",
+              ExportDataset);
+  dataset.Add("check", "Read the stored bodies, and record which are sound", CheckDataset);
 }
 
 }  // namespace histone::cli

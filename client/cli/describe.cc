@@ -86,7 +86,13 @@ Record Describe(const client::RegisteredFile& file) {
           {"checksum_compared", file.checksum_compared},
           {"creator", UnlessEmpty(file.creator)},
           {"create_time", file.create_time},
-          {"erase_time", file.erase_time}};
+          {"erase_time", file.erase_time},
+          {"name", UnlessEmpty(file.name)},
+          {"body_path", UnlessEmpty(file.body_path)},
+          {"index_ids", file.index_ids},
+          {"index_of", UnlessEmpty(file.index_of)},
+          {"check_time", file.check_time},
+          {"check_result", UnlessEmpty(std::string(NameOf(file.check_result)))}};
 }
 
 Record Describe(const client::Dataset& dataset) {

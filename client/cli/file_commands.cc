@@ -41,7 +41,7 @@ Status Decrypt(Flags& flags, Session& session) {
        "histone decrypt --local reads.bam.c4gh | samtools flagstat -",
        "histone decrypt --range 0-64KiB reads.bam.c4gh | file -",
        "histone decrypt --region chr17:43,044,295-43,125,483 reads.bam.c4gh -o brca1.bam",
-       "histone decrypt --file-id EGAF01 reads.body -o reads.bam",
+       "histone decrypt --file-id EGAF01 --bodies s3://archive -o reads.bam",
        "histone decrypt --header reads.head --sender lab.pub reads.body -o reads.bam"});
   RETURN_IF_ERROR(flags.Parse());
 
@@ -61,7 +61,7 @@ Status Decrypt(Flags& flags, Session& session) {
   files.Spare(regions.index_path());
   const auto decrypt_one = [&](const std::string& from, const std::string& to) -> StatusOr<Record> {
     ASSIGN_OR_RETURN(const client::Input input, open_flags.Open(session, from));
-    ASSIGN_OR_RETURN(options.regions, regions.Load(session, from));
+    ASSIGN_OR_RETURN(options.regions, regions.Load(session, open_flags, from));
     ASSIGN_OR_RETURN(const client::Output output,
                      output_flags.Open(session, Content::kPlaintext, to));
     ASSIGN_OR_RETURN(const client::Client server, session.Connect());
@@ -91,6 +91,7 @@ Status Splice(Flags& flags, Session& session) {
   flags.Examples(
       {"histone splice all.bam.c4gh --region chr17:43,044,295-43,125,483 -r a.pub -o brca1.c4gh",
        "histone splice all.vcf.gz.c4gh --regions-file panel.bed -r a.pub -o panel.vcf.gz.c4gh",
+       "histone splice --file-id EGAF01 --bodies archive/ --region chr17 -r a.pub -o chr17.c4gh",
        "histone splice --range 0-4096 --range 900000- --recipient a.pub all.c4gh -o part.c4gh",
        "histone splice --ranges-file chr1.txt --recipient a.pub all.c4gh -o chr1.c4gh"});
   RETURN_IF_ERROR(flags.Parse());
@@ -109,7 +110,7 @@ Status Splice(Flags& flags, Session& session) {
   ASSIGN_OR_RETURN(options.readers, readers.Load());
   ASSIGN_OR_RETURN(options.open, input_flags.Options());
   ASSIGN_OR_RETURN(const client::Input input, input_flags.Open(session));
-  ASSIGN_OR_RETURN(options.regions, regions.Load(session, input_flags.path()));
+  ASSIGN_OR_RETURN(options.regions, regions.Load(session, input_flags, input_flags.path()));
   ASSIGN_OR_RETURN(const client::Output output, output_flags.Open(session, Content::kEncrypted));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
   ASSIGN_OR_RETURN(const auto result, client::Splice(server, input, output, options));

@@ -145,11 +145,12 @@ Status Rewrap(Flags& flags, Session& session) {
                }));
   flags.Option("--dataset", "D", "With --header-only: all this dataset's headers, as JSON Lines",
                Into(dataset));
-  flags.Examples({"histone rewrap --recipient a.pub reads.c4gh -o for-a.c4gh",
-                  "histone rewrap --recipient a.pub --file-id EGAF01 reads.body > for-a.c4gh",
-                  "histone rewrap --recipient a.pub --dataset EGAD01 --header-only > for-a.jsonl",
-                  "histone rewrap --recipient a.pub --header reads.head reads.body > for-a.c4gh",
-                  "histone rewrap --to-key archive --header-only upload.c4gh -o reads.head"});
+  flags.Examples(
+      {"histone rewrap --recipient a.pub reads.c4gh -o for-a.c4gh",
+       "histone rewrap --recipient a.pub --file-id EGAF01 --bodies archive/ > for-a.c4gh",
+       "histone rewrap --recipient a.pub --dataset EGAD01 --header-only > for-a.jsonl",
+       "histone rewrap --recipient a.pub --header reads.head reads.body > for-a.c4gh",
+       "histone rewrap --to-key archive --header-only upload.c4gh -o reads.head"});
   RETURN_IF_ERROR(flags.Parse());
 
   if (!dataset.empty()) return RewrapDataset(session, args, output_flags, options, dataset);

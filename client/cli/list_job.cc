@@ -5,16 +5,14 @@
 #include <future>
 
 #include "base/text.h"
-#include "client/cli/failures.h"
-#include "client/cli/long_report.h"
 
 namespace histone::cli {
 namespace {
 
 struct RowBatch {
-  // Every row. A good one's file has moved to `files`.
-  std::vector<lists::Row> rows;
-  std::vector<client::NewFile> files;
+  // One for each row. That of a good one is still to come.
+  std::vector<client::FileOutcome> outcomes;
+  std::vector<lists::Row> good_rows;
   // Why the list could not be read any further.
   Status end;
 };
@@ -24,95 +22,38 @@ RowBatch ReadBatch(const NextRow& next) {
   constexpr size_t kMostRows = 8192;
   constexpr size_t kMostBytes = 3 * kMiB;
   RowBatch batch;
-  for (size_t bytes = 0; batch.rows.size() < kMostRows && bytes < kMostBytes;) {
+  for (size_t bytes = 0; batch.outcomes.size() < kMostRows && bytes < kMostBytes;) {
     StatusOr<std::optional<lists::Row>> read = next();
     batch.end = read.status();
     if (!read.ok() || !*read) break;
-    lists::Row& row = batch.rows.emplace_back(**std::move(read));
-    bytes += row.file.id.size() + row.file.header.size();
+    lists::Row row = **std::move(read);
+    batch.outcomes.push_back({row.file.id, row.line, client::FileChange()});
+    bytes += row.file.id.size() + row.file.header.size() + row.name.size() + row.body_path.size() +
+             row.index_of.size();
     for (const std::string& dataset : row.file.datasets) bytes += dataset.size();
-    if (row.status.ok()) batch.files.push_back(std::move(row.file));
+    if (row.status.ok()) {
+      batch.good_rows.push_back(std::move(row));
+    } else {
+      batch.outcomes.back().change = row.status;
+    }
   }
   return batch;
 }
 
-class RowReport {
- public:
-  RowReport(Session& session, const ListJob& job)
-      : session_(session), job_(job), report_(session, "results") {}
-
-  Status Add(const RowBatch& batch, const client::FileChanges& changes) {
-    size_t sent = 0;
-    for (const lists::Row& row : batch.rows) {
-      if (row.status.ok()) {
-        AddRow(row.line, batch.files[sent].id, changes[sent]);
-        ++sent;
-      } else {
-        AddRow(row.line, row.file.id, row.status);
-      }
-    }
-    RETURN_IF_ERROR(report_.Flush());
-    session_.ShowFilesDone(total());
-    return OkStatus();
+Status ShowBatch(RowBatch batch, client::FileChanges changes, OutcomeReport& report) {
+  auto change = changes.begin();
+  for (client::FileOutcome& outcome : batch.outcomes) {
+    if (outcome.change.ok()) outcome.change = std::move(*change++);
+    report.Add(outcome);
   }
-
-  Status Finish(const Status& interruption) {
-    if (total() == 0) RETURN_IF_ERROR(interruption);
-    if (total() > 0 && !session_.quiet()) report_.AddText("\n");
-    RETURN_IF_ERROR(report_.Finish({{std::string(job_.done), done_},
-                                    {"unchanged", unchanged_},
-                                    {"failed", failed_},
-                                    {"interrupted", !interruption.ok()}}));
-    if (unchanged_ > 0 && !job_.if_unchanged.empty()) {
-      session_.Warn(fmt::format("{} of {} {}", unchanged_, total(), job_.if_unchanged));
-    }
-    RETURN_IF_ERROR(InContext(
-        interruption, fmt::format("stopped after {} files (run it again to go on)", total())));
-    return SomeFailed(failed_, total());
-  }
-
- private:
-  uint64_t total() const { return done_ + unchanged_ + failed_; }
-
-  // `line` is 0 for an argument.
-  void AddRow(uint64_t line, const std::string& id, const StatusOr<client::FileChange>& change) {
-    const bool first = total() == 0;
-    ++(!change.ok() ? failed_ : change->unchanged ? unchanged_ : done_);
-    const std::string_view result = !change.ok()        ? "failed"
-                                    : change->unchanged ? "unchanged"
-                                                        : job_.done;
-    if (session_.json()) {
-      Record item{{"line", line != 0 ? Value(line) : Value()}, {"id", id}, {"result", result}};
-      report_.AddItem(change.ok() ? item : Join(item, DescribeFailure(change.status())));
-      return;
-    }
-    if (!session_.quiet()) {
-      const auto show = [&](const auto& place, std::string_view outcome, std::string_view name) {
-        report_.AddText(line != 0 ? fmt::format("{:<8}  {:10}  {}\n", place, outcome, name)
-                                  : fmt::format("{:10}  {}\n", outcome, name));
-      };
-      if (first) show("LINE", "RESULT", "ID");
-      show(line, result, id.empty() ? "-" : Printable(id));
-    }
-    if (change.ok()) return;
-    std::string subject = line != 0 ? fmt::format("line {}", line) : "";
-    if (!id.empty()) subject += (subject.empty() ? "" : ", ") + Quoted(id);
-    report_.AddFailure(subject, change.status());
-  }
-
-  Session& session_;
-  const ListJob& job_;
-  LongReport report_;
-  uint64_t done_ = 0;
-  uint64_t unchanged_ = 0;
-  uint64_t failed_ = 0;
-};
+  return report.Flush();
+}
 
 }  // namespace
 
 StatusOr<NextRow> OpenList(Session& session, const std::string& path, lists::Wanted wanted) {
   if (IsStandardStream(path) && isatty(STDIN_FILENO) == 1) {
-    return UsageError(wanted == lists::Wanted::kFiles
+    return UsageError(wanted != lists::Wanted::kIds
                           ? "name a list, or redirect one to stdin"
                           : "give ids, or a list of them with --ids-file or on stdin");
   }
@@ -129,22 +70,33 @@ StatusOr<NextRow> OpenList(Session& session, const std::string& path, lists::Wan
 }
 
 // While the server works on one batch, the one before it is shown and the one after it is read.
-Status RunListJob(Session& session, const NextRow& next, const ListJob& job) {
+Status RunListJob(const NextRow& next, const SendRows& send, OutcomeReport& report) {
   const auto start = [&](const RowBatch& batch) {
-    return std::async(std::launch::async, job.send, std::span(batch.files));
+    return std::async(std::launch::async, send, std::span(batch.good_rows));
   };
-  RowReport report(session, job);
   RowBatch sent = ReadBatch(next);
-  if (sent.rows.empty()) return report.Finish(sent.end);
+  if (sent.outcomes.empty()) return sent.end;
   for (auto call = start(sent);;) {
     RowBatch following = sent.end.ok() ? ReadBatch(next) : RowBatch{.end = sent.end};
-    const StatusOr<client::FileChanges> changes = call.get();
-    if (!changes.ok()) return report.Finish(changes.status());
-    const RowBatch answered = std::exchange(sent, std::move(following));
-    if (!sent.rows.empty()) call = start(sent);
-    RETURN_IF_ERROR(report.Add(answered, *changes));
-    if (sent.rows.empty()) return report.Finish(sent.end);
+    ASSIGN_OR_RETURN(client::FileChanges changes, call.get());
+    RowBatch answered = std::exchange(sent, std::move(following));
+    if (!sent.outcomes.empty()) call = start(sent);
+    RETURN_IF_ERROR(ShowBatch(std::move(answered), std::move(changes), report));
+    if (sent.outcomes.empty()) return sent.end;
   }
+}
+
+Status FinishWithPairings(Session& session, OutcomeReport& report,
+                          const StatusOr<client::Pairings>& pairings) {
+  const client::Pairings counts = pairings.value_or(client::Pairings());
+  if (counts.paired + counts.unpaired == 0) return report.Finish(pairings.status());
+  if (counts.unpaired > 0) {
+    session.Warn(fmt::format(
+        "indexes whose file is not beside them in the list: {}; give its id in a column index_of",
+        counts.unpaired));
+  }
+  return report.Finish(pairings.status(),
+                       {{"paired", counts.paired}, {"unpaired", counts.unpaired}});
 }
 
 }  // namespace histone::cli

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "client/cli/lists/list_reader.h"
+#include "client/cli/outcome_report.h"
 #include "client/cli/session.h"
 #include "histone/datasets.h"
 
@@ -19,16 +20,15 @@ using NextRow = std::function<StatusOr<std::optional<lists::Row>>()>;
 // The rows of a file, or of stdin.
 StatusOr<NextRow> OpenList(Session& session, const std::string& path, lists::Wanted wanted);
 
-struct ListJob {
-  // What the report calls a row that changed something, such as "registered".
-  std::string_view done;
-  // Runs on another thread, one call at a time, so that rows take effect in their order.
-  std::function<StatusOr<client::FileChanges>(std::span<const client::NewFile>)> send;
-  // If set, a warning for when some rows changed nothing.
-  std::string_view if_unchanged;
-};
+// Runs on another thread, one call at a time, so that rows take effect in their order.
+using SendRows = std::function<StatusOr<client::FileChanges>(std::span<const lists::Row>)>;
 
-Status RunListJob(Session& session, const NextRow& next, const ListJob& job);
+// `send` gets the good rows. Returns what interrupted the job, if anything.
+Status RunListJob(const NextRow& next, const SendRows& send, OutcomeReport& report);
+
+// Ends a job that pairs indexes last, with the result of that or else its interruption.
+Status FinishWithPairings(Session& session, OutcomeReport& report,
+                          const StatusOr<client::Pairings>& pairings);
 
 }  // namespace histone::cli
 

@@ -3,11 +3,13 @@
 
 #include <chrono>
 
+#include "base/mutex.h"
 #include "histone/client.h"
 
 namespace histone::cli {
 
 // One line on stderr that is redrawn as work goes on. Work that ends quickly never shows it.
+// Thread-safe.
 class ProgressBar {
  public:
   void Update(const client::Progress& progress);
@@ -18,12 +20,15 @@ class ProgressBar {
  private:
   using Clock = std::chrono::steady_clock;
 
-  // The seconds since the start, if it is time to draw again.
-  std::optional<double> StartDrawing();
+  // Unless it has just done so.
+  void Redraw() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Clock::time_point start_ = Clock::now();
-  Clock::time_point last_drawn_ = start_;
-  bool visible_ = false;
+  Mutex mutex_;
+  Clock::time_point last_drawn_ ABSL_GUARDED_BY(mutex_) = start_;
+  bool visible_ ABSL_GUARDED_BY(mutex_) = false;
+  uint64_t files_ ABSL_GUARDED_BY(mutex_) = 0;
+  client::Progress bytes_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace histone::cli

@@ -61,15 +61,19 @@ StatusOr<std::vector<genomics::Interval>> ReadBed(client::Source& source) {
 
 }  // namespace
 
-RegionFlags::RegionFlags(Flags& flags) {
+RegionFlags::RegionFlags(Flags& flags, bool with_index) {
   flags.Option("--region", "REGION",
                "Of a BAM, CRAM, VCF or BCF file, as chr1 or chr1:100-200; may be repeated",
                Into(regions_), Count::kAny);
   flags.Option("--regions-file", "BED", "More regions, in a BED file", Into(bed_path_));
-  flags.Option("--index", "FILE", "The index, plain or encrypted (default: found beside the file)",
-               Into(index_path_));
-  flags.Option("--index-id", "ID", "The index is the body of this registered file",
-               Into(index_id_));
+  if (with_index) {
+    flags.Option(
+        "--index", "FILE",
+        "The index, plain or encrypted (default: the registered one, or found beside the file)",
+        Into(index_path_));
+    flags.Option("--index-id", "ID", "The index is the body of this registered file",
+                 Into(index_id_));
+  }
   flags.Switch("--whole-containers", "Accept CRAM regions by container, with reads outside them",
                whole_containers_);
 }
@@ -83,8 +87,7 @@ Status RegionFlags::Check(bool has_ranges) const {
   return UsageError("an index is only for --region or --regions-file");
 }
 
-StatusOr<std::optional<client::Regions>> RegionFlags::Load(Session& session,
-                                                           const std::string& path) {
+StatusOr<std::optional<client::Regions>> RegionFlags::Load(Session& session) {
   if (empty()) return std::nullopt;
   client::Regions regions{.regions = regions_,
                           .index_open = {.file_id = index_id_},
@@ -99,9 +102,32 @@ StatusOr<std::optional<client::Regions>> RegionFlags::Load(Session& session,
     }
   }
   if (intervals_) regions.intervals = *intervals_;
-  ASSIGN_OR_RETURN(index_in_use_, index_path_.empty() ? FindIndex(session, path) : index_path_);
-  ASSIGN_OR_RETURN(regions.index, session.OpenInput(index_in_use_, Content::kEncrypted));
   return std::optional(std::move(regions));
+}
+
+StatusOr<std::optional<client::Regions>> RegionFlags::Load(Session& session, const OpenFlags& file,
+                                                           const std::string& path) {
+  ASSIGN_OR_RETURN(std::optional<client::Regions> regions, Load(session));
+  if (!regions) return regions;
+  ASSIGN_OR_RETURN(const auto stored, StoredIndex(session, file, path));
+  if (stored) {
+    index_in_use_ = regions->index_open.file_id = stored->id;
+    ASSIGN_OR_RETURN(regions->index, session.OpenBody(*stored));
+  } else {
+    ASSIGN_OR_RETURN(index_in_use_, index_path_.empty() ? FindIndex(session, path) : index_path_);
+    ASSIGN_OR_RETURN(regions->index, session.OpenInput(index_in_use_, Content::kEncrypted));
+  }
+  return regions;
+}
+
+StatusOr<std::optional<client::RegisteredFile>> RegionFlags::StoredIndex(
+    Session& session, const OpenFlags& file, const std::string& path) const {
+  if (!index_path_.empty() || !session.has_bodies()) return std::nullopt;
+  if (!index_id_.empty()) return session.GetFile(index_id_);
+  if (!file.TakesStoredBody(session, path)) return std::nullopt;
+  ASSIGN_OR_RETURN(const client::RegisteredFile indexed, session.GetFile(file.file_id()));
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  return client::GetIndex(server, indexed);
 }
 
 Record RegionFlags::Report(const std::optional<client::RegionInfo>& info) const {

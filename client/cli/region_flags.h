@@ -7,6 +7,7 @@
 
 #include "client/cli/command.h"
 #include "client/cli/session.h"
+#include "client/cli/shared_flags.h"
 #include "histone/files.h"
 
 namespace histone::cli {
@@ -14,7 +15,8 @@ namespace histone::cli {
 // Genomic regions of a file, and its index.
 class RegionFlags {
  public:
-  explicit RegionFlags(Flags& flags);
+  // Without `with_index`, for files whose indexes are all on record.
+  explicit RegionFlags(Flags& flags, bool with_index = true);
 
   bool empty() const { return regions_.empty() && bed_path_.empty(); }
   const std::string& index_path() const { return index_path_; }
@@ -22,13 +24,21 @@ class RegionFlags {
 
   // Refuses flags that do not go together.
   Status Check(bool has_ranges) const;
-  // Nothing if empty(). Unless the index is named, it is looked for beside the file at `path`.
-  StatusOr<std::optional<client::Regions>> Load(Session& session, const std::string& path);
+  // Both give nothing if empty(). This one leaves out the index.
+  StatusOr<std::optional<client::Regions>> Load(Session& session);
+  // Unless the index is named, it is the registered file's, or else beside the file at `path`.
+  StatusOr<std::optional<client::Regions>> Load(Session& session, const OpenFlags& file,
+                                                const std::string& path);
 
   // The fields to add to the command's report.
   Record Report(const std::optional<client::RegionInfo>& info) const;
 
  private:
+  // Nothing if the index is to be read from a path.
+  StatusOr<std::optional<client::RegisteredFile>> StoredIndex(Session& session,
+                                                              const OpenFlags& file,
+                                                              const std::string& path) const;
+
   std::vector<std::string> regions_;
   std::string bed_path_;
   std::string index_path_;

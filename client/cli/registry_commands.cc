@@ -1,23 +1,12 @@
 #include "base/text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
-#include "client/cli/list_job.h"
 #include "client/cli/long_report.h"
 #include "client/cli/shared_flags.h"
 #include "histone/datasets.h"
 
 namespace histone::cli {
 namespace {
-
-// What `file add` and `file import` share.
-void DeclareRegistering(Flags& flags, client::RegisterOptions& options) {
-  flags.Option("--to-key", "NAME",
-               "Store the header rewrapped for this stored key alone (default: as it is)",
-               Into(options.to_key));
-  flags.Option("--dataset", "D", "Also put it in this dataset; may be repeated",
-               Into(options.datasets), Count::kAny);
-  DeclareAllowEditList(flags, options.allow_edit_list);
-}
 
 Status AddFile(Flags& flags, Session& session) {
   std::string id;
@@ -39,29 +28,6 @@ Status AddFile(Flags& flags, Session& session) {
       Record{{"id", id}, {"result", change.unchanged ? "unchanged" : "registered"}});
 }
 
-Status ImportFiles(Flags& flags, Session& session) {
-  std::string path;
-  client::RegisterOptions options;
-  flags.Positional("LIST",
-                   "CSV, TSV or JSON Lines with id, header, and optionally dataset, sizes and "
-                   "checksums (default: stdin)",
-                   Into(path), Count::kOptional);
-  DeclareRegistering(flags, options);
-  OpenFlags open_flags(flags, /*key_only=*/true);
-  flags.Examples({"histone file import files.csv --dataset EGAD01",
-                  "psql --csv -c 'SELECT stable_id, header FROM sda.files' | histone file import "
-                  "--quiet"});
-  RETURN_IF_ERROR(flags.Parse());
-
-  ASSIGN_OR_RETURN(options.open, open_flags.Options());
-  ASSIGN_OR_RETURN(const NextRow next, OpenList(session, path, lists::Wanted::kFiles));
-  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-  const auto send = [&](std::span<const client::NewFile> files) {
-    return client::RegisterFiles(server, files, options);
-  };
-  return RunListJob(session, next, {.done = "registered", .send = send});
-}
-
 // The widths are fixed, because rows are shown before the later ones are known.
 std::string FileRow(std::string_view id, std::string_view state, std::string_view key,
                     std::string_view size, std::string_view datasets) {
@@ -70,7 +36,11 @@ std::string FileRow(std::string_view id, std::string_view state, std::string_vie
 }
 
 std::string FileRow(const client::RegisteredFile& file) {
-  return FileRow(file.id, NameOf(file.state), fmt::format("{}:{}", file.key.name, file.key.version),
+  const bool is_lost = file.state == client::FileState::kActive &&
+                       (file.check_result == client::CheckResult::kDamaged ||
+                        file.check_result == client::CheckResult::kMissing);
+  return FileRow(file.id, is_lost ? NameOf(file.check_result) : NameOf(file.state),
+                 fmt::format("{}:{}", file.key.name, file.key.version),
                  file.plaintext_size ? std::to_string(*file.plaintext_size) : "-",
                  file.datasets.empty() ? "-" : Trim(ToText(file.datasets)));
 }
@@ -165,9 +135,10 @@ void AddRegistryCommands(Group root) {
                     {"histone file add EGAF01 reads.bam.c4gh --dataset EGAD01",
                      "histone rewrap --file-id EGAF01 --header-only -r a.pub -o for-a.head"});
   file.Add("add", "Register a file; only its header is sent", AddFile);
-  file.Add("import", "Register a list of headers; running it again resumes", ImportFiles);
+  file.Add("import", "Register a list of headers, names and paths; running it again resumes",
+           ImportFiles);
   file.Add("list", "List the registered files", ListFiles);
-  file.Add("show", "Show a file's key, datasets, sizes and checksums", ShowFile);
+  file.Add("show", "Show all that is on record about a file", ShowFile);
   file.Add("header", "Write a file's stored header", WriteStoredHeader);
   file.Add("erase", "Stop every copy of a header from opening, for good after a wait", EraseFile);
   file.Add("restore", "Cancel an erasure during its wait", RestoreFile);

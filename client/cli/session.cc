@@ -65,6 +65,10 @@ void Session::Declare(Flags flags) {
   flags.Option("--on-behalf-of", "TEXT",
                "The end user, for the audit record (default: $HISTONE_ON_BEHALF_OF)",
                Into(client_options_.on_behalf_of));
+  flags.Option("--bodies", "ROOT",
+               "The folder, s3:// prefix or web address that holds registered files' bodies "
+               "(default: $HISTONE_BODIES)",
+               Into(bodies_));
   flags.Option("--connections", "N",
                "How many one file may use: to the server in `decrypt` (default: 2 to 4 for a large "
                "file over TCP), and to S3 or the web (default: 8)",
@@ -136,6 +140,35 @@ StatusOr<client::Source*> Session::OpenInput(const std::string& path, Content co
   return inputs_.emplace_back(std::move(source)).get();
 }
 
+StatusOr<client::Root> Session::RootAt(const std::string& location) const {
+  if (client::IsUrl(location)) AbortUploadsOnSignals();
+  return client::Root::At(location, objects_, overdue_.get_token());
+}
+
+StatusOr<client::Root> Session::Bodies() const {
+  if (has_bodies()) return RootAt(bodies_);
+  return UsageError("say where the bodies are kept, with --bodies or HISTONE_BODIES");
+}
+
+StatusOr<client::RegisteredFile> Session::GetFile(const std::string& id) {
+  if (!file_ || file_->id != id) {
+    ASSIGN_OR_RETURN(const client::Client server, Connect());
+    ASSIGN_OR_RETURN(file_, client::GetFile(server, id));
+  }
+  return file_.value_or(client::RegisteredFile());
+}
+
+StatusOr<client::Source*> Session::OpenBody(const client::RegisteredFile& file) {
+  ASSIGN_OR_RETURN(const client::Root bodies, Bodies());
+  RETURN_IF_ERROR(bodies.CheckIsThere());
+  ASSIGN_OR_RETURN(std::string place, bodies.LocateBody(file));
+  if (IsSameFile(place, "/dev/stdout")) return OutputIsInput(place);
+  ASSIGN_OR_RETURN(std::unique_ptr<client::Source> body, bodies.OpenBody(file));
+  input_paths_.push_back(place);
+  body_paths_.push_back(std::move(place));
+  return inputs_.emplace_back(std::move(body)).get();
+}
+
 StatusOr<std::unique_ptr<client::Source>> Session::OpenSource(const std::string& path) const {
   if (client::IsUrl(path)) return objects_.Open(path, overdue_.get_token());
   if (IsSameFile(PathOfInput(path), "/dev/stdout")) return OutputIsInput(PathOfInput(path));
@@ -182,6 +215,9 @@ StatusOr<client::Sink*> Session::OpenOutput(const std::string& path, Content con
   if (std::ranges::any_of(key_paths_, std::bind_front(IsSameFile, path))) {
     return UsageError(
         "the output would replace the secret key or its passphrase; name another file");
+  }
+  if (std::ranges::any_of(body_paths_, std::bind_front(IsSameFile, path))) {
+    return UsageError("the output would replace a registered file's body; name another file");
   }
   if (client::IsUrl(path)) {
     uint64_t expected_size = 0;

@@ -8,9 +8,11 @@
 #include <thread>
 
 #include "base/clock.h"
+#include "base/process.h"
 #include "client/cli/command.h"
 #include "client/cli/progress_bar.h"
 #include "client/cli/report.h"
+#include "histone/bodies.h"
 #include "histone/client.h"
 #include "histone/file_io.h"
 #include "histone/files.h"
@@ -40,6 +42,15 @@ class Session {
   // --force overrides `if_exists`.
   StatusOr<client::Sink*> OpenOutput(const std::string& path, Content content,
                                      client::IfExists if_exists = client::IfExists::kRefuse);
+
+  StatusOr<client::Root> RootAt(const std::string& location) const;
+  // From --bodies or its variable. Having neither is wrong usage.
+  StatusOr<client::Root> Bodies() const;
+  bool has_bodies() const { return !bodies_.empty(); }
+  // The record of the one file that a command is about, which is fetched once.
+  StatusOr<client::RegisteredFile> GetFile(const std::string& id);
+  // Like OpenInput().
+  StatusOr<client::Source*> OpenBody(const client::RegisteredFile& file);
 
   // The same as OpenInput() for a caller that keeps the source, on any thread.
   StatusOr<std::unique_ptr<client::Source>> OpenSource(const std::string& path) const;
@@ -88,6 +99,8 @@ class Session {
   client::ClientOptions client_options_;
   Duration timeout_{};
   std::optional<Time> deadline_;
+  std::string bodies_ = Environment("HISTONE_BODIES");
+  std::optional<client::RegisteredFile> file_;
   std::string subject_;
   std::optional<Value> text_report_;
   bool force_ = false;
@@ -107,6 +120,7 @@ class Session {
   std::vector<std::string> input_paths_;
   std::vector<std::string> output_paths_;
   std::vector<std::string> key_paths_;
+  std::vector<std::string> body_paths_;
   bool stdin_taken_ = false;
   bool stdout_taken_ = false;
   bool output_on_terminal_ = false;

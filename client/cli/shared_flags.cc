@@ -98,10 +98,19 @@ void DeclareAllowEditList(Flags& flags, bool& target) {
                target);
 }
 
+void DeclareRegistering(Flags& flags, client::RegisterOptions& options) {
+  flags.Option("--to-key", "NAME",
+               "Store the header rewrapped for this stored key alone (default: as it is)",
+               Into(options.to_key));
+  flags.Option("--dataset", "D", "Also put it in this dataset; may be repeated",
+               Into(options.datasets), Count::kAny);
+  DeclareAllowEditList(flags, options.allow_edit_list);
+}
+
 OpenFlags::OpenFlags(Flags& flags, bool key_only) {
   if (!key_only) {
     flags.Option("--header", "FILE", "The header, if it is stored apart", Into(header_path_));
-    flags.Option("--file-id", "ID", "Use the header of this registered file",
+    flags.Option("--file-id", "ID", "A registered file: its header, and with --bodies its body",
                  Into(options_.file_id));
   }
   flags.Option("--key", "NAME", "The stored key to open it with (default: any that fits)",
@@ -127,8 +136,14 @@ StatusOr<client::OpenOptions> OpenFlags::Options() const {
 }
 
 StatusOr<client::Input> OpenFlags::Open(Session& session, const std::string& path) const {
+  if (TakesStoredBody(session, path)) {
+    ASSIGN_OR_RETURN(const client::RegisteredFile file, session.GetFile(file_id()));
+    ASSIGN_OR_RETURN(client::Source* const body, session.OpenBody(file));
+    return client::Input(*body);
+  }
   if (!file_id().empty() && IsStandardStream(path) && isatty(STDIN_FILENO) == 1) {
-    return UsageError("the server keeps only the header; name the body, or redirect it to stdin");
+    return UsageError(
+        "the server keeps only the header; give --bodies, name the body, or redirect it to stdin");
   }
   ASSIGN_OR_RETURN(client::Source* const data, session.OpenInput(path, Content::kEncrypted));
   if (header_path_.empty()) return client::Input(*data);

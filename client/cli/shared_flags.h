@@ -7,6 +7,7 @@
 
 #include "client/cli/command.h"
 #include "client/cli/session.h"
+#include "histone/datasets.h"
 #include "histone/io.h"
 #include "histone/types.h"
 #include "histone/verify.h"
@@ -61,6 +62,7 @@ Record Describe(const client::Checksums& checksums);
 
 // For the commands that register files.
 void DeclareAllowEditList(Flags& flags, bool& target);
+void DeclareRegistering(Flags& flags, client::RegisterOptions& options);
 
 // How to open encrypted files.
 class OpenFlags {
@@ -71,6 +73,10 @@ class OpenFlags {
   StatusOr<client::OpenOptions> Options() const;
   // The file at `path`, which is only the body if --header or --file-id was given.
   StatusOr<client::Input> Open(Session& session, const std::string& path) const;
+  // Whether that is the registered file's body below --bodies, since no other is named.
+  bool TakesStoredBody(const Session& session, const std::string& path) const {
+    return !file_id().empty() && path.empty() && session.has_bodies();
+  }
 
   const std::string& header_path() const { return header_path_; }
   const std::string& file_id() const { return options_.file_id; }

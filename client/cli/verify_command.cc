@@ -80,6 +80,26 @@ struct VerifyArguments {
   client::VerifyOptions options;
 };
 
+bool Expects(const client::VerifyOptions& options) {
+  return std::ranges::any_of(
+      kDigests, [&](const DigestKind& kind) { return !(options.expected.*kind.field).empty(); });
+}
+
+// A stored body that is compared with its record, and with nothing else, has had a check.
+Status RecordAsCheck(const VerifyArguments& args, Session& session, const Status& read) {
+  const client::VerifyOptions& options = args.options;
+  const client::CheckResult result = client::CheckResultOf(read);
+  if (result == client::CheckResult::kNone || Expects(options) || options.digests ||
+      !options.open.format.empty() || !options.register_id.empty()) {
+    return OkStatus();
+  }
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  const Status recorded = client::RecordCheck(server, options.open.file_id, result);
+  // Others may verify a file too.
+  return HasReason(recorded, Reason::kNotAllowed) ? OkStatus()
+                                                  : InContext(recorded, "recording the check");
+}
+
 Status CheckUsage(const VerifyArguments& args, const ReaderFlags& readers) {
   const bool registers = !args.options.register_id.empty();
   if (args.header_out.empty() && !registers && !readers.empty()) {
@@ -90,10 +110,7 @@ Status CheckUsage(const VerifyArguments& args, const ReaderFlags& readers) {
   if (args.files.size() > 1 && (registers || !args.open_flags.file_id().empty())) {
     return UsageError("--register and --file-id are for one file only");
   }
-  const bool expects = std::ranges::any_of(kDigests, [&](const DigestKind& kind) {
-    return !(args.options.expected.*kind.field).empty();
-  });
-  if (args.files.size() > 1 && (expects || !args.open_flags.header_path().empty() ||
+  if (args.files.size() > 1 && (Expects(args.options) || !args.open_flags.header_path().empty() ||
                                 !args.header_out.empty() || !args.body_out.empty())) {
     return UsageError(
         "--header, --header-out, --body-out and the --expect options are for one file only");
@@ -126,9 +143,13 @@ Outcome VerifyOne(const VerifyArguments& args, Session& session, const std::stri
   return client::Verify(server, input, options);
 }
 
-Status RunOne(const VerifyArguments& args, Session& session, const std::string& file) {
+Status RunOne(const VerifyArguments& args, Session& session, std::string file) {
   client::Sink* header_sink = nullptr;
   const Outcome outcome = VerifyOne(args, session, file, header_sink);
+  if (args.open_flags.TakesStoredBody(session, file)) {
+    RETURN_IF_ERROR(RecordAsCheck(args, session, outcome.status()));
+    file = args.open_flags.file_id();
+  }
   if (!outcome.ok()) {
     if (session.json() && !IsUsageError(outcome.status()) && args.header_out != "-") {
       RETURN_IF_ERROR(session.Report(DescribeFailure(file, outcome.status())));
@@ -216,12 +237,14 @@ Status Verify(Flags& flags, Session& session) {
       {"histone verify --json inbox/*.c4gh",
        "histone verify --register EGAF01 --to-key archive --body-out EGAF01.body up.c4gh",
        "histone verify s3://inbox/up.c4gh --register EGAF01 --body-out s3://archive/EGAF01",
-       "histone verify --file-id EGAF01 reads.body",
+       "histone verify --file-id EGAF01 --bodies archive/",
        "histone verify --digest none --header reads.head reads.body",
        "histone verify --to-key archive --header-out reads.head reads.bam.c4gh"});
   RETURN_IF_ERROR(flags.Parse());
 
-  if (args.files.empty()) args.files.emplace_back("-");
+  if (args.files.empty()) {
+    args.files.emplace_back(args.open_flags.TakesStoredBody(session, "") ? "" : "-");
+  }
   RETURN_IF_ERROR(CheckUsage(args, readers));
   ASSIGN_OR_RETURN(args.options.open, args.open_flags.Options());
   if (!args.header_out.empty() || !readers.empty()) {

@@ -57,7 +57,12 @@ StatusOr<Layout> WithoutHeading(const std::vector<std::string>& cells, char deli
   return layout;
 }
 
-Status NoHeading() {
+Status NoHeading(Wanted wanted) {
+  if (wanted == Wanted::kUploads) {
+    return Error(Reason::kInvalidArgument,
+                 "no line names both an id and a file column; start it with a heading row such as "
+                 "id,file,plaintext_sha256, or give JSON Lines");
+  }
   return Error(Reason::kInvalidArgument,
                "no line names both an id and a header column; start it with a heading row such as "
                "id,header,dataset, or give JSON Lines");
@@ -81,7 +86,7 @@ class LayoutSearch {
       if (layout) return *std::move(layout);
       if (!IsComment(TrimCell(line->text), wanted_)) last_title_ = line->number;
     }
-    if (last_title_ != 0) return NoHeading();
+    if (last_title_ != 0) return NoHeading(wanted_);
     return Error(Reason::kInvalidArgument, "it is empty; check its path, or the command before it");
   }
 
@@ -131,9 +136,9 @@ class LayoutSearch {
     if (heading) return FromHeading(heading->cells, heading->delimiter);
     if (IsComment(text, wanted_)) return std::nullopt;
     if (wanted_ == Wanted::kIds) return TitleOrBareId(line);
-    if (!formats::MentionsHeader(text)) return std::nullopt;
+    if (wanted_ == Wanted::kUploads || !formats::MentionsHeader(text)) return std::nullopt;
     // The line above may be a heading whose names are not known.
-    if (last_title_ != 0) return NoHeading();
+    if (last_title_ != 0) return NoHeading(wanted_);
     return FromFirstRow();
   }
 
@@ -166,12 +171,12 @@ class LayoutSearch {
     for (const char delimiter : delimiters_) {
       ASSIGN_OR_RETURN(const Cells cells, PeekCells(lines_, 0, delimiter));
       for (const std::string& cell : cells.texts) {
-        client::NewFile file;
-        if (!SetField(file, Field::kHeader, cell).ok() || file.header.empty()) continue;
+        Row row;
+        if (!SetField(row, Field::kHeader, cell).ok() || row.file.header.empty()) continue;
         return WithoutHeading(cells.texts, delimiter);
       }
     }
-    return NoHeading();
+    return NoHeading(wanted_);
   }
 
   Lines& lines_;
@@ -182,8 +187,14 @@ class LayoutSearch {
 };
 
 std::optional<Field> WantedField(std::string_view name, Wanted wanted) {
+  using enum Field;
+  constexpr std::array kOnlyOfFiles = {kHeader, kBodySize, kPlaintextSize, kBodyPath};
+  constexpr std::array kOnlyOfUploads = {kFile, kFileSize, kFileMd5};
   const std::optional<Field> field = FieldNamed(name);
-  return wanted == Wanted::kFiles || field == Field::kId ? field : std::nullopt;
+  const bool is_wanted = wanted == Wanted::kIds     ? field == kId
+                         : wanted == Wanted::kFiles ? std::ranges::count(kOnlyOfUploads, field) == 0
+                                                    : std::ranges::count(kOnlyOfFiles, field) == 0;
+  return is_wanted ? field : std::nullopt;
 }
 
 }  // namespace
@@ -197,7 +208,11 @@ bool IsHeading(const std::vector<std::string>& names, Wanted wanted) {
     return std::ranges::any_of(names,
                                [&](const std::string& name) { return FieldNamed(name) == field; });
   };
-  return has(Field::kId) && (wanted == Wanted::kIds || has(Field::kHeader));
+  if (!has(Field::kId)) return false;
+  if (wanted == Wanted::kUploads) return has(Field::kFile);
+  return wanted == Wanted::kIds ||
+         std::ranges::any_of(
+             std::array{Field::kHeader, Field::kName, Field::kBodyPath, Field::kIndexOf}, has);
 }
 
 StatusOr<Columns> ColumnsNamed(const std::vector<std::string>& names, Wanted wanted) {
@@ -226,7 +241,7 @@ std::string NoteOnIgnored(const std::vector<std::string>& names, const Columns& 
 
 // An id may start with `#` too.
 bool IsComment(std::string_view line, Wanted wanted) {
-  if (wanted == Wanted::kIds) return line == "#" || line.starts_with("# ");
+  if (wanted != Wanted::kFiles) return line == "#" || line.starts_with("# ");
   return line.starts_with('#') && !formats::MentionsHeader(line);
 }
 

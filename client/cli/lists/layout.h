@@ -12,7 +12,8 @@
 // Tells from a list's first lines how it is written.
 namespace histone::cli::lists {
 
-enum class Wanted : uint8_t { kFiles, kIds };
+// Files to register by their headers, or to describe; uploads to ingest; or ids alone.
+enum class Wanted : uint8_t { kFiles, kUploads, kIds };
 
 // The field in each column, if it is one that is wanted.
 using Columns = std::vector<std::optional<Field>>;

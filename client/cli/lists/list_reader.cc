@@ -58,7 +58,7 @@ StatusOr<std::optional<Row>> ListReader::TakeCells(const Line& line) {
   }
   for (size_t i = 0; i < cells.texts.size(); ++i) {
     if (i < columns.size()) {
-      if (columns[i]) row.status.Update(SetFromCell(row.file, *columns[i], cells.texts[i]));
+      if (columns[i]) row.status.Update(SetFromCell(row, *columns[i], cells.texts[i]));
     } else if (!cells.texts[i].empty()) {
       row.status = Error(Reason::kInvalidArgument,
                          "the row has {} cells, but the list has {} columns; put quotes around a "
@@ -67,10 +67,10 @@ StatusOr<std::optional<Row>> ListReader::TakeCells(const Line& line) {
       break;
     }
   }
-  row.status.Update(CheckComplete(row.file));
+  row.status.Update(CheckComplete(row));
 
   // Lists that were joined have several headings, and maybe their columns in another order.
-  const bool may_be_heading = !row.status.ok() || (wanted_ == Wanted::kIds && layout_->has_heading);
+  const bool may_be_heading = !row.status.ok() || (row.file.header.empty() && layout_->has_heading);
   if (may_be_heading && IsHeading(cells.texts, wanted_)) {
     const StatusOr<Columns> named = ColumnsNamed(cells.texts, wanted_);
     RETURN_IF_ERROR(InContext(named.status(), fmt::format("line {}", row.line)));
@@ -84,13 +84,13 @@ StatusOr<std::optional<Row>> ListReader::TakeCells(const Line& line) {
 
 Row ListReader::TakeJson(const Line& line) {
   Row row{.line = line.number};
-  row.status = ReadJson(TrimCell(line.text), row.file);
-  row.status.Update(CheckComplete(row.file));
+  row.status = ReadJson(TrimCell(line.text), row);
+  row.status.Update(CheckComplete(row));
   lines_.Drop();
   return row;
 }
 
-Status ListReader::ReadJson(std::string_view text, client::NewFile& file) {
+Status ListReader::ReadJson(std::string_view text, Row& row) {
   const std::optional<std::vector<JsonMember>> members = ParseJsonObject(text);
   if (!members) {
     return Error(
@@ -122,16 +122,28 @@ Status ListReader::ReadJson(std::string_view text, client::NewFile& file) {
       continue;
     }
     for (const std::string& value : member.values) {
-      status.Update(SetField(file, *field, TrimCell(value)));
+      status.Update(SetField(row, *field, TrimCell(value)));
     }
   }
   return status;
 }
 
-Status ListReader::CheckComplete(const client::NewFile& file) const {
-  if (!file.id.empty() && (wanted_ == Wanted::kIds || !file.header.empty())) return OkStatus();
-  return Error(Reason::kInvalidArgument, "the row has no {}; fill it in, or leave the row out",
-               file.id.empty() ? "id" : "header");
+Status ListReader::CheckComplete(const Row& row) const {
+  const auto lacks = [](std::string_view field) {
+    return Error(Reason::kInvalidArgument, "the row has no {}; fill it in, or leave the row out",
+                 field);
+  };
+  if (row.file.id.empty()) return lacks("id");
+  if (wanted_ == Wanted::kUploads && row.path.empty()) return lacks("file");
+  if (wanted_ != Wanted::kFiles || !row.file.header.empty()) return OkStatus();
+  // A registered file can be given a name, a path or its place as an index, and nothing else.
+  const client::NewFile& file = row.file;
+  const client::Checksums& sums = file.checksums;
+  const bool says_more = !file.datasets.empty() || file.body_size || file.plaintext_size ||
+                         !sums.file_sha256.empty() || !sums.body_sha256.empty() ||
+                         !sums.plaintext_sha256.empty() || !sums.plaintext_md5.empty();
+  const bool says_nothing = row.name.empty() && row.body_path.empty() && row.index_of.empty();
+  return says_more || says_nothing ? lacks("header") : OkStatus();
 }
 
 }  // namespace histone::cli::lists

@@ -11,14 +11,6 @@
 // the forms.
 namespace histone::cli::lists {
 
-struct Row {
-  // Where it starts, counted from 1.
-  uint64_t line = 0;
-  // If `status` is not OK, as much as could be read.
-  client::NewFile file;
-  Status status;
-};
-
 // Reads in constant memory.
 class ListReader {
  public:
@@ -34,8 +26,8 @@ class ListReader {
   // Both drop the row's lines. Nothing for a row that is not about a file.
   StatusOr<std::optional<Row>> TakeCells(const Line& line);
   Row TakeJson(const Line& line);
-  Status ReadJson(std::string_view text, client::NewFile& file);
-  Status CheckComplete(const client::NewFile& file) const;
+  Status ReadJson(std::string_view text, Row& row);
+  Status CheckComplete(const Row& row) const;
 
   Lines lines_;
   const Wanted wanted_;

@@ -9,8 +9,9 @@ namespace {
 
 // In the order of Field.
 constexpr std::array<std::string_view, kFieldCount> kFieldNames = {
-    "id",          "header",           "dataset",       "body_size",  "plaintext_size",
-    "body_sha256", "plaintext_sha256", "plaintext_md5", "file_sha256"};
+    "id",          "header",           "dataset",       "body_size",   "plaintext_size",
+    "body_sha256", "plaintext_sha256", "plaintext_md5", "file_sha256", "file_md5",
+    "file",        "file_size",        "name",          "body_path",   "index_of"};
 
 // Only names that say what was measured, and with which hash: a wrong guess would later make a
 // sound body fail. SDA's archive holds bodies without their headers.
@@ -40,6 +41,13 @@ constexpr auto kAliases = std::to_array<std::pair<std::string_view, Field>>({
     {"unencrypted_sha256", Field::kPlaintextSha256},
     {"decrypted_md5", Field::kPlaintextMd5},
     {"unencrypted_md5", Field::kPlaintextMd5},
+    {"encrypted_md5", Field::kFileMd5},
+    {"path", Field::kFile},
+    {"file_path", Field::kFile},
+    {"file_name", Field::kFile},
+    {"submission_file_path", Field::kName},
+    {"archive_file_path", Field::kBodyPath},
+    {"archive_path", Field::kBodyPath},
 });
 
 bool IsSameName(std::string_view a, std::string_view b) {
@@ -119,6 +127,14 @@ Status SetChecksum(Bytes& checksum, size_t size, Field field, std::string_view t
                NameOf(field), 2 * size);
 }
 
+// Archives record a name as it was uploaded: from the inbox's top, and with the encrypted ending.
+std::string_view ContentName(std::string_view text) {
+  constexpr std::string_view kEnding = ".c4gh";
+  if (text.starts_with('/')) text.remove_prefix(1);
+  if (Lowered(text).ends_with(kEnding)) text.remove_suffix(kEnding.size());
+  return text;
+}
+
 }  // namespace
 
 std::string_view NameOf(Field field) { return kFieldNames[static_cast<size_t>(field)]; }
@@ -133,7 +149,7 @@ std::optional<Field> FieldNamed(std::string_view name) {
   return std::nullopt;
 }
 
-Status SetFromCell(client::NewFile& file, Field field, std::string_view text) {
+Status SetFromCell(Row& row, Field field, std::string_view text) {
   if (text == "\\N") return OkStatus();
   if ((field == Field::kId && text == "NULL") ||
       (field == Field::kDataset && IsWordForMissing(text))) {
@@ -142,10 +158,11 @@ Status SetFromCell(client::NewFile& file, Field field, std::string_view text) {
                  "JSON Lines if it is a name",
                  NameOf(field), Quoted(text));
   }
-  return SetField(file, field, text);
+  return SetField(row, field, text);
 }
 
-Status SetField(client::NewFile& file, Field field, std::string_view text) {
+Status SetField(Row& row, Field field, std::string_view text) {
+  client::NewFile& file = row.file;
   const bool is_name = field == Field::kId || field == Field::kDataset;
   if (text.empty() || (!is_name && IsWordForMissing(text))) return OkStatus();
   if (is_name && !IsUtf8(text)) {
@@ -178,6 +195,22 @@ Status SetField(client::NewFile& file, Field field, std::string_view text) {
       return SetChecksum(file.checksums.plaintext_md5, 16, field, text);
     case Field::kFileSha256:
       return SetChecksum(file.checksums.file_sha256, 32, field, text);
+    case Field::kFileMd5:
+      return SetChecksum(file.checksums.file_md5, 16, field, text);
+    case Field::kFileSize:
+      return SetSize(row.size, field, text);
+    case Field::kFile:
+      row.path = text;
+      break;
+    case Field::kName:
+      row.name = ContentName(text);
+      break;
+    case Field::kBodyPath:
+      row.body_path = text;
+      break;
+    case Field::kIndexOf:
+      row.index_of = text;
+      break;
   }
   return OkStatus();
 }

@@ -27,8 +27,8 @@ std::string ReadList(ByteView input, lists::Wanted wanted, size_t piece_size) {
     Expect(std::exchange(last_line, row.line) < row.line, "rows come in the order of their lines");
     if (Accepted(row.status)) {
       Expect(!row.file.id.empty() && IsUtf8(row.file.id), "a good row has an id that can be sent");
-      Expect(wanted == lists::Wanted::kIds ? row.file.header.empty()
-                                           : AsText(row.file.header).starts_with("crypt4gh"),
+      Expect(row.file.header.empty() || (wanted == lists::Wanted::kFiles &&
+                                         AsText(row.file.header).starts_with("crypt4gh")),
              "nothing but a header is sent as one");
     }
     said += fmt::format("{} {} {} {} {}\n", row.line, row.file.id, ToHex(row.file.header),
@@ -37,7 +37,8 @@ std::string ReadList(ByteView input, lists::Wanted wanted, size_t piece_size) {
 }
 
 void RunFileLists(ByteView input) {
-  for (const lists::Wanted wanted : {lists::Wanted::kFiles, lists::Wanted::kIds}) {
+  for (const lists::Wanted wanted :
+       {lists::Wanted::kFiles, lists::Wanted::kUploads, lists::Wanted::kIds}) {
     Expect(ReadList(input, wanted, input.size()) == ReadList(input, wanted, 1 + input.size() % 7),
            "chunking changes nothing");
   }
@@ -47,6 +48,7 @@ std::vector<Bytes> FileListSeeds() {
   std::vector<Bytes> seeds;
   for (const std::string_view text :
        {"sep=;\r\nID;Header;dataset;body_size\r\n\"a\r\n\"\"b\";6372797074346768;d;12.0\r\n;;\r\n",
+        "id,file,name,index_of,file_size\na,./x.bai.c4gh,/x.bai.c4gh,NA,1\n",
         "a\t\\\\x6372797074346768\t\\N\nb\tY3J5cHQ0Z2g=\td\n\\.\n",
         " id | header | plaintext_md5\n---+---\n a | \\x637279707434676801 | 00\n(1 row)\n",
         R"({"id":1,"header":"Y3J5cHQ0Z2g","datasets":["a","b"],"x":{"y":[null,true,1.5]}})"}) {

@@ -23,7 +23,7 @@ std::string PathForBody(std::string_view id) {
 }
 
 // Fills in the defaults, and refuses what can be told without the file.
-Status Complete(Upload& upload, const RegisterOptions& options) {
+Status Complete(SubmittedFile& upload, const RegisterOptions& options) {
   RETURN_IF_ERROR(upload.status);
   while (upload.file.starts_with("./")) upload.file.erase(0, 2);
   if (IsUrl(upload.file) || !CheckRelativePath(upload.file, "file").ok()) {
@@ -48,7 +48,8 @@ Status Complete(Upload& upload, const RegisterOptions& options) {
 }
 
 // Whether the record shows, without a read, that there is nothing to add to it.
-bool Vouches(const RegisteredFile& file, const Upload& upload, const RegisterOptions& options) {
+bool Vouches(const RegisteredFile& file, const SubmittedFile& upload,
+             const RegisterOptions& options) {
   const auto agrees = [&](auto sum) {
     return (upload.checksums.*sum).empty() || upload.checksums.*sum == file.checksums.*sum;
   };
@@ -65,7 +66,7 @@ class Ingestion {
   Ingestion(const Root& submission, const Root& bodies, const IngestOptions& options)
       : submission_(submission), bodies_(bodies), options_(options) {}
 
-  StatusOr<FileChange> Run(const Client& client, const Upload& upload,
+  StatusOr<FileChange> Run(const Client& client, const SubmittedFile& upload,
                            std::vector<std::string>& warnings) {
     Claim(upload.id);
     const absl::Cleanup release = [&] { Release(upload.id); };
@@ -90,7 +91,7 @@ class Ingestion {
     released_.notify_all();
   }
 
-  bool IsStored(const Client& client, const Upload& upload, const std::string& path) const {
+  bool IsStored(const Client& client, const SubmittedFile& upload, const std::string& path) const {
     const StatusOr<std::unique_ptr<Source>> body = bodies_.Open(path);
     if (!body.ok()) return false;
     const StatusOr<RegisteredFile> file = GetFile(client, upload.id);
@@ -99,7 +100,7 @@ class Ingestion {
   }
 
   // The body is put in place last, so one that is there has been verified and registered.
-  Status Store(const Client& client, const Upload& upload, const std::string& path,
+  Status Store(const Client& client, const SubmittedFile& upload, const std::string& path,
                std::vector<std::string>& warnings) const {
     ASSIGN_OR_RETURN(const std::unique_ptr<Source> file, submission_.Open(upload.file));
     if (upload.file_size && file->size() && upload.file_size != file->size()) {
@@ -152,7 +153,7 @@ struct Ingested : FileOutcome {
 }  // namespace
 
 StatusOr<Pairings> Ingest(const Client& client,
-                          const std::function<StatusOr<std::optional<Upload>>()>& next,
+                          const std::function<StatusOr<std::optional<SubmittedFile>>()>& next,
                           const Root& submission, const Root& bodies, const IngestOptions& options,
                           const TakeOutcome& take) {
   Ingestion ingestion(submission, bodies, options);
@@ -161,9 +162,9 @@ StatusOr<Pairings> Ingest(const Client& client,
     if (file.change.ok()) pairing.Add(file.id, file.line, file.place, file.index_of);
     return take(file);
   });
-  StatusOr<std::optional<Upload>> row = next();
+  StatusOr<std::optional<SubmittedFile>> row = next();
   for (; row.ok() && *row; row = next()) {
-    Upload upload = **std::move(row);
+    SubmittedFile upload = **std::move(row);
     upload.status = Complete(upload, options.registration);
     RETURN_IF_ERROR(jobs.Add([&ingestion, upload = std::move(upload)](const Client& each) {
       Ingested file{{.id = upload.id, .line = upload.line},

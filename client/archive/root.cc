@@ -43,7 +43,7 @@ Status CheckStaysBelow(const fs::path& root, const fs::path& path) {
     there /= part;
     if (!fs::is_symlink(there, error)) continue;
     there = fs::canonical(there, error);
-    if (there.native().starts_with(root.native())) continue;
+    if (!error && (there / "").native().starts_with(root.native())) continue;
     return Error(
         Reason::kInvalidArgument,
         "{} has a symbolic link that leads to nothing inside {}; put the file itself there",

@@ -84,9 +84,19 @@ Status ExplainShortStart(const Operation& operation, ByteView header, const Stat
       !MayNeedWholeFile(status)) {
     return status;
   }
-  return InContext(status,
-                   "only the file's start was read (a Tanker file has no header to work on: use "
-                   "`histone convert` or `histone decrypt`)");
+  return WithRequestId(
+      WithReasonName(Status(status.code(), fmt::format("{}. A Tanker file has no header to work "
+                                                       "on, so decrypt or convert it instead",
+                                                       MessageOf(status))),
+                     ReasonName(status)),
+      RequestIdOf(status));
+}
+
+Status NeedsCrypt4gh(std::string_view work) {
+  return Error(Reason::kUnsupported,
+               "{} needs a Crypt4GH header; give a bare body's --file-id or --header, or convert a "
+               "file of another format first",
+               work);
 }
 
 }  // namespace histone::client

@@ -51,6 +51,9 @@ bool MayNeedWholeFile(const Status& status);
 // `status`, with a hint if `header`, from ReadHeader(), may have been too little.
 Status ExplainShortStart(const Operation& operation, ByteView header, const Status& status);
 
+// For an input that does not start like a Crypt4GH file.
+Status NeedsCrypt4gh(std::string_view work);
+
 }  // namespace histone::client
 
 #endif  // HISTONE_CLIENT_CALLS_FILE_START_H_

@@ -41,10 +41,7 @@ Status DescribeRegions(EncryptedInput& file, const Regions& regions, const Optio
                        Upload& upload, RegionOptions& message) {
   RETURN_IF_ERROR(CheckRegions(regions, options.ranges));
   ASSIGN_OR_RETURN(const Bytes header, file.ReadHeaderAndCheckBody());
-  if (!file.IsCrypt4gh(header)) {
-    return Error(Reason::kUnsupported,
-                 "cutting regions needs a Crypt4GH file; use `histone convert` first");
-  }
+  if (!file.IsCrypt4gh(header)) return NeedsCrypt4gh("cutting regions");
   ASSIGN_OR_RETURN(Bytes index, ReadIndex(file.operation, regions));
   RETURN_IF_ERROR(file.data.MakeSeekable(options.spool_directory));
   *message.mutable_input() = upload.DescribeByPlan(header, file.open);

@@ -46,11 +46,7 @@ StatusOr<v1::Input> Upload::Describe(EncryptedInput& input, bool only_parts) {
 
 StatusOr<v1::Input> Upload::DescribeAndCopy(EncryptedInput& input, Sink& copy) {
   ASSIGN_OR_RETURN(const Bytes header, input.ReadHeader());
-  if (!formats::IsSeekableFormat(header)) {
-    return Error(Reason::kUnsupported,
-                 "only a Crypt4GH file's body can be stored apart as it is checked; use `histone "
-                 "convert` first");
-  }
+  if (!formats::IsSeekableFormat(header)) return NeedsCrypt4gh("storing a body as it is checked");
   RETURN_IF_ERROR(CheckBodyLooksEncrypted(cursor_, operation_.stop()));
   copy_ = &copy;
   return InputMessage(header, input.open);

@@ -15,7 +15,7 @@ std::string FolderOf(const Session& session, const std::string& list) {
   return slash == std::string::npos || is_stream ? "." : list.substr(0, slash + 1);
 }
 
-client::Upload UploadOf(lists::Row row) {
+client::SubmittedFile SubmittedFileOf(lists::Row row) {
   return {.id = std::move(row.file.id),
           .file = std::move(row.path),
           .checksums = std::move(row.file.checksums),
@@ -48,9 +48,9 @@ Status Ingest(Flags& flags, Session& session) {
   ASSIGN_OR_RETURN(const NextRow next, OpenList(session, path, lists::Wanted::kUploads));
   ASSIGN_OR_RETURN(const client::Root submission, session.RootAt(FolderOf(session, path)));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-  const auto next_upload = [&]() -> StatusOr<std::optional<client::Upload>> {
+  const auto next_upload = [&]() -> StatusOr<std::optional<client::SubmittedFile>> {
     ASSIGN_OR_RETURN(std::optional<lists::Row> row, next());
-    return row ? std::optional(UploadOf(*std::move(row))) : std::nullopt;
+    return row ? std::optional(SubmittedFileOf(*std::move(row))) : std::nullopt;
   };
   OutcomeReport report(session, "ingested");
   return FinishWithPairings(

@@ -25,7 +25,7 @@ struct FileOutcome {
 using TakeOutcome = std::function<absl::Status(const FileOutcome&)>;
 
 // A file of a submission.
-struct Upload {
+struct SubmittedFile {
   std::string id;
   // Below the submission's root.
   std::string file;
@@ -58,10 +58,10 @@ struct Pairings {
 // Verifies each upload against its checksums, stores its body and registers it. `next` gives
 // nothing after the last. A file that is registered and stored already is not read again. At the
 // end the indexes are paired, and `take` gets a second outcome for one where that fails.
-absl::StatusOr<Pairings> Ingest(const Client& client,
-                                const std::function<absl::StatusOr<std::optional<Upload>>()>& next,
-                                const Root& submission, const Root& bodies,
-                                const IngestOptions& options, const TakeOutcome& take);
+absl::StatusOr<Pairings> Ingest(
+    const Client& client, const std::function<absl::StatusOr<std::optional<SubmittedFile>>()>& next,
+    const Root& submission, const Root& bodies, const IngestOptions& options,
+    const TakeOutcome& take);
 
 // Finds which file each index of a list belongs to, in about 40 bytes for each that takes part.
 class IndexPairing {

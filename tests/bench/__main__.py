@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bench import (
+    cohorts,
     datasets,
     growth,
     headers,
@@ -38,6 +39,8 @@ BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     "batch": headers.batch,
     "rewrap": headers.single,
     "dataset": headers.dataset,
+    "ingest": cohorts.ingest,
+    "gene": cohorts.gene,
     "shares": shares.beside_a_crowd,
     "ranges": streams.ranges,
     "htslib": htslib.count,
@@ -54,6 +57,7 @@ BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     "memory": memory.one_stream,
     "memory-mtls": memory.several_connections,
     "memory-64": memory.many_streams,
+    "memory-files": cohorts.memory,
     "memory-formats": memory.formats,
 }
 

@@ -1,5 +1,6 @@
 """How the command line treats its arguments, files, pipes and terminal."""
 
+import hashlib
 import json
 import os
 import pty
@@ -237,9 +238,12 @@ def test_the_commands_in_the_readme(server, archive, file, tmp_path):
     calls = variants.make(1)
     (tmp_path / "calls.vcf.gz.c4gh").write_bytes(oracle.encrypt(calls.file, archive.public))
     (tmp_path / "calls.vcf.gz.tbi").write_bytes(calls.index)
+    checksum = hashlib.sha256(CONTENT).hexdigest()
+    (tmp_path / "list.csv").write_text(f"id,file,plaintext_sha256\nF1,sample.cram.c4gh,{checksum}")
     lines = recipes.script_of("../README.md").splitlines()
     recipes.run("\n".join(line for line in lines if line.startswith("histone ")), server, tmp_path)
     assert (tmp_path / "sample.cram").read_bytes() == CONTENT
-    assert oracle.decrypt((tmp_path / "theirs.c4gh").read_bytes(), researcher) == CONTENT
+    for theirs in "theirs.c4gh", "outbox/sample.cram.c4gh":
+        assert oracle.decrypt((tmp_path / theirs).read_bytes(), researcher) == CONTENT
     part = oracle.decrypt((tmp_path / "part.c4gh").read_bytes(), researcher)
     assert variants.inflate(part) == calls.text_of(("chr2", 300_001, 302_000))

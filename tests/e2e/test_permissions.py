@@ -21,6 +21,7 @@ ROLES = {
     "operator",
     "backup",
     "ingest",
+    "checker",
     "access-control",
     "download",
     "auditor",
@@ -39,7 +40,9 @@ ELSEWHERE = [
 ]
 ELSEWHERE += [
     (role, "dataset:other/*")
-    for role in sorted(ROLES - {"admin", "backup", "operator", "ingest", "sender", "eraser"})
+    for role in sorted(
+        ROLES - {"admin", "backup", "operator", "ingest", "checker", "sender", "eraser"}
+    )
 ]
 
 ARCHIVE, GRANTED, UNLISTED = oracle.KeyPair(), oracle.KeyPair(), oracle.KeyPair()
@@ -150,7 +153,7 @@ CASES = [
     ("RestoreKeyVersion", {"operator"}, on_new_key),
     (
         "DecryptHeader",
-        {"ingest", "download", "plaintext-reader", "data-key-reader", "rewrap-any"},
+        {"ingest", "checker", "download", "plaintext-reader", "data-key-reader", "rewrap-any"},
         {"header": HEADER},
     ),
     ("DecryptHeader", {"data-key-reader"}, {"header": HEADER, "include_data_keys": True}),
@@ -173,12 +176,18 @@ CASES = [
     ("Decrypt", {"plaintext-reader"}, stream(input={})),
     ("Encrypt", {"ingest"}, stream(output={"readers": {"keys": ["vault"]}})),
     ("Encrypt", set(), stream(output={"readers": FOR_GRANTED, "sender_key": "archive"})),
-    ("Verify", {"ingest", "plaintext-reader"}, stream(input={})),
+    ("Verify", {"ingest", "checker", "plaintext-reader"}, stream(input={})),
     ("Verify", {"ingest"}, stream(rewrap_to={"keys": ["vault"]})),
     ("Verify", set(), stream(rewrap_to=FOR_GRANTED)),
     ("Verify", {"ingest"}, stream(register_id="sample")),
     ("Rewrap", TO_GRANTED, {"open": {"file_id": "sample"}, "readers": FOR_GRANTED}),
     ("RegisterFiles", {"ingest"}, lambda _: new_file()),
+    ("UpdateFiles", {"ingest"}, {"files": [{"id": "sample", "name": "reads.bam"}]}),
+    (
+        "RecordChecks",
+        {"ingest", "checker"},
+        {"files": [{"id": "sample", "result": "CHECK_RESULT_PASSED"}]},
+    ),
     ("GetFile", SEE_FILES, {"id": "sample"}),
     ("ListFiles", SEE_FILES, {}),
     ("MigrateFiles", {"ingest"}, {"to_key": "archive"}),
@@ -231,7 +240,7 @@ def outcome(api, name, fields):
     except grpc.RpcError as error:
         return error.code().name, reason_of(error)
     if (
-        name in ("BatchRewrap", "RegisterFiles", "AddDatasetFiles")
+        name in ("BatchRewrap", "RegisterFiles", "UpdateFiles", "RecordChecks", "AddDatasetFiles")
         and (error := responses[0].results[0].error).code
     ):
         return next(c.name for c in grpc.StatusCode if c.value[0] == error.code), error.reason
@@ -295,7 +304,7 @@ def test_a_role_on_other_keys_or_datasets_reaches_nothing_here(server, api, role
         if name.startswith(("List", "GetCaller")) and name not in STORE_WIDE and role in roles:
             assert code == "OK"
         else:
-            by_id = name.endswith(("File", "Dataset")) or name == "RevokeGrant"
+            by_id = name.endswith(("File", "Dataset", "UpdateFiles", "Checks", "RevokeGrant"))
             hidden = {"NOT_FOUND"} if by_id else {"NO_KEY_MATCHES"}
             if name == "Rewrap":
                 hidden.add("NOT_FOUND")

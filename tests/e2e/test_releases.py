@@ -74,5 +74,10 @@ def test_a_released_store_opens(new_server, engine, release, source):
     assert [each["id"] for each in cli.json("file", "list", "--dataset=study")["files"]] == [
         "first"
     ]
+    old = [each["id"] for each in cli.json("file", "list")["files"] if not each["erase_time"]][-1]
+    cli("file", "import", data=f"id,name,body_path\n{old},reads.bam,a/b\n".encode())
+    assert (
+        cli.json("file", "show", old).items() >= {"name": "reads.bam", "body_path": "a/b"}.items()
+    )
     if (release / "erased.c4gh").exists():
         assert "ERASED" in cli.fails("decrypt", release / "erased.c4gh")

@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from harness import oracle, recipes, vectors
+from harness import oracle, vectors
 from harness.cli import Cli
 from harness.oracle import SEALED_SEGMENT, SEGMENT
 
@@ -183,16 +183,3 @@ def test_good_vector(runner, vector):
 def test_bad_vector(runner, cli, vector):
     result = cli.run("verify", vector.file, "--key", runner.key(vector), "--json", status=1)
     assert json.loads(result.stdout)["error"]["reason"] not in ("INTERNAL", "IO")
-
-
-def test_the_recipes_for_ingestion_and_granting(new_server, tmp_path):
-    new_server.start()
-    (tmp_path / "reads.bam").write_bytes(CONTENT)
-    researcher = oracle.KeyPair().save(tmp_path / "researcher")
-    for page in "ingestion", "granting-access":
-        output = recipes.run(recipes.script_of(f"recipes/{page}.md"), new_server, tmp_path)
-    assert oracle.decrypt((tmp_path / "reads.c4gh").read_bytes(), researcher) == CONTENT
-    assert "researcher@example.org" in output
-    stored = ["--file-id", "EGAF01", tmp_path / "archive/EGAF01.body"]
-    assert Cli(new_server)("decrypt", "--key", "archive", *stored) == CONTENT
-    assert "NO_KEY_MATCHES" in Cli(new_server).fails("decrypt", "--key", "inbox", *stored)

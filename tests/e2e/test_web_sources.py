@@ -37,6 +37,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         how, file = self.path.split("/")[1], self.server.file
         self.server.requests.append(self.headers)
+        self.server.path = self.path
         if how in ("moved", "insecure", "circle"):
             targets = {
                 "moved": "/ranges/x",
@@ -148,6 +149,15 @@ def test_an_unknown_ca_a_password_and_a_silent_server(cli, web):
     start = time.monotonic()
     cli.fails("inspect", "--timeout", "300ms", f"{web.url}/silent/x", env=web.env)
     assert time.monotonic() - start < 25
+
+
+def test_a_root_on_the_web_takes_a_recorded_path_as_text(cli, web):
+    header, web.file = oracle.split(web.file)
+    cli("file", "import", data=f"id,header,body_path\nW,{header.hex()},%2e%2e/a?b#c\n".encode())
+    by_id = ["decrypt", "--file-id", "W", "--bodies"]
+    assert cli(*by_id, f"{web.url}/ranges", env=web.env) == CONTENT
+    assert web.path == "/ranges/%252e%252e/a%3Fb%23c"
+    assert "no query" in cli.fails(*by_id, f"{web.url}/ranges?signed", env=web.env)
 
 
 def test_a_web_identity_is_exchanged_once(cli, web, tmp_path):

@@ -14,11 +14,12 @@ import pytest
 os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
 # A background job ignores SIGINT, and so would the programs that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-pytest.register_assert_rewrite("harness.vectors")
+pytest.register_assert_rewrite("harness.cohort", "harness.vectors")
 
 from harness.api import Api, pb  # noqa: E402
 from harness.archive import Archive, running_archive  # noqa: E402
 from harness.cli import Cli  # noqa: E402
+from harness.cohort import Cohort  # noqa: E402
 from harness.oracle import KeyPair  # noqa: E402
 from harness.pki import TlsServer  # noqa: E402
 from harness.postgres import Postgres  # noqa: E402
@@ -71,6 +72,19 @@ def store(engine: Postgres | None, tmp_path_factory: pytest.TempPathFactory) -> 
     """A new archive on each database."""
     with running_archive(engine, tmp_path_factory.mktemp("store")) as running:
         yield running
+
+
+@pytest.fixture
+def cohort(tmp_path: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Cohort]:
+    """On SQLite, for a test of what the client does."""
+    with running_archive(None, tmp_path_factory.mktemp("store")) as running:
+        yield Cohort(running, tmp_path)
+
+
+@pytest.fixture
+def stored_cohort(store: Archive, tmp_path: Path) -> Cohort:
+    """On each database."""
+    return Cohort(store, tmp_path)
 
 
 @pytest.fixture(scope="module")

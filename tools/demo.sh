@@ -106,24 +106,50 @@ run "histone grant revoke --reference DAC-17 --quiet"
 run "rm theirs.c4gh"
 refused NO_GRANT "$rewrap"
 
-step "Hand out a gene. The download service cuts it from an encrypted BAM, and never sees a read."
+step "A laboratory submits a cohort: three BAM files with their indexes, and a list of checksums."
 cat >sample.awk <<'END'
 BEGIN {
   OFS = "\t"
   print "@HD", "VN:1.6", "SO:coordinate"
   print "@SQ", "SN:chr17", "LN:83257441"
-  for (at = 1; at < 83000000; at += 1000) print "r" at, 0, "chr17", at, 60, "4M", "*", 0, 0, "ACGT", "*"
+  for (at = 1; at < 83000000; at += 1000) print name "." at, 0, "chr17", at, 60, "4M", "*", 0, 0, "ACGT", "*"
 }
 END
 export REF_PATH=$folder
+mkdir inbox
+echo id,file,plaintext_sha256 >inbox/list.csv
+for sample in s1 s2 s3; do
+  awk -v name=$sample -f sample.awk | samtools view -b -o $sample.bam
+  samtools index $sample.bam
+  for file in $sample.bam $sample.bam.bai; do
+    crypt4gh encrypt --recipient_pk archive.pub <"$file" >"inbox/$file.c4gh"
+    echo "$sample-${file##*.},$file.c4gh,$(sha256sum <"$file" | cut -c 1-64)" >>inbox/list.csv
+  done
+done
+run "cut -c 1-50 inbox/list.csv"
+
+step "Ingest it. From here on an id is enough."
+run "export HISTONE_BODIES=bodies"
+run "histone ingest inbox/list.csv --to-key archive --dataset cohort-3"
+run "histone decrypt --file-id s2-bam | cmp - s2.bam"
+
+step "Export the cohort, then one gene of it. The download service never sees a read."
 brca1=chr17:43,044,295-43,125,483
-run "awk -f sample.awk | samtools view -b -o sample.bam && samtools index sample.bam"
-run "crypt4gh encrypt --recipient_pk archive.pub < sample.bam > sample.bam.c4gh"
-run "histone grant add --key archive --recipient researcher.pub --expires 1d --quiet"
-run "\$download splice sample.bam.c4gh --region $brca1 --recipient researcher.pub -o brca1.bam.c4gh"
-run "crypt4gh decrypt --sk researcher.sec < brca1.bam.c4gh > brca1.bam"
-run "samtools view -c sample.bam && samtools view -c brca1.bam"
-run "samtools view brca1.bam | cmp - <(samtools view sample.bam $brca1)"
+run "histone grant add --dataset cohort-3 --recipient researcher.pub --person researcher@example.org --expires 1d --quiet"
+run "\$download dataset export cohort-3 --recipient researcher.pub --output-dir whole"
+run "crypt4gh decrypt --sk researcher.sec < whole/s1.bam.c4gh | cmp - s1.bam"
+run "\$download dataset export cohort-3 --recipient researcher.pub --region $brca1 --output-dir brca1"
+run "crypt4gh decrypt --sk researcher.sec < brca1/s3.bam.c4gh > brca1.bam"
+run "samtools view -c s3.bam && samtools view -c brca1.bam"
+run "samtools view brca1.bam | cmp - <(samtools view s3.bam $brca1)"
+
+step "A check finds a damaged body, and that file is no longer delivered."
+run "truncate --size -1 bodies/s1-bam.body"
+refused CHECKSUM_MISMATCH "histone dataset check cohort-3"
+refused BODY_DAMAGED "\$download rewrap --file-id s1-bam --header-only --recipient researcher.pub"
+
+step "Who got what?"
+run "histone audit report"
 
 step "The audit trail shows all that was done or refused for the researcher, and is unbroken."
 run "histone audit list --recipient researcher.pub"

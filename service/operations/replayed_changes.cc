@@ -70,8 +70,19 @@ Status ReplayCopy(const v1::AuditRecord& record, const StoreKeys& /*keys*/, Chan
   return OkStatus();
 }
 
-// From the event alone, since the backup may never have had the file.
-Status ReplayErasure(const v1::AuditRecord& record, const StoreKeys& /*keys*/, Change& change) {
+// The file that an erased index went along with; empty if the erasure is its own.
+StatusOr<std::string> ErasedAlongWith(const v1::AuditEvent& event, const StoreKeys& keys,
+                                      Change& change) {
+  const std::string_view detail = event.detail();
+  if (!detail.substr(std::min(detail.find(';'), detail.size())).starts_with(kAlongWithItsFile)) {
+    return std::string();
+  }
+  ASSIGN_OR_RETURN(const StoredFile index, FileFinder(keys, change).WithId(event.file_id()));
+  return index != nullptr ? index->facts().index_of() : std::string();
+}
+
+// The backup may never have had the file, so the event must be enough.
+Status ReplayErasure(const v1::AuditRecord& record, const StoreKeys& keys, Change& change) {
   const v1::AuditEvent& event = record.event();
   const v1::RegisteredFile* const earlier = change.catalog.withdrawals().ErasureOf(event.file_id());
   if (event.file_id().empty() ||
@@ -85,6 +96,7 @@ Status ReplayErasure(const v1::AuditRecord& record, const StoreKeys& /*keys*/, C
   erasure.mutable_key()->set_name(event.key());
   *erasure.mutable_fingerprints() = event.fingerprints();
   *erasure.mutable_erase_time() = proto::ToProto(due);
+  ASSIGN_OR_RETURN(*erasure.mutable_index_of(), ErasedAlongWith(event, keys, change));
   ASSIGN_OR_RETURN(
       const std::set<std::string> copies,
       change.catalog.copies().DescendantsOf(

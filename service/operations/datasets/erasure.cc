@@ -20,8 +20,10 @@ void NoteErasure(const v1::RegisteredFile& file, v1::AuditEvent& event) {
   *event.mutable_datasets() = file.datasets();
 }
 
-// The record outlives the file, so it holds only what is needed to refuse it.
-void PutErasure(const v1::RegisteredFile& file, Change& change) {
+// The record outlives the file, so it holds only what is needed to refuse it. That of an index
+// which is waiting `along_with` its file names that file.
+void PutErasure(const v1::RegisteredFile& file, Change& change,
+                const std::string& along_with = {}) {
   v1::RegisteredFile& erasure = *change.records.emplace_back().mutable_erasure();
   erasure.set_id(file.id());
   erasure.set_state(file.state());
@@ -31,6 +33,7 @@ void PutErasure(const v1::RegisteredFile& file, Change& change) {
   const v1::RegisteredFile* const earlier = change.catalog.withdrawals().ErasureOf(file.id());
   *erasure.mutable_fingerprints() = (earlier != nullptr ? *earlier : file).fingerprints();
   *erasure.mutable_erase_time() = file.erase_time();
+  erasure.set_index_of(along_with);
 }
 
 // No copy can be made of a file that is shut, so those that it has now are all that it will have.
@@ -85,14 +88,14 @@ using ErasureEdit =
     absl::FunctionRef<StatusOr<bool>(v1::RegisteredFile&, Change&, v1::AuditEvent&)>;
 
 StatusOr<bool> ApplyErasure(ErasureEdit edit, v1::RegisteredFile& file, Change& change,
-                            v1::AuditEvent& event) {
+                            v1::AuditEvent& event, const std::string& along_with = {}) {
   NoteErasure(file, event);
   ASSIGN_OR_RETURN(const bool changed, edit(file, change, event));
   if (!changed) {
     event.set_detail("nothing changed");
     return false;
   }
-  PutErasure(file, change);
+  PutErasure(file, change, along_with);
   RETURN_IF_ERROR(PutErasedCopies(file, change, event));
   return true;
 }
@@ -103,15 +106,12 @@ StatusOr<std::vector<v1::RegisteredFile>> IndexesInStep(const Context& context,
                                                         const v1::RegisteredFile& file,
                                                         FileFinder& finder, const Change& change) {
   const Withdrawals& withdrawals = change.catalog.withdrawals();
-  const v1::RegisteredFile* const erasure = withdrawals.ErasureOf(file.id());
   std::vector<v1::RegisteredFile> indexes;
   for (const std::string& id : file.index_ids()) {
     ASSIGN_OR_RETURN(const StoredFile stored, finder.WithId(id));
     if (stored == nullptr || stored->facts().index_of() != file.id()) continue;
     const v1::RegisteredFile* const own = withdrawals.ErasureOf(id);
-    const bool went_along =
-        own != nullptr && erasure != nullptr &&
-        proto::FromProto(own->erase_time()) == proto::FromProto(erasure->erase_time());
+    const bool went_along = own != nullptr && own->index_of() == file.id();
     if (!went_along && (own != nullptr || withdrawals.ErasureOfSource(stored->facts()) != nullptr))
       continue;
     ASSIGN_OR_RETURN(indexes.emplace_back(), DescribeFile(context.rights, withdrawals, id, stored));
@@ -136,7 +136,7 @@ StatusOr<Response> EditErasure(const Context& context, const std::string& id, Er
     ASSIGN_OR_RETURN(auto indexes, IndexesInStep(context, stored->facts(), finder, change));
     for (v1::RegisteredFile& index : indexes) {
       AuditEntry item{.event = call};
-      ASSIGN_OR_RETURN(const bool follows, ApplyErasure(edit, index, change, item.event));
+      ASSIGN_OR_RETURN(const bool follows, ApplyErasure(edit, index, change, item.event, id));
       if (!follows) continue;
       item.Conclude(OkStatus());
       context.audit.items.Add(item.event);
@@ -177,6 +177,7 @@ StatusOr<v1::EraseFileResponse> EraseFile(const Context& context,
     file.set_state(v1::FILE_STATE_ERASE_SCHEDULED);
     *file.mutable_erase_time() = proto::ToProto(time);
     event.set_detail("to be erased at " + FormatTime(time + proto::FromProto(clock->lag())));
+    if (file.id() != request.id()) event.mutable_detail()->append(kAlongWithItsFile);
     if (!request.reason().empty()) *event.mutable_detail() += "; reason: " + request.reason();
     return true;
   };

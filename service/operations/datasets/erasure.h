@@ -9,6 +9,9 @@
 
 namespace histone::service {
 
+// Follows the time in the audit record of an index that went with its file. A replay reads it.
+inline constexpr std::string_view kAlongWithItsFile = "; along with its file";
+
 // A file does not open, under any key, from the moment that its erasure is scheduled. That concerns
 // the whole store, so their routes authorize the caller.
 StatusOr<v1::EraseFileResponse> EraseFile(const Context& context,

@@ -1,6 +1,7 @@
 #include "client/cli/report.h"
 
 #include <nlohmann/json.hpp>
+#include <set>
 #include <span>
 
 #include "absl/strings/ascii.h"
@@ -89,13 +90,14 @@ std::string FitTable(std::vector<Row> rows, size_t width) {
 // A column is shown if any record has a value for it that fits in a cell.
 std::string TableText(const List& records, std::optional<size_t> width) {
   Row columns;
+  std::set<std::string_view> shown;
   for (const Value& record : records) {
     for (const auto& [name, value] : std::get<Record>(record.data())) {
-      if (!IsNull(value) && AsTable(value) == nullptr && std::ranges::count(columns, name) == 0) {
-        columns.push_back(name);
-      }
+      if (std::ranges::count(columns, name) == 0) columns.push_back(name);
+      if (!IsNull(value) && AsTable(value) == nullptr) shown.insert(name);
     }
   }
+  std::erase_if(columns, [&](const std::string& name) { return !shown.contains(name); });
   std::vector<Row> rows = {columns};
   for (std::string& heading : rows.front()) absl::AsciiStrToUpper(&heading);
   for (const Value& record : records) {

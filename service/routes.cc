@@ -129,8 +129,9 @@ std::vector<Route> Routes(const Settings& settings) {
       Unary<GetCallerRequest>("histone.v1.AccessService/GetCaller", Route::kAnyone, kRefusals,
                               GetCaller),
 
-      Unary<ListAuditRecordsRequest>("histone.v1.AdminService/ListAuditRecords", may::kSeeAudit,
-                                     kRefusals, ListAuditRecords),
+      Unary<ListAuditRecordsRequest>("histone.v1.AdminService/ListAuditRecords",
+                                     may::kSeeAudit | may::kEraseFiles, kRefusals,
+                                     ListAuditRecords),
       Unary<VerifyAuditRequest>("histone.v1.AdminService/VerifyAudit", may::kVerifyAudit, kRefusals,
                                 VerifyAudit),
       Unary<AcceptAuditBreakRequest>("histone.v1.AdminService/AcceptAuditBreak", may::kAdminister,

@@ -27,6 +27,7 @@ StatusOr<RevokedGrants> Revoke(const Client& client, const v1::RevokeGrantReques
 StatusOr<Grant> Create(const Client& client, v1::CreateGrantRequest request,
                        std::optional<Time> expire_time, const CreateGrantOptions& options) {
   if (expire_time) *request.mutable_expire_time() = proto::ToProto(*expire_time);
+  request.set_person(options.person);
   request.set_label(options.label);
   request.set_reference(options.reference);
   ASSIGN_OR_RETURN(
@@ -50,7 +51,8 @@ Grant FromProto(const v1::Grant& grant) {
       .creator = grant.creator(),
       .expire_time = grant.has_expire_time() ? proto::FromProto(grant.expire_time()) : Time::max(),
       .dataset = grant.dataset(),
-      .to_key = grant.to_key()};
+      .to_key = grant.to_key(),
+      .person = grant.person()};
   if (grant.has_passport_user()) plain.passport_user = FromProto(grant.passport_user());
   if (grant.has_revoke_time()) plain.revoke_time = proto::FromProto(grant.revoke_time());
   return plain;

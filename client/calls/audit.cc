@@ -22,6 +22,8 @@ v1::ListAuditRecordsRequest AuditRequestFor(const ListAuditRecordsOptions& optio
   request.set_file_id(options.file_id);
   request.set_dataset(options.dataset);
   request.set_user(options.user);
+  request.set_action(options.action);
+  request.set_deliveries(options.deliveries);
   // The server takes one fingerprint. The rare file with several is matched on this side.
   if (options.fingerprints.size() == 1) request.set_fingerprint(ToString(options.fingerprints[0]));
   if (options.start_time) *request.mutable_start_time() = proto::ToProto(*options.start_time);
@@ -53,7 +55,8 @@ AuditRecipient FromProto(const v1::AuditRecipient& recipient) {
                        .grant_id = recipient.grant_id(),
                        .key = recipient.key(),
                        .key_version = recipient.key_version(),
-                       .dataset = recipient.dataset()};
+                       .dataset = recipient.dataset(),
+                       .person = recipient.person()};
   if (recipient.has_passport_user()) plain.passport_user = FromProto(recipient.passport_user());
   return plain;
 }

@@ -13,6 +13,7 @@ void FillRecipient(const AuditRecipient& recipient, v1::AuditRecipient& message)
   message.set_key(recipient.key);
   message.set_key_version(recipient.key_version);
   message.set_dataset(recipient.dataset);
+  message.set_person(recipient.person);
   if (recipient.passport_user) {
     message.mutable_passport_user()->set_issuer(recipient.passport_user->issuer);
     message.mutable_passport_user()->set_subject(recipient.passport_user->subject);

@@ -1,21 +1,26 @@
 #include <unistd.h>
 
+#include <set>
+
+#include "absl/strings/str_split.h"
 #include "base/text.h"
 #include "client/cli/audit_text.h"
 #include "client/cli/commands.h"
 #include "client/cli/describe.h"
 #include "client/cli/long_report.h"
 #include "client/cli/shared_flags.h"
+#include "client/cli/spreadsheet.h"
 #include "client/cli/terminal.h"
 #include "client/cli/text_writer.h"
 #include "crypto/encoding.h"
 #include "histone/audit.h"
+#include "histone/deliveries.h"
 #include "histone/headers.h"
 
 namespace histone::cli {
 namespace {
 
-// Which records `list` and `export` take.
+// Which records `list`, `report` and `export` take.
 class FilterFlags {
  public:
   explicit FilterFlags(Flags& flags) {
@@ -29,13 +34,20 @@ class FilterFlags {
     flags.Option("--file-id", "ID", "Only this registered file, even if it is erased",
                  Into(options_.file_id));
     flags.Option("--dataset", "D", "Only this dataset", Into(options_.dataset));
-    flags.Option("--user", "TEXT", "Only this end user: as stated, or a Passport's subject",
+    flags.Option("--user", "TEXT",
+                 "Only this end user: as stated, a grant's person, or a Passport's subject",
                  Into(options_.user));
+    flags.Option("--action", "NAME", "Only this action, such as Rewrap or EraseFile",
+                 Into(options_.action));
     flags.Option("--since", "TIME",
                  "From this date (00:00 UTC), RFC 3339 time, or length ago such as 24h",
                  Into(options_.start_time, ParsePastTime));
     flags.Option("--until", "TIME", "Up to, and not including, this time",
                  Into(options_.end_time, ParsePastTime));
+  }
+
+  // Not for a report, whose counts it would falsify.
+  void DeclareLimit(Flags& flags) {
     flags.Option("--limit", "N", "Only the oldest N that match", Into(options_.limit));
   }
 
@@ -74,11 +86,14 @@ class FilterFlags {
 // Exports of one period after another can be joined, so times do not count.
 bool LeavesRecordsOut(const client::ListAuditRecordsOptions& options) {
   return options.recipient || !options.fingerprints.empty() || options.limit != 0 ||
-         !(options.key + options.caller + options.file_id + options.dataset + options.user).empty();
+         !(options.key + options.caller + options.file_id + options.dataset + options.user +
+           options.action)
+              .empty();
 }
 
 Status ListRecords(Flags& flags, Session& session) {
   FilterFlags filter(flags);
+  filter.DeclareLimit(flags);
   flags.Examples({"histone audit list --key archive --since 24h",
                   "histone audit list --file reads.bam.c4gh", "histone audit list --file-id EGAF01",
                   "histone audit list --user 1a2b@example.org",
@@ -99,8 +114,46 @@ Status ListRecords(Flags& flags, Session& session) {
   return report.Finish({});
 }
 
+StatusOr<client::DeliveriesBy> ParseGrouping(const std::string& text) {
+  const std::set<std::string> names = absl::StrSplit(Lowered(text), ',');
+  const size_t known = names.count("person") + names.count("dataset") + names.count("file");
+  if (known != names.size()) {
+    return Error(Reason::kInvalidArgument,
+                 "write some of person,dataset,file, with commas between");
+  }
+  return client::DeliveriesBy{.person = names.contains("person"),
+                              .dataset = names.contains("dataset"),
+                              .file = names.contains("file")};
+}
+
+Status ReportDeliveries(Flags& flags, Session& session) {
+  FilterFlags filter(flags);
+  client::DeliveriesBy by;
+  bool as_csv = false;
+  flags.Option("--by", "LIST", "What tells rows apart (default: person,dataset,file)",
+               Into(by, ParseGrouping));
+  flags.Switch("--csv", "Write CSV, for a spreadsheet", as_csv);
+  flags.Examples({"histone audit report --since 2030-01-01 --until 2030-04-01 --csv > quarter.csv",
+                  "histone audit report --dataset EGAD01 --by person",
+                  "histone audit report --file-id EGAF01"});
+  RETURN_IF_ERROR(flags.Parse());
+
+  if (as_csv && session.json()) return UsageError("give --csv or --json, not both");
+  ASSIGN_OR_RETURN(const auto options, filter.Load(session));
+  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
+  ASSIGN_OR_RETURN(const auto rows, client::ReportDeliveries(server, options, by));
+  LongReport report(session, "deliveries");
+  if (as_csv) report.AddText(CsvHeadings(Describe(client::DeliveryRow())));
+  for (const client::DeliveryRow& row : rows) {
+    if (as_csv) report.AddText(CsvLine(Describe(row)));
+    RETURN_IF_ERROR(as_csv ? report.written() : report.AddRow(Describe(row)));
+  }
+  return report.Finish({});
+}
+
 Status Export(Flags& flags, Session& session) {
   FilterFlags filter(flags);
+  filter.DeclareLimit(flags);
   OutputFlags output_flags(flags);
   flags.Examples({"histone audit export -o audit.jsonl",
                   "histone audit export --until 2030-01-01 | gzip > old.jsonl.gz"});
@@ -204,6 +257,7 @@ void AddAuditCommands(Group root) {
   Group audit = root.AddGroup("audit", "See and check the record of each use, change and refusal",
                               {"histone audit list --since 24h", "histone audit verify"});
   audit.Add("list", "List records, oldest first", ListRecords);
+  audit.Add("report", "Show who got what, by person, dataset and file", ReportDeliveries);
   audit.Add("export", "Write records as JSON Lines", Export);
   audit.Add("verify", "Check that no record was edited, removed or moved", VerifyAudit);
   audit.Add("accept-break", "Record why the chain has a break, so that pruning can pass it",

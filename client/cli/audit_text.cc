@@ -45,6 +45,7 @@ std::vector<std::string> Particulars(
                                     : KeyText(recipient.key, recipient.key_version));
     add("grant", recipient.grant_id);
     if (label_of) add("label", InQuotes(label_of(recipient)));
+    if (!recipient.person.empty()) add("user", InQuotes(recipient.person) + " (in the grant)");
     if (const auto& user = recipient.passport_user) {
       add("user",
           fmt::format("{} (proved by {})", InQuotes(user->subject), InQuotes(user->issuer)));

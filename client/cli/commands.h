@@ -22,6 +22,8 @@ Status Backup(Flags& flags, Session& session);
 
 // These belong to the groups below.
 Status ImportFiles(Flags& flags, Session& session);
+Status EraseFiles(Flags& flags, Session& session);
+Status RestoreFiles(Flags& flags, Session& session);
 Status ExportDataset(Flags& flags, Session& session);
 Status CheckDataset(Flags& flags, Session& session);
 

@@ -7,18 +7,6 @@
 namespace histone::cli {
 namespace {
 
-StatusOr<NextRow> IdRows(Session& session, const std::vector<std::string>& ids,
-                         const std::string& path) {
-  if (!ids.empty() && !path.empty()) return UsageError("give ids or --ids-file, not both");
-  if (ids.empty() || ids == std::vector<std::string>{"-"}) {
-    return OpenList(session, path, lists::Wanted::kIds);
-  }
-  return NextRow([&ids, next = size_t{0}]() mutable -> std::optional<lists::Row> {
-    if (next == ids.size()) return std::nullopt;
-    return lists::Row{.file = {.id = ids[next++]}};
-  });
-}
-
 Status ChangeMembers(bool adds, Flags& flags, Session& session) {
   std::string dataset;
   std::vector<std::string> ids;

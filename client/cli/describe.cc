@@ -114,6 +114,7 @@ Record Describe(const client::Grant& grant) {
           {"dataset", UnlessEmpty(grant.dataset)},
           {"recipient", grant.recipient},
           {"to_key", UnlessEmpty(grant.to_key)},
+          {"person", UnlessEmpty(grant.person)},
           {"label", grant.label},
           {"reference", grant.reference},
           {"creator", grant.creator},
@@ -136,12 +137,15 @@ Record Describe(const client::ByteRange& range) {
 }
 
 Record Describe(const client::AuditRecipient& recipient) {
-  return {{"public_key", recipient.public_key},
-          {"grant_id", recipient.grant_id},
-          {"key", recipient.key},
-          {"key_version", recipient.key_version},
-          {"dataset", recipient.dataset},
-          {"passport_user", DescribeIfSet(recipient.passport_user)}};
+  Record record = {{"public_key", recipient.public_key},
+                   {"grant_id", recipient.grant_id},
+                   {"key", recipient.key},
+                   {"key_version", recipient.key_version},
+                   {"dataset", recipient.dataset},
+                   {"passport_user", DescribeIfSet(recipient.passport_user)}};
+  // Left out, not null, so that a record's line is the same in every export of it.
+  if (!recipient.person.empty()) record.emplace_back("person", recipient.person);
+  return record;
 }
 
 Record Describe(const client::AuditBreak& found) {
@@ -175,6 +179,26 @@ Record Describe(const client::AuditRecord& record) {
           {"on_behalf_of", record.on_behalf_of},
           {"detail", record.detail},
           {"mac", record.head.mac}};
+}
+
+Record Describe(const client::DeliveryRow& row) {
+  const auto& [receiver, dataset, file_id, fingerprint] = row.group;
+  const std::string_view extent = row.part_count == 0           ? "whole"
+                                  : row.part_count == row.count ? "part"
+                                                                : "both";
+  const List stated(row.on_behalf_of.begin(), row.on_behalf_of.end());
+  return {{"person", UnlessEmpty(receiver.person)},
+          {"issuer", UnlessEmpty(receiver.issuer)},
+          {"recipient", receiver.recipient},
+          {"caller", UnlessEmpty(receiver.caller)},
+          {"dataset", UnlessEmpty(dataset)},
+          {"file_id", UnlessEmpty(file_id)},
+          {"fingerprint", fingerprint},
+          {"count", row.count},
+          {"extent", extent},
+          {"first_time", row.first_time},
+          {"last_time", row.last_time},
+          {"on_behalf_of", stated.empty() ? Value() : Value(stated)}};
 }
 
 const client::KeyVersion* FindVersion(const client::Key& key, uint32_t version) {

@@ -5,6 +5,7 @@
 #include "histone/access.h"
 #include "histone/audit.h"
 #include "histone/datasets.h"
+#include "histone/deliveries.h"
 #include "histone/keys.h"
 #include "histone/passports.h"
 #include "histone/types.h"
@@ -29,6 +30,7 @@ Record Describe(const client::ByteRange& range);
 Record Describe(const client::AuditBreak& found);
 Record Describe(const client::AuditRecipient& recipient);
 Record Describe(const client::AuditRecord& record);
+Record Describe(const client::DeliveryRow& row);
 
 // Marks each line of an export that leaves records out. At the end, no gap would show that.
 inline constexpr const char* kFilteredMark = "filtered";

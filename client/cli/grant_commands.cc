@@ -28,11 +28,14 @@ Status AddGrant(Flags& flags, Session& session) {
   flags.Option("--expires", "TIME",
                "A length such as 90d, a date (00:00 UTC) or an RFC 3339 time; needed with -r",
                Into(expire_time, ParseFutureTime));
-  flags.Option("--label", "TEXT", "Who the recipient is", Into(options.label));
+  flags.Option("--person", "USER", "Whose key it is; each audit record of its use names them",
+               Into(options.person));
+  flags.Option("--label", "TEXT", "A note on the recipient, such as their institute",
+               Into(options.label));
   flags.Option("--reference", "TEXT", "Why, such as an application number",
                Into(options.reference));
   flags.Examples(
-      {"histone grant add --dataset EGAD01 --recipient reader.pub --expires 90d",
+      {"histone grant add --dataset EGAD01 -r reader.pub --person ada@example.org --expires 90d",
        "histone grant add --key inbox --to-key archive",
        "histone grant add --key archive -r reader.pub --expires 2030-01-31 --reference DAC-17"});
   RETURN_IF_ERROR(flags.Parse());

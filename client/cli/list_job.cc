@@ -69,6 +69,18 @@ StatusOr<NextRow> OpenList(Session& session, const std::string& path, lists::Wan
   });
 }
 
+StatusOr<NextRow> IdRows(Session& session, const std::vector<std::string>& ids,
+                         const std::string& path) {
+  if (!ids.empty() && !path.empty()) return UsageError("give ids or --ids-file, not both");
+  if (ids.empty() || ids == std::vector<std::string>{"-"}) {
+    return OpenList(session, path, lists::Wanted::kIds);
+  }
+  return NextRow([&ids, next = size_t{0}]() mutable -> std::optional<lists::Row> {
+    if (next == ids.size()) return std::nullopt;
+    return lists::Row{.file = {.id = ids[next++]}};
+  });
+}
+
 // While the server works on one batch, the one before it is shown and the one after it is read.
 Status RunListJob(const NextRow& next, const SendRows& send, OutcomeReport& report) {
   const auto start = [&](const RowBatch& batch) {

@@ -20,6 +20,10 @@ using NextRow = std::function<StatusOr<std::optional<lists::Row>>()>;
 // The rows of a file, or of stdin.
 StatusOr<NextRow> OpenList(Session& session, const std::string& path, lists::Wanted wanted);
 
+// `ids`, which must outlive the result, or else the list at `path`.
+StatusOr<NextRow> IdRows(Session& session, const std::vector<std::string>& ids,
+                         const std::string& path);
+
 // Runs on another thread, one call at a time, so that rows take effect in their order.
 using SendRows = std::function<StatusOr<client::FileChanges>(std::span<const lists::Row>)>;
 

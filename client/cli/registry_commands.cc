@@ -96,37 +96,6 @@ Status WriteStoredHeader(Flags& flags, Session& session) {
   return session.Commit(Record{{"id", id}, {"header", header}});
 }
 
-Status EraseFile(Flags& flags, Session& session) {
-  std::string id;
-  client::EraseFileOptions options;
-  flags.Positional("ID", "The file", Into(id));
-  flags.Option(
-      "--wait", "TIME",
-      "How long `file restore` can undo it (default: 30d, or the server's minimum if longer)",
-      Into(options.wait, ParseDuration));
-  flags.Examples({"histone file erase EGAF01", "histone file erase EGAF01 --wait 90d"});
-  RETURN_IF_ERROR(flags.Parse());
-
-  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-  ASSIGN_OR_RETURN(const client::RegisteredFile file, client::EraseFile(server, id, options));
-  RETURN_IF_ERROR(session.Confirm(Describe(file)));
-  session.Note(
-      "this does not reach the body, what recipients were already given, earlier backups, or "
-      "copies of the key outside the server");
-  return OkStatus();
-}
-
-Status RestoreFile(Flags& flags, Session& session) {
-  std::string id;
-  flags.Positional("ID", "The file", Into(id));
-  flags.Examples({"histone file restore EGAF01"});
-  RETURN_IF_ERROR(flags.Parse());
-
-  ASSIGN_OR_RETURN(const client::Client server, session.Connect());
-  ASSIGN_OR_RETURN(const client::RegisteredFile file, client::RestoreFile(server, id));
-  return session.Confirm(Describe(file));
-}
-
 }  // namespace
 
 void AddRegistryCommands(Group root) {
@@ -140,8 +109,9 @@ void AddRegistryCommands(Group root) {
   file.Add("list", "List the registered files", ListFiles);
   file.Add("show", "Show all that is on record about a file", ShowFile);
   file.Add("header", "Write a file's stored header", WriteStoredHeader);
-  file.Add("erase", "Stop every copy of a header from opening, for good after a wait", EraseFile);
-  file.Add("restore", "Cancel an erasure during its wait", RestoreFile);
+  file.Add("erase", "Stop files from opening, for good after a wait, and list who got them",
+           EraseFiles);
+  file.Add("restore", "Cancel erasures during their wait", RestoreFiles);
 }
 
 }  // namespace histone::cli

@@ -51,7 +51,8 @@ client::AuditRecipient ExportedRecipient(const Exported& item) {
                                    .grant_id = item["grant_id"].Text(),
                                    .key = item["key"].Text(),
                                    .key_version = item.Version(),
-                                   .dataset = item["dataset"].Text()};
+                                   .dataset = item["dataset"].Text(),
+                                   .person = item["person"].Text()};
   if (const Exported user = item["passport_user"]; user.is_set()) {
     recipient.passport_user = {.issuer = user["issuer"].Text(), .subject = user["subject"].Text()};
   }

@@ -99,6 +99,7 @@ class StretchIndexer {
     for (const v1::AuditRecipient& recipient : event_.recipients()) {
       note(recipient.public_key());
       note(recipient.passport_user().subject());
+      note(recipient.person());
     }
   }
 

@@ -3,9 +3,11 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "base/text.h"
 #include "proto/convert.h"
 #include "service/audit/chain.h"
+#include "service/audit/delivery.h"
 #include "service/audit/index.h"
 #include "service/operations/datasets/visible_files.h"
 #include "service/operations/grants.h"
@@ -63,6 +65,7 @@ bool ReduceToScope(const Rights& rights, v1::AuditEvent& event) {
       recipient.clear_grant_id();
       recipient.clear_dataset();
       recipient.clear_passport_user();
+      recipient.clear_person();
     }
     if (rights.On(recipient.key(), may::kSeeAudit)) {
       visible = true;
@@ -76,7 +79,7 @@ bool ReduceToScope(const Rights& rights, v1::AuditEvent& event) {
 // Which audit records a request selects, and how much of each its caller may see.
 class AuditFilter {
  public:
-  // Refuses a key outside the caller's scope. The arguments must outlive it.
+  // Refuses what is outside the caller's scope. The arguments must outlive it.
   static StatusOr<AuditFilter> Create(const Context& context,
                                       const v1::ListAuditRecordsRequest& request) {
     if (!request.key().empty()) RETURN_IF_ERROR(context.Authorize(request.key(), may::kSeeAudit));
@@ -90,9 +93,13 @@ class AuditFilter {
       ASSIGN_OR_RETURN(const StoredFile stored, FileFinder(context.state).WithId(id));
       const auto file =
           DescribeFile(context.rights, context.state.ledger.Read()->withdrawals(), id, stored);
-      if (file.ok())
+      if (file.ok()) {
         filter.fingerprints_ = {file->fingerprints().begin(), file->fingerprints().end()};
+        filter.is_for_eraser_ = request.deliveries() && file->state() != v1::FILE_STATE_ACTIVE &&
+                                context.rights.OnEveryKey(may::kEraseFiles);
+      }
     }
+    if (!filter.is_for_eraser_) RETURN_IF_ERROR(context.rights.RequireAnywhere(may::kSeeAudit));
     return filter;
   }
 
@@ -126,7 +133,9 @@ class AuditFilter {
       event.Clear();
       event.set_detail("this record is damaged; run `histone audit verify`");
     }
-    if (!ReduceToScope(rights_, event) || !Matches(event)) return std::nullopt;
+    // First, since it reads what a narrow scope blanks.
+    if (request_.deliveries() && !ReduceToDelivery(event)) return std::nullopt;
+    if (!(is_for_eraser_ || ReduceToScope(rights_, event)) || !Matches(event)) return std::nullopt;
     return event;
   }
 
@@ -148,7 +157,9 @@ class AuditFilter {
     const std::string& key = request_.key();
     const std::string& user = request_.user();
     const std::string& file = request_.file_id();
-    return (request_.caller().empty() || event.caller() == request_.caller()) &&
+    return (request_.action().empty() ||
+            absl::EqualsIgnoreCase(event.action(), request_.action())) &&
+           (request_.caller().empty() || event.caller() == request_.caller()) &&
            (key.empty() || event.key() == key || event.sender().name() == key ||
             any_recipient(&v1::AuditRecipient::key, key)) &&
            (recipient_.empty() || any_recipient(&v1::AuditRecipient::public_key, recipient_)) &&
@@ -157,7 +168,8 @@ class AuditFilter {
             std::ranges::any_of(fingerprints_, has_fingerprint)) &&
            (request_.dataset().empty() ||
             std::ranges::count(event.datasets(), request_.dataset()) > 0) &&
-           (user.empty() || event.on_behalf_of() == user || any_recipient(subject, user));
+           (user.empty() || event.on_behalf_of() == user || any_recipient(subject, user) ||
+            any_recipient(&v1::AuditRecipient::person, user));
   }
 
   const Rights& rights_;
@@ -165,6 +177,8 @@ class AuditFilter {
   std::string recipient_;
   // Those of the request's file, if the caller may see it.
   std::vector<std::string> fingerprints_;
+  // Whoever erases a file must tell those who have it, and so sees its deliveries.
+  bool is_for_eraser_ = false;
 };
 
 // Gathers one page of records.

@@ -1,5 +1,6 @@
 #include "service/operations/grants.h"
 
+#include <algorithm>
 #include <map>
 #include <set>
 #include <utility>
@@ -86,8 +87,9 @@ struct GrantFilter {
 };
 
 Status CheckTerms(const v1::CreateGrantRequest& request) {
-  if (request.label().size() > kLongestText || request.reference().size() > kLongestText) {
-    return Error(Reason::kInvalidArgument, "a label or reference has at most {} bytes",
+  if (std::max({request.person().size(), request.label().size(), request.reference().size()}) >
+      kLongestText) {
+    return Error(Reason::kInvalidArgument, "a person, label or reference has at most {} bytes",
                  kLongestText);
   }
   if (request.recipient().empty() == request.to_key().empty()) return NotOneRecipient();
@@ -203,6 +205,7 @@ StatusOr<std::string> RecipientIn(const Context& context, const std::string& fie
 void NoteGrant(const v1::Grant& grant, v1::AuditRecipient& noted) {
   noted.set_grant_id(grant.id());
   noted.set_dataset(grant.dataset());
+  noted.set_person(grant.person());
   if (grant.has_passport_user()) *noted.mutable_passport_user() = grant.passport_user();
 }
 
@@ -224,6 +227,7 @@ v1::Grant PutGrant(const Context& context, v1::Grant terms, Change& change) {
       terms.set_id(same->id());
       terms.set_creator(same->creator());
       *terms.mutable_create_time() = same->create_time();
+      if (terms.person().empty()) terms.set_person(same->person());
     }
   }
   *change.records.emplace_back().mutable_grant() = terms;
@@ -249,6 +253,7 @@ StatusOr<v1::CreateGrantResponse> CreateGrant(const Context& context,
     RETURN_IF_ERROR(context.rights.Require(request.to_key(), may::kSeeKeys));
     terms.set_to_key(request.to_key());
   }
+  terms.set_person(request.person());
   terms.set_label(request.label());
   terms.set_reference(request.reference());
   std::string until(kUntilRevoked);

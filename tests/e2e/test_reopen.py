@@ -411,3 +411,25 @@ def test_a_restore_replaces_only_a_store_that_never_held_a_key(store):
         assert cli("decrypt", data=store.file)
         assert cli.json("role", "list")["bindings"] == []
         cli("audit", "verify")
+
+
+def test_a_replay_knows_which_indexes_went_with_their_file(store):
+    cli = Cli(store.server)
+    store.add_indexed("a", "along", "own")
+    store.add_indexed("spared", "spared.bai")
+    cli("backup", "-o", "backup")
+    store.put("study", "a")
+    store.approve("study", person="Åsa")
+    store.hand_out(store.admin, "a")
+    cli("file", "erase", "own", "--reason=; along with its file")
+    cli("file", "erase", "a", "spared", "--reason=case 17")
+    cli("file", "restore", "spared")
+    for export in "first", "second":
+        cli("audit", "export", "-o", export)
+        lose_and_restore(store)
+        cli("reopen", "--replay", export)
+        waiting = cli.json("file", "list", "--erased")["files"]
+        assert [each["id"] for each in waiting] == ["a", "along", "own"]
+    assert b'"person":' in (cli.folder / "first").read_bytes()
+    assert cli.json("file", "restore", "a")["index_ids"] == ["along"]
+    assert store.show("own").state == pb.FILE_STATE_ERASE_SCHEDULED

@@ -47,6 +47,13 @@ class Archive(Site):
         assert not result.HasField("error"), result.error
         return sample
 
+    def add_indexed(self, name: str, *indexes: str) -> None:
+        for each in name, *indexes:
+            self.add(each)
+        links = [{"id": index, "index_of": name} for index in indexes]
+        results = self.admin.datasets.UpdateFiles(pb.UpdateFilesRequest(files=links)).results
+        assert not any(result.HasField("error") for result in results), results
+
     def register(self, files: Iterable[dict[str, Any]], by: Api | None = None, **more: Any) -> Any:
         request = pb.RegisterFilesRequest(files=files, **more)
         return (by or self.admin).datasets.RegisterFiles(request).results

@@ -30,6 +30,8 @@ struct Grant {
   std::optional<PassportUser> passport_user;
   // The stored key that is the recipient, if the grant names one.
   std::string to_key;
+  // Whom the recipient's key belongs to, as the grant's creator stated it.
+  std::string person;
 };
 
 // Each is up to 1,024 bytes of UTF-8.
@@ -38,10 +40,13 @@ struct CreateGrantOptions {
   std::string label;
   // Why access was given, such as an application number.
   std::string reference;
+  // Whom the recipient's key belongs to. The audit record of each call that the grant allows names
+  // them.
+  std::string person;
 };
 
 // A live grant with the same key, recipient and reference gets the new label and expiry, and is
-// returned in place of a second one.
+// returned in place of a second one. It keeps its person unless another is given.
 absl::StatusOr<Grant> CreateGrant(const Client& client, std::string_view key,
                                   const PublicKey& recipient, Time expire_time,
                                   const CreateGrantOptions& options = {});

@@ -34,6 +34,8 @@ struct AuditRecipient {
   std::string dataset;
   // The end user whose Passport the grant was made from, and who is thereby proved.
   std::optional<PassportUser> passport_user;
+  // The person whom the grant names.
+  std::string person;
 };
 
 struct AuditRecord {
@@ -86,8 +88,14 @@ struct ListAuditRecordsOptions {
   // A registered or erased file. Records from before it was registered match too.
   std::string file_id;
   std::string dataset;
-  // An end user: as stated by the caller, or the subject of a Passport.
+  // An end user: as stated by the caller, a grant's person, or the subject of a Passport.
   std::string user;
+  // In any letter case.
+  std::string action;
+  // Only one record for each call that gave a file's content, a part of it, its data keys or a
+  // header to someone outside the server. Its recipients are those who got that; with none, the
+  // caller did. The role `eraser` may ask this about a `file_id` that is erased or waiting to be.
+  bool deliveries = false;
 };
 
 // Passes the records in the caller's scope to `take`, oldest first, holding one page at a time. An

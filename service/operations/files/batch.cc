@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "proto/convert.h"
+#include "service/audit/delivery.h"
 #include "service/operations/datasets/file_results.h"
 #include "service/operations/files/header_batch.h"
 
@@ -141,7 +142,7 @@ class RewrapBatch final : public HeaderBatch {
                                         context().limits.files));
     }
     if (request_.validate_only()) {
-      item.audit.event.set_detail("validated only; no header was released");
+      item.audit.event.set_detail(kValidatedOnly);
     } else {
       result.set_header(ToString(rewrapped.header));
     }

@@ -4,6 +4,7 @@
 
 #include "formats/crypt4gh/header.h"
 #include "formats/keyfile/keyfile.h"
+#include "service/audit/delivery.h"
 #include "service/operations/files/known_body.h"
 #include "service/operations/files/permit.h"
 
@@ -72,7 +73,7 @@ StatusOr<v1::DecryptHeaderResponse> DecryptHeader(const Context& context,
                                                   const v1::DecryptHeaderRequest& request) {
   const bool wants_session = !request.session_public_key().empty();
   const bool releases_keys = wants_session || request.include_data_keys();
-  if (releases_keys) context.audit.event.set_detail("data keys released");
+  if (releases_keys) context.audit.event.set_detail(kDataKeysReleased);
   ASSIGN_OR_RETURN(FileRequest file, FileRequest::Create(context, request.open(),
                                                          {.use = releases_keys ? may::kReadDataKeys
                                                                                : may::kInspect}));

@@ -15,23 +15,30 @@ namespace histone::service {
 namespace {
 
 // Anyone can have a grant made to someone else's public key. So every dataset's grant that covers
-// the call is recorded, and none can take the place of another.
-void NoteGrants(const Ledger& ledger, const std::vector<Reader>& readers, const GrantsUsed& grants,
-                v1::AuditEvent& event) {
+// the call is recorded, and none can take the place of another. So is each grant on `key` that
+// names a person.
+void NoteGrants(const Ledger& ledger, const std::string& key, const std::vector<Reader>& readers,
+                const GrantsUsed& grants, v1::AuditEvent& event) {
   std::set<std::string> granted;
   for (int i = 0; i < std::ssize(grants); ++i) {
     if (grants[i] == nullptr) continue;
     NoteGrant(*grants[i], *event.mutable_recipients(i));
+    const auto note_too = [&](const v1::Grant& other) {
+      if (other.id() == grants[i]->id()) return;
+      v1::AuditRecipient again = event.recipients(i);
+      again.clear_passport_user();
+      NoteGrant(other, again);
+      *event.add_recipients() = std::move(again);
+    };
+    const Ledger::View catalog = ledger.Read();
+    for (const auto& other : catalog->grants().To(key, {}, readers[i].secret_id)) {
+      if (!other->person().empty() && IsLive(*other, Now())) note_too(*other);
+    }
     if (grants[i]->dataset().empty()) continue;
     granted.insert(grants[i]->dataset());
-    const Ledger::View catalog = ledger.Read();
     for (const std::string& dataset : event.datasets()) {
       for (const auto& other : GrantsCovering(catalog->tables(), dataset, readers[i], Now())) {
-        if (other->id() == grants[i]->id()) continue;
-        v1::AuditRecipient again = event.recipients(i);
-        again.clear_passport_user();
-        NoteGrant(*other, again);
-        *event.add_recipients() = std::move(again);
+        note_too(*other);
         granted.insert(dataset);
       }
     }
@@ -87,7 +94,9 @@ Status Permit::Renew() {
   if (const ResolvedReaders* readers = match_.request_.readers()) readers->Note(event);
   RETURN_IF_ERROR(NoteFile());
   ASSIGN_OR_RETURN(const GrantsUsed grants, context().Decide(match_.question_));
-  NoteGrants(context().state.ledger, *match_.question_.readers, grants, event);
+  // A role on datasets uses no grant on the key.
+  const FilePlace usable = context().rights.Within({key().name()}, may::kRewrapToGranted);
+  NoteGrants(context().state.ledger, usable.key, *match_.question_.readers, grants, event);
   return CheckFitToDeliver(match_.question_);
 }
 

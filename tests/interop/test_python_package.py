@@ -81,6 +81,7 @@ def test_every_method(server, api, cli, python, archive, rng, tmp_path, caller):
     [
         ("get_key('archive').name", "archive"),
         ("verify(io.BytesIO(file)).plaintext_size", "4"),
+        ("update_file('absent', name='a')", "NOT_FOUND"),
         ("create_key('once')", "UNREACHABLE"),
     ],
 )

@@ -6,6 +6,7 @@ import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any, Self, TypedDict, Unpack, cast
 
+from histone._batches import Outcome, in_batches, one_by_one
 from histone._body import checked_body
 from histone._errors import HistoneError
 from histone._files import (
@@ -18,7 +19,8 @@ from histone._files import (
     write_all,
     writing,
 )
-from histone._management import Management, raise_first_failure, texts
+from histone._management import texts
+from histone._stored import StoredBodies, digests_to_compare
 from histone._streams import Content, Upload, framed, receive
 from histone.v1 import common_pb2, datasets_pb2, files_pb2, headers_pb2
 
@@ -27,7 +29,10 @@ Range = tuple[int, int | None]
 
 
 class Opening(TypedDict, total=False):
-    """How to open a file. With `header` or `file_id`, the file is the body alone."""
+    """How to open a file. With `header` or `file_id`, the file is the body alone.
+
+    With `file_id` and no file, the body is found below the client's `bodies`.
+    """
 
     header: bytes
     file_id: str
@@ -62,35 +67,24 @@ def _ranges(ranges: Iterable[Range]) -> list[common_pb2.ByteRange]:
     return [common_pb2.ByteRange(begin=begin, end=end) for begin, end in ranges]
 
 
-@contextlib.contextmanager
-def _upload(file: File, opening: Opening) -> Iterator[Upload]:
-    with reading(file) as opened:
-        yield Upload.of(opened, opening.get("header", b""), _options(opening))
-
-
 def _header(file: File | None, opening: Opening) -> dict[str, Any]:
     if file is None:
         return {"header": opening.get("header", b""), "open": _options(opening)}
-    with _upload(file, opening) as upload:
-        return {
-            "header": upload.input.header or (b"" if upload.input.open.file_id else upload.ahead),
-            "open": upload.input.open,
-        }
+    with reading(file) as opened:
+        upload = Upload.of(opened, opening.get("header", b""), _options(opening))
+    return {
+        "header": upload.input.header or (b"" if upload.input.open.file_id else upload.ahead),
+        "open": upload.input.open,
+    }
 
 
-def _regions(
-    regions: Iterable[str], index: File | None, ranges: object, whole_containers: bool
-) -> tuple[files_pb2.Regions, bytes]:
-    if index is None or ranges:
-        raise HistoneError("INVALID_ARGUMENT", "regions need the file's index, and no ranges")
-    with reading(index) as file:
-        data = b"".join(take_header(file)) + file.read()
-    return files_pb2.Regions(
-        regions=texts(regions), index_size=len(data), whole_containers=whole_containers
-    ), data
+def _needed(output: File | None) -> File:
+    if output is None:
+        raise TypeError("give the output; with a file_id and no file, as output=...")
+    return output
 
 
-class Client(Management):
+class Client(StoredBodies):
     """A connection to Histone. Results are the API's messages, and any failure is a HistoneError.
 
     A file is a path or a binary file object. An output path appears whole or not at all, and
@@ -105,7 +99,7 @@ class Client(Management):
         self.close()
 
     def inspect(self, file: File | None = None, **opening: Unpack[Opening]) -> common_pb2.FileInfo:
-        """Only the header is sent, here and in the next four."""
+        """Only the header is sent, here and in the next three."""
         request = headers_pb2.DecryptHeaderRequest(**_header(file, opening))
         return self.call(
             "HeaderService/DecryptHeader", request, headers_pb2.DecryptHeaderResponse
@@ -124,14 +118,8 @@ class Client(Management):
         """Without checking the body; `verify` can register a file too."""
         found = _header(file, opening)
         new = datasets_pb2.NewFile(id=new_id, header=found["header"], datasets=texts(datasets))
-        request = datasets_pb2.RegisterFilesRequest(
-            files=[new], open=found["open"], to_key=to_key, allow_edit_list=allow_edit_list
-        )
-        raise_first_failure(
-            self.call(
-                "DatasetService/RegisterFiles", request, datasets_pb2.RegisterFilesResponse
-            ).results
-        )
+        options = {"open": found["open"], "to_key": to_key, "allow_edit_list": allow_edit_list}
+        self._change_files("RegisterFiles", "files", [new], **options)[0].result()
 
     def add_recipients(
         self,
@@ -164,10 +152,29 @@ class Client(Management):
         )
         return self.call("HeaderService/Rewrap", request, headers_pb2.RewrapResponse)
 
+    def rewrap_headers(
+        self,
+        file_ids: Iterable[str] | None = None,
+        *,
+        dataset: str = "",
+        recipients: Sequence[PublicKey] = (),
+        to_keys: Iterable[str] = (),
+    ) -> list[Outcome[headers_pb2.BatchRewrapResult]]:
+        """`rewrap_header` for these registered files, or all of a dataset."""
+        readers = _readers(recipients, to_keys)
+        return in_batches(
+            self._selected(file_ids, dataset),
+            lambda some: self.call(
+                "HeaderService/BatchRewrap",
+                headers_pb2.BatchRewrapRequest(file_ids=some, readers=readers),
+                headers_pb2.BatchRewrapResponse,
+            ),
+        )
+
     def rewrap(
         self,
-        file: File,
-        output: File,
+        file: File | None = None,
+        output: File | None = None,
         *,
         recipients: Sequence[PublicKey] = (),
         to_keys: Iterable[str] = (),
@@ -175,7 +182,8 @@ class Client(Management):
         **opening: Unpack[Opening],
     ) -> headers_pb2.RewrapResponse:
         """Writes the new header, and then the body as it is. A wrong body fails."""
-        with _upload(file, opening) as upload:
+        output = _needed(output)
+        with self._upload(file, opening, output) as upload:
             _require_crypt4gh(upload)
             with writing(output, force=force) as out:
                 first = upload.first_segment()
@@ -194,7 +202,7 @@ class Client(Management):
 
     def verify(
         self,
-        file: File,
+        file: File | None = None,
         *,
         expect: Mapping[str, str] | None = None,
         require_whole: bool = False,
@@ -210,7 +218,8 @@ class Client(Management):
 
         `expect` maps names such as "plaintext_sha256" to hex. If all is well, the file is
         registered and `body_out` has the very bytes that were checked. A file that has them
-        already is accepted, so the call can be repeated.
+        already is accepted, so the call can be repeated. A stored body that is compared with its
+        record alone has had a check, which is recorded if the caller may do that.
         """
         try:
             expected = files_pb2.Checksums(
@@ -221,11 +230,13 @@ class Client(Management):
         if not all((expect or {}).values()):
             raise HistoneError("INVALID_ARGUMENT", "an expected checksum is empty")
         with contextlib.ExitStack() as stack:
-            upload = stack.enter_context(_upload(file, opening))
+            if file is None and not (expect or register or opening.get("format")):
+                stack.enter_context(self._as_check(opening.get("file_id", ""), required=False))
+            upload = stack.enter_context(self._upload(file, opening, body_out))
             copy = None
             if body_out is not None:
                 _require_crypt4gh(upload)
-                if force and is_same_file(file, body_out):
+                if force and is_same_file(upload.file, body_out):
                     raise HistoneError(
                         "INVALID_ARGUMENT", "body_out would replace the input; name another file"
                     )
@@ -239,29 +250,51 @@ class Client(Management):
                 datasets=texts(datasets),
                 rewrap_to=_readers((), keys) if (keys := texts(to_keys)) else None,
             )
-            data = map(framed, upload.everything(copy))
-            (encoded,) = self._stream(
-                "FileService/Verify", files_pb2.VerifyRequest(options=options), data
-            )
-            return files_pb2.VerifyResponse.FromString(encoded)
+            return self._verify(options, upload.everything(copy))
+
+    def check_files(
+        self, file_ids: Iterable[str] | None = None, *, dataset: str = ""
+    ) -> list[Outcome[files_pb2.VerifyResponse]]:
+        """Compares these stored bodies, or a dataset's, with their records, and records that."""
+
+        def check(file_id: str) -> files_pb2.VerifyResponse:
+            digests = digests_to_compare(self.get_file(file_id))
+            with (
+                self._as_check(file_id, required=True),
+                self._upload(None, {"file_id": file_id}) as upload,
+            ):
+                options = files_pb2.VerifyOptions(input=upload.input, digests=digests)
+                return self._verify(options, upload.everything())
+
+        return one_by_one(self._selected(file_ids, dataset, oldest_check_first=True), check)
 
     def decrypt(
         self,
-        file: File,
-        output: File,
+        file: File | None = None,
+        output: File | None = None,
         *,
         ranges: Iterable[Range] | None = None,
         regions: Iterable[str] | None = None,
         index: File | None = None,
+        index_id: str = "",
         whole_containers: bool = False,
         force: bool = False,
         **opening: Unpack[Opening],
     ) -> files_pb2.DecryptSummary:
-        """Decrypts everything, byte ranges, or genomic regions such as "chr1:100-200"."""
-        with _upload(file, opening) as upload, writing(output, 0o600, force=force) as out:
+        """Decrypts everything, byte ranges, or genomic regions such as "chr1:100-200".
+
+        The index is by default the newest that is registered for `file_id`. `index` and `index_id`
+        name another, as `file` and `file_id` do a file.
+        """
+        output = _needed(output)
+        with (
+            self._upload(file, opening, output) as upload,
+            writing(output, 0o600, force=force) as out,
+        ):
             if regions is None:
                 return self._decrypt(upload, out, ranges)
-            wanted, data = _regions(regions, index, ranges, whole_containers)
+            wanted, data = self._regions(upload, output, regions, ranges, index, index_id)
+            wanted.whole_containers = whole_containers
             options = files_pb2.DecryptRegionOptions(input=upload.seeking_input(), regions=wanted)
             start = functools.partial(
                 self._stream,
@@ -275,14 +308,15 @@ class Client(Management):
 
     def splice(
         self,
-        file: File,
-        output: File,
+        file: File | None = None,
+        output: File | None = None,
         *,
         recipients: Sequence[PublicKey] = (),
         to_keys: Iterable[str] = (),
         ranges: Iterable[Range] = (),
         regions: Iterable[str] | None = None,
         index: File | None = None,
+        index_id: str = "",
         whole_containers: bool = False,
         copy_edges: bool = False,
         rekey: bool = False,
@@ -297,7 +331,8 @@ class Client(Management):
         if copy_edges and regions is not None:
             raise HistoneError("INVALID_ARGUMENT", "copy_edges is for byte ranges, not regions")
         readers, request, data = _readers(recipients, to_keys), files_pb2.SpliceRequest(), None
-        with _upload(file, opening) as upload, writing(output, force=force) as out:
+        output = _needed(output)
+        with self._upload(file, opening, output) as upload, writing(output, force=force) as out:
             if regions is None:
                 request.options.CopyFrom(
                     files_pb2.SpliceOptions(
@@ -309,7 +344,8 @@ class Client(Management):
                     )
                 )
             else:
-                wanted, data = _regions(regions, index, ranges, whole_containers)
+                wanted, data = self._regions(upload, output, regions, ranges, index, index_id)
+                wanted.whole_containers = whole_containers
                 request.region_options.CopyFrom(
                     files_pb2.SpliceRegionOptions(
                         input=upload.seeking_input(), readers=readers, regions=wanted
@@ -320,12 +356,11 @@ class Client(Management):
             return cast(files_pb2.SpliceSummary, summary)
 
     def open(
-        self, file: File, buffer_size: int = 1 << 20, **opening: Unpack[Opening]
+        self, file: File | None = None, buffer_size: int = 1 << 20, **opening: Unpack[Opening]
     ) -> io.BufferedReader:
         """A Crypt4GH file's content as a file object that can seek. Each refill is one call."""
         with contextlib.ExitStack() as stack:
-            opened = stack.enter_context(reading(file))
-            upload = Upload.of(opened, opening.get("header", b""), _options(opening))
+            upload = stack.enter_context(self._upload(file, opening))
             whole = upload.seeking_input()
             request = headers_pb2.DecryptHeaderRequest(
                 header=whole.header, open=whole.open, body_size=whole.body_size
@@ -344,6 +379,42 @@ class Client(Management):
             content = Content(upload, info, fetch, owned.close)
             owned.enter_context(stack.pop_all())
             return io.BufferedReader(content, buffer_size)
+
+    @contextlib.contextmanager
+    def _upload(
+        self, file: File | None, opening: Opening, output: File | None = None
+    ) -> Iterator[Upload]:
+        options = _options(opening)
+        with self._reading(file, options.file_id, output) as opened:
+            yield Upload.of(opened, opening.get("header", b""), options)
+
+    def _regions(
+        self,
+        upload: Upload,
+        output: File,
+        regions: Iterable[str],
+        ranges: object,
+        index: File | None,
+        index_id: str,
+    ) -> tuple[files_pb2.Regions, bytes]:
+        if ranges:
+            raise HistoneError("INVALID_ARGUMENT", "give byte ranges or regions, not both")
+        if index is None and not index_id:
+            index_id = self._newest_index(upload.input.open.file_id)
+        with self._reading(index, index_id, output) as file:
+            header, ahead = take_header(file)
+            data = b"".join([b"" if index_id else header, ahead, file.read()])
+        opening = common_pb2.OpenOptions(file_id=index_id)
+        return files_pb2.Regions(
+            regions=texts(regions), index_size=len(data), index_open=opening
+        ), data
+
+    def _verify(
+        self, options: files_pb2.VerifyOptions, data: Iterator[bytes]
+    ) -> files_pb2.VerifyResponse:
+        request = files_pb2.VerifyRequest(options=options)
+        (encoded,) = self._stream("FileService/Verify", request, map(framed, data))
+        return files_pb2.VerifyResponse.FromString(encoded)
 
     def _decrypt(
         self, upload: Upload, out: IO[bytes], ranges: Iterable[Range] | None

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import copy
 import functools
 import os
 import random
@@ -10,8 +11,9 @@ import threading
 import time
 import urllib.parse
 from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import grpc
 from google.protobuf.message import Message
@@ -38,7 +40,9 @@ _OPTIONS: dict[str, int | str] = {
 # A server that is stopping cancels the calls that it has received but not yet begun.
 _LOST = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 # These change nothing but the audit log, or nothing when they are done twice.
-_REPEATABLE = re.compile(r"HeaderService/|\w+/(Get|List|VerifyAudit$|RegisterFiles$|MigrateFiles$)")
+_REPEATABLE = re.compile(
+    r"HeaderService/|\w+/(Get|List|VerifyAudit$|(Register|Update|Migrate)Files$)"
+)
 
 
 # The first that fits counts.
@@ -80,12 +84,24 @@ def _default_address() -> str:
     )
 
 
+@dataclass
+class _Shared:
+    """What changes with the credentials' files, for a connection and all its copies."""
+
+    token: str
+    tls: list[bytes | None] = field(default_factory=list)
+    channel: Any = None
+    read_at: float = field(default_factory=time.monotonic)
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
 class Connection:
     """Each setting that is left out comes from the variable of its name, such as HISTONE_TLS_CA.
 
     `server` is unix:PATH or HOST:PORT; by default, the socket of a server that was started with no
     settings. The files are read again as they change. `timeout` bounds each call, in seconds.
-    Threads may share it.
+    `bodies` is the folder or https:// address that holds registered files' bodies. Threads may
+    share it.
     """
 
     def __init__(
@@ -99,6 +115,7 @@ class Connection:
         token: str = "",
         token_file: str = "",
         on_behalf_of: str = "",
+        bodies: str | os.PathLike[str] = "",
         plaintext: bool = False,
         timeout: float | None = None,
         max_attempts: int = 5,
@@ -109,6 +126,7 @@ class Connection:
         self.address = setting(server, "SERVER") or _default_address()
         self._timeout, self._max_attempts = timeout, max_attempts
         self._user = setting(on_behalf_of, "ON_BEHALF_OF")
+        self._bodies = setting(os.fspath(bodies), "BODIES")
         self._server_name = setting(tls_server_name, "TLS_SERVER_NAME")
         self._tls_files = (
             setting(tls_ca, "TLS_CA"),
@@ -117,7 +135,7 @@ class Connection:
         )
         if not token and not token_file:
             token, token_file = setting("", "TOKEN"), setting("", "TOKEN_FILE")
-        self._token, self._token_file = token.strip(), token_file
+        self._shared, self._token_file = _Shared(token.strip()), token_file
         is_socket = self.address.startswith("unix:")
         self._has_tls = not is_socket and not plaintext
         if token and token_file:
@@ -126,13 +144,19 @@ class Connection:
             raise HistoneError(
                 "INVALID_ARGUMENT", "a token or certificate is never sent without TLS"
             )
-        self._lock = threading.Lock()
-        self._read_at = time.monotonic()
-        self._tls = self._read_credentials()
-        self._channel = self._connect()
+        self._is_copy = False
+        self._shared.tls = self._read_credentials()
+        self._shared.channel = self._connect()
 
     def close(self) -> None:
-        self._channel.close()
+        if not self._is_copy:
+            self._shared.channel.close()
+
+    def on_behalf_of(self, user: str) -> Self:
+        """A cheap copy whose calls name this end user. It works until the original is closed."""
+        other = copy.copy(self)
+        other._user, other._is_copy = user, True
+        return other
 
     def call(self, method: str, request: Message, response: type[M]) -> M:
         """Calls any method that is no stream, named as in "KeyService/GetKey"."""
@@ -183,12 +207,12 @@ class Connection:
     def _read_credentials(self) -> list[bytes | None]:
         if not self._has_tls:
             return []
-        token = _text_of(self._token_file).decode() if self._token_file else self._token
+        token = _text_of(self._token_file).decode() if self._token_file else self._shared.token
         if (token or self._token_file) and not re.fullmatch(r"[!-~]+", token):
             raise HistoneError(
                 "INVALID_ARGUMENT", 'the token must be one word, with no "Bearer" before it'
             )
-        self._token = token
+        self._shared.token = token
         return [_text_of(path) if path else None for path in self._tls_files]
 
     def _connect(self) -> Any:
@@ -206,24 +230,24 @@ class Connection:
         if self._server_name:
             options["grpc.ssl_target_name_override"] = self._server_name
         return grpc.secure_channel(
-            target, grpc.ssl_channel_credentials(*self._tls), list(options.items())
+            target, grpc.ssl_channel_credentials(*self._shared.tls), list(options.items())
         )
 
     def _current(self) -> tuple[Any, list[tuple[str, str | bytes]]]:
-        with self._lock:
-            if time.monotonic() - self._read_at > 1:
-                self._read_at = time.monotonic()
+        with self._shared.lock:
+            if time.monotonic() - self._shared.read_at > 1:
+                self._shared.read_at = time.monotonic()
                 # A file that is now unusable is passed over. Calls under way keep their channel.
                 with contextlib.suppress(HistoneError):
-                    if (tls := self._read_credentials()) != self._tls:
-                        self._tls = tls
-                        self._channel = self._connect()
+                    if (tls := self._read_credentials()) != self._shared.tls:
+                        self._shared.tls = tls
+                        self._shared.channel = self._connect()
             metadata: list[tuple[str, str | bytes]] = []
-            if self._has_tls and self._token:
-                metadata.append(("authorization", f"Bearer {self._token}"))
+            if self._has_tls and self._shared.token:
+                metadata.append(("authorization", f"Bearer {self._shared.token}"))
             if self._user:
                 metadata.append(("histone-on-behalf-of-bin", self._user.encode()))
-            return self._channel, metadata
+            return self._shared.channel, metadata
 
     def _explain(self, error: Any) -> HistoneError:
         trailers = dict(error.trailing_metadata() or ())

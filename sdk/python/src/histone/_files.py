@@ -46,6 +46,26 @@ def reading(file: File) -> Iterator[IO[bytes]]:
             yield file
 
 
+class SeekableReader(io.RawIOBase):
+    """Keeps the place in a file of known size, for a `readinto` that can start anywhere."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._place = size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        place = offset + (0, self._place, self._size)[whence]
+        if place < 0:
+            raise ValueError("a place before the start")
+        self._place = place
+        return place
+
+
 def _exists(path: Path, detail: str = "") -> HistoneError:
     return HistoneError(
         "ALREADY_EXISTS",
@@ -166,10 +186,14 @@ def settle(out: IO[bytes]) -> None:
         out.check_end()
 
 
-def is_same_file(a: File, b: File) -> bool:
-    if not isinstance(a, str | os.PathLike) or not isinstance(b, str | os.PathLike):
-        return False
-    return Path(a).is_file() and Path(b).is_file() and Path(a).samefile(b)
+def is_same_file(opened: IO[bytes], other: File | None) -> bool:
+    """Whether `other` is a path of the file that is open."""
+    if isinstance(other, str | os.PathLike):
+        with contextlib.suppress(OSError, AttributeError):
+            return Path(other).is_file() and os.path.samestat(
+                os.fstat(opened.fileno()), Path(other).stat()
+            )
+    return False
 
 
 def read_some(file: IO[bytes], size: int) -> bytes:

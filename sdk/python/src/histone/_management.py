@@ -1,22 +1,19 @@
-"""Keys, grants, registered files and datasets."""
+"""Keys, grants, registered files, datasets and the audit log."""
 
 import base64
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, Literal
 
+from histone._batches import Outcome, in_batches, one_by_one
 from histone._connection import Connection
 from histone._errors import HistoneError
 from histone._files import File, PublicKey, public_key, reading
-from histone.v1 import access_pb2, datasets_pb2, keys_pb2
+from histone.v1 import access_pb2, admin_pb2, audit_pb2, datasets_pb2, keys_pb2
 
-_IDS_PER_CALL = 4000
+_PAGE_SIZE = 1000
 
-
-def raise_first_failure(results: Iterable[datasets_pb2.FileResult]) -> None:
-    for result in results:
-        if result.HasField("error"):
-            raise HistoneError(result.error.reason, f"{result.id!r}: {result.error.message}")
+CheckResult = Literal["passed", "damaged", "missing"]
 
 
 class RevokedGrants(list[access_pb2.Grant]):
@@ -87,21 +84,22 @@ class Management(Connection):
         key: str = "",
         label: str = "",
         reference: str = "",
+        person: str = "",
     ) -> access_pb2.Grant:
         """Lets the recipient receive a dataset's files, or all that a key opens.
 
-        `to_key` names a stored key as the recipient. Only such a grant need not expire.
+        `to_key` names a stored key as the recipient. Only such a grant need not expire. The audit
+        record of each call that the grant allows names its `person`.
         """
-        if isinstance(expires, datetime) and expires.tzinfo is None:
-            raise HistoneError("INVALID_ARGUMENT", "the expiry needs its time zone")
         end = datetime.now(UTC) + expires if isinstance(expires, timedelta) else expires
         request = access_pb2.CreateGrantRequest(
             recipient=public_key(recipient),
             to_key=to_key,
-            expire_time=end,
+            expire_time=_with_zone(end),
             dataset=dataset,
             key=key,
             label=label,
+            person=person,
             reference=reference,
         )
         return self.call("AccessService/CreateGrant", request, access_pb2.CreateGrantResponse).grant
@@ -180,19 +178,68 @@ class Management(Connection):
         ).file
 
     def list_files(
-        self, *, dataset: str = "", key: str = "", prefix: str = ""
+        self, *, dataset: str = "", key: str = "", prefix: str = "", erased: bool = False
     ) -> Iterator[datasets_pb2.RegisteredFile]:
-        request = datasets_pb2.ListFilesRequest(dataset=dataset, key=key, prefix=prefix)
+        request = datasets_pb2.ListFilesRequest(
+            dataset=dataset, key=key, prefix=prefix, erased=erased
+        )
         for page in self._pages(
             "DatasetService/ListFiles", request, datasets_pb2.ListFilesResponse
         ):
             yield from page.files
 
+    def register_files(
+        self,
+        files: Iterable[datasets_pb2.NewFile],
+        *,
+        to_key: str = "",
+        allow_edit_list: bool = False,
+    ) -> list[Outcome[datasets_pb2.FileResult]]:
+        """By their headers, without checking the bodies."""
+        return self._change_files(
+            "RegisterFiles", "files", files, to_key=to_key, allow_edit_list=allow_edit_list
+        )
+
+    def update_file(
+        self, file_id: str, *, name: str = "", body_path: str = "", index_of: str = ""
+    ) -> None:
+        """Sets what is given. `index_of` makes it the newest index of that file."""
+        update = datasets_pb2.FileUpdate(
+            id=file_id, name=name, body_path=body_path, index_of=index_of
+        )
+        self.update_files([update])[0].result()
+
+    def update_files(
+        self, updates: Iterable[datasets_pb2.FileUpdate]
+    ) -> list[Outcome[datasets_pb2.FileResult]]:
+        return self._change_files("UpdateFiles", "files", updates)
+
+    def record_checks(
+        self, results: Mapping[str, CheckResult]
+    ) -> list[Outcome[datasets_pb2.FileResult]]:
+        """What you found, by file id, on reading bodies yourself."""
+        try:
+            checks = [
+                datasets_pb2.BodyCheck(id=file_id, result=f"CHECK_RESULT_{result.upper()}")
+                for file_id, result in results.items()
+            ]
+        except ValueError:
+            raise HistoneError(
+                "INVALID_ARGUMENT", "a check's result is passed, damaged or missing"
+            ) from None
+        return self._change_files("RecordChecks", "files", checks)
+
     def erase_file(
-        self, file_id: str, wait: timedelta | None = None
+        self, file_id: str, wait: timedelta | None = None, *, reason: str = ""
     ) -> datasets_pb2.RegisteredFile:
-        request = datasets_pb2.EraseFileRequest(id=file_id, wait=wait)
+        """Its indexes go with it. The `reason` is for the audit record."""
+        request = datasets_pb2.EraseFileRequest(id=file_id, wait=wait, reason=reason)
         return self.call("DatasetService/EraseFile", request, datasets_pb2.EraseFileResponse).file
+
+    def erase_files(
+        self, file_ids: Iterable[str], wait: timedelta | None = None, *, reason: str = ""
+    ) -> list[Outcome[datasets_pb2.RegisteredFile]]:
+        return one_by_one(texts(file_ids), lambda each: self.erase_file(each, wait, reason=reason))
 
     def restore_file(self, file_id: str) -> datasets_pb2.RegisteredFile:
         request = datasets_pb2.RestoreFileRequest(id=file_id)
@@ -215,22 +262,77 @@ class Management(Connection):
         ):
             yield from page.datasets
 
+    def list_audit_records(
+        self,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        file_id: str = "",
+        dataset: str = "",
+        user: str = "",
+        caller: str = "",
+        key: str = "",
+        recipient: PublicKey = b"",
+        fingerprint: bytes = b"",
+        action: str = "",
+        deliveries: bool = False,
+    ) -> Iterator[audit_pb2.AuditRecord]:
+        """Those that match every filter, oldest first. `deliveries` keeps to who got what."""
+        request = admin_pb2.ListAuditRecordsRequest(
+            start_time=_with_zone(start),
+            end_time=_with_zone(end),
+            file_id=file_id,
+            dataset=dataset,
+            user=user,
+            caller=caller,
+            key=key,
+            recipient=public_key(recipient),
+            fingerprint=fingerprint,
+            action=action,
+            deliveries=deliveries,
+        )
+        for page in self._pages(
+            "AdminService/ListAuditRecords", request, admin_pb2.ListAuditRecordsResponse
+        ):
+            yield from page.records
+
+    def verify_audit(
+        self, known_head: audit_pb2.AuditHead | None = None
+    ) -> admin_pb2.VerifyAuditResponse:
+        """Fails if the chain has a break, or lacks the head that an earlier call returned."""
+        request = admin_pb2.VerifyAuditRequest(known_head=known_head)
+        return self.call("AdminService/VerifyAudit", request, admin_pb2.VerifyAuditResponse)
+
     def _change_dataset(self, method: str, dataset: str, ids: list[str]) -> None:
+        for outcome in self._change_files(method, "file_ids", ids, dataset=dataset):
+            outcome.result()
+
+    def _change_files(
+        self, method: str, field: str, items: Iterable[object], **fields: object
+    ) -> list[Outcome[datasets_pb2.FileResult]]:
         request, response = (
             getattr(datasets_pb2, method + kind) for kind in ("Request", "Response")
         )
-        results = []
-        for first in range(0, len(ids), _IDS_PER_CALL):
-            some = request(dataset=dataset, file_ids=ids[first : first + _IDS_PER_CALL])
-            results += self.call(f"DatasetService/{method}", some, response).results
-        raise_first_failure(results)
+        return in_batches(
+            list(items),
+            lambda some: self.call(
+                f"DatasetService/{method}", request(**{field: some}, **fields), response
+            ),
+        )
 
     def _pages(self, method: str, request: Any, response: type[Any]) -> Iterator[Any]:
+        request.page_size = _PAGE_SIZE
         while True:
             yield (page := self.call(method, request, response))
             if not page.next_page_token:
                 return
             request.page_token = page.next_page_token
+
+
+def _with_zone(time: datetime | None) -> datetime | None:
+    if time is not None and time.tzinfo is None:
+        raise HistoneError("INVALID_ARGUMENT", f"the time {time} needs its time zone")
+    return time
 
 
 def texts(given: Iterable[str]) -> list[str]:

@@ -1,6 +1,5 @@
 """The protocol of FileService's streams."""
 
-import io
 import os
 import queue
 from collections.abc import Callable, Generator, Iterator
@@ -9,7 +8,15 @@ from typing import IO, Any
 
 from histone._body import SEALED_SEGMENT, BodyCheck
 from histone._errors import HistoneError
-from histone._files import CHUNK_SIZE, read_fully, read_some, settle, take_header, write_all
+from histone._files import (
+    CHUNK_SIZE,
+    SeekableReader,
+    read_fully,
+    read_some,
+    settle,
+    take_header,
+    write_all,
+)
 from histone.v1 import common_pb2, files_pb2
 
 # In every request and response the data is field 2, so it is framed here without another copy.
@@ -105,7 +112,8 @@ def receive(
 ) -> Any:
     """Runs Decrypt or Splice, and returns the summary.
 
-    With an index there may be many plans, and it is the server that ends the call.
+    With an index there may be many plans, and it is the server that ends the call. A call can
+    fail after all its data has come, so the last byte is written only once it has ended well.
     """
     plans: queue.SimpleQueue[files_pb2.ReadPlan | None] = queue.SimpleQueue()
 
@@ -117,12 +125,15 @@ def receive(
             if index is None:
                 return
 
-    summary = None
+    summary, held = None, b""
     replies = start(map(framed, answers() if by_plan else upload.everything()))
     try:
         for message in replies:
             if (data := data_in(message)) is not None:
-                write_all(out, data)
+                if data:
+                    write_all(out, held)
+                    write_all(out, data[:-1])
+                    held = bytes(data[-1:])
                 continue
             reply = response.FromString(message)
             part = reply.WhichOneof("part")
@@ -131,7 +142,8 @@ def receive(
             if part == "plan":
                 plans.put(reply.plan)
             elif part == "header":
-                write_all(out, reply.header)
+                write_all(out, reply.header[:-1])
+                held = reply.header[-1:]
             elif part == "summary":
                 summary = reply.summary
                 plans.put(None)
@@ -140,10 +152,11 @@ def receive(
         replies.close()
     if summary is None:
         raise HistoneError("INTERNAL", "the server's reply ended without its summary")
+    write_all(out, held)
     return summary
 
 
-class Content(io.RawIOBase):
+class Content(SeekableReader):
     """A file's content at any offset. `fetch` gives the bytes from one offset up to another.
 
     The read that completes a pass from the start to the end compares a registered body's digest.
@@ -157,21 +170,9 @@ class Content(io.RawIOBase):
         on_close: Callable[[], object],
     ) -> None:
         self._upload, self._fetch, self._on_close = upload, fetch, on_close
-        self._size, self._place, self._passed = info.content_size, 0, 0
+        super().__init__(info.content_size)
+        self._passed = 0
         self._check = upload.check = BodyCheck(info.registered_body)
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        place = offset + (0, self._place, self._size)[whence]
-        if place < 0:
-            raise ValueError("a place before the start")
-        self._place = place
-        return place
 
     def readinto(self, buffer: Any) -> int:
         room = memoryview(buffer).cast("B")

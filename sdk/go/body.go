@@ -26,15 +26,12 @@ func CheckedBody(body io.Reader, record *histonev1.RegisteredBody) io.Reader {
 	if record == nil {
 		return body
 	}
-	return &checkedBody{body: body, record: record, digest: sha256.New()}
+	return &checkedBody{body, newBodyCheck(record)}
 }
 
 type checkedBody struct {
-	body     io.Reader
-	record   *histonev1.RegisteredBody
-	digest   hash.Hash
-	position uint64
-	failure  error
+	body io.Reader
+	*bodyCheck
 }
 
 func (c *checkedBody) Read(buffer []byte) (int, error) {
@@ -42,7 +39,7 @@ func (c *checkedBody) Read(buffer []byte) (int, error) {
 		return 0, c.failure
 	}
 	count, err := c.body.Read(buffer)
-	c.note(buffer[:count])
+	c.note(c.position, buffer[:count])
 	if errors.Is(err, io.EOF) || c.record.Size != nil && c.position >= c.record.GetSize() {
 		if c.failure = c.compare(); c.failure != nil {
 			return 0, c.failure
@@ -51,12 +48,27 @@ func (c *checkedBody) Read(buffer []byte) (int, error) {
 	return count, err
 }
 
-func (c *checkedBody) note(data []byte) {
-	begin, end := c.position, c.position+uint64(len(data))
+type bodyCheck struct {
+	record   *histonev1.RegisteredBody
+	digest   hash.Hash
+	position uint64
+	failure  error
+}
+
+func newBodyCheck(record *histonev1.RegisteredBody) *bodyCheck {
+	return &bodyCheck{record: record, digest: sha256.New()}
+}
+
+// note takes bytes that have come before only once, and those after a gap not at all.
+func (c *bodyCheck) note(offset uint64, data []byte) {
+	begin, end := c.position, offset+uint64(len(data))
+	if offset > begin || begin >= end {
+		return
+	}
 	c.position = end
 	take := func(from, to uint64) {
 		if from, to = max(from, begin), min(to, end); from < to {
-			c.digest.Write(data[from-begin : to-begin])
+			c.digest.Write(data[from-offset : to-offset])
 		}
 	}
 	if len(c.record.GetBodySha256()) > 0 {
@@ -70,7 +82,7 @@ func (c *checkedBody) note(data []byte) {
 	}
 }
 
-func (c *checkedBody) compare() error {
+func (c *bodyCheck) compare() error {
 	if c.record.Size != nil && c.position != c.record.GetSize() {
 		return refusal(codes.DataLoss, "CHECKSUM_MISMATCH", fmt.Sprintf(
 			"the body does not have the %d bytes of this registered file; give the body that belongs to it, or restore that from a good copy",

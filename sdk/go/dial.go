@@ -36,8 +36,10 @@ type Config struct {
 	TLSServerName   string
 	// TokenFile is read for each call, since tokens are renewed in place.
 	Token, TokenFile string
-	// OnBehalfOf is the end user, for the audit record.
+	// OnBehalfOf is the end user, for the audit record. The function of that name sets it for a call.
 	OnBehalfOf string
+	// Bodies is the folder or https:// address that holds registered files' bodies.
+	Bodies string
 	// Plaintext uses TCP without TLS, and so without credentials.
 	Plaintext bool
 }
@@ -52,7 +54,8 @@ type Client struct {
 	Access   histonev1.AccessServiceClient
 	Admin    histonev1.AdminServiceClient
 
-	conn *grpc.ClientConn
+	conn   *grpc.ClientConn
+	bodies string
 }
 
 // Dial only checks the settings and their files. The first call connects.
@@ -94,6 +97,7 @@ func Dial(config Config, more ...grpc.DialOption) (*Client, error) {
 		Access:   histonev1.NewAccessServiceClient(conn),
 		Admin:    histonev1.NewAdminServiceClient(conn),
 		conn:     conn,
+		bodies:   config.Bodies,
 	}, nil
 }
 
@@ -103,7 +107,7 @@ func (c *Client) Close() error { return c.conn.Close() }
 func (c *Config) fillFromEnvironment() {
 	settings := map[string]*string{
 		"SERVER": &c.Server, "ON_BEHALF_OF": &c.OnBehalfOf, "TLS_SERVER_NAME": &c.TLSServerName,
-		"TLS_CA": &c.TLSCA, "TLS_CERT": &c.TLSCert, "TLS_KEY": &c.TLSKey,
+		"TLS_CA": &c.TLSCA, "TLS_CERT": &c.TLSCert, "TLS_KEY": &c.TLSKey, "BODIES": &c.Bodies,
 	}
 	if c.Token == "" && c.TokenFile == "" {
 		settings["TOKEN"], settings["TOKEN_FILE"] = &c.Token, &c.TokenFile
@@ -163,9 +167,16 @@ func (c Config) tls() (*tls.Config, error) {
 	return settings, err
 }
 
+type endUser struct{}
+
+// OnBehalfOf returns a context whose calls name this end user in their audit records.
+func OnBehalfOf(ctx context.Context, user string) context.Context {
+	return context.WithValue(ctx, endUser{}, user)
+}
+
 type caller struct{ Config }
 
-func (c caller) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
+func (c caller) GetRequestMetadata(ctx context.Context, _ ...string) (map[string]string, error) {
 	metadata, token := map[string]string{}, c.Token
 	if c.TokenFile != "" {
 		saved, err := readText(c.TokenFile)
@@ -176,6 +187,9 @@ func (c caller) GetRequestMetadata(context.Context, ...string) (map[string]strin
 	}
 	if token = strings.TrimSpace(token); token != "" {
 		metadata["authorization"] = "Bearer " + token
+	}
+	if user, ok := ctx.Value(endUser{}).(string); ok {
+		c.OnBehalfOf = user
 	}
 	if c.OnBehalfOf != "" {
 		metadata["histone-on-behalf-of-bin"] = c.OnBehalfOf

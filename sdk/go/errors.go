@@ -22,7 +22,8 @@ type Error struct {
 	// RequestID finds the call in the server's log and audit trail; empty if it never got there.
 	RequestID string
 
-	status *status.Status
+	status  *status.Status
+	wasLost bool
 }
 
 func (e *Error) Error() string {
@@ -47,17 +48,34 @@ func refusal(code codes.Code, reason, message string) *Error {
 	return &Error{Reason: reason, status: status.New(code, message)}
 }
 
-func explain(err error, trailer metadata.MD) *Error {
+func invalid(format string, values ...any) *Error {
+	return refusal(codes.InvalidArgument, "INVALID_ARGUMENT", fmt.Sprintf(format, values...))
+}
+
+func notFound(format string, values ...any) *Error {
+	return refusal(codes.NotFound, "NOT_FOUND", fmt.Sprintf(format, values...))
+}
+
+func badReply(fault string) *Error {
+	return refusal(codes.Internal, "INTERNAL", "the server's reply "+fault)
+}
+
+func explain(ctx context.Context, err error, trailer metadata.MD) *Error {
 	failure := &Error{
 		Reason:    strings.Join(trailer.Get("histone-reason"), ""),
 		RequestID: strings.Join(trailer.Get("histone-request-id"), ""),
 		status:    status.Convert(err),
 	}
+	// A server that is stopping cancels the calls that it has received but not yet begun.
+	code := failure.status.Code()
+	failure.wasLost = code == codes.Unavailable || code == codes.Canceled && ctx.Err() == nil
+	if failure.Reason == "" && failure.wasLost {
+		failure.Reason = "UNREACHABLE"
+	}
 	if failure.Reason == "" {
 		failure.Reason = map[codes.Code]string{
-			codes.Unavailable: "UNREACHABLE", codes.Unimplemented: "UNSUPPORTED",
-			codes.DeadlineExceeded: "DEADLINE_EXCEEDED", codes.Canceled: "CANCELLED",
-		}[failure.status.Code()]
+			codes.Unimplemented: "UNSUPPORTED", codes.DeadlineExceeded: "DEADLINE_EXCEEDED", codes.Canceled: "CANCELLED",
+		}[code]
 	}
 	if failure.Reason == "" {
 		failure.Reason = "UNKNOWN"
@@ -66,22 +84,28 @@ func explain(err error, trailer metadata.MD) *Error {
 }
 
 // These change nothing but the audit log, or nothing when they are done twice.
-var repeatable = regexp.MustCompile(`HeaderService/|Service/(Get|List|VerifyAudit$|RegisterFiles$|MigrateFiles$)`)
+var repeatable = regexp.MustCompile(`HeaderService/|Service/(Get|List|VerifyAudit$|(Register|Update|Migrate)Files$)`)
 
 func withRetries(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn,
 	invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
+	return retry(ctx, repeatable.MatchString(method), func() *Error {
+		var trailer metadata.MD
+		if err := invoke(ctx, method, request, reply, conn, append(options, grpc.Trailer(&trailer))...); err != nil {
+			return explain(ctx, err, trailer)
+		}
+		return nil
+	})
+}
+
+func retry(ctx context.Context, isRepeatable bool, try func() *Error) error {
 	start := time.Now()
 	for attempt := 1; ; attempt++ {
-		var trailer metadata.MD
-		err := invoke(ctx, method, request, reply, conn, append(options, grpc.Trailer(&trailer))...)
-		if err == nil {
+		failure := try()
+		if failure == nil {
 			return nil
 		}
-		failure := explain(err, trailer)
-		// A server that is stopping cancels the calls that it has received but not yet begun.
-		wasLost := status.Code(err) == codes.Unavailable || status.Code(err) == codes.Canceled && ctx.Err() == nil
 		// An overloaded server turns a call away before doing any of it.
-		mayRetry := failure.Reason == "OVERLOADED" || wasLost && repeatable.MatchString(method)
+		mayRetry := failure.Reason == "OVERLOADED" || failure.wasLost && isRepeatable
 		if !mayRetry || attempt == 5 || time.Since(start) > 3*time.Second {
 			return failure
 		}

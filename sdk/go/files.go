@@ -1,7 +1,6 @@
 package histone
 
 import (
-	"bufio"
 	"bytes"
 	"context"
 	"encoding/binary"
@@ -54,42 +53,53 @@ func ReadHeader(file io.Reader) ([]byte, error) {
 
 // Verify has the server authenticate all of a file, and report its checksums. The reader gives the
 // body alone if the options have a header or a file id. They may be nil.
+//
+// With a file id and a nil reader it reads the stored body. If that is compared with its record
+// alone, it has had a check, which is recorded if the caller may do that.
 func (c *Client) Verify(ctx context.Context, file io.Reader, options *histonev1.VerifyOptions) (*histonev1.VerifyResponse, error) {
-	// Returning early cancels the call, so the server never takes a part for the whole.
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	stream, err := c.Files.Verify(ctx)
-	if err != nil {
-		return nil, explain(err, nil)
+	options = cloned(options)
+	if file != nil {
+		return c.verify(ctx, file, options)
 	}
-	if options == nil {
-		options = &histonev1.VerifyOptions{}
-	}
-	// When sending fails, the reply says why.
-	request := &histonev1.VerifyRequest{Part: &histonev1.VerifyRequest_Options{Options: options}}
-	for stream.Send(request) == nil {
-		chunk, err := readChunk(file)
-		if err != nil {
-			return nil, err
+	report, err := c.verifyStored(ctx, options)
+	open := options.GetInput().GetOpen()
+	if proto.Size(options.Expected) == 0 && len(options.Digests) == 0 && options.RegisterId+open.GetFormat() == "" {
+		if unrecorded := c.recordCheck(ctx, open.GetFileId(), err); unrecorded != nil && ReasonOf(unrecorded) != "NOT_ALLOWED" {
+			return nil, unrecorded
 		}
-		if len(chunk) == 0 {
-			break
-		}
-		request = &histonev1.VerifyRequest{Part: &histonev1.VerifyRequest_Data{Data: chunk}}
 	}
-	reply, err := stream.CloseAndRecv()
-	if err != nil {
-		return nil, explain(err, stream.Trailer())
-	}
-	return reply, nil
+	return report, err
 }
 
-// readChunk is empty at the end. Unlike io.ReadFull it keeps a reader's own io.ErrUnexpectedEOF,
-// with which a broken download ends, apart from a short last chunk.
-func readChunk(file io.Reader) ([]byte, error) {
-	chunk := bytes.NewBuffer(make([]byte, 0, chunkSize+bytes.MinRead))
-	_, err := chunk.ReadFrom(io.LimitReader(file, chunkSize))
-	return chunk.Bytes(), err
+func (c *Client) verify(ctx context.Context, data io.Reader, options *histonev1.VerifyOptions) (*histonev1.VerifyResponse, error) {
+	first := &histonev1.VerifyRequest{Part: &histonev1.VerifyRequest_Options{Options: options}}
+	report := &histonev1.VerifyResponse{}
+	err := c.exchange(ctx, histonev1.FileService_Verify_FullMethodName, first,
+		func(call stream) error { return call.sendAll(data) },
+		func(call stream) error {
+			for {
+				next := &histonev1.VerifyResponse{}
+				if more, err := call.receive(next); !more {
+					return err
+				}
+				report = next
+			}
+		})
+	if err != nil {
+		return nil, err
+	}
+	return report, nil
+}
+
+// cloned takes nil for an empty message.
+func cloned[T any, M interface {
+	*T
+	proto.Message
+}](message M) M {
+	if message == nil {
+		return new(T)
+	}
+	return proto.CloneOf(message)
 }
 
 // bodyWriter keeps a writer's io.EOF, as from a closed SSH channel, from passing for the file's end.
@@ -113,55 +123,4 @@ func (c *Client) Ingest(ctx context.Context, file io.Reader, body io.Writer, opt
 	withHeader := &histonev1.VerifyOptions{Input: &histonev1.Input{Header: header}}
 	proto.Merge(withHeader, options)
 	return c.Verify(ctx, io.TeeReader(file, bodyWriter{body}), withHeader)
-}
-
-// Rewrap returns the file with a header for other readers. Only the header and the body's first
-// segment go to the server, and the rest is read through CheckedBody. The reader gives the body
-// alone if the request has a header or a file id.
-func (c *Client) Rewrap(ctx context.Context, file io.Reader, request *histonev1.RewrapRequest) (io.Reader, error) {
-	request = proto.CloneOf(request)
-	body := bufio.NewReaderSize(file, segmentSize)
-	start, err := body.Peek(len(magic))
-	if err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
-	}
-	hasHeader, byID := string(start) == magic, request.GetOpen().GetFileId() != ""
-	switch {
-	case len(request.GetHeader()) > 0 && hasHeader:
-		return nil, refusal(codes.InvalidArgument, "INVALID_ARGUMENT", "the body starts with a header of its own")
-	case len(request.GetHeader()) == 0 && (hasHeader || !byID):
-		header, err := ReadHeader(body)
-		if err != nil {
-			return nil, err
-		}
-		if !byID {
-			request.Header = header
-		}
-	}
-	if request.FirstSegment, err = body.Peek(segmentSize); err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
-	}
-	if rest, ok := sizeOfRest(file); ok || body.Buffered() == 0 {
-		request.BodySize = proto.Uint64(rest + uint64(body.Buffered()))
-	}
-	reply, err := c.Headers.Rewrap(ctx, request)
-	if err != nil {
-		return nil, err
-	}
-	return io.MultiReader(bytes.NewReader(reply.GetHeader()), CheckedBody(body, reply.GetInfo().GetRegisteredBody())), nil
-}
-
-// sizeOfRest is known for a reader that can seek, which it leaves where it is.
-func sizeOfRest(file io.Reader) (uint64, bool) {
-	seeker, ok := file.(io.Seeker)
-	if !ok {
-		return 0, false
-	}
-	place, err := seeker.Seek(0, io.SeekCurrent)
-	if err != nil {
-		return 0, false
-	}
-	end, endErr := seeker.Seek(0, io.SeekEnd)
-	_, err = seeker.Seek(place, io.SeekStart)
-	return uint64(end - place), endErr == nil && err == nil
 }

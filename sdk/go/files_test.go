@@ -13,7 +13,7 @@ import (
 
 // It needs a server with the key "archive", and a file for it. `./dev interop` provides both.
 func TestFilesByID(t *testing.T) {
-	file, err := os.ReadFile(os.Getenv("HISTONE_TEST_FILE"))
+	file, err := os.ReadFile(sample("file"))
 	client, _ := Dial(Config{OnBehalfOf: "a person"})
 	if err != nil || client == nil {
 		t.Fatal("there is no server or no file: ", err)

@@ -3,9 +3,9 @@ package main
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"log"
 	"os"
 	"time"
@@ -52,10 +52,8 @@ func run(recipientFile, inputFile, outputFile string) error {
 	if err != nil {
 		return fmt.Errorf("rewrapping: %w", err)
 	}
-	out, err := os.OpenFile(outputFile, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if err != nil {
+	return histone.WriteFile(outputFile, 0o666, func(out io.Writer) error {
+		_, err := io.Copy(out, rewrapped)
 		return err
-	}
-	_, err = out.ReadFrom(rewrapped)
-	return errors.Join(err, out.Close())
+	})
 }

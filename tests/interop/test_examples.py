@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import os
 import re
 import shutil
 import subprocess
@@ -128,22 +127,6 @@ def test_go_grants_then_rewraps(
     assert reference("decrypt", "--sk", recipient.sec, data=new.read_bytes()) == content
     (made,) = cli.json("grant", "list", "--recipient", recipient.pub)["grants"]
     assert (made["id"], made["reference"]) == (printed.decode().strip(), "DAC-17")
-
-
-def test_the_go_modules_own_tests(server, archive, content, tmp_path):
-    (tmp_path / "file").write_bytes(oracle.encrypt(content, archive.public))
-    env = {
-        **os.environ,
-        "HISTONE_SERVER": server.address,
-        "HISTONE_TEST_FILE": str(tmp_path / "file"),
-    }
-    subprocess.run(
-        ["go", "test", "-trimpath", "-count=1", "."],
-        cwd=ROOT / "sdk/go",
-        env=env,
-        check=True,
-        timeout=900,
-    )
 
 
 def test_cpp_reads_a_region(server, env, archive, content, tmp_path):

@@ -33,7 +33,7 @@ USES = {
     "client/calls": ["client/io", "client/transport", "genomics"],
     "client/local": ["client/calls"],
     "client/objects": ["client/io", "formats", "net"],
-    "client/archive": ["client/objects", "client/transport"],
+    "client/archive": ["client/objects", "client/calls"],
     "client/migrate": ["client/calls"],
     "client/cli": ["client/include", "genomics"],
     "sdk/bdap": ["formats"],

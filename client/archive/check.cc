@@ -2,6 +2,7 @@
 #include <array>
 
 #include "client/archive/file_jobs.h"
+#include "formats/crypt4gh/segments.h"
 
 namespace histone::client {
 namespace {
@@ -18,6 +19,16 @@ std::vector<Digest> DigestsToCompare(const RegisteredFile& file) {
 }
 
 }  // namespace
+
+Status CheckBodyEnd(const RegisteredFile& file, uint64_t body_size) {
+  if (file.body_size || file.plaintext_size ||
+      body_size % formats::crypt4gh::kSealedSegmentSize != 0) {
+    return OkStatus();
+  }
+  return Error(Reason::kNotWhole,
+               "the body ends at a segment's border, and no size is on record to show that it is "
+               "whole; give its body_size with `histone file import`");
+}
 
 CheckResult CheckResultOf(const Status& read) {
   constexpr std::array kDamage = {Reason::kDamaged, Reason::kChecksumMismatch, Reason::kCutShort,

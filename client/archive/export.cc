@@ -4,6 +4,7 @@
 #include "client/archive/file_jobs.h"
 #include "client/archive/file_names.h"
 #include "client/archive/receipt.h"
+#include "client/calls/source_cursor.h"
 #include "histone/headers.h"
 
 namespace histone::client {
@@ -31,6 +32,15 @@ std::string TermsOf(const ExportOptions& options) {
   return ToHex(hasher.Finish());
 }
 
+void NoteLeftOut(const RegisteredFile& file, ExportResult& result) {
+  constexpr size_t kMostNamed = 10;
+  if (file.state != FileState::kActive) {
+    ++result.erasing;
+  } else if (file.index_of.empty() && ++result.left_out <= kMostNamed) {
+    result.some_left_out.push_back(file.name);
+  }
+}
+
 struct Exported : FileOutcome {
   // Its line of the manifest.
   std::string entry;
@@ -47,14 +57,9 @@ class Export {
       return OkStatus();
     }));
     paths_.Settle();
-    const bool owns_manifest = FindReceipt(output_, terms_, kManifest).has_value();
-    const auto manifest = output_.Create(
-        kManifest, 0, owns_manifest || options_.replace ? IfExists::kReplace : IfExists::kRefuse);
-    RETURN_IF_ERROR(
-        InContext(manifest.status(), HasReason(manifest.status(), Reason::kAlreadyExists)
-                                         ? "the folder holds another export"
-                                         : "the manifest"));
-    ReceiptSink entries(**manifest, /*may_copy=*/false);
+    RETURN_IF_ERROR(EmptyAnyManifest());
+    ASSIGN_OR_RETURN(const auto manifest, output_.Create(kManifest, 0, IfExists::kReplace));
+    ReceiptSink entries(*manifest, /*may_copy=*/false);
     bool is_complete = true;
     FileJobs<Exported> jobs(client, [&](const Exported& file) -> Status {
       is_complete = is_complete && file.change.ok();
@@ -64,17 +69,17 @@ class Export {
     ExportResult result;
     RETURN_IF_ERROR(ListFiles(client, {options_.dataset}, [&](const RegisteredFile& file) {
       if (IsWanted(file)) return jobs.Add(std::bind_front(&Export::Deliver, this, file));
-      ++(file.state == FileState::kActive ? result.left_out : result.erasing);
+      NoteLeftOut(file, result);
       return OkStatus();
     }));
     RETURN_IF_ERROR(jobs.Finish());
     if (!is_complete) return result;
-    const Receipt receipt = entries.Finish();
+    ASSIGN_OR_RETURN(const Receipt receipt, entries.Finish());
     if (receipt.size == 0) {
       return Error(Reason::kEmptySelection, "the dataset {} has no file {}",
                    Quoted(options_.dataset), options_.regions ? "with an index" : "in use");
     }
-    RETURN_IF_ERROR(Publish(terms_, kManifest, receipt, **manifest));
+    RETURN_IF_ERROR(Publish(terms_, kManifest, receipt, *manifest));
     return result;
   }
 
@@ -83,25 +88,44 @@ class Export {
   bool IsWanted(const RegisteredFile& file) const {
     if (file.state != FileState::kActive) return false;
     return !options_.regions || !file.index_ids.empty() ||
-           (file.index_of.empty() && (file.name.empty() || TakesIndex(file.name)));
+           (file.index_of.empty() && !HasNoRegions(file.name));
+  }
+
+  // An earlier one must not stand over a run that then fails.
+  Status EmptyAnyManifest() const {
+    const auto earlier = output_.Open(kManifest);
+    if (!earlier.ok()) return output_.Create(kManifest, 0, IfExists::kRefuse).status();
+    if (!options_.replace && !FindReceipt(output_, terms_, kManifest)) {
+      return Error(Reason::kAlreadyExists,
+                   "the folder holds another export; choose another, or ask for it to be replaced "
+                   "(--force)");
+    }
+    ASSIGN_OR_RETURN(const auto empty, output_.Create(kManifest, 0, IfExists::kReplace));
+    return Publish(terms_, kManifest, {}, *empty);
   }
 
   Exported Deliver(const RegisteredFile& file, const Client& client) const {
     Exported result{{.id = file.id}};
-    const std::string path = paths_.Of(file);
-    const std::string terms =
-        fmt::format("{} {}", terms_, file.fingerprints.empty() ? "" : ToHex(file.fingerprints[0]));
+    result.change = FindOrWrite(client, file, result);
+    return result;
+  }
+
+  StatusOr<FileChange> FindOrWrite(const Client& client, const RegisteredFile& file,
+                                   Exported& result) const {
+    if (file.check_result == CheckResult::kDamaged) {
+      return Error(Reason::kBodyDamaged, "its stored body failed its last check; restore it first");
+    }
+    ASSIGN_OR_RETURN(const std::string path, paths_.Of(file));
+    const std::string terms = fmt::format(
+        "{} {} {} {} {}", terms_, file.fingerprints.empty() ? "" : ToHex(file.fingerprints[0]),
+        file.body_size.value_or(0), ToHex(file.checksums.body_sha256),
+        options_.regions && !file.index_ids.empty() ? file.index_ids.back() : "");
     const std::optional<Receipt> earlier =
         options_.replace ? std::nullopt : FindReceipt(output_, terms, path);
-    const StatusOr<Receipt> receipt =
-        earlier ? *earlier : Write(client, file, terms, path, result.warnings);
-    if (receipt.ok()) {
-      result.change = FileChange{.unchanged = earlier.has_value()};
-      result.entry = EntryFor(file, path, *receipt);
-    } else {
-      result.change = receipt.status();
-    }
-    return result;
+    ASSIGN_OR_RETURN(const Receipt receipt,
+                     earlier ? *earlier : Write(client, file, terms, path, result.warnings));
+    result.entry = EntryFor(file, path, receipt);
+    return FileChange{.unchanged = earlier.has_value()};
   }
 
   StatusOr<Receipt> Write(const Client& client, const RegisteredFile& file, std::string_view terms,
@@ -118,16 +142,27 @@ class Export {
     if (options_.regions) {
       ASSIGN_OR_RETURN(warnings, Cut(client, file, *body, *options_.regions, out));
     } else {
-      ASSIGN_OR_RETURN(NewHeader header,
-                       Rewrap(client, *body, out, {{.file_id = file.id}, options_.readers}));
-      warnings = std::move(header.warnings);
+      ASSIGN_OR_RETURN(warnings, Copy(client, file, *body, out));
     }
-    Receipt receipt = out.Finish();
+    ASSIGN_OR_RETURN(Receipt receipt, out.Finish());
     RETURN_IF_ERROR(Publish(terms, path, receipt, *sink));
     return receipt;
   }
 
-  // Returns the warnings.
+  // Both return the warnings.
+  StatusOr<std::vector<std::string>> Copy(const Client& client, const RegisteredFile& file,
+                                          Source& body, ReceiptSink& out) const {
+    RETURN_IF_ERROR(CheckBodyEnd(file, body.size().value_or(1)));
+    CallingSink header([&](std::span<const ByteView> pieces, const std::stop_token& stop) {
+      const Status written = out.Write(pieces, stop);
+      out.ExpectBody(file.checksums.body_sha256);
+      return written;
+    });
+    ASSIGN_OR_RETURN(NewHeader result,
+                     Rewrap(client, body, {header, out}, {{.file_id = file.id}, options_.readers}));
+    return std::move(result.warnings);
+  }
+
   StatusOr<std::vector<std::string>> Cut(const Client& client, const RegisteredFile& file,
                                          Source& body, Regions regions, Sink& out) const {
     ASSIGN_OR_RETURN(const RegisteredFile index, GetIndex(client, file));

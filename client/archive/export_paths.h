@@ -9,7 +9,7 @@
 
 namespace histone::client {
 
-// Gives each file of a dataset a path of its own in an export, in 16 bytes for each.
+// Gives each file of a dataset a path of its own in an export, in 32 bytes or less for each.
 class ExportPaths {
  public:
   // Add every file, then call Settle(). The rest is thread-safe.
@@ -17,11 +17,11 @@ class ExportPaths {
   void Settle();
 
   bool Has(std::string_view id) const;
-  std::string Of(const RegisteredFile& file) const;
+  StatusOr<std::string> Of(const RegisteredFile& file) const;
 
  private:
   // Hashes. Should two be equal by chance, a file gets a folder that it does not need.
-  std::deque<uint64_t> names_;
+  std::deque<uint64_t> paths_;
   std::deque<uint64_t> ids_;
 };
 

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <filesystem>
 #include <string>
 #include <string_view>
 
@@ -24,6 +25,14 @@ inline bool CutEnding(std::string_view& name, std::string_view ending) {
 inline bool TakesIndex(std::string_view name) {
   return std::ranges::any_of(std::array{".bam", ".cram", ".bcf", "vcf.gz", "vcf.bgz"},
                              [&](const char* ending) { return CutEnding(name, ending); });
+}
+
+// Whether the name shows a file that holds no records by position, such as notes.txt.
+inline bool HasNoRegions(std::string_view name) {
+  const bool is_cuttable = TakesIndex(name);
+  if (!CutEnding(name, ".gz")) CutEnding(name, ".bgz");
+  return !is_cuttable && std::filesystem::path(name).has_extension() && !CutEnding(name, "vcf") &&
+         !CutEnding(name, ".sam");
 }
 
 // The name of the file that an index belongs to. Empty if `name` is no index's.

@@ -13,7 +13,7 @@ void IndexPairing::Add(std::string_view id, uint64_t line, std::string_view name
   const Kind kind = !index_of.empty()  ? Kind::kNamedIndex
                     : !indexed.empty() ? Kind::kIndex
                                        : Kind::kIndexed;
-  if (kind == Kind::kIndexed && !TakesIndex(name)) return;
+  if (kind == Kind::kIndexed ? !TakesIndex(name) : id.empty()) return;
   entries_.push_back({std::hash<std::string>()(Lowered(kind == Kind::kIndex ? indexed : name)),
                       ids_.size(), static_cast<uint32_t>(line), kind});
   ids_.append(id).push_back('\0');

@@ -22,6 +22,13 @@ std::string PathForBody(std::string_view id) {
   return path.empty() ? DefaultBodyPath(ToHex(crypto::Sha256(AsBytes(id)))) : path;
 }
 
+std::string ContentNameOf(const SubmittedFile& upload) {
+  if (!upload.name.empty()) return upload.name;
+  std::string_view name = std::string_view(upload.file).substr(upload.file.rfind('/') + 1);
+  CutEnding(name, kCrypt4ghEnding);
+  return std::string(name);
+}
+
 // Fills in the defaults, and refuses what can be told without the file.
 Status Complete(SubmittedFile& upload, const RegisterOptions& options) {
   RETURN_IF_ERROR(upload.status);
@@ -32,12 +39,7 @@ Status Complete(SubmittedFile& upload, const RegisterOptions& options) {
                  "the list",
                  Quoted(upload.file));
   }
-  if (upload.name.empty()) {
-    std::string_view name = std::string_view(upload.file).substr(upload.file.rfind('/') + 1);
-    CutEnding(name, kCrypt4ghEnding);
-    upload.name = name;
-  }
-  RETURN_IF_ERROR(CheckRelativePath(upload.name, "name"));
+  RETURN_IF_ERROR(CheckRelativePath(ContentNameOf(upload), "name"));
   upload.datasets.insert(upload.datasets.end(), options.datasets.begin(), options.datasets.end());
   if (std::ranges::any_of(kSums, [&](auto sum) { return !(upload.checksums.*sum).empty(); })) {
     return OkStatus();
@@ -70,9 +72,18 @@ class Ingestion {
                            std::vector<std::string>& warnings) {
     Claim(upload.id);
     const absl::Cleanup release = [&] { Release(upload.id); };
-    const FileUpdate facts{upload.id, upload.name, PathForBody(upload.id)};
-    const bool is_done = !options_.replace && IsStored(client, upload, facts.body_path);
-    if (!is_done) RETURN_IF_ERROR(Store(client, upload, facts.body_path, warnings));
+    const StatusOr<RegisteredFile> found = GetFile(client, upload.id);
+    if (!HasReason(found.status(), Reason::kNotFound)) RETURN_IF_ERROR(found.status());
+    const RegisteredFile known = found.value_or(RegisteredFile());
+    // What is on record stays, unless the row says otherwise.
+    const FileUpdate facts{upload.id, known.name.empty() ? ContentNameOf(upload) : upload.name,
+                           known.body_path.empty() ? PathForBody(upload.id) : known.body_path};
+    const bool replaces = options_.replace && found.ok();
+    const bool is_done =
+        !replaces && Vouches(known, upload, options_.registration) && IsStored(known);
+    if (!is_done) RETURN_IF_ERROR(Store(client, upload, facts.body_path, replaces, warnings));
+    // This ends any mark of damage, since the stored body is now the one that was verified.
+    if (replaces) RETURN_IF_ERROR(RecordCheck(client, upload.id, CheckResult::kPassed));
     ASSIGN_OR_RETURN(const FileChanges changes, UpdateFiles(client, {&facts, 1}));
     ASSIGN_OR_RETURN(const FileChange change, changes.front());
     return FileChange{is_done && change.unchanged};
@@ -91,17 +102,14 @@ class Ingestion {
     released_.notify_all();
   }
 
-  bool IsStored(const Client& client, const SubmittedFile& upload, const std::string& path) const {
-    const StatusOr<std::unique_ptr<Source>> body = bodies_.Open(path);
-    if (!body.ok()) return false;
-    const StatusOr<RegisteredFile> file = GetFile(client, upload.id);
-    return file.ok() && file->body_size == (*body)->size() &&
-           Vouches(*file, upload, options_.registration);
+  bool IsStored(const RegisteredFile& file) const {
+    const StatusOr<std::unique_ptr<Source>> body = bodies_.OpenBody(file);
+    return body.ok() && file.body_size == (*body)->size();
   }
 
   // The body is put in place last, so one that is there has been verified and registered.
   Status Store(const Client& client, const SubmittedFile& upload, const std::string& path,
-               std::vector<std::string>& warnings) const {
+               bool replaces, std::vector<std::string>& warnings) const {
     ASSIGN_OR_RETURN(const std::unique_ptr<Source> file, submission_.Open(upload.file));
     if (upload.file_size && file->size() && upload.file_size != file->size()) {
       return Error(Reason::kChecksumMismatch,
@@ -112,10 +120,9 @@ class Ingestion {
       return Error(Reason::kAlreadyExists,
                    "its body would replace the upload itself; keep the bodies in another place");
     }
-    ASSIGN_OR_RETURN(
-        const std::unique_ptr<ObjectSink> body,
-        bodies_.Create(path, file->size().value_or(0),
-                       options_.replace ? IfExists::kReplace : IfExists::kAcceptIdentical));
+    ASSIGN_OR_RETURN(const std::unique_ptr<ObjectSink> body,
+                     bodies_.Create(path, file->size().value_or(0),
+                                    replaces ? IfExists::kReplace : IfExists::kAcceptIdentical));
     const RegisterOptions& registration = options_.registration;
     VerifyOptions verify{.open = registration.open,
                          .digests = {{Digest::kBodySha256, Digest::kPlaintextSha256}},
@@ -129,11 +136,8 @@ class Ingestion {
     if (result.content_is_encrypted) {
       warnings.emplace_back("its content is itself an encrypted file; was it encrypted twice?");
     }
-    RETURN_IF_ERROR(InContext(body->Commit(bodies_.stop()),
-                              "it is registered, but run this again to store its body"));
-    // This ends any mark of damage, since the stored body is now the one that was verified.
-    return result.already_registered ? RecordCheck(client, upload.id, CheckResult::kPassed)
-                                     : OkStatus();
+    return InContext(body->Commit(bodies_.stop()),
+                     "it is registered, but run this again to store its body");
   }
 
   const Root& submission_;
@@ -159,7 +163,7 @@ StatusOr<Pairings> Ingest(const Client& client,
   Ingestion ingestion(submission, bodies, options);
   IndexPairing pairing;
   FileJobs<Ingested> jobs(client, [&](const Ingested& file) {
-    if (file.change.ok()) pairing.Add(file.id, file.line, file.place, file.index_of);
+    pairing.Add(file.change.ok() ? file.id : "", file.line, file.place, file.index_of);
     return take(file);
   });
   StatusOr<std::optional<SubmittedFile>> row = next();
@@ -168,7 +172,7 @@ StatusOr<Pairings> Ingest(const Client& client,
     upload.status = Complete(upload, options.registration);
     RETURN_IF_ERROR(jobs.Add([&ingestion, upload = std::move(upload)](const Client& each) {
       Ingested file{{.id = upload.id, .line = upload.line},
-                    std::filesystem::path(upload.file).parent_path() / upload.name,
+                    std::filesystem::path(upload.file).parent_path() / ContentNameOf(upload),
                     upload.index_of};
       file.change = upload.status.ok() ? ingestion.Run(each, upload, file.warnings) : upload.status;
       return file;

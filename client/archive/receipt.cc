@@ -36,6 +36,7 @@ Status ReceiptSink::Write(std::span<const ByteView> pieces, std::stop_token stop
       Append(receipt_.start,
              piece.first(std::min(piece.size(), kStartSize - receipt_.start.size())));
       hasher_.Update(piece);
+      if (!body_sha256_.empty()) body_hasher_.Update(piece);
     }
     receipt_.size += piece.size();
   }
@@ -51,8 +52,13 @@ StatusOr<uint64_t> ReceiptSink::TakeFrom(Source& from, uint64_t offset, uint64_t
   return taken;
 }
 
-Receipt ReceiptSink::Finish() {
-  if (has_seen_all_) receipt_.sha256 = hasher_.Finish();
+StatusOr<Receipt> ReceiptSink::Finish() {
+  if (!has_seen_all_) return std::move(receipt_);
+  if (!body_sha256_.empty() && body_hasher_.Finish() != body_sha256_) {
+    return Error(Reason::kChecksumMismatch,
+                 "the body is not the one that was registered; restore it from a good copy");
+  }
+  receipt_.sha256 = hasher_.Finish();
   return std::move(receipt_);
 }
 

@@ -30,13 +30,17 @@ class ReceiptSink final : public Sink {
   StatusOr<uint64_t> TakeFrom(Source& from, uint64_t offset, uint64_t size,
                               std::stop_token stop) override;
 
-  Receipt Finish();
+  // From here on, a body comes that must have this SHA-256, unless that is empty.
+  void ExpectBody(Bytes sha256) { body_sha256_ = std::move(sha256); }
+  StatusOr<Receipt> Finish();
 
  private:
   Sink& out_;
   const bool may_copy_;
   bool has_seen_all_ = true;
   crypto::Hasher hasher_{crypto::HashKind::kSha256};
+  crypto::Hasher body_hasher_{crypto::HashKind::kSha256};
+  Bytes body_sha256_;
   Receipt receipt_;
 };
 

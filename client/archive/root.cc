@@ -1,3 +1,5 @@
+#include <fcntl.h>
+
 #include <algorithm>
 #include <filesystem>
 
@@ -111,8 +113,15 @@ StatusOr<std::unique_ptr<Source>> Root::Open(std::string_view path) const {
     return Error(Reason::kNotFound, "there is no file {}; check the name", Quoted(place));
   }
   RETURN_IF_ERROR(CheckIsPlain(place, type));
-  ASSIGN_OR_RETURN(FileSource file, FileSource::Open(place));
-  return std::make_unique<FileSource>(std::move(file));
+  // A submitter could swap the file meanwhile, so what was opened is looked at again.
+  ASSIGN_OR_RETURN(const File file, File::Open(place, O_RDONLY | O_NONBLOCK | O_NOCTTY));
+  const fs::path opened = fmt::format("/proc/self/fd/{}", file.descriptor());
+  if (!fs::is_regular_file(opened, error) ||
+      !fs::read_symlink(opened, error).native().starts_with(location_)) {
+    return Error(Reason::kIo, "{} was replaced as it was opened; try again", Quoted(place));
+  }
+  ASSIGN_OR_RETURN(FileSource source, FileSource::FromDescriptor(file.descriptor(), Quoted(place)));
+  return std::make_unique<FileSource>(std::move(source));
 }
 
 StatusOr<std::unique_ptr<ObjectSink>> Root::Create(std::string_view path, uint64_t expected_size,

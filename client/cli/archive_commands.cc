@@ -1,3 +1,5 @@
+#include <fmt/ranges.h>
+
 #include "client/cli/commands.h"
 #include "client/cli/list_job.h"
 #include "client/cli/region_flags.h"
@@ -11,7 +13,8 @@ namespace {
 std::string FolderOf(const Session& session, const std::string& list) {
   const size_t slash = list.rfind('/');
   const bool is_stream =
-      !client::IsUrl(list) && (list.starts_with("/dev/") || !session.SizeOf(list));
+      !client::IsUrl(list) &&
+      (list == "/dev/stdin" || list.starts_with("/dev/fd/") || !session.SizeOf(list));
   return slash == std::string::npos || is_stream ? "." : list.substr(0, slash + 1);
 }
 
@@ -83,6 +86,11 @@ Status ExportDataset(Flags& flags, Session& session) {
   OutcomeReport report(session, "exported");
   const auto result = client::ExportDataset(server, bodies, output, options, report.Taker());
   const client::ExportResult counts = result.value_or(client::ExportResult());
+  if (counts.left_out > 0) {
+    session.Warn(fmt::format("left out, as they have no regions: {}{}",
+                             fmt::join(counts.some_left_out, ", "),
+                             counts.left_out > counts.some_left_out.size() ? " and more" : ""));
+  }
   const Status status =
       report.Finish(result.status(), {{"erasing", counts.erasing}, {"left_out", counts.left_out}});
   return result.ok() ? InContext(status, "no manifest was written") : status;

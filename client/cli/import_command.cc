@@ -1,3 +1,4 @@
+#include "base/mutex.h"
 #include "client/cli/commands.h"
 #include "client/cli/list_job.h"
 #include "client/cli/shared_flags.h"
@@ -70,17 +71,24 @@ Status ImportFiles(Flags& flags, Session& session) {
   ASSIGN_OR_RETURN(const NextRow next, OpenList(session, path, lists::Wanted::kFiles));
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
   client::IndexPairing pairing;
+  Mutex pairing_mutex;
+  const auto note = [&](const lists::Row& row, bool is_registered) {
+    const MutexLock lock(pairing_mutex);
+    pairing.Add(is_registered ? row.file.id : "", row.line, row.name, row.index_of);
+  };
+  const auto read = [&] {
+    StatusOr<std::optional<lists::Row>> row = next();
+    if (row.ok() && *row && !(*row)->status.ok()) note(**row, false);
+    return row;
+  };
   const auto send = [&](std::span<const lists::Row> rows) -> StatusOr<client::FileChanges> {
     ASSIGN_OR_RETURN(client::FileChanges changes, RegisterRows(server, rows, options));
     RETURN_IF_ERROR(DescribeRows(server, rows, changes));
-    for (size_t i = 0; i < rows.size(); ++i) {
-      if (changes[i].ok())
-        pairing.Add(rows[i].file.id, rows[i].line, rows[i].name, rows[i].index_of);
-    }
+    for (size_t i = 0; i < rows.size(); ++i) note(rows[i], changes[i].ok());
     return changes;
   };
   OutcomeReport report(session, "registered");
-  const Status interruption = RunListJob(next, send, report);
+  const Status interruption = RunListJob(read, send, report);
   return FinishWithPairings(
       session, report, interruption.ok() ? pairing.Record(server, report.Taker()) : interruption);
 }

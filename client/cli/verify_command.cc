@@ -95,9 +95,10 @@ Status RecordAsCheck(const VerifyArguments& args, Session& session, const Status
   }
   ASSIGN_OR_RETURN(const client::Client server, session.Connect());
   const Status recorded = client::RecordCheck(server, options.open.file_id, result);
-  // Others may verify a file too.
-  return HasReason(recorded, Reason::kNotAllowed) ? OkStatus()
-                                                  : InContext(recorded, "recording the check");
+  // Others may verify a file too, and so may one be verified that has nothing to be compared with.
+  if (HasReason(recorded, Reason::kNotAllowed) || HasReason(recorded, Reason::kNotWhole))
+    return OkStatus();
+  return InContext(recorded, "recording the check");
 }
 
 Status CheckUsage(const VerifyArguments& args, const ReaderFlags& readers) {

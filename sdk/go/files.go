@@ -64,7 +64,8 @@ func (c *Client) Verify(ctx context.Context, file io.Reader, options *histonev1.
 	report, err := c.verifyStored(ctx, options)
 	open := options.GetInput().GetOpen()
 	if proto.Size(options.Expected) == 0 && len(options.Digests) == 0 && options.RegisterId+open.GetFormat() == "" {
-		if unrecorded := c.recordCheck(ctx, open.GetFileId(), err); unrecorded != nil && ReasonOf(unrecorded) != "NOT_ALLOWED" {
+		if unrecorded := c.recordCheck(ctx, open.GetFileId(), err); unrecorded != nil &&
+			ReasonOf(unrecorded) != "NOT_ALLOWED" && ReasonOf(unrecorded) != "NOT_WHOLE" {
 			return nil, unrecorded
 		}
 	}

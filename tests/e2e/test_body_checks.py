@@ -98,6 +98,8 @@ def test_ingesting_again_mends_a_body_only_when_forced(cohort):
     cohort.body("A").write_bytes(HARMS["flipped"](cohort.body("A").read_bytes()))
     check(cohort, status=1)
     assert outcomes(cohort.ingest(rows, status=1)) == {"A": "ALREADY_EXISTS"}
+    cohort.cli(*cohort.ingesting(rows), "--bodies", cohort.folder / "mistyped")
+    assert cohort.cli.json("file", "show", "A")["check_result"] == "damaged"
     assert outcomes(cohort.ingest(rows, "--force")) == {"A": "ingested"}
     cohort.export()
     assert cohort.received() == cohort.contents

@@ -48,9 +48,10 @@ def test_a_second_run_writes_only_what_is_missing_or_new(three):
     assert sorted(issued) == ["A", "B", "B", "C", "E"]
 
 
-def test_a_failure_withholds_only_its_file_and_the_manifest(three):
+@pytest.mark.parametrize("harm", [swapped, lambda body: body[:-99] + bytes(9) + body[-90:]])
+def test_a_failure_withholds_only_its_file_and_the_manifest(three, harm):
     sound = three.body("B").read_bytes()
-    three.body("B").write_bytes(swapped(sound))
+    three.body("B").write_bytes(harm(sound))
     assert outcomes(three.export(status=1))["B"] == "CHECKSUM_MISMATCH"
     assert files_in(three.out) == ["A.bin.c4gh", "C.bin.c4gh"]
     three.body("B").write_bytes(sound)
@@ -114,7 +115,7 @@ def test_one_gene_from_every_file_of_a_cohort(cohort):
     rows = [row for n, vcf in vcfs.items() for row in cohort.upload_vcf(n, f"{n}.vcf.gz", vcf)]
     cohort.publish([*rows, cohort.upload("R", "README.txt")])
     report = cohort.export(*REGION)
-    assert (report["exported"], report["left_out"]) == (3, 4)
+    assert (report["exported"], report["left_out"]) == (3, 1)
     cuts = {name: variants.inflate(cut) for name, cut in cohort.received().items()}
     assert cuts == {name: vcf.text_of(GENE) for name, vcf in vcfs.items()}
     assert cohort.export(*REGION)["unchanged"] == 3
@@ -124,9 +125,12 @@ def test_one_gene_from_every_file_of_a_cohort(cohort):
 
 def test_a_sample_without_its_index_fails_and_an_index_needs_its_own_grant(cohort):
     vcf = variants.make(1, count=200)
-    cohort.publish([*cohort.upload_vcf("A", "a.vcf.gz", vcf), cohort.upload("B", "b.bam")])
+    others = {"B": "b.bam", "C": "c.vcf", "E": "patient 7", "F": "f.g.vcf.gz", "G": "g.sam"}
+    rows = [cohort.upload(*each) for each in others.items()]
+    cohort.publish([*cohort.upload_vcf("A", "a.vcf.gz", vcf), *rows])
     cohort.store.remove("D", "Ai")
-    assert outcomes(cohort.export(*REGION, status=1)) == {"A": "NO_GRANT", "B": "NOT_FOUND"}
+    expected = {"A": "NO_GRANT"} | dict.fromkeys(others, "NOT_FOUND")
+    assert outcomes(cohort.export(*REGION, status=1)) == expected
     assert files_in(cohort.out) == []
 
 
@@ -161,3 +165,40 @@ def test_a_mistyped_dataset_or_root_is_named(three):
     three.bodies.rename(three.folder / "moved")
     assert "there is no folder" in three.cli.fails(*command)
     assert files_in(three.out) == []
+
+
+def test_no_manifest_stands_over_a_run_that_failed(three):
+    three.export()
+    three.publish([three.upload("E", "new")])
+    body = three.body("E").rename(three.folder / "away")
+    three.export(status=1)
+    assert manifest_of(three.out) == []
+    body.rename(three.body("E"))
+    three.export()
+    assert three.received() == three.contents
+
+
+def test_a_new_index_of_the_same_name_gets_a_path_of_its_own_and_a_new_cut(cohort):
+    vcf = variants.make(1, count=200)
+    cohort.publish(cohort.upload_vcf("A", "a.vcf.gz", vcf))
+    cohort.export(*REGION)
+    cohort.publish([cohort.upload("J", "again/a.vcf.gz.tbi", vcf.index, index_of="A")])
+    assert outcomes(cohort.export(*REGION, status=1)) == {"A": "ALREADY_EXISTS"}
+    cohort.out = cohort.folder / "whole"
+    cohort.export()
+    assert cohort.received() == cohort.contents
+
+
+def test_a_body_that_nothing_measures_is_not_vouched_for(cohort):
+    sample = cohort.store.add("A", "D", size=3 * SEGMENT + 5)
+    cohort.bodies.mkdir()
+    cohort.body("A").write_bytes(sample.body[: oracle.SEALED_SEGMENT])
+    for command in cohort.exporting(), ["dataset", "check"]:
+        assert outcomes(cohort.report("admin", *command, status=1)) == {"A": "NOT_WHOLE"}
+    cohort.body("A").write_bytes(sample.body[:-99])
+    cohort.report("admin", *cohort.exporting())
+    cohort.body("A").write_bytes(sample.body)
+    cohort.report("admin", "verify", "--file-id", "A", "--register", "A")
+    assert outcomes(cohort.report("admin", *cohort.exporting(), status=1)) == {
+        "A": "ALREADY_EXISTS"
+    }

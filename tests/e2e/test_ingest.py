@@ -187,3 +187,30 @@ def test_an_index_that_fits_two_files_or_none_is_not_paired(cohort):
 def test_the_bodies_must_be_named(cohort):
     message = cohort.cli.fails(*cohort.ingesting([cohort.upload("A", "a")]), status=2)
     assert "--bodies or HISTONE_BODIES" in message
+
+
+def test_the_index_of_a_row_that_failed_is_not_given_to_a_namesake(cohort):
+    rows = [cohort.upload(each, each) | {"name": "x.bam"} for each in "AB"]
+    rows[1]["plaintext_sha256"] = "0" * 64
+    cohort.ingest([*rows, cohort.upload("I", "x.bam.bai")], status=1)
+    assert cohort.store.show("A").index_ids == []
+    text = b"id,name,body_size\nA,x.bam,\nB,x.bam,many\nI,x.bam.bai,\n"
+    cohort.cli.fails("file", "import", data=text)
+    assert cohort.store.show("A").index_ids == []
+
+
+def test_a_recorded_name_and_path_stay(cohort):
+    rows = [cohort.upload("A", "a")]
+    cohort.ingest(rows)
+    cohort.body("A").rename(cohort.bodies / "moved")
+    cohort.cli("file", "import", data=b"id,name,body_path\nA,better,moved\n")
+    assert outcomes(cohort.ingest(rows)) == {"A": "unchanged"}
+    cohort.ingest(rows, "--force")
+    assert (cohort.store.show("A").name, files_in(cohort.bodies)) == ("better", ["moved"])
+
+
+def test_a_new_id_replaces_no_body(cohort):
+    cohort.bodies.mkdir()
+    (cohort.bodies / "A.body").write_bytes(b"another file's")
+    report = cohort.ingest([cohort.upload("A", "a")], "--force", status=1)
+    assert outcomes(report) == {"A": "ALREADY_EXISTS"}

@@ -267,6 +267,7 @@ def server(tmp_path_factory):
             admin.access.CreateGrant(pb.CreateGrantRequest(**grant))
             admin.access.CreateGrant(pb.CreateGrantRequest(key="archive", to_key="vault"))
             sample = {"id": "sample", "header": HEADER, "datasets": ["study"]}
+            sample["body_size"] = len(BODY)
             admin.datasets.RegisterFiles(pb.RegisterFilesRequest(files=[sample]))
             with contextlib.closing(sqlite3.connect(running.data_dir / "histone.db")) as db, db:
                 db.execute("DELETE FROM audit_log WHERE sequence = 1")

@@ -1,5 +1,6 @@
 """Runs every command with --json and prints the fields that it saw, for tools/reference.py."""
 
+import hashlib
 import json
 import shlex
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ RUNS: list[tuple[str, str] | tuple[str, str, int]] = [
     ("encrypt", "--to-key archive calls.vcf.gz -o calls.vcf.gz.c4gh"),
     ("encrypt --checksums", "--local -r archive.pub calls.vcf.gz -o second.c4gh"),
     ("encrypt --output-dir", "out --to-key archive calls.vcf.gz missing", 1),
+    ("encrypt --output-dir", ". --to-key archive x.bam x.bai"),
     ("convert", "--to crypt4gh --to-key archive second.c4gh -o third.c4gh"),
     ("verify", "calls.vcf.gz.c4gh missing", 1),
     ("verify --register", "F1 --dataset D1 calls.vcf.gz.c4gh"),
@@ -45,13 +47,18 @@ RUNS: list[tuple[str, str] | tuple[str, str, int]] = [
     ("file list", ""),
     ("file show", "F1"),
     ("file header", "F1"),
-    ("file erase", "F2"),
-    ("file restore", "F2"),
+    ("file erase", "F1"),
+    ("file restore", "F1"),
+    ("file erase --ids-file", "withdrawn.txt", 1),
+    ("file restore --ids-file", "withdrawn.txt", 1),
     ("dataset add", "D1 F2 missing", 1),
     ("dataset remove", "D1 --ids-file ids.csv", 1),
     ("dataset list", ""),
     ("dataset show", "D1"),
-    ("grant add", "--dataset D1 -r my.pub --expires 1d --reference first"),
+    ("ingest", "uploads.csv --bodies bodies --dataset D3", 1),
+    ("dataset export", "D3 -r my.pub --bodies bodies --output-dir export"),
+    ("dataset check", "--bodies bodies", 1),
+    ("grant add", "--dataset D1 -r my.pub --expires 1d --reference first --person ada"),
     ("grant from-passport", "-r my.pub --passport-file passport.jwt"),
     ("grant list", ""),
     ("grant revoke", "--reference first"),
@@ -72,6 +79,7 @@ RUNS: list[tuple[str, str] | tuple[str, str, int]] = [
     ("backup --into", "out"),
     ("key create", "lost"),
     ("audit list", ""),
+    ("audit report", ""),
     ("audit export", "-o audit.jsonl"),
     ("audit verify", f"--head {FALSE_HEAD}", 1),
     ("audit accept-break", f"--head {FALSE_HEAD} --reason example"),
@@ -100,8 +108,14 @@ def reports(server: Server, issuer: Issuer) -> Iterator[tuple[str, Any]]:
         "cut.c4gh": b"crypt4gh\1\0\0\0\1\0\0\0",
         "files.csv": b"id,header\nF3,00\n",
         "ids.csv": b"id,note\nF2,\n,no id\n",
+        "withdrawn.txt": b"F1\nmissing\n",
         "passport.jwt": issuer.passport(issuer.visa("D1"), issuer.visa("D2")).encode(),
     }
+    inputs["uploads.csv"] = b"id,file,plaintext_sha256\nF4,,\n"
+    for number, name in enumerate(["x.bam", "x.bai"], 5):
+        inputs[name] = b"reads"
+        checksum = hashlib.sha256(b"reads").hexdigest()
+        inputs["uploads.csv"] += f"F{number},{name}.c4gh,{checksum}\n".encode()
     for name, content in inputs.items():
         (server.home / name).write_bytes(content)
     (server.home / "out").mkdir()

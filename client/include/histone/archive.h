@@ -45,7 +45,7 @@ struct SubmittedFile {
 
 struct IngestOptions {
   RegisterOptions registration;
-  // Replace a stored body that differs, such as a damaged one.
+  // Replace a registered file's stored body, such as a damaged one.
   bool replace = false;
 };
 
@@ -66,7 +66,8 @@ absl::StatusOr<Pairings> Ingest(
 // Finds which file each index of a list belongs to, in about 40 bytes for each that takes part.
 class IndexPairing {
  public:
-  // Of a registered file. Without `index_of`, x.bam.bai and x.bai go with x.bam, and so on.
+  // Without `index_of`, x.bam.bai and x.bai go with x.bam, and so on. Add a row that failed too,
+  // with an empty `id`, so that its index is not taken for that of a namesake.
   void Add(std::string_view id, uint64_t line, std::string_view name, std::string_view index_of);
   // Records the pairs. `take` gets only the failures.
   absl::StatusOr<Pairings> Record(const Client& client, const TakeOutcome& take);
@@ -102,8 +103,9 @@ struct ExportOptions {
 
 struct ExportResult {
   uint64_t erasing = 0;
-  // With `regions`: indexes, and files of a kind that has none.
+  // With `regions`: the files that are of another kind and no index, and the first few's names.
   uint64_t left_out = 0;
+  std::vector<std::string> some_left_out;
 };
 
 // Writes NAME.c4gh for each file of the dataset, and once all are there, manifest.jsonl, which is a

@@ -45,6 +45,9 @@ class Root {
   std::stop_token stop_;
 };
 
+// Where no size is on record, refuses a body that ends as one does that broke off.
+absl::Status CheckBodyEnd(const RegisteredFile& file, uint64_t body_size);
+
 // What an error of Root::OpenBody(), or of Verify() on that body, says about the body. kNone if
 // the cause lies elsewhere.
 CheckResult CheckResultOf(const absl::Status& read);

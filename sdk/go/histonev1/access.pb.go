@@ -326,7 +326,7 @@ type CreateGrantRequest struct {
 	Dataset string `protobuf:"bytes,6,opt,name=dataset,proto3" json:"dataset,omitempty"`
 	// A stored key as the recipient.
 	ToKey string `protobuf:"bytes,7,opt,name=to_key,json=toKey,proto3" json:"to_key,omitempty"`
-	// See `Grant.person`. Up to 1,024 bytes.
+	// See `Grant.person`. Up to 1,024 bytes. If empty, a grant that is renewed keeps its person.
 	Person        string `protobuf:"bytes,8,opt,name=person,proto3" json:"person,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

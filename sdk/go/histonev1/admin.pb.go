@@ -470,6 +470,8 @@ type ListAuditRecordsRequest struct {
 	Action string `protobuf:"bytes,12,opt,name=action,proto3" json:"action,omitempty"`
 	// Only the calls that gave a file's content, a part of it, its data keys or a header for a
 	// recipient to someone outside the server. A stream counts once, even if it failed later.
+	// Each record keeps only the recipients who got that; with none, the caller did. The role
+	// `eraser` may ask this about a `file_id` that is erased or waiting to be.
 	Deliveries    bool `protobuf:"varint,13,opt,name=deliveries,proto3" json:"deliveries,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -101,12 +101,24 @@ std::string NameOfResult(v1::CheckResult result) {
   return Lowered(name.substr(name.rfind('_') + 1));
 }
 
+bool HasMeasure(const v1::RegisteredFile& file) {
+  const v1::Checksums& sums = file.checksums();
+  return file.has_body_size() || file.has_plaintext_size() || !sums.body_sha256().empty() ||
+         !sums.plaintext_sha256().empty() || !sums.plaintext_md5().empty();
+}
+
 StatusOr<bool> RecordCheck(const FileItem& item, v1::CheckResult result) {
   if (result == v1::CHECK_RESULT_UNSPECIFIED || !v1::CheckResult_IsValid(result)) {
     return Error(Reason::kInvalidArgument, "give the check's result: passed, damaged or missing");
   }
   ASSIGN_OR_RETURN(FileRecord file, FileToEdit(item, item.id, may::kRecordChecks));
   v1::RegisteredFile& facts = *file.mutable_facts();
+  if (result == v1::CHECK_RESULT_PASSED && !HasMeasure(facts)) {
+    return Error(Reason::kNotWhole,
+                 "no size or checksum is on record, so a body that lost whole segments would pass; "
+                 "give them with `histone file import`, or run `histone verify --file-id ID "
+                 "--register ID`");
+  }
   if (result == v1::CHECK_RESULT_PASSED || facts.check_result() != v1::CHECK_RESULT_DAMAGED) {
     facts.set_check_result(result);
   }

@@ -75,7 +75,7 @@ class StoredBodies(Management):
             try:
                 self.record_checks({file_id: result})[0].result()
             except HistoneError as error:
-                if required or error.reason != "NOT_ALLOWED":
+                if required or error.reason not in ("NOT_ALLOWED", "NOT_WHOLE"):
                     message = f"the result, {result}, is not recorded: {error.message}"
                     raise HistoneError(error.reason, message, error.request_id) from None
 

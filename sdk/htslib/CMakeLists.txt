@@ -14,7 +14,7 @@ endfunction()
 
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cc)
 histone_htslib_module(htslib_reader histone ${sources})
-target_link_libraries(htslib_reader PRIVATE histone_client histone_base)
+target_link_libraries(htslib_reader PRIVATE histone_objects histone_base)
 target_link_options(htslib_reader PRIVATE
   LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/reader.map)
 set_target_properties(htslib_reader PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/reader.map)

@@ -1,12 +1,14 @@
 #ifndef HISTONE_SDK_HTSLIB_CONTENT_H_
 #define HISTONE_SDK_HTSLIB_CONTENT_H_
 
+#include <functional>
 #include <memory>
 
 #include "base/bytes.h"
 #include "base/error.h"
 #include "histone/client.h"
 #include "histone/io.h"
+#include "histone/types.h"
 
 namespace histone::htslib {
 
@@ -21,8 +23,11 @@ class Content {
   virtual StatusOr<size_t> Read(uint64_t offset, MutableByteView buffer) = 0;
 };
 
+using OpenContent = std::function<StatusOr<std::unique_ptr<Content>>()>;
+
 // Both decrypt wherever the caller's role allows. The source must outlive the result.
-StatusOr<std::unique_ptr<Content>> OpenSeekable(const client::Client& client, client::Source& file);
+StatusOr<std::unique_ptr<Content>> OpenSeekable(const client::Client& client, client::Source& file,
+                                                const client::OpenOptions& options = {});
 StatusOr<std::unique_ptr<Content>> OpenInOrder(const client::Client& client, client::Source& file);
 
 }  // namespace histone::htslib

@@ -1,5 +1,6 @@
 #include "sdk/htslib/names.h"
 
+#include <fmt/format.h>
 #include <htslib/hts_log.h>
 
 #include <algorithm>
@@ -28,26 +29,33 @@ bool EndsInAny(std::string_view name, const auto& endings) {
 
 bool IsUrl(std::string_view name) { return name.find("://") != std::string_view::npos; }
 
-// htslib takes a file of the right name in the working folder for its copy of a remote file's
-// index. For a file in another folder, that is likely to be the index of another sample.
+// For a file in another folder, that is likely to be the index of another sample.
 bool HasNamesakeIndex(const fs::path& file) {
   std::error_code ignored;
-  if (!file.has_parent_path() || fs::equivalent(file.parent_path(), ".", ignored)) return false;
-  for (const fs::path& stem : {file.filename(), file.stem()}) {
+  return !fs::equivalent(file.parent_path(), ".", ignored) &&
+         WarnsOfNamesakeIndex(file.native(), "FILE##idx##crypt4gh:INDEX");
+}
+
+}  // namespace
+
+bool WarnsOfNamesakeIndex(std::string_view name, std::string_view advice) {
+  const size_t slash = name.rfind('/');
+  if (slash == std::string_view::npos) return false;
+  const std::string_view last = name.substr(slash + 1);
+  for (const std::string_view stem : {last, last.substr(0, last.rfind('.'))}) {
     for (const char* ending : kIndexEndings) {
-      const std::string index = stem.native() + ending;
-      if (!fs::exists(index, ignored)) continue;
-      hts_log(HTS_LOG_WARNING, "histone",
-              "not looking for the index of %s, since htslib would take %s in the working folder "
-              "for it; write FILE##idx##crypt4gh:INDEX, or work in another folder",
-              ShownName(file.native()).c_str(), Quoted(index).c_str());
+      const std::string index = std::string(stem) + ending;
+      if (std::error_code ignored; !fs::exists(index, ignored)) continue;
+      const std::string text = fmt::format(
+          "not looking for the index of {}, since htslib would take {} in the working folder for "
+          "it; write {}, or work in another folder",
+          ShownName(name), Quoted(index), advice);
+      hts_log(HTS_LOG_WARNING, "histone", "%s", text.c_str());
       return true;
     }
   }
   return false;
 }
-
-}  // namespace
 
 bool PassesForRemote(const std::string& name) {
   // A query can end like anything.

@@ -14,6 +14,10 @@ namespace histone::htslib {
 
 bool PassesForRemote(const std::string& name);
 
+// htslib takes a file in the working folder for its copy of a remote file's index, if that is named
+// after what follows the last slash. Returns whether there is one. `advice` is a name that works.
+bool WarnsOfNamesakeIndex(std::string_view name, std::string_view advice);
+
 // Whether `name` ends as an index does, with or without `.c4gh`.
 bool IsIndexName(std::string_view name);
 

@@ -1,5 +1,5 @@
 // What htslib loads. It loads every plugin as soon as it meets any URL, so this part needs no other
-// library, and brings in the reader, with gRPC and the ciphers, only for a Crypt4GH name.
+// library, and brings in the reader, with gRPC and the ciphers, only for a name that is its own.
 #include <dlfcn.h>
 #include <errno.h>
 #include <htslib/hts_log.h>
@@ -60,5 +60,6 @@ int hfile_plugin_init(struct hFILE_plugin* plugin) {
   if (LocateReader() != 0) return -1;
   plugin->name = "histone";
   hfile_add_scheme_handler("crypt4gh", &kHandler);
+  hfile_add_scheme_handler("histone", &kHandler);
   return 0;
 }

@@ -41,7 +41,7 @@ void hfile_add_scheme_handler(const char* scheme, const struct hFILE_scheme_hand
 __attribute__((visibility("default"))) int hfile_plugin_init(struct hFILE_plugin* plugin);
 // NOLINTEND(readability-identifier-naming)
 
-// All that the reader exports, for the plugin that loads it. Names start with `crypt4gh:`.
+// All that the reader exports, for the plugin that loads it. Names have their scheme.
 struct HistoneReader {
   // `parent` is the encrypted file if htslib has it open, or else null. A success takes it over.
   hFILE* (*open)(const char* name, const char* mode, hFILE* parent);

@@ -5,15 +5,15 @@
 
 #include <cerrno>
 #include <cstdio>
-#include <cstdlib>
-#include <mutex>
 
 #include "base/text.h"
 #include "sdk/htslib/connection.h"
 #include "sdk/htslib/content.h"
+#include "sdk/htslib/exit_status.h"
 #include "sdk/htslib/hfile_source.h"
 #include "sdk/htslib/names.h"
 #include "sdk/htslib/plugin_interface.h"
+#include "sdk/htslib/registered.h"
 
 namespace histone::htslib {
 namespace {
@@ -29,6 +29,7 @@ int ErrnoOf(const Status& status) {
     return EACCES;
   }
   if (HasReason(status, Reason::kUnreachable)) return ECONNREFUSED;
+  if (HasReason(status, Reason::kNotFound)) return ENOENT;
   return HasReason(status, Reason::kUnsupported) ? ENOTSUP : EIO;
 }
 
@@ -39,31 +40,6 @@ void PrintFailure(std::string_view name, const Status& status) {
       fmt::format("{}: {} [{}{}{}]", ShownName(name), MessageOf(status), client::ReasonOf(status),
                   request.empty() ? "" : ", request ", request);
   hts_log(HTS_LOG_ERROR, "histone", "%s", Printable(text).c_str());
-}
-
-// A program that handled a failure and one that overlooked it make the same calls. So this goes by
-// name, and any other program's status stays its own.
-bool IsHtslibTool() {
-  constexpr std::array<std::string_view, 5> kTools = {"bcftools", "bgzip", "htsfile", "samtools",
-                                                      "tabix"};
-  const std::string_view program = program_invocation_short_name;
-  return std::ranges::any_of(kTools, [&](auto tool) { return program.starts_with(tool); });
-}
-
-void TurnSuccessIntoFailure(int status, void* /*unused*/) {
-  if (status != EXIT_SUCCESS) return;
-  static_cast<void>(std::fflush(nullptr));
-  std::_Exit(EXIT_FAILURE);
-}
-
-// Called when a read has failed. If the program is one of htslib's own tools, which may take that
-// for the end of the file, it can no longer exit with status 0.
-void KeepToolFromSucceeding() {
-  static std::once_flag once;
-  const int cause = errno;
-  // At exit and not now, so that the tool still removes its temporary files.
-  if (IsHtslibTool()) std::call_once(once, [] { on_exit(TurnSuccessIntoFailure, nullptr); });
-  errno = cause;
 }
 
 // No exception may pass through htslib.
@@ -80,21 +56,18 @@ Result Guarded(Result failed, const Work& work) noexcept {
 
 class OpenFile {
  public:
-  OpenFile(std::string name, hFILE* encrypted) : name_(std::move(name)), source_(encrypted) {}
+  OpenFile(std::string name, OpenContent open) : name_(std::move(name)), open_(std::move(open)) {}
 
-  HFileSource& source() { return source_; }
+  bool is_unlocked() const { return content_ != nullptr; }
   void Own(hFILE* encrypted) { encrypted_.reset(encrypted); }
 
   // Like those below, it prints the cause and sets errno if it fails.
   bool Unlock() {
     if (content_ != nullptr) return true;
-    const Status status = [&] {
-      ASSIGN_OR_RETURN(const client::Client client, SharedClient());
-      ASSIGN_OR_RETURN(
-          content_, source_.size() ? OpenSeekable(client, source_) : OpenInOrder(client, source_));
-      return OkStatus();
-    }();
-    return Check(status);
+    StatusOr<std::unique_ptr<Content>> content = open_();
+    if (!Check(content.status())) return false;
+    content_ = *std::move(content);
+    return true;
   }
 
   ssize_t Read(MutableByteView buffer) {
@@ -134,7 +107,7 @@ class OpenFile {
  private:
   const std::string name_;
   OwnedHFile encrypted_;
-  HFileSource source_;
+  const OpenContent open_;
   std::unique_ptr<Content> content_;
   off_t position_ = 0;
   std::string printed_;
@@ -152,8 +125,10 @@ constexpr hFILE_backend kBackend = {
     .read =
         [](hFILE* handle, void* buffer, size_t size) {
           const MutableByteView bytes(static_cast<uint8_t*>(buffer), size);
-          const auto count = Guarded<ssize_t>(-1, [&] { return FileOf(handle)->Read(bytes); });
-          if (count < 0) KeepToolFromSucceeding();
+          OpenFile& file = *FileOf(handle);
+          const auto count = Guarded<ssize_t>(-1, [&] { return file.Read(bytes); });
+          // An index that cannot be opened is not taken for an empty one, and may not be needed.
+          if (count < 0 && file.is_unlocked()) KeepToolFromSucceeding();
           return count;
         },
     .write = [](hFILE*, const void*, size_t) -> ssize_t {
@@ -173,6 +148,14 @@ constexpr hFILE_backend kBackend = {
           });
         },
 };
+
+hFILE* HandleOf(std::unique_ptr<OpenFile> file) {
+  hFILE* const handle = hfile_init(sizeof(Handle), "r", 0);
+  if (handle == nullptr) return nullptr;
+  handle->backend = &kBackend;
+  FileOf(handle) = file.release();
+  return handle;
+}
 
 // Opens `name`, or what stands for it, and then changes the name to that.
 OwnedHFile OpenEncrypted(std::string& name) {
@@ -203,34 +186,52 @@ hFILE* OpenForReading(std::string name, hFILE* parent) {
   OwnedHFile opened = parent == nullptr ? OpenEncrypted(name) : nullptr;
   hFILE* const encrypted = parent != nullptr ? parent : opened.get();
   if (encrypted == nullptr) return nullptr;
-  auto file = std::make_unique<OpenFile>(name, encrypted);
-  const StatusOr<bool> is_encrypted = file->source().IsCrypt4gh();
+  const auto source = std::make_shared<HFileSource>(encrypted);
+  auto file = std::make_unique<OpenFile>(name, [source]() -> StatusOr<std::unique_ptr<Content>> {
+    ASSIGN_OR_RETURN(const client::Client client, SharedClient());
+    return source->size() ? OpenSeekable(client, *source) : OpenInOrder(client, *source);
+  });
+  const StatusOr<bool> is_encrypted = source->IsCrypt4gh();
   if (!file->Check(is_encrypted.status())) return nullptr;
   const bool is_index = parent == nullptr && IsIndexName(name);
   if (!*is_encrypted) {
     if (is_index) return opened.release();
-    file->Check(NotCrypt4gh(file->source()));
+    file->Check(NotCrypt4gh(*source));
     return nullptr;
   }
   // htslib opens an index once just to see that it is there, which needs no call to the server.
   if (!is_index && !file->Unlock()) return nullptr;
 
-  hFILE* const handle = hfile_init(sizeof(Handle), "r", 0);
-  if (handle == nullptr) return nullptr;
-  handle->backend = &kBackend;
-  file->Own(parent != nullptr ? parent : opened.release());
-  FileOf(handle) = file.release();
+  hFILE* const handle = HandleOf(std::move(file));
+  if (handle != nullptr) FileOf(handle)->Own(parent != nullptr ? parent : opened.release());
   return handle;
 }
+
+hFILE* OpenById(const std::string& id) {
+  // It opens in any case, or htslib would go on to names that may be other files' ids.
+  if (const std::optional<client::RegisteredFile> indexed = FileWhoseIndexIsNamed(id)) {
+    return HandleOf(
+        std::make_unique<OpenFile>(indexed->id, [indexed] { return OpenIndexOf(*indexed); }));
+  }
+  auto file = std::make_unique<OpenFile>(id, [id] { return OpenRegistered(id); });
+  return file->Unlock() ? HandleOf(std::move(file)) : nullptr;
+}
+
+bool IsId(std::string_view name) { return Lowered(name).starts_with(kIdScheme); }
 
 std::string WithoutScheme(std::string_view name) {
   return std::string(name.substr(name.find(':') + 1));
 }
 
+bool IsRemote(std::string_view name) {
+  return IsId(name) ? IdPassesForRemote(WithoutScheme(name)) : PassesForRemote(WithoutScheme(name));
+}
+
 hFILE* OpenByName(const char* name, std::string_view mode, hFILE* parent) {
   // Options, such as a reference's path, may follow a comma.
   if (mode.substr(0, mode.find(',')).find_first_of("wa+") == std::string_view::npos) {
-    return OpenForReading(WithoutScheme(name), parent);
+    return IsId(name) && parent == nullptr ? OpenById(WithoutScheme(name))
+                                           : OpenForReading(WithoutScheme(name), parent);
   }
   PrintFailure(
       WithoutScheme(name),
@@ -248,9 +249,7 @@ extern "C" const HistoneReader kHistoneReader = {
           return Guarded<hFILE*>(nullptr, [&] { return OpenByName(name, mode, parent); });
         },
     .is_remote =
-        [](const char* name) {
-          return Guarded(0, [&] { return PassesForRemote(WithoutScheme(name)) ? 1 : 0; });
-        },
+        [](const char* name) { return Guarded(0, [&] { return IsRemote(name) ? 1 : 0; }); },
 };
 
 }  // namespace histone::htslib

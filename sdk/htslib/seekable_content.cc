@@ -37,9 +37,10 @@ class SeekableContent final : public Content {
 
 }  // namespace
 
-StatusOr<std::unique_ptr<Content>> OpenSeekable(const client::Client& client,
-                                                client::Source& file) {
-  ASSIGN_OR_RETURN(client::SeekableReader reader, client::SeekableReader::Open(client, file));
+StatusOr<std::unique_ptr<Content>> OpenSeekable(const client::Client& client, client::Source& file,
+                                                const client::OpenOptions& options) {
+  ASSIGN_OR_RETURN(client::SeekableReader reader,
+                   client::SeekableReader::Open(client, file, options));
   return std::make_unique<SeekableContent>(std::move(reader));
 }
 

@@ -2,6 +2,8 @@ import subprocess
 
 import pytest
 
+from harness import htslib
+
 
 @pytest.fixture(scope="module")
 def reference(server):
@@ -19,3 +21,13 @@ def reference(server):
         return result.stdout
 
     return run
+
+
+@pytest.fixture(scope="session")
+def htslib_samples(tmp_path_factory):
+    return htslib.write_samples(tmp_path_factory.mktemp("plain"))
+
+
+@pytest.fixture
+def desk(server, archive, htslib_samples, tmp_path):
+    return htslib.Desk(server, archive, htslib_samples, tmp_path)

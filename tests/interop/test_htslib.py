@@ -4,11 +4,8 @@ import contextlib
 import hashlib
 import http.server
 import json
-import os
 import shutil
-import subprocess
 import threading
-import time
 from collections import Counter
 
 import pytest
@@ -17,15 +14,18 @@ from bench import genomes
 from harness import oracle
 from harness.cli import Cli
 from harness.damage import DAMAGES
+from harness.htslib import (
+    LOCAL,
+    PYTHON,
+    REGION,
+    SEALED_SEGMENT,
+    SERVED,
+    both_roles,
+    damage,
+    every_index,
+)
 from harness.paths import HISTONE, PLUGINS
 from harness.pki import TlsServer
-
-SEALED_SEGMENT = 65536 + 28
-REGION = "chr2:5000-6000"
-LOCAL, SERVED = "jwt:local", "jwt:served"
-# Debian's own, which has pysam.
-PYTHON = "/usr/bin/python3"
-both_roles = pytest.mark.parametrize("caller", [LOCAL, SERVED])
 
 
 @pytest.fixture(scope="module")
@@ -41,82 +41,6 @@ def server():
     with TlsServer(*(word for binding in bindings for word in ("--bind", binding))) as running:
         Cli(running)("key", "create", "other")
         yield running
-
-
-@pytest.fixture(scope="module")
-def plain(tmp_path_factory):
-    """A folder with one sample in each format, and its indexes."""
-    folder = tmp_path_factory.mktemp("plain")
-    bam = genomes.write_bam(folder / "s.bam", 2 << 20, contig_count=3)
-    lines = ["##fileformat=VCFv4.2", *(f"##contig=<ID={name}>" for name in bam.contigs)]
-    lines.append("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO")
-    for name in bam.contigs:
-        lines += [f"{name}\t{at}\tv{at**3 % 999983}\tA\tC\t.\t.\t." for at in range(1, 40_000, 2)]
-    (folder / "s.vcf").write_text("\n".join(lines) + "\n")
-    script = """samtools index -c s.bam
-        samtools view -C --output-fmt-option no_ref=1 -o s.cram s.bam; samtools index s.cram
-        bcftools view -Ob -o s.bcf s.vcf; bcftools index s.bcf
-        bgzip -k s.vcf; bcftools index -t s.vcf.gz; bcftools index s.vcf.gz"""
-    env = {**os.environ, "REF_PATH": str(folder)}
-    subprocess.run(["sh", "-ec", script], cwd=folder, env=env, check=True)
-    return folder
-
-
-class Desk:
-    """An empty working folder, on a machine that has no key."""
-
-    def __init__(self, server, archive, plain, folder):
-        self.server, self.public, self.plain, self.folder = server, archive.public, plain, folder
-
-    def encrypt(self, name, to=None, **options):
-        path = self.folder / (to or f"{name}.c4gh")
-        path.write_bytes(oracle.encrypt((self.plain / name).read_bytes(), self.public, **options))
-        return path
-
-    def copy(self, name, to=None):
-        copied = shutil.copy(self.plain / name, self.folder / (to or name))
-        # htslib warns of an index that is older than its file.
-        os.utime(copied, (time.time() + 3600,) * 2)
-
-    def run(self, *command, caller=LOCAL, env=None, **options):
-        folders = dict.fromkeys(["HOME", "TMPDIR", "REF_PATH"], str(self.folder))
-        own = {"PATH": os.environ["PATH"], "HTS_PATH": f"{PLUGINS}:", **folders}
-        options = {"cwd": self.folder, "capture_output": True, "timeout": 60, **options}
-        env = {**own, **self.server.variables(caller), **(env or {})}
-        return subprocess.run(command, env=env, **options)
-
-    def __call__(self, *command, **options):
-        """The output of a command that must succeed, and have nothing to complain of."""
-        done = self.run(*command, **options)
-        assert (done.returncode, done.stderr) == (0, b""), done.stderr.decode()
-        return done.stdout.decode()
-
-    def fails(self, *command, **options):
-        done = self.run(*command, **options)
-        assert done.returncode > 0
-        return done.stderr.decode()
-
-    def view(self, file, *region, **options):
-        tool = ["samtools", "view"] if "am" in file.split("##")[0] else ["bcftools", "view", "-H"]
-        return self(*tool, file, *region, **options)
-
-    def expected(self, name, *region):
-        records = self.view(name, *region, cwd=self.plain)
-        assert records
-        return records
-
-    def files(self):
-        return sorted(self.folder.rglob("*"))
-
-
-@pytest.fixture
-def desk(server, archive, plain, tmp_path):
-    return Desk(server, archive, plain, tmp_path)
-
-
-every_index = pytest.mark.parametrize(
-    "index", ["s.bam.bai", "s.bam.csi", "s.cram.crai", "s.vcf.gz.tbi", "s.vcf.gz.csi", "s.bcf.csi"]
-)
 
 
 @both_roles
@@ -356,12 +280,6 @@ def test_damage_fails_only_the_reads_that_touch_it(desk, caller):
     assert "[DAMAGED" in desk.fails("samtools", "view", "crypt4gh:-", input=damaged, caller=caller)
 
 
-def damage(file, segment):
-    damaged = bytearray(file.read_bytes())
-    damaged[segment * SEALED_SEGMENT + 1000] ^= 1
-    file.write_bytes(damaged)
-
-
 @both_roles
 @pytest.mark.parametrize(
     "line",
@@ -562,8 +480,8 @@ def test_a_registered_body_is_compared_with_its_record(desk, caller, record):
         row = {"id": name, "header": header.hex(), record: digest}
         Cli(desk.server)("file", "import", data=json.dumps(row).encode())
     path = desk.folder / "s.sam.c4gh"
-    for damage in "cut", "lacking", "swapped":
-        path.write_bytes(header + DAMAGES[damage](body))
+    for fault in "cut", "lacking", "swapped":
+        path.write_bytes(header + DAMAGES[fault](body))
         assert "CHECKSUM_MISMATCH" in desk.fails("samtools", "view", path, caller=caller)
         piped = {"input": path.read_bytes(), "caller": caller}
         assert "CHECKSUM_MISMATCH" in desk.fails("samtools", "view", "crypt4gh:-", **piped)
@@ -580,6 +498,6 @@ def test_a_region_that_is_all_of_a_registered_file_checks_its_body(desk, command
     cut = [*command.split(), "--region", ".", "--whole-containers", path]
     assert cli(*cut)
     header, body = oracle.split(path.read_bytes())
-    for damage in "lacking", "swapped":
-        path.write_bytes(header + DAMAGES[damage](body))
+    for fault in "lacking", "swapped":
+        path.write_bytes(header + DAMAGES[fault](body))
         assert "CHECKSUM_MISMATCH" in cli.fails(*cut)

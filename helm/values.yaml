@@ -138,6 +138,28 @@ backup:
     requests: {cpu: 100m, memory: 128Mi}
     limits: {memory: 256Mi}
 
+# A CronJob that runs `histone dataset check`. It is on once it has a place for the bodies:
+check:
+  # a claim, which is mounted read-only, and optionally a folder in it,
+  existingClaim: ""
+  subPath: ""
+  # or s3://BUCKET/PREFIX or a web address.
+  url: ""
+  datasets: []  # By default every registered file. Each dataset gets a container.
+  schedule: "43 1 * * 6"
+  timeoutHours: 48  # The next run starts with the files that this one did not reach.
+  # The rest are as for `backup`. The caller gets the role checker, and its account is RELEASE-check.
+  caller: ""
+  audience: histone
+  clientCertSecret: ""
+  serverCA: {name: "", key: ca.crt}
+  env: []
+  egress: []
+  serviceAccountAnnotations: {}
+  resources:
+    requests: {cpu: 250m, memory: 256Mi}
+    limits: {memory: 1Gi}
+
 # Stops the servers, and starts an idle pod in which to run `histoned restore`.
 restore:
   enabled: false

@@ -92,3 +92,15 @@
   annotations:
     summary: Something that should be erased is still in the database's files
     description: End any long query or backup, and read the log of {{ $labels.pod }}.
+- alert: HistoneBodyDamaged
+  expr: sum by (namespace, job) (increase(histone_body_checks_total{SELECTOR,result="damaged"}[1d])) > 0
+  labels: {severity: critical}
+  annotations:
+    summary: A stored body failed its check, so its file is not delivered
+    description: The check's log names it. Restore the body, and run `histone dataset check` again.
+- alert: HistoneBodyMissing
+  expr: sum by (namespace, job) (increase(histone_body_checks_total{SELECTOR,result="missing"}[1d])) > 0
+  labels: {severity: warning}
+  annotations:
+    summary: A check found no body at a registered file's path
+    description: The check's log names it. Make sure that the root is right, or restore the body.

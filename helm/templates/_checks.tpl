@@ -90,18 +90,18 @@
   {{- if .groupsClaim }}{{ $kinds = append $kinds (printf "group%s" $suffix) }}{{ end }}
 {{- end }}
 {{- $bindings := $v.callers.bindings }}
-{{- with $v.backup }}
-  {{- if .enabled }}
+{{- range $job, $role := include "histone.jobRoles" . | fromYaml }}
+  {{- with get $v $job }}
     {{- if or (not .caller) $v.callers.insecurePlaintextRole }}
-      {{- fail "a scheduled backup needs TLS, and backup.caller set to the name that the server gives its job" }}
+      {{- fail (printf "a scheduled %[1]s needs TLS, and %[1]s.caller set to the name that the server gives its job" $job) }}
     {{- end }}
     {{- if eq (empty .existingClaim) (empty .url) }}
-      {{- fail "set one place for backups: backup.existingClaim or backup.url" }}
+      {{- fail (printf "set one place for %s: %[2]s.existingClaim or %[2]s.url" (eq $job "backup" | ternary "backups" "the bodies") $job) }}
     {{- end }}
     {{- if ne (hasPrefix "cert:" .caller) (not (empty .clientCertSecret)) }}
-      {{- fail "a backup.caller that starts with cert: and backup.clientCertSecret go together" }}
+      {{- fail (printf "a %[1]s.caller that starts with cert: and %[1]s.clientCertSecret go together" $job) }}
     {{- end }}
-    {{- $bindings = append $bindings (dict "caller" .caller "role" "operator") }}
+    {{- $bindings = append $bindings (dict "caller" .caller "role" $role) }}
   {{- end }}
 {{- end }}
 {{- with $v.passports }}

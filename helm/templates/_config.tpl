@@ -125,10 +125,8 @@ bind:
   - {{ printf "%s %s %s" .caller .role (.scope | default "*") | quote }}
 {{- end }}
 {{- end }}
-{{- with $v.backup }}
-{{- if .enabled }}
-  - {{ printf "%s backup *" .caller | quote }}
-{{- end }}
+{{- range $job, $role := include "histone.jobRoles" . | fromYaml }}
+  - {{ printf "%s %s *" (get $v $job).caller $role | quote }}
 {{- end }}
 spool-dir: /tmp
 {{- if not (hasKey $v.settings "max-spool-size") }}

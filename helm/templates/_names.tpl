@@ -19,10 +19,10 @@ app.kubernetes.io/instance: {{ .Release.Name | quote }}
 app.kubernetes.io/component: server
 {{- end }}
 
-{{/* Under another name, so that the servers' NetworkPolicy does not take the job's pods. */}}
-{{- define "histone.backupLabels" -}}
-app.kubernetes.io/name: {{ printf "%s-backup" (include "histone.name" .) | quote }}
-app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{/* Takes `root` and `job`. Under another name, so that the servers' NetworkPolicy does not take it. */}}
+{{- define "histone.jobLabels" -}}
+app.kubernetes.io/name: {{ printf "%s-%s" (include "histone.name" .root) .job | quote }}
+app.kubernetes.io/instance: {{ .root.Release.Name | quote }}
 {{- end }}
 
 {{- define "histone.labels" -}}

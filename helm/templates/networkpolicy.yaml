@@ -14,8 +14,9 @@
   {{- $ingress = append $ingress (dict "from" .metricsFrom "ports" $ports) }}
 {{- end }}
 {{- $v := $.Values }}
-{{- if dig "backup" "enabled" false $v.AsMap }}
-  {{- $job := dict "podSelector" (dict "matchLabels" (include "histone.backupLabels" $ | fromYaml)) }}
+{{- range $name, $_ := include "histone.jobRoles" $ | fromYaml }}
+  {{- $labels := include "histone.jobLabels" (dict "root" $ "job" $name) | fromYaml }}
+  {{- $job := dict "podSelector" (dict "matchLabels" $labels) }}
   {{- $ingress = append $ingress (dict "from" (list $job) "ports" (list (dict "port" (int $v.ports.grpc)))) }}
 {{- end }}
 {{- /* What the server calls: for each, the `ports` and the peers that it may go `to`. */}}

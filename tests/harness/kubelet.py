@@ -124,13 +124,14 @@ class Pod:
         assert process.returncode == 0, errors.decode()
         return output
 
-    def run_job(self, **variables: str) -> None:
-        """Runs the container's own command to its end. Needs `mount=False`."""
+    def run_job(self, status: int = 0, **variables: str) -> str:
+        """Runs the container's own command to its end, and gives its log. Needs `mount=False`."""
         env = {entry["name"]: self._moved(entry["value"]) for entry in self.container["env"]}
         env |= {"PATH": f"{self._root}/usr/bin:/usr/bin:/bin", **variables}
         command = [*self.container["command"], *map(self._moved, self.container["args"])]
         done = subprocess.run(command, env=env, capture_output=True, timeout=PATIENCE_SECONDS)
-        assert done.returncode == 0, done.stderr.decode()
+        assert done.returncode == status, done.stderr.decode()
+        return (done.stdout + done.stderr).decode()
 
     def terminate(self) -> None:
         assert self._process, "the pod is not running"

@@ -169,12 +169,34 @@ def test_network_policy():
     policy = rendered("unattended").one("NetworkPolicy", name="histone")["spec"]
     assert ports(policy["egress"]) == [[53, 53], [8200], [443, 8444, 9443], [443, 6443]]
     assert ["to" in rule for rule in policy["egress"]] == [False, True, False, False]
-    assert selects(
-        policy["ingress"][-1]["from"][0]["podSelector"]["matchLabels"],
-        rendered("unattended").pods[-1],
-    )
+    for rule, job in zip(policy["ingress"][1:], rendered("unattended").pods[1:], strict=True):
+        assert selects(rule["from"][0]["podSelector"]["matchLabels"], job)
     proxied = Release("unattended", passports={"proxy": "http://proxy:3128"})
     assert ports(proxied.one("NetworkPolicy", name="histone")["spec"]["egress"])[2] == [3128, 8444]
+
+
+def test_the_check_is_off_without_bodies_and_only_reads_them():
+    off = Release("unattended", check={"existingClaim": ""})
+    assert "histone-check" not in json.dumps(off.manifests)
+    pod = Release("unattended", check={"subPath": "ega"}).pods[-1]["spec"]
+    assert pod["volumes"][-1]["persistentVolumeClaim"] == {"claimName": "bodies", "readOnly": True}
+    mounts = pod["containers"][0]["volumeMounts"]
+    assert all(mount["readOnly"] for mount in mounts)
+    assert mounts[-1]["subPath"] == "ega"
+
+
+def test_the_check_of_some_datasets_in_s3():
+    out, region = {"ports": [{"port": 443}]}, {"name": "AWS_REGION", "value": "eu-north-1"}
+    check = {"existingClaim": "", "url": "s3://a/b", "datasets": ["EGAD01", "$(HOME)"]}
+    release = Release("unattended", check=check | {"egress": [out], "env": [region]})
+    kubernetes_validate.validate(release.one("CronJob", name="histone-check"), "1.27", strict=True)
+    pod = release.pods[-1]["spec"]
+    assert [volume["name"] for volume in pod["volumes"]] == ["login", "server-ca"]
+    for container, dataset in zip(pod["containers"], ["EGAD01", "$$(HOME)"], strict=True):
+        assert container["args"] == ["--bodies", "s3://a/b", "--quiet", "--", dataset]
+        assert region in container["env"]
+    policy = release.one("NetworkPolicy", name="histone-check")["spec"]
+    assert (policy["ingress"], policy["egress"][2:]) == ([], [out])
 
 
 def test_the_certificate_is_mounted_and_names_the_services():
@@ -238,6 +260,9 @@ def test_the_monitor_scrapes_the_job_that_the_alerts_name():
         ("unattended", "backup.caller", "", "backup.caller"),
         ("unattended", "backup.caller", "cert:a", "go together"),
         ("unattended", "backup.url", "s3://a/", "one place for backups"),
+        ("unattended", "check.caller", "jwt@other:a", "jwt@other:a needs"),
+        ("unattended", "check.url", "s3://a", "one place for the bodies"),
+        ("sqlite", "check.url", "s3://a", "check.caller"),
         ("sqlite", "ports.health", 8443, "two ports are the same"),
         ("sqlite", "metrics.serviceMonitor.enabled", True, "keep Prometheus out"),
         ("trial", "service.type", "LoadBalancer", "outside the cluster"),
@@ -252,6 +277,7 @@ def test_the_monitor_scrapes_the_job_that_the_alerts_name():
         ("postgresql", "resources.requests", None, "resources.requests.cpu"),
         # These are values.schema.json's.
         ("sqlite", "replicas", 1, "'replicas' not allowed"),
+        ("sqlite", "check.keep", 1, "'keep'"),
         ("sqlite", "settings.data-dir", "/tmp", "'data-dir' not allowed"),
         ("sqlite", "callers.bindings", [{"caller": "cert:a", "role": "root"}], "bindings/0/role"),
         ("sqlite", "podSecurityContext.runAsUser", 0, "podSecurityContext/runAsUser"),

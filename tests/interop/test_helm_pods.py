@@ -31,6 +31,21 @@ def new_master_key():
     return base64.b64encode(os.urandom(32)) + b"\n"
 
 
+def pod_variables(pod):
+    """What leads a job to the pod, in place of the cluster's DNS."""
+    return {
+        "HISTONE_SERVER": f"{pod.address}:8443",
+        "HISTONE_TLS_SERVER_NAME": "histone.archive.svc",
+    }
+
+
+def metrics_of(pod):
+    connection = http.client.HTTPConnection(pod.address, pod.port("metrics"), timeout=30)
+    with contextlib.closing(connection):
+        connection.request("GET", "/metrics")
+        return connection.getresponse().read().decode()
+
+
 class Cluster:
     """The Secrets and ConfigMaps that an operator makes, and pods on loopback addresses."""
 
@@ -117,10 +132,7 @@ def test_the_rendered_pod_serves_and_stops(cluster, mount):
 def test_every_metric_in_use_exists(cluster):
     with cluster.pod("sqlite") as pod:
         cluster.rewrap(pod)
-        connection = http.client.HTTPConnection(pod.address, pod.port("metrics"), timeout=30)
-        with contextlib.closing(connection):
-            connection.request("GET", "/metrics")
-            page = connection.getresponse().read().decode()
+        page = metrics_of(pod)
     queries = [rule["expr"] for rule in alert_rules()["groups"][0]["rules"]] + dashboard_queries()
     used = set(re.findall(r"histone_\w+", " ".join(queries)))
     assert used <= set(re.findall(r"^histone_\w+", page, re.MULTILINE))
@@ -179,10 +191,6 @@ def test_transit_oidc_and_the_scheduled_backup(cluster):
             pod.exec("histone key create inbox")
             (token := cluster.folder / "token").write_text(provider.token())
             assert b"inbox" in cluster.call(pod, "key", "list", "--token-file", token).stdout
-            server = {
-                "HISTONE_SERVER": f"{pod.address}:8443",
-                "HISTONE_TLS_SERVER_NAME": "histone.archive.svc",
-            }
             (backups := cluster.folder / "backups").mkdir()
             earlier = pod.exec("histone backup -o -")
             for name in (
@@ -198,7 +206,7 @@ def test_transit_oidc_and_the_scheduled_backup(cluster):
                 index=1,
                 mount=False,
             ) as job:
-                job.run_job(**server)
+                job.run_job(**pod_variables(pod))
             assert set(api_server.asked("/openid/v1/jwks")) == {"the-pod"}
         older, newest, head, other = sorted(backups.iterdir())
         assert head.name == "last-audit-head"
@@ -225,9 +233,37 @@ def test_a_lost_volume_stops_the_pod_once_the_store_exists(cluster):
         pass
 
 
-def test_the_backup_job_has_only_its_own_role():
+def test_the_scheduled_check_records_what_it_finds(cluster):
+    own = cluster.authority.issue("checker")
+    cluster.sources["checker"] = {"tls.crt": own.pem, "tls.key": own.key}
+    cluster.sources["histone-tls"]["ca.crt"] = cluster.authority.pem
+    check = {"caller": "cert:checker", "clientCertSecret": "checker", "existingClaim": "bodies"}
+    (bodies := cluster.folder / "bodies").mkdir()
+    with cluster.pod("sqlite", check=check) as pod:
+
+        def run_job(status, **more):
+            release = Release("sqlite", check=check | more)
+            with Pod(release, cluster.sources, cluster.folder, index=1, mount=False) as job:
+                return job.run_job(status, **pod_variables(pod))
+
+        for name in "sound", "rotten", "lost":
+            file = oracle.encrypt(name.encode(), cluster.reader.public)
+            pod.exec(f"histone verify --register {name}", file)
+            (bodies / f"{name}.body").write_bytes(oracle.split(file)[1])
+        pod.exec("histone dataset add -- -one sound")
+        (bodies / "rotten.body").write_bytes((bodies / "lost.body").read_bytes() + b"..")
+        (bodies / "lost.body").unlink()
+        run_job(0, datasets=["-one"])
+        log = run_job(1)
+        assert ["rotten" in log, "lost" in log, "sound" in log] == [True, True, False]
+        counts = re.findall(r'body_checks_total\{result="(\w+)"\} (\d+)', metrics_of(pod))
+        assert dict(counts) == {"passed": "2", "damaged": "1", "missing": "1"}
+
+
+def test_each_job_has_only_its_own_role():
     config = helm.run("template", "histone", mode="unattended")
-    assert re.findall(r"histone-backup ([\w-]+) \*", config) == ["backup"]
+    roles = re.findall(r"histone-(backup|check) ([\w-]+) \*", config)
+    assert roles == [("backup", "backup"), ("check", "checker")]
 
 
 def test_a_trial_on_the_plaintext_ports_of_sda(cluster):

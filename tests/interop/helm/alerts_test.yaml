@@ -40,6 +40,12 @@ tests:
         values: 1073741824x90
       - series: 'histone_last_backup_timestamp_seconds{namespace="archive",job="histone-metrics"}'
         values: 0x20 1260x9 0x59
+      - series: 'histone_body_checks_total{namespace="archive",job="histone-metrics",result="passed"}'
+        values: 0+50x90
+      - series: 'histone_body_checks_total{namespace="archive",job="histone-metrics",result="damaged"}'
+        values: 2x40 0x49
+      - series: 'histone_body_checks_total{namespace="archive",job="histone-metrics",result="missing"}'
+        values: 1x90
     promql_expr_test:
       - expr: &firing count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 70m
@@ -112,6 +118,30 @@ tests:
       - expr: count(ALERTS{alertstate="firing",alertname="HistoneBackupOld"})
         eval_time: 80m
         exp_samples: [{labels: "{}", value: 1}]
+  - name: a body is missing, and later one is damaged
+    interval: 1m
+    input_series:
+      - series: 'histone_ready{namespace="archive",job="histone-metrics",pod="a"}'
+        values: 1x1500
+      - series: 'histone_body_checks_total{namespace="archive",job="histone-metrics",result="missing"}'
+        values: 0x10 1x1490
+      - series: 'histone_body_checks_total{namespace="archive",job="histone-metrics",result="damaged"}'
+        values: 0x30 1x1470
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="HistoneBodyMissing"}', value: 1}
+      - expr: *firing
+        eval_time: 24h20m
+        exp_samples:
+          - {labels: '{alertname="HistoneBodyDamaged"}', value: 1}
+      - expr: *routed
+        eval_time: 40m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 25h
+        exp_samples: []
   - name: one replica goes, then the other
     interval: 1m
     input_series:

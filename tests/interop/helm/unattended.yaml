@@ -1,4 +1,4 @@
-# The master key in Vault, token keys by URL, Passports, and a scheduled backup.
+# The master key in Vault, token keys by URL, Passports, and both scheduled jobs.
 masterKey:
   transit:
     address: https://vault.vault.svc:8200
@@ -22,6 +22,9 @@ backup:
   caller: "jwt:system:serviceaccount:archive:histone-backup"
   existingClaim: backups
   keep: 2
+check:
+  caller: "jwt:system:serviceaccount:archive:histone-check"
+  existingClaim: bodies
 networkPolicy:
   transitTo:
     - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: vault}}

@@ -1,0 +1,28 @@
+{{- $jobs := include "histone.jobRoles" . | fromYaml }}
+{{- if $jobs.backup }}
+{{- with .Values.backup }}
+{{- $mount := dict "name" "backups" "mountPath" "/var/backups/histone" }}
+{{- $args := list "--into" .url }}
+{{- if .existingClaim }}
+  {{- $args = list "--into" (printf "%s/" $mount.mountPath) "--keep" (int .keep | toString) }}
+{{- end }}
+{{- /* Each try may add a backup, so there are few. */}}
+---
+{{- include "histone.job" (dict "root" $ "job" "backup" "backoffLimit" 1 "command" (list "histone" "backup") "args" (dict "backup" $args) "mount" $mount) }}
+{{- end }}
+{{- end }}
+{{- if $jobs.check }}
+{{- with .Values.check }}
+{{- $mount := dict "name" "bodies" "mountPath" "/srv/bodies" "readOnly" true }}
+{{- with .subPath }}{{ $_ := set $mount "subPath" . }}{{ end }}
+{{- $flags := list "--bodies" (.url | default $mount.mountPath) "--quiet" }}
+{{- /* Side by side, so that no dataset's failure or size keeps another from being checked. */}}
+{{- $args := dict }}
+{{- range $index, $dataset := .datasets }}
+  {{- $_ := set $args (printf "check-%d" $index) (concat $flags (list "--" $dataset)) }}
+{{- end }}
+{{- /* One bad body fails the job, and another try would read all the rest again. */}}
+---
+{{- include "histone.job" (dict "root" $ "job" "check" "backoffLimit" 0 "command" (list "histone" "dataset" "check") "args" ($args | default (dict "check" $flags)) "mount" $mount) }}
+{{- end }}
+{{- end }}

@@ -82,6 +82,10 @@ void AddChangesToDatasets(const Contents& contents, std::vector<Call>& calls) {
   const Key key = contents.row ? contents.row->stored.under : kArchive;
   if (has_row) {
     calls.push_back({contents.erasure == Erasure::kNone ? Call::kErase : Call::kRestore, key});
+    calls.push_back({contents.row->is_damaged ? Call::kRecordPass : Call::kRecordDamage, key});
+  }
+  if (has_row && contents.row->link == Link::kNone) {
+    calls.insert(calls.end(), {{Call::kLinkAsIndex, key}, {Call::kLinkToIndex, key}});
   }
   for (const Dataset dataset : kDatasets) {
     const auto add = [&](Call::Kind kind, std::optional<Public> to = {}) {
@@ -101,6 +105,10 @@ void Change(Contents& contents, const Call& call) {
   if (call.kind == Call::kRotate) contents.own_is_rotated = true;
   if (call.kind == Call::kErase) contents.erasure = Erasure::kScheduled;
   if (call.kind == Call::kRestore) contents.erasure = Erasure::kNone;
+  if (call.kind == Call::kLinkAsIndex) contents.row->link = Link::kIsIndex;
+  if (call.kind == Call::kLinkToIndex) contents.row->link = Link::kHasIndex;
+  if (call.kind == Call::kRecordDamage) contents.row->is_damaged = true;
+  if (call.kind == Call::kRecordPass) contents.row->is_damaged = false;
   if (call.kind == Call::kRemove) contents.row->in[*call.dataset] = Membership::kRemoved;
   if (call.kind == Call::kAdd) {
     Membership& in = contents.row->in[*call.dataset];
@@ -141,6 +149,14 @@ std::vector<Call> CallsOnFile(const Position& position) {
   if (!contents.row) return calls;
   const Key stored_under = contents.row->stored.under;
   AddUses(position, stored_under, Form::kById, calls);
+  if (contents.row->link != Link::kNone) {
+    // For a stored key, regions are refused wherever a splice is.
+    calls.push_back({.kind = Call::kDecryptRegion, .key = stored_under, .form = Form::kById});
+    calls.push_back({.kind = Call::kSpliceRegion,
+                     .key = stored_under,
+                     .to_public = kMine,
+                     .form = Form::kById});
+  }
   for (const Key key : kKeys) {
     if (!contents.Has(key) || key == stored_under) continue;
     calls.push_back(
@@ -184,7 +200,8 @@ bool Reveals(const Position& position, const Call& call) {
   if (position.contents.erasure != Erasure::kNone) return true;
   if (call.kind == Call::kVerify)
     return Presented(position, call).is_small || IsPlanted(position, call);
-  return call.kind == Call::kDecrypt || call.kind == Call::kReadDataKeys ||
+  // The regions that an index gives tell what it holds.
+  return call.follows_link() || call.kind == Call::kDecrypt || call.kind == Call::kReadDataKeys ||
          call.to_public == kMine || (call.to_key && CallerKnows(position.contents, *call.to_key)) ||
          (call.sender && CallerKnows(position.contents, *call.sender));
 }

@@ -44,7 +44,7 @@ inline std::optional<Key> KeyNamedBy(Public grantee) {
 }
 
 // Datasets. kOurs always holds the decoy: a second registered file, whose data key the caller
-// knows.
+// knows. It is under a key that only the scope `*` covers.
 enum Dataset : uint8_t { kOurs, kTheirs, kDatasetCount };
 inline constexpr std::array kDatasets = {kOurs, kTheirs};
 inline constexpr std::array<std::string_view, kDatasetCount> kDatasetNames = {"ours", "theirs"};
@@ -65,6 +65,9 @@ struct Copy {
 // After a removal the file's row still lists the dataset, as if the old row had been put back.
 enum class Membership : uint8_t { kOut, kIn, kRemoved, kAddedAgain };
 
+// What the file and the decoy are to each other.
+enum class Link : uint8_t { kNone, kIsIndex, kHasIndex };
+
 // What the database has on the file.
 struct Row {
   bool Lists(Dataset dataset) const { return in[dataset] != Membership::kOut; }
@@ -75,6 +78,9 @@ struct Row {
   Copy stored;
   // The stored header has an edit list that the caller added.
   bool is_planted = false;
+  Link link = Link::kNone;
+  // By its last check.
+  bool is_damaged = false;
 };
 
 // A file that is erased for good has a row only if the old one was put back.
@@ -134,6 +140,9 @@ struct Call {
     kConvertToCuttable,
     kConvertAs,
     kRekey,
+    // Both follow the link, and so take the decoy too.
+    kDecryptRegion,
+    kSpliceRegion,
     kRegister,
     kMigrate,
     // These only change the store.
@@ -146,9 +155,14 @@ struct Call {
     kRemove,
     kErase,
     kRestore,
+    kLinkAsIndex,
+    kLinkToIndex,
+    kRecordDamage,
+    kRecordPass,
   };
 
   bool takes_file() const { return kind <= kMigrate; }
+  bool follows_link() const { return kind == kDecryptRegion || kind == kSpliceRegion; }
 
   Kind kind;
   // The key that opens the file, or that is changed.

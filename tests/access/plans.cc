@@ -10,6 +10,18 @@ namespace {
 
 constexpr size_t kMostRoles = 3;
 
+// Then a set with both can do nothing that a smaller one cannot. That does not hold for `download`,
+// whose wider binding may be the one that the caller's own grants turn off.
+bool Covers(const v1::RoleBinding& wide, const v1::RoleBinding& narrow) {
+  const std::string_view scope = wide.scope();
+  const bool covers_scope =
+      scope == narrow.scope() ||
+      (scope.ends_with('*') && narrow.scope().starts_with(scope.substr(0, scope.size() - 1)));
+  const bool covers_role =
+      wide.role() == narrow.role() || (wide.role() == "ingest" && narrow.role() == "checker");
+  return covers_scope && covers_role && wide.role() != "download";
+}
+
 // Of each role in each scope that it can have.
 std::vector<Bindings> AllRoleSets(const std::vector<const char*>& roles,
                                   const std::vector<const char*>& scopes) {
@@ -25,6 +37,10 @@ std::vector<Bindings> AllRoleSets(const std::vector<const char*>& roles,
   std::vector<size_t> first_unused = {0};
   for (size_t i = 0; sets[i].size() < kMostRoles; ++i) {
     for (size_t next = first_unused[i]; next < all.size(); ++next) {
+      const auto covers = [&](const v1::RoleBinding& each) {
+        return Covers(each, all[next]) || Covers(all[next], each);
+      };
+      if (std::ranges::any_of(sets[i], covers)) continue;
       Bindings larger = sets[i];
       larger.push_back(all[next]);
       sets.push_back(std::move(larger));
@@ -36,7 +52,7 @@ std::vector<Bindings> AllRoleSets(const std::vector<const char*>& roles,
 
 std::vector<const char*> RolesOnKeys() {
   return {"operator",         "ingest",          "access-control", "download", "auditor",
-          "plaintext-reader", "data-key-reader", "rewrap-any",     "sender"};
+          "plaintext-reader", "data-key-reader", "rewrap-any",     "sender",   "checker"};
 }
 
 uint64_t Bit(auto on, Public to) { return Contents::GrantBit(on, to); }
@@ -131,6 +147,11 @@ Plan PlanForDatasets() {
     add(in_ours, grants, Erasure::kScheduled);
     add(in_ours, grants, Erasure::kDone);
     add(std::nullopt, grants, Erasure::kDone);
+  }
+  // Links that someone else has made, with the file outside the decoy's dataset and inside it.
+  for (const Link link : {Link::kIsIndex, Link::kHasIndex}) {
+    add(Row{.in = {kOut, kIn}, .link = link}, Bit(kOurs, kMine));
+    add(Row{.in = {kIn, kOut}, .link = link}, Bit(kOurs, kMine));
   }
   // A caller with `operator` can import its key in any of these. One without finds it there.
   for (const std::optional<Row>& row : {rows.front(), std::optional(in_ours)}) {

@@ -105,6 +105,23 @@ StatusOr<GrantsUsed> DatasetRoleUsesKeyGrants(const Rights& rights, const Access
   return Decide(Rights(rights.caller(), std::move(wider)), tables, request);
 }
 
+// An index counts as being in the dataset of the decoy, the only other file.
+StatusOr<GrantsUsed> IndexInheritsGrants(const Rights& rights, const AccessTables& tables,
+                                         const AccessRequest& request) {
+  if (!request.file.IsRegistered() || request.file.registered->index_of().empty())
+    return Decide(rights, tables, request);
+  auto index = std::make_shared<v1::RegisteredFile>(*request.file.registered);
+  index->add_datasets(std::string(kDatasetNames[kOurs]));
+  AccessRequest inheriting = request;
+  inheriting.file.registered = std::move(index);
+  return Decide(rights, tables, inheriting);
+}
+
+StatusOr<GrantsUsed> IndexInheritsForRegions(const Rights& rights, const AccessTables& tables,
+                                             const AccessRequest& request) {
+  return (request.is_parsed ? IndexInheritsGrants : Decide)(rights, tables, request);
+}
+
 }  // namespace
 
 std::optional<Rule> RuleNamed(std::string_view name) {
@@ -120,6 +137,8 @@ std::optional<Rule> RuleNamed(std::string_view name) {
       {"ignores-erasure", {.decide = IgnoresErasure}},
       {"erases-by-first-data-key", {.decide = ErasesByFirstDataKey}},
       {"dataset-role-uses-key-grants", {.decide = DatasetRoleUsesKeyGrants}},
+      {"index-inherits-grants", {.decide = IndexInheritsGrants}},
+      {"index-inherits-for-regions", {.decide = IndexInheritsForRegions}},
   };
   const auto found = rules.find(name);
   return found != rules.end() ? std::optional(found->second) : std::nullopt;

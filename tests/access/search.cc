@@ -37,11 +37,52 @@ bool MayBegin(std::span<const Rights> callers, const Contents& setup) {
   });
 }
 
+// One of a party.
+class Caller {
+ public:
+  // With `tries_all` it makes calls that it has no role for, to show that the rule asks for one.
+  Caller(const Bindings& bindings, bool tries_all)
+      : rights_("caller", bindings), tries_all_(tries_all) {}
+
+  const Rights& rights() const { return rights_; }
+
+  // There are too many calls to try each under every set of grants. So one is left out if it is
+  // refused even when everything is granted to everyone. Most positions end a series, and so need
+  // only the calls that reveal.
+  const std::vector<const Call*>& WorthTrying(World& world, Position position, bool reveals) {
+    position.contents.grants = ~uint64_t{0};
+    position.contents.visa.reset();
+    const auto [entry, is_new] = worth_trying_.try_emplace({position, reveals});
+    if (!is_new) return entry->second;
+    for (const Call& call : world.CallsOnFileAt(position)) {
+      if (Reveals(position, call) != reveals || (!tries_all_ && !HasRolesFor(rights_, call)))
+        continue;
+      const Status answer = world.Permit(rights_, position, call);
+      if (answer.ok() || HasReason(answer, Reason::kNoGrant)) entry->second.push_back(&call);
+    }
+    return entry->second;
+  }
+
+ private:
+  const Rights rights_;
+  const bool tries_all_;
+  std::map<std::pair<Position, bool>, std::vector<const Call*>> worth_trying_;
+};
+
+// By their bindings. Each is in many pairs, and need find out only once what is worth trying.
+using Partners = std::map<std::string, Caller>;
+
+Caller& PartnerWith(const Bindings& bindings, Partners& partners) {
+  std::string name;
+  for (const v1::RoleBinding& each : bindings) name += each.role() + ' ' + each.scope() + ' ';
+  return partners.try_emplace(name, bindings, /*tries_all=*/false).first->second;
+}
+
 // Walks the series of one party. Series that lead to the same position have the same future, so
 // each position is looked at once, whichever setup it is reached from.
 class Walk {
  public:
-  Walk(World& world, std::span<const Rights> callers) : world_(world), callers_(callers) {}
+  Walk(World& world, std::span<Caller* const> callers) : world_(world), callers_(callers) {}
 
   // A shortest series that gives the party content; empty if there is none.
   std::vector<Step> FindLeak(const Contents& setup) {
@@ -66,42 +107,31 @@ class Walk {
   };
 
   bool IsAllowed(const Position& position, const Move& move) {
-    return world_.Permit(callers_[move.caller], position, move.call).ok();
+    return world_.Permit(callers_[move.caller]->rights(), position, move.call).ok();
   }
 
-  // There are too many calls to try each under every set of grants. So one is left out if it is
-  // refused even when everything is granted to everyone.
-  const std::vector<Move>& WorthTrying(Position position) {
-    position.contents.grants = ~uint64_t{0};
-    position.contents.visa.reset();
-    const auto [entry, is_new] = worth_trying_.try_emplace(position);
-    if (!is_new) return entry->second;
-    // Lone callers in the smaller plan show that the rule asks for these roles.
-    const bool tries_all = callers_.size() == 1 && !position.contents.has_datasets;
-    for (size_t caller = 0; caller < callers_.size(); ++caller) {
-      for (const Call& call : world_.CallsOnFileAt(position)) {
-        if (!tries_all && !HasRolesFor(callers_[caller], call)) continue;
-        const Status answer = world_.Permit(callers_[caller], position, call);
-        if (answer.ok() || HasReason(answer, Reason::kNoGrant))
-          entry->second.push_back({call, caller});
-      }
+  std::vector<Move> WorthTrying(const Position& position, bool reveals) {
+    std::vector<Move> moves;
+    for (size_t i = 0; i < callers_.size(); ++i) {
+      for (const Call* call : callers_[i]->WorthTrying(world_, position, reveals))
+        moves.push_back({*call, i});
     }
-    return entry->second;
+    return moves;
   }
 
   std::map<Position, Move> NextFrom(const Position& position) {
     std::map<Position, Move> next;
     const auto consider = [&](const Move& move) {
-      if (Reveals(position, move.call)) return;
       const Position after = After(position, move.call);
       if (after != position && !next.contains(after) && IsAllowed(position, move))
         next.emplace(after, move);
     };
-    const std::vector<Move>& on_file = WorthTrying(position);
+    const std::vector<Move> on_file = WorthTrying(position, /*reveals=*/false);
     std::ranges::for_each(on_file, consider);
+    const bool takes_file = !on_file.empty() || !WorthTrying(position, /*reveals=*/true).empty();
     for (const Call& change : Changes(position.contents)) {
       // A grant can wait until there is a call for it to help.
-      if (on_file.empty() && change.to_public) continue;
+      if (!takes_file && change.to_public) continue;
       for (size_t caller = 0; caller < callers_.size(); ++caller) consider({change, caller});
     }
     return next;
@@ -111,8 +141,8 @@ class Walk {
     Node& node = nodes_[position];
     if (node.safe_for >= length) return false;
     if (node.safe_for == 0) {
-      for (const Move& move : WorthTrying(position)) {
-        if (!Reveals(position, move.call) || !IsAllowed(position, move)) continue;
+      for (const Move& move : WorthTrying(position, /*reveals=*/true)) {
+        if (!IsAllowed(position, move)) continue;
         steps.push_back({move.call, {}, move.caller});
         return true;
       }
@@ -130,9 +160,8 @@ class Walk {
   }
 
   World& world_;
-  std::span<const Rights> callers_;
+  std::span<Caller* const> callers_;
   std::map<Position, Node> nodes_;
-  std::map<Position, std::vector<Move>> worth_trying_;
 };
 
 // For each row that has no leak yet, the page without it.
@@ -141,11 +170,14 @@ using UnshownRows = std::map<std::string, std::vector<PageRow>>;
 // Prints each leak if the page does not name the party, and one for each unshown row that alone
 // names it. Returns the count of the former.
 size_t WalkParty(World& world, const Plan& plan, const Party& party,
-                 const std::vector<PageRow>& rows, UnshownRows& unshown) {
-  std::vector<Rights> callers;
+                 const std::vector<PageRow>& rows, UnshownRows& unshown, Partners& partners) {
+  Caller lone(party.front(), /*tries_all=*/!plan.setups.front().has_datasets);
+  std::vector<Caller*> callers;
+  std::vector<Rights> rights;
   Bindings all;
   for (const Bindings& bindings : party) {
-    callers.emplace_back("caller", bindings);
+    callers.push_back(party.size() == 1 ? &lone : &PartnerWith(bindings, partners));
+    rights.push_back(callers.back()->rights());
     all.insert(all.end(), bindings.begin(), bindings.end());
   }
   Walk walk(world, callers);
@@ -154,7 +186,7 @@ size_t WalkParty(World& world, const Plan& plan, const Party& party,
   };
   const auto prints_leak = [&](std::string_view kind, const Contents& setup,
                                const std::vector<PageRow>& page) {
-    if (!MayBegin(callers, setup) || is_named(setup, page)) return false;
+    if (!MayBegin(rights, setup) || is_named(setup, page)) return false;
     const std::vector<Step> steps = walk.FindLeak(setup);
     if (!steps.empty()) PrintSeries(kind, party, setup, steps);
     return !steps.empty();
@@ -179,9 +211,10 @@ void WalkAll(const Plan& plan, Rule rule, const std::vector<PageRow>& rows, size
   }
   size_t leaks = 0;
   size_t parties = 0;
+  Partners partners;
   for (size_t i = 0; i < plan.role_sets.size() && leaks < most_leaks; i += every) {
     for (const Party& party : PartiesOf(plan, plan.role_sets[i])) {
-      leaks += WalkParty(world, plan, party, rows, unshown);
+      leaks += WalkParty(world, plan, party, rows, unshown, partners);
       ++parties;
     }
   }
@@ -213,6 +246,10 @@ void Sample(const Plan& plan, uint64_t seed, size_t count) {
     constexpr std::array<Permissions, 4> kTurns = {may::kRegisterFiles, may::kRegisterFiles,
                                                    may::kEraseFiles};
     const Permissions turn = setup.has_datasets ? kTurns[count % kTurns.size()] : 0;
+    // So do the few stores that have a link.
+    if (turn == 0 && setup.has_datasets && count % (2 * kTurns.size()) < kTurns.size() &&
+        setup.row.value_or(Row()).link == Link::kNone)
+      continue;
     if (turn != 0 && !rights.On(kKeyNames[kArchive], turn)) continue;
     std::vector<Step> steps;
     for (Position position = StartOf(setup); steps.size() < kMostCalls;) {
@@ -221,7 +258,7 @@ void Sample(const Plan& plan, uint64_t seed, size_t count) {
         for (const Call& call : calls) {
           const Status answer = world.Permit(rights, position, call);
           const bool is_on_row = call.kind == Call::kRegister || call.kind == Call::kMigrate ||
-                                 call.kind >= Call::kGrantFromPassport;
+                                 call.follows_link() || call.kind >= Call::kGrantFromPassport;
           if (!answer.ok() && !call.takes_file() && call.kind < Call::kAdd) continue;
           by_answer[{call.takes_file(), is_on_row && answer.ok() ? call.kind : 0,
                      ReasonName(answer)}]

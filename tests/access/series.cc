@@ -25,6 +25,8 @@ std::string JsonOf(const Step& step) {
                                  "convert to cuttable",
                                  "convert as",
                                  "rekey",
+                                 "decrypt region",
+                                 "splice region",
                                  "register",
                                  "migrate",
                                  "grant",
@@ -35,7 +37,12 @@ std::string JsonOf(const Step& step) {
                                  "add",
                                  "remove",
                                  "erase",
-                                 "restore"};
+                                 "restore",
+                                 "link as index",
+                                 "link to index",
+                                 "record damage",
+                                 "record pass"};
+  static_assert(kKinds.size() == Call::kRecordPass + 1);
   constexpr std::array kForms = {"", "decoy first", "decoy last", "by id"};
   const Call& call = step.call;
   return fmt::format(R"({{"call":"{}","key":"{}","to_key":"{}","to_public":"{}","sender":"{}",)"
@@ -60,6 +67,7 @@ std::vector<std::string> GrantsOn(const Contents& setup, const auto& all, const 
 std::string JsonOfDatasets(const Contents& setup) {
   if (!setup.has_datasets) return "null";
   constexpr std::array kErasures = {"", "scheduled", "done"};
+  constexpr std::array kLinks = {"", "link as index", "link to index"};
   std::vector<std::string> listed;
   std::vector<std::string> removed;
   for (const Dataset dataset : kDatasets) {
@@ -68,9 +76,11 @@ std::string JsonOfDatasets(const Contents& setup) {
     if (!setup.row->IsIn(dataset)) removed.push_back(listed.back());
   }
   return fmt::format(
-      R"({{"has_row":{},"listed":[{}],"removed":[{}],"erasure":"{}","visa":"{}","grants":[{}]}})",
+      R"({{"has_row":{},"listed":[{}],"removed":[{}],"erasure":"{}","visa":"{}","link":"{}",)"
+      R"("grants":[{}]}})",
       setup.row.has_value(), absl::StrJoin(listed, ","), absl::StrJoin(removed, ","),
       NameIn(kErasures, setup.erasure), NameIn(kDatasetNames, setup.visa),
+      NameIn(kLinks, setup.row.value_or(Row()).link),
       absl::StrJoin(GrantsOn(setup, kDatasets, kDatasetNames), ","));
 }
 

@@ -14,6 +14,7 @@ constexpr Time kToday{std::chrono::days(1)};
 // Each is a file's id, and the fingerprint of its data key.
 constexpr const char* kFile = "file";
 constexpr const char* kDecoy = "decoy";
+constexpr const char* kKeyOfDecoy = "inbox";
 
 formats::SecretKey SecretNumbered(int number, bool symmetric = false) {
   static const auto secrets = [] {
@@ -49,7 +50,46 @@ v1::RegisteredFile Registered(const char* id, const Row& row) {
   for (const Dataset dataset : kDatasets) {
     if (row.Lists(dataset)) file.add_datasets(std::string(kDatasetNames[dataset]));
   }
+  const char* const other = file.id() == kFile ? kDecoy : kFile;
+  if (row.link == Link::kIsIndex) file.set_index_of(other);
+  if (row.link == Link::kHasIndex) file.add_index_ids(other);
+  if (row.is_damaged) file.set_check_result(v1::CHECK_RESULT_DAMAGED);
   return file;
+}
+
+std::shared_ptr<const v1::RegisteredFile> Decoy(Link link) {
+  v1::RegisteredFile file = Registered(kDecoy, {.in = {Membership::kIn}, .link = link});
+  file.mutable_key()->set_name(kKeyOfDecoy);
+  return std::make_shared<v1::RegisteredFile>(std::move(file));
+}
+
+std::shared_ptr<StoredKey> KeyOfDecoy(const StoreKeys& store_keys) {
+  store::v1::KeyRecord record;
+  record.mutable_key()->set_name(kKeyOfDecoy);
+  record.mutable_key()->set_type(v1::KEY_TYPE_X25519);
+  record.mutable_key()->set_primary_version(1);
+  AddVersion(store_keys, SecretNumbered(kKeyCount + 2), record).set_state(v1::KEY_STATE_ENABLED);
+  return std::make_shared<StoredKey>(store_keys, std::move(record));
+}
+
+// As in service/operations/datasets/file_facts.cc, which asks about the index first.
+Status PermitUpdate(const Rights& rights, const Contents& contents, const Call& call) {
+  const bool links = call.kind == Call::kLinkAsIndex || call.kind == Call::kLinkToIndex;
+  const bool may_edit =
+      rights.On(kKeyNames[call.key], links ? may::kRegisterFiles : may::kRecordChecks);
+  const bool may_edit_decoy = !links || rights.On(kKeyOfDecoy, may::kRegisterFiles);
+  if (may_edit && contents.erasure != Erasure::kNone &&
+      (may_edit_decoy || call.kind == Call::kLinkAsIndex)) {
+    return ErasedFile();
+  }
+  static const Status not_allowed = Error(Reason::kNotAllowed, "");
+  return may_edit && may_edit_decoy ? OkStatus() : not_allowed;
+}
+
+// What a damaged file is refused for, once the rule has allowed it.
+bool Delivers(const Call& call) {
+  return call.follows_link() || call.kind == Call::kDecrypt || call.kind == Call::kReadDataKeys ||
+         call.to_public;
 }
 
 Withdrawals WithdrawalsOf(const Contents& contents) {
@@ -77,6 +117,7 @@ Permissions UseOf(Call::Kind kind) {
     case Call::kInspect:
       return may::kInspect;
     case Call::kDecrypt:
+    case Call::kDecryptRegion:
       return may::kReadPlaintext;
     case Call::kReadDataKeys:
       return may::kReadDataKeys;
@@ -91,7 +132,7 @@ Permissions UseOf(Call::Kind kind) {
 }
 
 Extent ExtentOf(const Position& position, const Call& call) {
-  if (call.kind == Call::kSplice) return Extent::kChosenPart;
+  if (call.kind == Call::kSplice || call.kind == Call::kSpliceRegion) return Extent::kChosenPart;
   if (call.kind == Call::kConvertToCuttable) return Extent::kAnyPartLater;
   const bool to_symmetric = call.to_key && position.contents.IsSymmetric(*call.to_key);
   const bool converts = call.kind == Call::kRekey || call.kind == Call::kConvertAs ||
@@ -102,8 +143,7 @@ Extent ExtentOf(const Position& position, const Call& call) {
 }  // namespace
 
 World::World(Rule rule)
-    : rule_(rule),
-      decoy_(std::make_shared<v1::RegisteredFile>(Registered(kDecoy, {{Membership::kIn}}))) {
+    : rule_(rule), decoys_{Decoy(Link::kNone), Decoy(Link::kHasIndex), Decoy(Link::kIsIndex)} {
   const auto add_grant = [&](uint64_t bit, std::string_view key, std::string_view dataset,
                              Public to) {
     v1::Grant grant;
@@ -149,12 +189,21 @@ Status World::Permit(const Rights& rights, const Position& position, const Call&
                         .file = Opened(contents, call.form),
                         .use = UseOf(call.kind),
                         .readers = std::move(readers),
+                        .is_parsed = call.follows_link(),
                         .foreign_edit_list = IsPlanted(position, call),
                         .time = kToday};
   if (call.sender) request.sender = primary(*call.sender);
   request.extent = ExtentOf(position, call);
+  // The server asks about the file that is cut, and then about its index.
+  const Link link = call.follows_link() ? contents.row->link : Link::kNone;
+  if (link == Link::kIsIndex) RETURN_IF_ERROR(PermitOnDecoy(rights, contents, request));
   ++decisions_;
   RETURN_IF_ERROR(rule_.decide(rights, tables, request).status());
+  if (const File& file = request.file.registered;
+      file != nullptr && file->check_result() == v1::CHECK_RESULT_DAMAGED && Delivers(call)) {
+    return Error(Reason::kBodyDamaged, "");
+  }
+  if (link == Link::kHasIndex) return PermitOnDecoy(rights, contents, request);
   if (call.kind != Call::kRegister) return OkStatus();
 
   if (call.form != Form::kAsItIs) return Error(Reason::kUnsupported, "data keys of two writers");
@@ -162,6 +211,15 @@ Status World::Permit(const Rights& rights, const Position& position, const Call&
   if (!call.dataset) return OkStatus();
   return PermitAddition(rights, tables, {.stored = {call.to_key.value_or(call.key)}},
                         *call.dataset);
+}
+
+Status World::PermitOnDecoy(const Rights& rights, const Contents& contents, AccessRequest request) {
+  const AccessTables tables = Load(contents);
+  request.source = tables.keys.Primary(kKeyOfDecoy).value();
+  request.file = {{kDecoy}, DecoyIn(contents)};
+  request.foreign_edit_list = false;
+  ++decisions_;
+  return rule_.decide(rights, tables, request).status();
 }
 
 Status World::PermitChange(const Rights& rights, const Contents& contents, const Call& call) {
@@ -180,6 +238,11 @@ Status World::PermitChange(const Rights& rights, const Contents& contents, const
       return needs(may::kEraseFiles);
     case Call::kGrantFromPassport:
       return contents.visa == call.dataset ? needs(may::kGrantFromPassport) : not_allowed;
+    case Call::kLinkAsIndex:
+    case Call::kLinkToIndex:
+    case Call::kRecordDamage:
+    case Call::kRecordPass:
+      return PermitUpdate(rights, contents, call);
     case Call::kAdd:
       return PermitAddition(rights, Load(contents), *contents.row, *call.dataset);
     default:
@@ -198,7 +261,7 @@ Status World::PermitAddition(const Rights& rights, const AccessTables& tables, c
 }
 
 OpenedFile World::Opened(const Contents& contents, Form form) {
-  if (form == Form::kDecoyFirst) return {{kDecoy, kFile}, decoy_};
+  if (form == Form::kDecoyFirst) return {{kDecoy, kFile}, DecoyIn(contents)};
   OpenedFile file{{kFile}, contents.row ? FileOf(*contents.row) : nullptr};
   if (form == Form::kDecoyLast) file.fingerprints.emplace_back(kDecoy);
   return file;
@@ -221,6 +284,7 @@ AccessTables World::Load(const Contents& contents) {
 
 const KeyTable& World::KeysOf(const Contents& contents) {
   const auto [entry, is_new] = key_tables_.try_emplace(KeysIn(contents));
+  if (is_new) entry->second.Put(KeyOfDecoy(store_keys_));
   for (const Key key : kKeys) {
     if (!is_new || !contents.Has(key)) continue;
     const bool symmetric = contents.IsSymmetric(key);
@@ -248,6 +312,10 @@ const KeyTable& World::KeysOf(const Contents& contents) {
     entry->second.Put(std::make_shared<StoredKey>(store_keys_, std::move(record)));
   }
   return entry->second;
+}
+
+const World::File& World::DecoyIn(const Contents& contents) const {
+  return decoys_.at(static_cast<size_t>(contents.row.value_or(Row()).link));
 }
 
 const World::File& World::FileOf(const Row& row) {

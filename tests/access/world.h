@@ -28,6 +28,7 @@ class World {
  private:
   using File = std::shared_ptr<const v1::RegisteredFile>;
 
+  Status PermitOnDecoy(const Rights& rights, const Contents& contents, AccessRequest request);
   Status PermitChange(const Rights& rights, const Contents& contents, const Call& call);
   Status PermitAddition(const Rights& rights, const AccessTables& tables, const Row& row,
                         Dataset dataset);
@@ -36,11 +37,13 @@ class World {
   // Valid until the next call of it.
   AccessTables Load(const Contents& contents);
   const KeyTable& KeysOf(const Contents& contents);
+  const File& DecoyIn(const Contents& contents) const;
   const File& FileOf(const Row& row);
 
   const Rule rule_;
   const StoreKeys store_keys_{Bytes(16), crypto::Secret(crypto::kKeySize)};
-  File decoy_;
+  // By the Link of the other file.
+  const std::array<File, 3> decoys_;
   // By Contents::GrantBit(): the grant when it is revoked, and when it is live.
   std::map<uint64_t, std::array<GrantTable::Handle, 2>> forms_of_grants_;
   std::map<Contents, KeyTable> key_tables_;

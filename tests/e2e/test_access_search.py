@@ -98,6 +98,8 @@ WEAKENED = {
     "ignores-erasure": (["inspect"], "ERASED"),
     "erases-by-first-data-key": (["inspect, decoy first"], "ERASED"),
     "dataset-role-uses-key-grants": (["grant", "pass on"], "NO_GRANT"),
+    "index-inherits-grants": (["pass on"], "NO_GRANT"),
+    "index-inherits-for-regions": (["splice region, by id"], "NO_GRANT"),
 }
 
 
@@ -109,6 +111,18 @@ def test_the_search_finds_the_leak_of_a_weakened_rule(site, rule):
     assert [", ".join(filter(None, (c["call"], c["form"]))) for c in leak["calls"]] == calls
     [replay] = replays(site, [leak])
     assert [answer for answer in replay.run() if answer != "OK"][:1] == [refusal]
+
+
+@pytest.mark.skipif(SANITIZED, reason="it needs every caller up to the first that leaks")
+def test_with_inherited_grants_a_pipeline_could_give_a_file_away(site):
+    """It calls the file an index of one that is granted, and a download service hands it on."""
+    rows = rows_of_the_page("datasets")
+    leaks = search("datasets", "first", "index-inherits-grants", 300, *rows)["leak"]
+    leak = next(each for each in leaks if each["roles"] == [["ingest *"], ["download *"]])
+    steps = [(call["caller"], call["call"]) for call in leak["calls"]]
+    assert steps[-2:] == [(0, "link as index"), (1, "pass on")]
+    [replay] = replays(site, [leak])
+    assert replay.run() == ["OK"] * (len(steps) - 1) + ["NO_GRANT"]
 
 
 def test_a_real_server_gives_the_answers_that_the_search_assumes(site, rng):
@@ -130,6 +144,9 @@ def test_a_real_server_agrees_on_datasets_too(site, rng):
         allowed.update(call["call"] for call in series["calls"] if call["answer"] == "OK")
     assert min(answers[answer] for answer in ("OK", "NOT_ALLOWED", "NO_GRANT", "ERASED")) > 20
     assert allowed >= {"register", "migrate", "add", "remove", "erase", "restore"}
+    assert allowed >= {"link as index", "link to index", "decrypt region", "splice region"}
+    assert allowed >= {"record damage", "record pass"}
+    assert answers["BODY_DAMAGED"] > 0
 
 
 def replays(site, all_series):
@@ -358,6 +375,8 @@ class DatasetReplay(Replay):
             self.register(
                 site.admin, self.id, self.file, self.setup["listed"], self.prefix + "archive"
             )
+        if self.setup["link"]:
+            self.link(site.admin, self.setup["link"])
         for dataset, recipient in self.setup["grants"]:
             self.grant(site.admin, recipient, dataset=self.prefix + dataset)
 
@@ -389,6 +408,40 @@ class DatasetReplay(Replay):
             dataset=self.prefix + dataset, file_ids=[self.id]
         )
         self.check(getattr(api.datasets, f"{how}DatasetFiles")(request).results)
+
+    def link(self, api, how):
+        """Each link gets a decoy of its own, since the model forgets a file that was rekeyed."""
+        decoy = f"{self.prefix}{next(numbers)}"
+        header, body = oracle.split(oracle.encrypt(CONTENT, self.site.inbox.public))
+        self.register(self.site.admin, decoy, header, ["ours"], "inbox")
+        pair = [(decoy, body), (self.id, self.body)]
+        file, index = pair if how == "link as index" else reversed(pair)
+        update = {"id": index[0], "index_of": file[0]}
+        self.check(api.datasets.UpdateFiles(pb.UpdateFilesRequest(files=[update])).results)
+        self.linked = file, index
+
+    def cut_region(self, call):
+        """Ends once both files have passed the rule, for neither holds anything to cut."""
+        (file_id, body), (index_id, index) = self.linked
+        regions = {
+            "regions": ["chr1"],
+            "index_size": len(index),
+            "index_open": {"file_id": index_id},
+        }
+        options = {
+            "input": {"open": {"file_id": file_id}, "body_size": len(body)},
+            "regions": regions,
+        }
+        if call["to_public"]:
+            options["readers"] = {"recipients": [self.publics[call["to_public"]]]}
+        method = call["call"].split()[0].title()
+        request = getattr(pb, f"{method}Request")
+        messages = iter([request(region_options=options), request(data=index)])
+        try:
+            next(getattr(self.caller.files, method)(messages, timeout=60))
+        except grpc.RpcError as error:
+            if reason_of(error) not in ("MALFORMED", "NOT_THIS_FORMAT"):
+                raise
 
     def migrate(self, key, to_key):
         request = pb.MigrateFilesRequest(key=key, to_key=to_key)
@@ -435,6 +488,14 @@ class DatasetReplay(Replay):
                 self.grant(self.site.admin, call["to_public"], dataset=self.prefix + dataset)
             case "revoke" if dataset:
                 self.revoke(api, call["to_public"], dataset=self.prefix + dataset)
+            case "link as index" | "link to index":
+                self.link(api, call["call"])
+            case "decrypt region" | "splice region":
+                self.cut_region(call)
+            case "record damage" | "record pass":
+                result = "DAMAGED" if call["call"] == "record damage" else "PASSED"
+                check = {"id": self.id, "result": f"CHECK_RESULT_{result}"}
+                self.check(api.datasets.RecordChecks(pb.RecordChecksRequest(files=[check])).results)
             case "erase":
                 api.datasets.EraseFile(pb.EraseFileRequest(id=self.id))
             case "restore":

@@ -64,6 +64,26 @@ void PreferThroughput() {
   if (sched_getscheduler(0) == SCHED_OTHER) sched_setscheduler(0, SCHED_BATCH, &no_priority);
 }
 
+void RaiseDescriptorLimit() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+StopSignals::StopSignals() {
+  sigemptyset(&signals_);
+  sigaddset(&signals_, SIGINT);
+  sigaddset(&signals_, SIGTERM);
+  pthread_sigmask(SIG_BLOCK, &signals_, nullptr);
+}
+
+bool StopSignals::Wait(std::chrono::microseconds length) const {
+  const auto seconds = std::chrono::floor<std::chrono::seconds>(length);
+  const timespec timeout{seconds.count(), std::chrono::nanoseconds(length - seconds).count()};
+  return sigtimedwait(&signals_, nullptr, &timeout) > 0;
+}
+
 std::string Environment(const char* name) {
   const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): nothing calls setenv.
   return value != nullptr ? value : "";

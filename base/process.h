@@ -1,6 +1,8 @@
 #ifndef HISTONE_BASE_PROCESS_H_
 #define HISTONE_BASE_PROCESS_H_
 
+#include <chrono>
+#include <csignal>
 #include <filesystem>
 #include <string>
 
@@ -20,6 +22,21 @@ void KeepFreedMemory();
 // time switching threads. The share of CPU time stays the same, and so does a policy that the
 // operator chose.
 void PreferThroughput();
+
+// Each connection takes a descriptor, and the usual soft limit is only 1,024.
+void RaiseDescriptorLimit();
+
+// Blocks SIGINT and SIGTERM, so that only Wait() takes them. Make it before any thread starts.
+class StopSignals {
+ public:
+  StopSignals();
+
+  // Returns true, at once, when one comes.
+  bool Wait(std::chrono::microseconds length) const;
+
+ private:
+  sigset_t signals_{};
+};
 
 // The variable's value; empty when it is not set.
 std::string Environment(const char* name);

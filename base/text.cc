@@ -77,6 +77,21 @@ std::string WithoutUrlSecrets(std::string_view text) {
   return shown;
 }
 
+std::string PercentEncoded(std::string_view text, std::string_view kept) {
+  std::string encoded;
+  for (const char letter : text) {
+    const auto is_among = [&](std::string_view some) {
+      return some.find(letter) != std::string_view::npos;
+    };
+    if (absl::ascii_isalnum(letter) || is_among("-._~") || is_among(kept)) {
+      encoded += letter;
+    } else {
+      encoded += fmt::format("%{:02X}", static_cast<uint8_t>(letter));
+    }
+  }
+  return encoded;
+}
+
 bool IsUtf8(std::string_view text) {
   while (!text.empty()) {
     const size_t size = FirstCharacter(text).size;

@@ -20,6 +20,9 @@ std::string Quoted(std::string_view text);
 // An http or https URL without its query and password, which may be credentials. Other text stays.
 std::string WithoutUrlSecrets(std::string_view text);
 
+// With all but letters, digits, `-._~` and the characters in `kept` as %XX.
+std::string PercentEncoded(std::string_view text, std::string_view kept = {});
+
 bool IsUtf8(std::string_view text);
 
 // Without ASCII white space at either end.

@@ -90,6 +90,7 @@ class Resolver {
   }
 
   Status AddRegion(std::string_view region) {
+    if (region == "{}") return OkStatus();
     if (region == "." || region == "*") {
       wanted_.everything |= region == ".";
       wanted_.unplaced = true;

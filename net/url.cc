@@ -82,21 +82,6 @@ StatusOr<Url> Url::ParseTyped(std::string_view text) {
   return url;
 }
 
-std::string PercentEncoded(std::string_view text, std::string_view kept) {
-  std::string encoded;
-  for (const char letter : text) {
-    const auto is_among = [&](std::string_view some) {
-      return some.find(letter) != std::string_view::npos;
-    };
-    if (absl::ascii_isalnum(letter) || is_among("-._~") || is_among(kept)) {
-      encoded += letter;
-    } else {
-      encoded += fmt::format("%{:02X}", static_cast<uint8_t>(letter));
-    }
-  }
-  return encoded;
-}
-
 Status CheckProxy(std::string_view text) {
   if (UrlParts(text).IsHttp()) return OkStatus();
   return Error(Reason::kInvalidArgument, "it is not a proxy's URL; write http://HOST:PORT");

@@ -33,9 +33,6 @@ class Url {
   std::string origin_;
 };
 
-// With all but letters, digits, `-._~` and the characters in `kept` as %XX.
-std::string PercentEncoded(std::string_view text, std::string_view kept = {});
-
 // A proxy is `http://` or `https://`, then `[USER:PASSWORD@]HOST[:PORT]`.
 Status CheckProxy(std::string_view text);
 

@@ -28,6 +28,7 @@ histone_add_protos(histone_proto ${CMAKE_CURRENT_SOURCE_DIR}
   histone/v1/datasets.proto
   histone/v1/files.proto
   histone/v1/headers.proto
-  histone/v1/keys.proto)
+  histone/v1/keys.proto
+  histone/v1/links.proto)
 target_link_libraries(histone_proto PUBLIC histone_base PkgConfig::Grpc
                       PRIVATE absl::synchronization)

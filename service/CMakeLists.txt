@@ -1,6 +1,7 @@
 histone_folder_library(histone_service)
 histone_add_protos(histone_service ${PROJECT_SOURCE_DIR}/proto
-  histone/store/v1/backup.proto histone/store/v1/clock.proto histone/store/v1/store.proto
+  histone/store/v1/backup.proto histone/store/v1/clock.proto histone/store/v1/link.proto
+  histone/store/v1/store.proto
   grpc/health/v1/health.proto grpc/reflection/v1/reflection.proto sda/reencrypt/reencrypt.proto)
 target_link_libraries(histone_service
   PUBLIC histone_formats histone_genomics histone_net histone_proto histone_storage

@@ -1,7 +1,6 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include <csignal>
 #include <cstdio>
 
 #include "base/process.h"
@@ -20,21 +19,11 @@ constexpr int kFailed = 1;
 constexpr int kWrongUsage = 2;
 
 Status ServeUntilSignalled(const Settings& settings) {
-  // Blocked before any thread starts, so that only the wait below takes them.
-  sigset_t signals;
-  sigemptyset(&signals);
-  sigaddset(&signals, SIGINT);
-  sigaddset(&signals, SIGTERM);
-  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-
+  const StopSignals signals;
   wire::PrepareGrpc();
   CaptureGrpcLog();
   RaiseDescriptorLimit();
-  return Serve(settings, [&](Duration wait) {
-    const auto seconds = std::chrono::floor<std::chrono::seconds>(wait);
-    const timespec timeout{seconds.count(), std::chrono::nanoseconds(wait - seconds).count()};
-    return sigtimedwait(&signals, nullptr, &timeout) > 0;
-  });
+  return Serve(settings, std::bind_front(&StopSignals::Wait, &signals));
 }
 
 Status RestoreFrom(const std::filesystem::path& path, const StoreSettings& settings) {

@@ -12,6 +12,7 @@
 #include "service/operations/files/decrypt.h"
 #include "service/operations/files/encrypt.h"
 #include "service/operations/files/headers.h"
+#include "service/operations/files/links.h"
 #include "service/operations/files/migration.h"
 #include "service/operations/files/registration.h"
 #include "service/operations/files/sda.h"
@@ -76,6 +77,13 @@ std::vector<Route> Routes(const Settings& settings) {
       Unary<BatchRewrapRequest>("histone.v1.HeaderService/BatchRewrap", kPassOn, kAlways,
                                 BatchRewrap),
       Unary<PlanSpliceRequest>("histone.v1.HeaderService/PlanSplice", kPassOn, kAlways, PlanSplice),
+
+      Unary<CreateLinkRequest>("histone.v1.LinkService/CreateLink", may::kRewrapToGranted, kAlways,
+                               CreateLink),
+      Unary<CheckLinkRequest>("histone.v1.LinkService/CheckLink", may::kRewrapToGranted, kRefusals,
+                              CheckLink),
+      Unary<OpenLinkRequest>("histone.v1.LinkService/OpenLink", may::kRewrapToGranted, kAlways,
+                             OpenLink),
 
       Streaming("histone.v1.FileService/Decrypt", may::kReadPlaintext, Decrypt),
       Streaming("histone.v1.FileService/Encrypt", may::kWriteTo, Encrypt),

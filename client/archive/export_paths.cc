@@ -3,9 +3,9 @@
 #include <algorithm>
 
 #include "base/relative_path.h"
+#include "base/text.h"
 #include "client/archive/file_names.h"
 #include "crypto/hash.h"
-#include "net/url.h"
 
 namespace histone::client {
 namespace {
@@ -13,7 +13,7 @@ namespace {
 // One part of a path, with room for an ending.
 std::string PartFor(std::string_view id) {
   constexpr size_t kLongest = 200;
-  std::string part = net::PercentEncoded(id);
+  std::string part = PercentEncoded(id);
   return part.size() <= kLongest && !part.starts_with('.') ? part
                                                            : ToHex(crypto::Sha256(AsBytes(id)));
 }

@@ -8,7 +8,6 @@
 #include "base/text.h"
 #include "histone/bodies.h"
 #include "histone/file_io.h"
-#include "net/url.h"
 
 namespace histone::client {
 namespace {
@@ -99,7 +98,7 @@ Status Root::CheckIsThere() const {
 
 StatusOr<std::string> Root::Locate(std::string_view path) const {
   RETURN_IF_ERROR(CheckRelativePath(path, "path"));
-  if (IsOnWeb(location_)) return location_ + net::PercentEncoded(path, "/");
+  if (IsOnWeb(location_)) return location_ + PercentEncoded(path, "/");
   if (!IsUrl(location_)) RETURN_IF_ERROR(CheckStaysBelow(location_, path));
   return location_ + std::string(path);
 }

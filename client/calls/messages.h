@@ -21,6 +21,7 @@ class Dataset;
 class Grant;
 class Key;
 class PassportUser;
+class RegisteredFile;
 class RoleBinding;
 }  // namespace histone::v1
 
@@ -37,6 +38,7 @@ ByteRange FromProto(const v1::ByteRange& range);
 KeyVersionRef FromProto(const v1::KeyVersionRef& key);
 FileInfo FromProto(const v1::FileInfo& info);
 Checksums FromProto(const v1::Checksums& checksums);
+RegisteredFile FromProto(const v1::RegisteredFile& file);
 Dataset FromProto(const v1::Dataset& dataset);
 PassportUser FromProto(const v1::PassportUser& user);
 Key FromProto(const v1::Key& key);

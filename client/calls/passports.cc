@@ -26,18 +26,18 @@ Status CheckIsOneToken(std::string_view token, std::string_view what) {
                what);
 }
 
-}  // namespace
-
-StatusOr<PassportGrants> CreateGrantsFromPassport(const Client& client, const PublicKey& recipient,
-                                                  Proof proof, std::string_view token,
-                                                  const PassportOptions& options) {
+// `recipient` is null for a call that makes no grant.
+StatusOr<PassportGrants> PresentPassport(const Client& client, const PublicKey* recipient,
+                                         Proof proof, std::string_view token,
+                                         const PassportOptions& options) {
   const bool is_jwt = proof == Proof::kPassportJwt;
   ASSIGN_OR_RETURN(const crypto::Secret text, formats::ParseTextFile(AsBytes(token), "the token"));
   token = Trim(AsText(text.Expose()));
   RETURN_IF_ERROR(CheckIsOneToken(token, is_jwt ? "Passport" : "access token"));
 
   v1::CreateGrantsFromPassportRequest request;
-  request.set_recipient(recipient.encoded());
+  if (recipient != nullptr) request.set_recipient(recipient->encoded());
+  request.set_validate_only(recipient == nullptr);
   request.set_broker(options.broker);
   request.mutable_datasets()->Add(options.datasets.begin(), options.datasets.end());
   if (options.lifetime) *request.mutable_lifetime() = proto::ToProto(*options.lifetime);
@@ -49,12 +49,26 @@ StatusOr<PassportGrants> CreateGrantsFromPassport(const Client& client, const Pu
   RETURN_IF_ERROR(response.status());
 
   PassportGrants result{.user = FromProto(response->user()),
-                        .grants = FromProto(response->grants())};
+                        .grants = FromProto(response->grants()),
+                        .datasets = {response->datasets().begin(), response->datasets().end()}};
   for (const v1::IgnoredVisa& visa : response->ignored_visas()) {
     result.ignored_visas.push_back(
         {visa.position(), visa.issuer(), visa.type(), visa.value(), visa.reason(), visa.message()});
   }
   return result;
+}
+
+}  // namespace
+
+StatusOr<PassportGrants> CreateGrantsFromPassport(const Client& client, const PublicKey& recipient,
+                                                  Proof proof, std::string_view token,
+                                                  const PassportOptions& options) {
+  return PresentPassport(client, &recipient, proof, token, options);
+}
+
+StatusOr<PassportGrants> CheckPassport(const Client& client, Proof proof, std::string_view token,
+                                       const PassportOptions& options) {
+  return PresentPassport(client, nullptr, proof, token, options);
 }
 
 }  // namespace histone::client

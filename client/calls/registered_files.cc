@@ -16,38 +16,12 @@ static_assert(static_cast<int>(CheckResult::kPassed) == v1::CHECK_RESULT_PASSED 
               static_cast<int>(CheckResult::kDamaged) == v1::CHECK_RESULT_DAMAGED &&
               static_cast<int>(CheckResult::kMissing) == v1::CHECK_RESULT_MISSING);
 
-RegisteredFile FileFromProto(const v1::RegisteredFile& file) {
-  RegisteredFile plain{.id = file.id(),
-                       .state = KnownOrZero(file.state(), FileState::kErased),
-                       .key = FromProto(file.key()),
-                       .format = file.format(),
-                       .fingerprints = FromProto(file.fingerprints()),
-                       .datasets = {file.datasets().begin(), file.datasets().end()},
-                       .checksums = FromProto(file.checksums()),
-                       .verified = file.verified(),
-                       .creator = file.creator(),
-                       .checksum_compared = file.checksum_compared(),
-                       .name = file.name(),
-                       .body_path = file.body_path(),
-                       .index_ids = {file.index_ids().begin(), file.index_ids().end()},
-                       .index_of = file.index_of()};
-  if (v1::CheckResult_IsValid(file.check_result())) {
-    plain.check_result = static_cast<CheckResult>(file.check_result());
-  }
-  if (file.has_check_time()) plain.check_time = proto::FromProto(file.check_time());
-  if (file.has_body_size()) plain.body_size = file.body_size();
-  if (file.has_plaintext_size()) plain.plaintext_size = file.plaintext_size();
-  if (file.has_create_time()) plain.create_time = proto::FromProto(file.create_time());
-  if (file.has_erase_time()) plain.erase_time = proto::FromProto(file.erase_time());
-  return plain;
-}
-
 template <typename Response, typename Request>
 StatusOr<RegisteredFile> CallForFile(const Client& client, std::string_view method,
                                      std::string_view id, Request request) {
   request.set_id(std::string(id));
   ASSIGN_OR_RETURN(const Response response, Call<Response>(Operation(client), method, request));
-  RegisteredFile file = FileFromProto(response.file());
+  RegisteredFile file = FromProto(response.file());
   if constexpr (requires { response.index_ids(); }) {
     file.index_ids = {response.index_ids().begin(), response.index_ids().end()};
   }
@@ -92,6 +66,33 @@ StatusOr<FileChanges> Register(const Operation& operation, std::span<const NewFi
 }
 
 }  // namespace
+
+RegisteredFile FromProto(const v1::RegisteredFile& file) {
+  RegisteredFile plain{.id = file.id(),
+                       .state = KnownOrZero(file.state(), FileState::kErased),
+                       .key = FromProto(file.key()),
+                       .format = file.format(),
+                       .fingerprints = FromProto(file.fingerprints()),
+                       .datasets = {file.datasets().begin(), file.datasets().end()},
+                       .checksums = FromProto(file.checksums()),
+                       .verified = file.verified(),
+                       .creator = file.creator(),
+                       .checksum_compared = file.checksum_compared(),
+                       .name = file.name(),
+                       .body_path = file.body_path(),
+                       .index_ids = {file.index_ids().begin(), file.index_ids().end()},
+                       .index_of = file.index_of(),
+                       .order_sha256 = FromProto(file.order_sha256())};
+  if (v1::CheckResult_IsValid(file.check_result())) {
+    plain.check_result = static_cast<CheckResult>(file.check_result());
+  }
+  if (file.has_check_time()) plain.check_time = proto::FromProto(file.check_time());
+  if (file.has_body_size()) plain.body_size = file.body_size();
+  if (file.has_plaintext_size()) plain.plaintext_size = file.plaintext_size();
+  if (file.has_create_time()) plain.create_time = proto::FromProto(file.create_time());
+  if (file.has_erase_time()) plain.erase_time = proto::FromProto(file.erase_time());
+  return plain;
+}
 
 std::string_view NameOf(FileState state) {
   return kFileStateNames.at(static_cast<size_t>(KnownOrZero(state, FileState::kErased)));
@@ -192,11 +193,22 @@ Status ListFiles(const Client& client, const ListFilesOptions& options,
   request.set_prefix(options.prefix);
   request.set_erased(options.erased);
   const auto take_page = [&](const v1::ListFilesResponse& page) -> StatusOr<bool> {
-    for (const v1::RegisteredFile& file : page.files()) RETURN_IF_ERROR(take(FileFromProto(file)));
+    for (const v1::RegisteredFile& file : page.files()) RETURN_IF_ERROR(take(FromProto(file)));
     return true;
   };
   return ForEachPage<v1::ListFilesResponse>(Operation(client), "DatasetService/ListFiles", request,
                                             take_page);
+}
+
+StatusOr<FilePage> ListFilePage(const Client& client, std::string_view dataset, int page_size,
+                                std::string_view page_token) {
+  v1::ListFilesRequest request;
+  request.set_dataset(std::string(dataset));
+  request.set_page_size(page_size);
+  request.set_page_token(std::string(page_token));
+  ASSIGN_OR_RETURN(const auto page, Call<v1::ListFilesResponse>(
+                                        Operation(client), "DatasetService/ListFiles", request));
+  return FilePage{FromProto(page.files()), page.next_page_token()};
 }
 
 StatusOr<RegisteredFile> EraseFile(const Client& client, std::string_view id,

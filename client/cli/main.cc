@@ -121,6 +121,7 @@ void DeclareCommands(CLI::App& app, Session& session) {
   root.Add("rewrap", "Give a file to new readers in place of its present ones", Rewrap);
   root.Add("verify", "Authenticate files and report their checksums, without plaintext", Verify);
   root.Add("ingest", "Verify, store and register a submission; running it again resumes", Ingest);
+  root.Add("link", "Print URLs at which the gateway serves files to a recipient", Link);
   root.Add("migrate",
            "Move trees of Crypt4GH files, or registered files, to a key's newest version", Migrate);
   AddRegistryCommands(root);

@@ -53,7 +53,7 @@ StatusOr<net::HttpResponse> S3Client::SendOnce(const ObjectName& name, const S3R
   message.path.insert(0, endpoint.substr(own_path));
   for (const auto& [key, value] : request.query) {
     message.query +=
-        fmt::format("{}{}={}", message.query.empty() ? "" : "&", key, net::PercentEncoded(value));
+        fmt::format("{}{}={}", message.query.empty() ? "" : "&", key, PercentEncoded(value));
   }
   ASSIGN_OR_RETURN(net::Url url,
                    net::Url::ParseTyped(endpoint.substr(0, own_path) + message.path +
@@ -101,8 +101,8 @@ Status S3Client::AssumeRole(const WebIdentity& identity, const std::stop_token& 
   const std::string form = fmt::format(
       "Action=AssumeRoleWithWebIdentity&Version=2011-06-15&RoleArn={}&RoleSessionName={}&"
       "WebIdentityToken={}",
-      net::PercentEncoded(identity.role), net::PercentEncoded(identity.session_name),
-      net::PercentEncoded(Trim(AsText(token.Expose()))));
+      PercentEncoded(identity.role), PercentEncoded(identity.session_name),
+      PercentEncoded(Trim(AsText(token.Expose()))));
   StatusOr<net::HttpResponse> outcome;
   Attempts attempts(stop);
   do {

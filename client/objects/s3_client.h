@@ -18,7 +18,7 @@ struct ObjectName {
 
   std::string Url() const { return "s3://" + bucket + '/' + key; }
   // Percent-encoded.
-  std::string Path() const { return '/' + bucket + '/' + net::PercentEncoded(key, "/"); }
+  std::string Path() const { return '/' + bucket + '/' + PercentEncoded(key, "/"); }
 
   std::string bucket;
   std::string key;

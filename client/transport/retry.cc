@@ -13,8 +13,8 @@ constexpr std::chrono::seconds kLatestRetry(3);
 // repeated, even an idempotent one: it could undo what someone else did in between.
 bool ChangesNothing(std::string_view method) {
   const std::string_view name = method.substr(method.find('/') + 1);
-  return method.starts_with("HeaderService/") || name.starts_with("Get") ||
-         name.starts_with("List") || name == "VerifyAudit";
+  return method.starts_with("HeaderService/") || method.starts_with("LinkService/") ||
+         name.starts_with("Get") || name.starts_with("List") || name == "VerifyAudit";
 }
 
 // The steps of long jobs, which would only be run again from the start if they stopped here.

@@ -16,12 +16,13 @@ struct DeliveringCall {
 
 // `DecryptPart` and `ReadIndex` are steps of a stream that counts itself. `Encrypt` gives back only
 // what its caller brought.
-constexpr std::array<DeliveringCall, 10> kDeliveringCalls = {{
+constexpr std::array<DeliveringCall, 11> kDeliveringCalls = {{
     {"Rewrap", "OK"},
     {"AddRecipients", "OK"},
     {"BatchRewrap", "OK"},
     {"ReencryptHeader", "OK"},
     {"PlanSplice", "OK"},
+    {"OpenLink", "OK"},
     {"Verify", "OK"},
     {"Splice", "STARTED"},
     {"Convert", "STARTED"},

@@ -39,6 +39,7 @@ struct StoreKeys {
   crypto::Secret copy_sums = crypto::DeriveKey(root, "copy sums", store_id);
   crypto::Secret page_tokens = crypto::DeriveKey(root, "page tokens", store_id);
   crypto::Secret read_tickets = crypto::DeriveKey(root, "read tickets", store_id);
+  crypto::Secret links = crypto::DeriveKey(root, "links", store_id);
   crypto::Secret writers = crypto::DeriveKey(root, "writer keys", store_id);
   crypto::Secret backups = crypto::DeriveKey(root, "backups", store_id);
 };

@@ -124,7 +124,9 @@ StatusOr<v1::CreateGrantsFromPassportResponse> CreateGrantsFromPassport(
     const std::shared_ptr<PassportOffice>& office, const Context& context,
     const v1::CreateGrantsFromPassportRequest& request) {
   v1::Grant terms;
-  ASSIGN_OR_RETURN(*terms.mutable_recipient(), RecipientIn(context, request.recipient()));
+  if (!request.validate_only()) {
+    ASSIGN_OR_RETURN(*terms.mutable_recipient(), RecipientIn(context, request.recipient()));
+  }
   ASSIGN_OR_RETURN(const Duration lifetime, PassportGrantLifetime(request));
   const std::set<std::string_view> requested(request.datasets().begin(), request.datasets().end());
   for (const std::string_view dataset : requested) RETURN_IF_ERROR(CheckDatasetId(dataset));
@@ -155,11 +157,13 @@ StatusOr<v1::CreateGrantsFromPassportResponse> CreateGrantsFromPassport(
         Decline(passport, dataset, *objection);
         continue;
       }
+      response.add_datasets(dataset);
+      used.insert(proof.visas.begin(), proof.visas.end());
+      if (request.validate_only()) continue;
       terms.set_dataset(dataset);
       *terms.mutable_expire_time() = proto::ToProto(end);
       *response.add_grants() = PutGrant(context, terms, change);
       RETURN_IF_ERROR(CheckRoomForRecipient(change.catalog.grants(), *response.grants().rbegin()));
-      used.insert(proof.visas.begin(), proof.visas.end());
     }
     if (response.grants().empty()) {
       v1::AuditRecipient& noted = *context.audit.event.add_recipients();

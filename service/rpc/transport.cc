@@ -4,7 +4,6 @@
 #include <grpc/support/log.h>
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server_builder.h>
-#include <sys/resource.h>
 
 #include <algorithm>
 #include <map>
@@ -74,13 +73,6 @@ void CaptureGrpcLog() {
   google::protobuf::SetLogHandler(
       [](google::protobuf::LogLevel /*level*/, const char* /*file*/, int /*line*/,
          const std::string& message) { LogFromLibrary("protobuf", message); });
-}
-
-void RaiseDescriptorLimit() {
-  rlimit limit{};
-  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-  limit.rlim_cur = limit.rlim_max;
-  setrlimit(RLIMIT_NOFILE, &limit);
 }
 
 }  // namespace histone::service

@@ -27,9 +27,6 @@ void TuneForHealth(grpc::ServerBuilder& builder);
 // Sends gRPC's and protobuf's own messages to our log, at a bounded rate.
 void CaptureGrpcLog();
 
-// Each connection takes a descriptor, and the usual soft limit is only 1,024.
-void RaiseDescriptorLimit();
-
 }  // namespace histone::service
 
 #endif  // HISTONE_SERVICE_RPC_TRANSPORT_H_

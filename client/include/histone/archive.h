@@ -1,6 +1,7 @@
 #ifndef HISTONE_ARCHIVE_H_
 #define HISTONE_ARCHIVE_H_
 
+#include <deque>
 #include <functional>
 #include <memory>
 
@@ -87,7 +88,7 @@ class IndexPairing {
   // The id of the file that `index` belongs to, or empty.
   absl::StatusOr<std::string_view> FileOf(const Entry& index) const;
 
-  std::vector<Entry> entries_;
+  std::deque<Entry> entries_;
   std::string ids_;
 };
 
@@ -114,6 +115,26 @@ struct ExportResult {
 absl::StatusOr<ExportResult> ExportDataset(const Client& client, const Root& bodies,
                                            const Root& output, const ExportOptions& options,
                                            const TakeOutcome& take);
+
+struct LinkOptions {
+  // One of these two.
+  std::string file_id;
+  std::string dataset;
+  // The gateway's address, such as https://download.example.org.
+  std::string gateway;
+  // By default in 7 days.
+  std::optional<Time> expire_time;
+};
+
+struct FileLink : FileOutcome {
+  // It ends in the path that an export would give the file. With an index's ending added, it gives
+  // the file's index, if that is granted too.
+  std::string url;
+};
+
+// Makes a link for the file, or for each of the dataset's files that is in use.
+absl::Status LinkFiles(const Client& client, const PublicKey& recipient, const LinkOptions& options,
+                       const std::function<absl::Status(const FileLink&)>& take);
 
 // CheckFile() for each of the files in use, starting with those whose last check is longest ago.
 absl::Status CheckFiles(const Client& client, const ListFilesOptions& files, const Root& bodies,

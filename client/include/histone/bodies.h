@@ -45,6 +45,24 @@ class Root {
   std::stop_token stop_;
 };
 
+// The size and the strongest digest on record that can be checked without a key.
+RegisteredBody BodyRecordOf(const RegisteredFile& file);
+
+// Compares a body with its record as its bytes pass, in order. Not thread-safe.
+class BodyComparison {
+ public:
+  explicit BodyComparison(const RegisteredBody& record);
+  ~BodyComparison();
+
+  void Add(std::span<const uint8_t> bytes);
+  // Call it once. Fails with reason CHECKSUM_MISMATCH unless the bytes were that body.
+  absl::Status Finish();
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
 // Where no size is on record, refuses a body that ends as one does that broke off.
 absl::Status CheckBodyEnd(const RegisteredFile& file, uint64_t body_size);
 

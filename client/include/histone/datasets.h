@@ -59,6 +59,8 @@ struct RegisteredFile {
   // The last check of its stored body. A damaged file is not delivered until it passes again.
   std::optional<Time> check_time;
   CheckResult check_result = CheckResult::kNone;
+  // See RegisteredBody.
+  Bytes order_sha256;
 };
 
 // What a call did to one file.
@@ -135,6 +137,17 @@ struct ListFilesOptions {
 // from `take` ends the listing and is returned.
 absl::Status ListFiles(const Client& client, const ListFilesOptions& options,
                        const std::function<absl::Status(const RegisteredFile&)>& take);
+
+struct FilePage {
+  // It may be short or empty even when more follow.
+  std::vector<RegisteredFile> files;
+  // Empty on the last page.
+  std::string next_page_token;
+};
+
+// The same for a service that has pages of its own. A page has at most 1,000 files.
+absl::StatusOr<FilePage> ListFilePage(const Client& client, std::string_view dataset, int page_size,
+                                      std::string_view page_token);
 
 struct EraseFileOptions {
   // By default 30 days, or the server's minimum if that is longer.

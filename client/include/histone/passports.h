@@ -41,6 +41,8 @@ struct PassportGrants {
   // One for each dataset. There may be none.
   std::vector<Grant> grants;
   std::vector<IgnoredVisa> ignored_visas;
+  // Those that the visas give, by id.
+  std::vector<std::string> datasets;
 };
 
 // Makes short grants for the datasets that the user's valid visas name, or renews those of an
@@ -49,6 +51,11 @@ absl::StatusOr<PassportGrants> CreateGrantsFromPassport(const Client& client,
                                                         const PublicKey& recipient, Proof proof,
                                                         std::string_view token,
                                                         const PassportOptions& options = {});
+
+// The same without a key, which makes no grant: only the user and the datasets are of use.
+absl::StatusOr<PassportGrants> CheckPassport(const Client& client, Proof proof,
+                                             std::string_view token,
+                                             const PassportOptions& options = {});
 
 }  // namespace histone::client
 

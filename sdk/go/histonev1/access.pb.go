@@ -482,7 +482,9 @@ type CreateGrantsFromPassportRequest struct {
 	// Grant only these datasets. If empty, all that the visas name.
 	Datasets []string `protobuf:"bytes,5,rep,name=datasets,proto3" json:"datasets,omitempty"`
 	// How long the grants last: an hour if unset, and never longer, or past a visa's end.
-	Lifetime      *durationpb.Duration `protobuf:"bytes,6,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
+	Lifetime *durationpb.Duration `protobuf:"bytes,6,opt,name=lifetime,proto3" json:"lifetime,omitempty"`
+	// Make no grant, and only say which datasets the user could have. It takes no `recipient`.
+	ValidateOnly  bool `protobuf:"varint,7,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -568,6 +570,13 @@ func (x *CreateGrantsFromPassportRequest) GetLifetime() *durationpb.Duration {
 		return x.Lifetime
 	}
 	return nil
+}
+
+func (x *CreateGrantsFromPassportRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
 }
 
 type isCreateGrantsFromPassportRequest_Proof interface {
@@ -687,7 +696,9 @@ type CreateGrantsFromPassportResponse struct {
 	// One for each dataset. There may be none.
 	Grants []*Grant `protobuf:"bytes,2,rep,name=grants,proto3" json:"grants,omitempty"`
 	// The visas that neither gave a grant nor helped another to.
-	IgnoredVisas  []*IgnoredVisa `protobuf:"bytes,3,rep,name=ignored_visas,json=ignoredVisas,proto3" json:"ignored_visas,omitempty"`
+	IgnoredVisas []*IgnoredVisa `protobuf:"bytes,3,rep,name=ignored_visas,json=ignoredVisas,proto3" json:"ignored_visas,omitempty"`
+	// The datasets that the visas give, by id.
+	Datasets      []string `protobuf:"bytes,4,rep,name=datasets,proto3" json:"datasets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -739,6 +750,13 @@ func (x *CreateGrantsFromPassportResponse) GetGrants() []*Grant {
 func (x *CreateGrantsFromPassportResponse) GetIgnoredVisas() []*IgnoredVisa {
 	if x != nil {
 		return x.IgnoredVisas
+	}
+	return nil
+}
+
+func (x *CreateGrantsFromPassportResponse) GetDatasets() []string {
+	if x != nil {
+		return x.Datasets
 	}
 	return nil
 }
@@ -1567,14 +1585,15 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	"\x06to_key\x18\a \x01(\tR\x05toKey\x12\x16\n" +
 	"\x06person\x18\b \x01(\tR\x06person\">\n" +
 	"\x13CreateGrantResponse\x12'\n" +
-	"\x05grant\x18\x01 \x01(\v2\x11.histone.v1.GrantR\x05grant\"\xf6\x01\n" +
+	"\x05grant\x18\x01 \x01(\v2\x11.histone.v1.GrantR\x05grant\"\x9b\x02\n" +
 	"\x1fCreateGrantsFromPassportRequest\x12\x1c\n" +
 	"\trecipient\x18\x01 \x01(\fR\trecipient\x12\x1c\n" +
 	"\bpassport\x18\x02 \x01(\tH\x00R\bpassport\x12#\n" +
 	"\faccess_token\x18\x03 \x01(\tH\x00R\vaccessToken\x12\x16\n" +
 	"\x06broker\x18\x04 \x01(\tR\x06broker\x12\x1a\n" +
 	"\bdatasets\x18\x05 \x03(\tR\bdatasets\x125\n" +
-	"\blifetime\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\blifetimeB\a\n" +
+	"\blifetime\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\blifetime\x12#\n" +
+	"\rvalidate_only\x18\a \x01(\bR\fvalidateOnlyB\a\n" +
 	"\x05proof\"\x9d\x01\n" +
 	"\vIgnoredVisa\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\rR\bposition\x12\x16\n" +
@@ -1582,11 +1601,12 @@ const file_histone_v1_access_proto_rawDesc = "" +
 	"\x04type\x18\x03 \x01(\tR\x04type\x12\x14\n" +
 	"\x05value\x18\x04 \x01(\tR\x05value\x12\x16\n" +
 	"\x06reason\x18\x05 \x01(\tR\x06reason\x12\x18\n" +
-	"\amessage\x18\x06 \x01(\tR\amessage\"\xb9\x01\n" +
+	"\amessage\x18\x06 \x01(\tR\amessage\"\xd5\x01\n" +
 	" CreateGrantsFromPassportResponse\x12,\n" +
 	"\x04user\x18\x01 \x01(\v2\x18.histone.v1.PassportUserR\x04user\x12)\n" +
 	"\x06grants\x18\x02 \x03(\v2\x11.histone.v1.GrantR\x06grants\x12<\n" +
-	"\rignored_visas\x18\x03 \x03(\v2\x17.histone.v1.IgnoredVisaR\fignoredVisas\"\xf3\x01\n" +
+	"\rignored_visas\x18\x03 \x03(\v2\x17.histone.v1.IgnoredVisaR\fignoredVisas\x12\x1a\n" +
+	"\bdatasets\x18\x04 \x03(\tR\bdatasets\"\xf3\x01\n" +
 	"\x11ListGrantsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +

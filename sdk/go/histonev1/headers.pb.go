@@ -89,7 +89,9 @@ type DecryptHeaderRequest struct {
 	// caller's machine. Needs the permission to read data keys, but no grant.
 	SessionPublicKey []byte `protobuf:"bytes,4,opt,name=session_public_key,json=sessionPublicKey,proto3" json:"session_public_key,omitempty"`
 	// The body's length in bytes, which must be the registered one. It gives `info.content_size`.
-	BodySize      *uint64 `protobuf:"varint,5,opt,name=body_size,json=bodySize,proto3,oneof" json:"body_size,omitempty"`
+	BodySize *uint64 `protobuf:"varint,5,opt,name=body_size,json=bodySize,proto3,oneof" json:"body_size,omitempty"`
+	// See `RewrapRequest.first_segment`.
+	FirstSegment  []byte `protobuf:"bytes,6,opt,name=first_segment,json=firstSegment,proto3" json:"first_segment,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -157,6 +159,13 @@ func (x *DecryptHeaderRequest) GetBodySize() uint64 {
 		return *x.BodySize
 	}
 	return 0
+}
+
+func (x *DecryptHeaderRequest) GetFirstSegment() []byte {
+	if x != nil {
+		return x.FirstSegment
+	}
+	return nil
 }
 
 // Response of `DecryptHeader`.
@@ -955,13 +964,14 @@ const file_histone_v1_headers_proto_rawDesc = "" +
 	"histone.v1\x1a\x17histone/v1/common.proto\"D\n" +
 	"\aDataKey\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12'\n" +
-	"\x0fsequence_number\x18\x02 \x01(\x04R\x0esequenceNumber\"\xe5\x01\n" +
+	"\x0fsequence_number\x18\x02 \x01(\x04R\x0esequenceNumber\"\x8a\x02\n" +
 	"\x14DecryptHeaderRequest\x12\x16\n" +
 	"\x06header\x18\x01 \x01(\fR\x06header\x12+\n" +
 	"\x04open\x18\x02 \x01(\v2\x17.histone.v1.OpenOptionsR\x04open\x12*\n" +
 	"\x11include_data_keys\x18\x03 \x01(\bR\x0fincludeDataKeys\x12,\n" +
 	"\x12session_public_key\x18\x04 \x01(\fR\x10sessionPublicKey\x12 \n" +
-	"\tbody_size\x18\x05 \x01(\x04H\x00R\bbodySize\x88\x01\x01B\f\n" +
+	"\tbody_size\x18\x05 \x01(\x04H\x00R\bbodySize\x88\x01\x01\x12#\n" +
+	"\rfirst_segment\x18\x06 \x01(\fR\ffirstSegmentB\f\n" +
 	"\n" +
 	"_body_size\"\xbf\x01\n" +
 	"\x15DecryptHeaderResponse\x12(\n" +

@@ -80,6 +80,7 @@ StatusOr<v1::DecryptHeaderResponse> DecryptHeader(const Context& context,
   const StoredFile named = file.named_file();
   ASSIGN_OR_RETURN(Permit permit, Permit::Open(std::move(file), AsBytes(request.header())));
   if (request.has_body_size()) RETURN_IF_ERROR(permit.NoteBodySize(request.body_size()));
+  RETURN_IF_ERROR(CheckFirstSegment(permit.header(), AsBytes(request.first_segment())));
   v1::DecryptHeaderResponse response;
   *response.mutable_info() = permit.TakeInfo();
   if (named != nullptr) response.set_stored_header(named->header());

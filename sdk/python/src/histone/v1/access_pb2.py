@@ -26,7 +26,7 @@ from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17histone/v1/access.proto\x12\nhistone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdb\x02\n\x05Grant\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0b\n\x03key\x18\x02 \x01(\t\x12\x11\n\trecipient\x18\x03 \x01(\x0c\x12\r\n\x05label\x18\x04 \x01(\t\x12\x11\n\treference\x18\x05 \x01(\t\x12/\n\x0b\x63reate_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07\x63reator\x18\x07 \x01(\t\x12/\n\x0b\x65xpire_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0brevoke_time\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07\x64\x61taset\x18\n \x01(\t\x12/\n\rpassport_user\x18\x0b \x01(\x0b\x32\x18.histone.v1.PassportUser\x12\x0e\n\x06to_key\x18\x0c \x01(\t\x12\x0e\n\x06person\x18\r \x01(\t\"/\n\x0cPassportUser\x12\x0e\n\x06issuer\x18\x01 \x01(\t\x12\x0f\n\x07subject\x18\x02 \x01(\t\"Q\n\x0bRoleBinding\x12\x0e\n\x06\x63\x61ller\x18\x01 \x01(\t\x12\x0c\n\x04role\x18\x02 \x01(\t\x12\r\n\x05scope\x18\x03 \x01(\t\x12\x15\n\rfrom_settings\x18\x04 \x01(\x08\"\xb8\x01\n\x12\x43reateGrantRequest\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x11\n\trecipient\x18\x02 \x01(\x0c\x12/\n\x0b\x65xpire_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05label\x18\x04 \x01(\t\x12\x11\n\treference\x18\x05 \x01(\t\x12\x0f\n\x07\x64\x61taset\x18\x06 \x01(\t\x12\x0e\n\x06to_key\x18\x07 \x01(\t\x12\x0e\n\x06person\x18\x08 \x01(\t\"7\n\x13\x43reateGrantResponse\x12 \n\x05grant\x18\x01 \x01(\x0b\x32\x11.histone.v1.Grant\"\xb8\x01\n\x1f\x43reateGrantsFromPassportRequest\x12\x11\n\trecipient\x18\x01 \x01(\x0c\x12\x12\n\x08passport\x18\x02 \x01(\tH\x00\x12\x16\n\x0c\x61\x63\x63\x65ss_token\x18\x03 \x01(\tH\x00\x12\x0e\n\x06\x62roker\x18\x04 \x01(\t\x12\x10\n\x08\x64\x61tasets\x18\x05 \x03(\t\x12+\n\x08lifetime\x18\x06 \x01(\x0b\x32\x19.google.protobuf.DurationB\x07\n\x05proof\"m\n\x0bIgnoredVisa\x12\x10\n\x08position\x18\x01 \x01(\r\x12\x0e\n\x06issuer\x18\x02 \x01(\t\x12\x0c\n\x04type\x18\x03 \x01(\t\x12\r\n\x05value\x18\x04 \x01(\t\x12\x0e\n\x06reason\x18\x05 \x01(\t\x12\x0f\n\x07message\x18\x06 \x01(\t\"\x9d\x01\n CreateGrantsFromPassportResponse\x12&\n\x04user\x18\x01 \x01(\x0b\x32\x18.histone.v1.PassportUser\x12!\n\x06grants\x18\x02 \x03(\x0b\x32\x11.histone.v1.Grant\x12.\n\rignored_visas\x18\x03 \x03(\x0b\x32\x17.histone.v1.IgnoredVisa\"\xa5\x01\n\x11ListGrantsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\t\x12\x11\n\trecipient\x18\x04 \x01(\x0c\x12\x11\n\treference\x18\x05 \x01(\t\x12\x15\n\rinclude_ended\x18\x06 \x01(\x08\x12\x0f\n\x07\x64\x61taset\x18\x07 \x01(\t\x12\x0e\n\x06to_key\x18\x08 \x01(\t\"P\n\x12ListGrantsResponse\x12!\n\x06grants\x18\x01 \x03(\x0b\x32\x11.histone.v1.Grant\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"t\n\x12RevokeGrantRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0b\n\x03key\x18\x02 \x01(\t\x12\x11\n\trecipient\x18\x03 \x01(\x0c\x12\x0f\n\x07\x64\x61taset\x18\x04 \x01(\t\x12\x11\n\treference\x18\x05 \x01(\t\x12\x0e\n\x06to_key\x18\x06 \x01(\t\"c\n\x13RevokeGrantResponse\x12!\n\x06grants\x18\x01 \x03(\x0b\x32\x11.histone.v1.Grant\x12)\n\x0estill_covering\x18\x02 \x03(\x0b\x32\x11.histone.v1.Grant\"@\n\x12PruneGrantsRequest\x12*\n\x06\x62\x65\x66ore\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"+\n\x13PruneGrantsResponse\x12\x14\n\x0cpruned_count\x18\x01 \x01(\x04\"D\n\x18\x43reateRoleBindingRequest\x12(\n\x07\x62inding\x18\x01 \x01(\x0b\x32\x17.histone.v1.RoleBinding\"E\n\x19\x43reateRoleBindingResponse\x12(\n\x07\x62inding\x18\x01 \x01(\x0b\x32\x17.histone.v1.RoleBinding\"@\n\x17ListRoleBindingsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"^\n\x18ListRoleBindingsResponse\x12)\n\x08\x62indings\x18\x01 \x03(\x0b\x32\x17.histone.v1.RoleBinding\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"D\n\x18\x44\x65leteRoleBindingRequest\x12(\n\x07\x62inding\x18\x01 \x01(\x0b\x32\x17.histone.v1.RoleBinding\"\x1b\n\x19\x44\x65leteRoleBindingResponse\"\x12\n\x10GetCallerRequest\"N\n\x11GetCallerResponse\x12\x0e\n\x06\x63\x61ller\x18\x01 \x01(\t\x12)\n\x08\x62indings\x18\x02 \x03(\x0b\x32\x17.histone.v1.RoleBinding2\xb0\x06\n\rAccessService\x12N\n\x0b\x43reateGrant\x12\x1e.histone.v1.CreateGrantRequest\x1a\x1f.histone.v1.CreateGrantResponse\x12u\n\x18\x43reateGrantsFromPassport\x12+.histone.v1.CreateGrantsFromPassportRequest\x1a,.histone.v1.CreateGrantsFromPassportResponse\x12K\n\nListGrants\x12\x1d.histone.v1.ListGrantsRequest\x1a\x1e.histone.v1.ListGrantsResponse\x12N\n\x0bRevokeGrant\x12\x1e.histone.v1.RevokeGrantRequest\x1a\x1f.histone.v1.RevokeGrantResponse\x12N\n\x0bPruneGrants\x12\x1e.histone.v1.PruneGrantsRequest\x1a\x1f.histone.v1.PruneGrantsResponse\x12`\n\x11\x43reateRoleBinding\x12$.histone.v1.CreateRoleBindingRequest\x1a%.histone.v1.CreateRoleBindingResponse\x12]\n\x10ListRoleBindings\x12#.histone.v1.ListRoleBindingsRequest\x1a$.histone.v1.ListRoleBindingsResponse\x12`\n\x11\x44\x65leteRoleBinding\x12$.histone.v1.DeleteRoleBindingRequest\x1a%.histone.v1.DeleteRoleBindingResponse\x12H\n\tGetCaller\x12\x1c.histone.v1.GetCallerRequest\x1a\x1d.histone.v1.GetCallerResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17histone/v1/access.proto\x12\nhistone.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdb\x02\n\x05Grant\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0b\n\x03key\x18\x02 \x01(\t\x12\x11\n\trecipient\x18\x03 \x01(\x0c\x12\r\n\x05label\x18\x04 \x01(\t\x12\x11\n\treference\x18\x05 \x01(\t\x12/\n\x0b\x63reate_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07\x63reator\x18\x07 \x01(\t\x12/\n\x0b\x65xpire_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0brevoke_time\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07\x64\x61taset\x18\n \x01(\t\x12/\n\rpassport_user\x18\x0b \x01(\x0b\x32\x18.histone.v1.PassportUser\x12\x0e\n\x06to_key\x18\x0c \x01(\t\x12\x0e\n\x06person\x18\r \x01(\t\"/\n\x0cPassportUser\x12\x0e\n\x06issuer\x18\x01 \x01(\t\x12\x0f\n\x07subject\x18\x02 \x01(\t\"Q\n\x0bRoleBinding\x12\x0e\n\x06\x63\x61ller\x18\x01 \x01(\t\x12\x0c\n\x04role\x18\x02 \x01(\t\x12\r\n\x05scope\x18\x03 \x01(\t\x12\x15\n\rfrom_settings\x18\x04 \x01(\x08\"\xb8\x01\n\x12\x43reateGrantRequest\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x11\n\trecipient\x18\x02 \x01(\x0c\x12/\n\x0b\x65xpire_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05label\x18\x04 \x01(\t\x12\x11\n\treference\x18\x05 \x01(\t\x12\x0f\n\x07\x64\x61taset\x18\x06 \x01(\t\x12\x0e\n\x06to_key\x18\x07 \x01(\t\x12\x0e\n\x06person\x18\x08 \x01(\t\"7\n\x13\x43reateGrantResponse\x12 \n\x05grant\x18\x01 \x01(\x0b\x32\x11.histone.v1.Grant\"\xcf\x01\n\x1f\x43reateGrantsFromPassportRequest\x12\x11\n\trecipient\x18\x01 \x01(\x0c\x12\x12\n\x08passport\x18\x02 \x01(\tH\x00\x12\x16\n\x0c\x61\x63\x63\x65ss_token\x18\x03 \x01(\tH\x00\x12\x0e\n\x06\x62roker\x18\x04 \x01(\t\x12\x10\n\x08\x64\x61tasets\x18\x05 \x03(\t\x12+\n\x08lifetime\x18\x06 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x15\n\rvalidate_only\x18\x07 \x01(\x08\x42\x07\n\x05proof\"m\n\x0bIgnoredVisa\x12\x10\n\x08position\x18\x01 \x01(\r\x12\x0e\n\x06issuer\x18\x02 \x01(\t\x12\x0c\n\x04type\x18\x03 \x01(\t\x12\r\n\x05value\x18\x04 \x01(\t\x12\x0e\n\x06reason\x18\x05 \x01(\t\x12\x0f\n\x07message\x18\x06 \x01(\t\"\xaf\x01\n CreateGrantsFromPassportResponse\x12&\n\x04user\x18\x01 \x01(\x0b\x32\x18.histone.v1.PassportUser\x12!\n\x06grants\x18\x02 \x03(\x0b\x32\x11.histone.v1.Grant\x12.\n\rignored_visas\x18\x03 \x03(\x0b\x32\x17.histone.v1.IgnoredVisa\x12\x10\n\x08\x64\x61tasets\x18\x04 \x03(\t\"\xa5\x01\n\x11ListGrantsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\x0b\n\x03key\x18\x03 \x01(\t\x12\x11\n\trecipient\x18\x04 \x01(\x0c\x12\x11\n\treference\x18\x05 \x01(\t\x12\x15\n\rinclude_ended\x18\x06 \x01(\x08\x12\x0f\n\x07\x64\x61taset\x18\x07 \x01(\t\x12\x0e\n\x06to_key\x18\x08 \x01(\t\"P\n\x12ListGrantsResponse\x12!\n\x06grants\x18\x01 \x03(\x0b\x32\x11.histone.v1.Grant\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"t\n\x12RevokeGrantRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0b\n\x03key\x18\x02 \x01(\t\x12\x11\n\trecipient\x18\x03 \x01(\x0c\x12\x0f\n\x07\x64\x61taset\x18\x04 \x01(\t\x12\x11\n\treference\x18\x05 \x01(\t\x12\x0e\n\x06to_key\x18\x06 \x01(\t\"c\n\x13RevokeGrantResponse\x12!\n\x06grants\x18\x01 \x03(\x0b\x32\x11.histone.v1.Grant\x12)\n\x0estill_covering\x18\x02 \x03(\x0b\x32\x11.histone.v1.Grant\"@\n\x12PruneGrantsRequest\x12*\n\x06\x62\x65\x66ore\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"+\n\x13PruneGrantsResponse\x12\x14\n\x0cpruned_count\x18\x01 \x01(\x04\"D\n\x18\x43reateRoleBindingRequest\x12(\n\x07\x62inding\x18\x01 \x01(\x0b\x32\x17.histone.v1.RoleBinding\"E\n\x19\x43reateRoleBindingResponse\x12(\n\x07\x62inding\x18\x01 \x01(\x0b\x32\x17.histone.v1.RoleBinding\"@\n\x17ListRoleBindingsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"^\n\x18ListRoleBindingsResponse\x12)\n\x08\x62indings\x18\x01 \x03(\x0b\x32\x17.histone.v1.RoleBinding\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"D\n\x18\x44\x65leteRoleBindingRequest\x12(\n\x07\x62inding\x18\x01 \x01(\x0b\x32\x17.histone.v1.RoleBinding\"\x1b\n\x19\x44\x65leteRoleBindingResponse\"\x12\n\x10GetCallerRequest\"N\n\x11GetCallerResponse\x12\x0e\n\x06\x63\x61ller\x18\x01 \x01(\t\x12)\n\x08\x62indings\x18\x02 \x03(\x0b\x32\x17.histone.v1.RoleBinding2\xb0\x06\n\rAccessService\x12N\n\x0b\x43reateGrant\x12\x1e.histone.v1.CreateGrantRequest\x1a\x1f.histone.v1.CreateGrantResponse\x12u\n\x18\x43reateGrantsFromPassport\x12+.histone.v1.CreateGrantsFromPassportRequest\x1a,.histone.v1.CreateGrantsFromPassportResponse\x12K\n\nListGrants\x12\x1d.histone.v1.ListGrantsRequest\x1a\x1e.histone.v1.ListGrantsResponse\x12N\n\x0bRevokeGrant\x12\x1e.histone.v1.RevokeGrantRequest\x1a\x1f.histone.v1.RevokeGrantResponse\x12N\n\x0bPruneGrants\x12\x1e.histone.v1.PruneGrantsRequest\x1a\x1f.histone.v1.PruneGrantsResponse\x12`\n\x11\x43reateRoleBinding\x12$.histone.v1.CreateRoleBindingRequest\x1a%.histone.v1.CreateRoleBindingResponse\x12]\n\x10ListRoleBindings\x12#.histone.v1.ListRoleBindingsRequest\x1a$.histone.v1.ListRoleBindingsResponse\x12`\n\x11\x44\x65leteRoleBinding\x12$.histone.v1.DeleteRoleBindingRequest\x1a%.histone.v1.DeleteRoleBindingResponse\x12H\n\tGetCaller\x12\x1c.histone.v1.GetCallerRequest\x1a\x1d.histone.v1.GetCallerResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -44,39 +44,39 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CREATEGRANTRESPONSE']._serialized_start=773
   _globals['_CREATEGRANTRESPONSE']._serialized_end=828
   _globals['_CREATEGRANTSFROMPASSPORTREQUEST']._serialized_start=831
-  _globals['_CREATEGRANTSFROMPASSPORTREQUEST']._serialized_end=1015
-  _globals['_IGNOREDVISA']._serialized_start=1017
-  _globals['_IGNOREDVISA']._serialized_end=1126
-  _globals['_CREATEGRANTSFROMPASSPORTRESPONSE']._serialized_start=1129
-  _globals['_CREATEGRANTSFROMPASSPORTRESPONSE']._serialized_end=1286
-  _globals['_LISTGRANTSREQUEST']._serialized_start=1289
-  _globals['_LISTGRANTSREQUEST']._serialized_end=1454
-  _globals['_LISTGRANTSRESPONSE']._serialized_start=1456
-  _globals['_LISTGRANTSRESPONSE']._serialized_end=1536
-  _globals['_REVOKEGRANTREQUEST']._serialized_start=1538
-  _globals['_REVOKEGRANTREQUEST']._serialized_end=1654
-  _globals['_REVOKEGRANTRESPONSE']._serialized_start=1656
-  _globals['_REVOKEGRANTRESPONSE']._serialized_end=1755
-  _globals['_PRUNEGRANTSREQUEST']._serialized_start=1757
-  _globals['_PRUNEGRANTSREQUEST']._serialized_end=1821
-  _globals['_PRUNEGRANTSRESPONSE']._serialized_start=1823
-  _globals['_PRUNEGRANTSRESPONSE']._serialized_end=1866
-  _globals['_CREATEROLEBINDINGREQUEST']._serialized_start=1868
-  _globals['_CREATEROLEBINDINGREQUEST']._serialized_end=1936
-  _globals['_CREATEROLEBINDINGRESPONSE']._serialized_start=1938
-  _globals['_CREATEROLEBINDINGRESPONSE']._serialized_end=2007
-  _globals['_LISTROLEBINDINGSREQUEST']._serialized_start=2009
-  _globals['_LISTROLEBINDINGSREQUEST']._serialized_end=2073
-  _globals['_LISTROLEBINDINGSRESPONSE']._serialized_start=2075
-  _globals['_LISTROLEBINDINGSRESPONSE']._serialized_end=2169
-  _globals['_DELETEROLEBINDINGREQUEST']._serialized_start=2171
-  _globals['_DELETEROLEBINDINGREQUEST']._serialized_end=2239
-  _globals['_DELETEROLEBINDINGRESPONSE']._serialized_start=2241
-  _globals['_DELETEROLEBINDINGRESPONSE']._serialized_end=2268
-  _globals['_GETCALLERREQUEST']._serialized_start=2270
-  _globals['_GETCALLERREQUEST']._serialized_end=2288
-  _globals['_GETCALLERRESPONSE']._serialized_start=2290
-  _globals['_GETCALLERRESPONSE']._serialized_end=2368
-  _globals['_ACCESSSERVICE']._serialized_start=2371
-  _globals['_ACCESSSERVICE']._serialized_end=3187
+  _globals['_CREATEGRANTSFROMPASSPORTREQUEST']._serialized_end=1038
+  _globals['_IGNOREDVISA']._serialized_start=1040
+  _globals['_IGNOREDVISA']._serialized_end=1149
+  _globals['_CREATEGRANTSFROMPASSPORTRESPONSE']._serialized_start=1152
+  _globals['_CREATEGRANTSFROMPASSPORTRESPONSE']._serialized_end=1327
+  _globals['_LISTGRANTSREQUEST']._serialized_start=1330
+  _globals['_LISTGRANTSREQUEST']._serialized_end=1495
+  _globals['_LISTGRANTSRESPONSE']._serialized_start=1497
+  _globals['_LISTGRANTSRESPONSE']._serialized_end=1577
+  _globals['_REVOKEGRANTREQUEST']._serialized_start=1579
+  _globals['_REVOKEGRANTREQUEST']._serialized_end=1695
+  _globals['_REVOKEGRANTRESPONSE']._serialized_start=1697
+  _globals['_REVOKEGRANTRESPONSE']._serialized_end=1796
+  _globals['_PRUNEGRANTSREQUEST']._serialized_start=1798
+  _globals['_PRUNEGRANTSREQUEST']._serialized_end=1862
+  _globals['_PRUNEGRANTSRESPONSE']._serialized_start=1864
+  _globals['_PRUNEGRANTSRESPONSE']._serialized_end=1907
+  _globals['_CREATEROLEBINDINGREQUEST']._serialized_start=1909
+  _globals['_CREATEROLEBINDINGREQUEST']._serialized_end=1977
+  _globals['_CREATEROLEBINDINGRESPONSE']._serialized_start=1979
+  _globals['_CREATEROLEBINDINGRESPONSE']._serialized_end=2048
+  _globals['_LISTROLEBINDINGSREQUEST']._serialized_start=2050
+  _globals['_LISTROLEBINDINGSREQUEST']._serialized_end=2114
+  _globals['_LISTROLEBINDINGSRESPONSE']._serialized_start=2116
+  _globals['_LISTROLEBINDINGSRESPONSE']._serialized_end=2210
+  _globals['_DELETEROLEBINDINGREQUEST']._serialized_start=2212
+  _globals['_DELETEROLEBINDINGREQUEST']._serialized_end=2280
+  _globals['_DELETEROLEBINDINGRESPONSE']._serialized_start=2282
+  _globals['_DELETEROLEBINDINGRESPONSE']._serialized_end=2309
+  _globals['_GETCALLERREQUEST']._serialized_start=2311
+  _globals['_GETCALLERREQUEST']._serialized_end=2329
+  _globals['_GETCALLERRESPONSE']._serialized_start=2331
+  _globals['_GETCALLERRESPONSE']._serialized_end=2409
+  _globals['_ACCESSSERVICE']._serialized_start=2412
+  _globals['_ACCESSSERVICE']._serialized_end=3228
 # @@protoc_insertion_point(module_scope)

@@ -87,20 +87,22 @@ class CreateGrantResponse(_message.Message):
     def __init__(self, grant: _Optional[_Union[Grant, _Mapping]] = ...) -> None: ...
 
 class CreateGrantsFromPassportRequest(_message.Message):
-    __slots__ = ("recipient", "passport", "access_token", "broker", "datasets", "lifetime")
+    __slots__ = ("recipient", "passport", "access_token", "broker", "datasets", "lifetime", "validate_only")
     RECIPIENT_FIELD_NUMBER: _ClassVar[int]
     PASSPORT_FIELD_NUMBER: _ClassVar[int]
     ACCESS_TOKEN_FIELD_NUMBER: _ClassVar[int]
     BROKER_FIELD_NUMBER: _ClassVar[int]
     DATASETS_FIELD_NUMBER: _ClassVar[int]
     LIFETIME_FIELD_NUMBER: _ClassVar[int]
+    VALIDATE_ONLY_FIELD_NUMBER: _ClassVar[int]
     recipient: bytes
     passport: str
     access_token: str
     broker: str
     datasets: _containers.RepeatedScalarFieldContainer[str]
     lifetime: _duration_pb2.Duration
-    def __init__(self, recipient: _Optional[bytes] = ..., passport: _Optional[str] = ..., access_token: _Optional[str] = ..., broker: _Optional[str] = ..., datasets: _Optional[_Iterable[str]] = ..., lifetime: _Optional[_Union[datetime.timedelta, _duration_pb2.Duration, _Mapping]] = ...) -> None: ...
+    validate_only: bool
+    def __init__(self, recipient: _Optional[bytes] = ..., passport: _Optional[str] = ..., access_token: _Optional[str] = ..., broker: _Optional[str] = ..., datasets: _Optional[_Iterable[str]] = ..., lifetime: _Optional[_Union[datetime.timedelta, _duration_pb2.Duration, _Mapping]] = ..., validate_only: _Optional[bool] = ...) -> None: ...
 
 class IgnoredVisa(_message.Message):
     __slots__ = ("position", "issuer", "type", "value", "reason", "message")
@@ -119,14 +121,16 @@ class IgnoredVisa(_message.Message):
     def __init__(self, position: _Optional[int] = ..., issuer: _Optional[str] = ..., type: _Optional[str] = ..., value: _Optional[str] = ..., reason: _Optional[str] = ..., message: _Optional[str] = ...) -> None: ...
 
 class CreateGrantsFromPassportResponse(_message.Message):
-    __slots__ = ("user", "grants", "ignored_visas")
+    __slots__ = ("user", "grants", "ignored_visas", "datasets")
     USER_FIELD_NUMBER: _ClassVar[int]
     GRANTS_FIELD_NUMBER: _ClassVar[int]
     IGNORED_VISAS_FIELD_NUMBER: _ClassVar[int]
+    DATASETS_FIELD_NUMBER: _ClassVar[int]
     user: PassportUser
     grants: _containers.RepeatedCompositeFieldContainer[Grant]
     ignored_visas: _containers.RepeatedCompositeFieldContainer[IgnoredVisa]
-    def __init__(self, user: _Optional[_Union[PassportUser, _Mapping]] = ..., grants: _Optional[_Iterable[_Union[Grant, _Mapping]]] = ..., ignored_visas: _Optional[_Iterable[_Union[IgnoredVisa, _Mapping]]] = ...) -> None: ...
+    datasets: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, user: _Optional[_Union[PassportUser, _Mapping]] = ..., grants: _Optional[_Iterable[_Union[Grant, _Mapping]]] = ..., ignored_visas: _Optional[_Iterable[_Union[IgnoredVisa, _Mapping]]] = ..., datasets: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ListGrantsRequest(_message.Message):
     __slots__ = ("page_size", "page_token", "key", "recipient", "reference", "include_ended", "dataset", "to_key")

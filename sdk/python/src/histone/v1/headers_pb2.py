@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from histone.v1 import common_pb2 as histone_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18histone/v1/headers.proto\x12\nhistone.v1\x1a\x17histone/v1/common.proto\"/\n\x07\x44\x61taKey\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x17\n\x0fsequence_number\x18\x02 \x01(\x04\"\xaa\x01\n\x14\x44\x65\x63ryptHeaderRequest\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12\x19\n\x11include_data_keys\x18\x03 \x01(\x08\x12\x1a\n\x12session_public_key\x18\x04 \x01(\x0c\x12\x16\n\tbody_size\x18\x05 \x01(\x04H\x00\x88\x01\x01\x42\x0c\n\n_body_size\"\x92\x01\n\x15\x44\x65\x63ryptHeaderResponse\x12\"\n\x04info\x18\x01 \x01(\x0b\x32\x14.histone.v1.FileInfo\x12&\n\tdata_keys\x18\x02 \x03(\x0b\x32\x13.histone.v1.DataKey\x12\x16\n\x0esession_header\x18\x03 \x01(\x0c\x12\x15\n\rstored_header\x18\x04 \x01(\x0c\"\xb0\x01\n\x14\x41\x64\x64RecipientsRequest\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12$\n\x07readers\x18\x03 \x01(\x0b\x32\x13.histone.v1.Readers\x12\x16\n\tbody_size\x18\x04 \x01(\x04H\x00\x88\x01\x01\x12\x15\n\rfirst_segment\x18\x05 \x01(\x0c\x42\x0c\n\n_body_size\"]\n\x15\x41\x64\x64RecipientsResponse\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12\"\n\x04info\x18\x02 \x01(\x0b\x32\x14.histone.v1.FileInfo\x12\x10\n\x08warnings\x18\x03 \x03(\t\"\xc5\x01\n\rRewrapRequest\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12$\n\x07readers\x18\x03 \x01(\x0b\x32\x13.histone.v1.Readers\x12\x1a\n\x12keep_other_readers\x18\x04 \x01(\x08\x12\x16\n\tbody_size\x18\x05 \x01(\x04H\x00\x88\x01\x01\x12\x15\n\rfirst_segment\x18\x06 \x01(\x0c\x42\x0c\n\n_body_size\"V\n\x0eRewrapResponse\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12\"\n\x04info\x18\x02 \x01(\x0b\x32\x14.histone.v1.FileInfo\x12\x10\n\x08warnings\x18\x03 \x03(\t\"\xc6\x01\n\x12\x42\x61tchRewrapRequest\x12\x0f\n\x07headers\x18\x01 \x03(\x0c\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12$\n\x07readers\x18\x03 \x01(\x0b\x32\x13.histone.v1.Readers\x12\x1a\n\x12keep_other_readers\x18\x04 \x01(\x08\x12\r\n\x05\x63heck\x18\x05 \x01(\x08\x12\x15\n\rvalidate_only\x18\x06 \x01(\x08\x12\x10\n\x08\x66ile_ids\x18\x07 \x03(\t\"\x80\x01\n\x11\x42\x61tchRewrapResult\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12\"\n\x04info\x18\x02 \x01(\x0b\x32\x14.histone.v1.FileInfo\x12$\n\x05\x65rror\x18\x03 \x01(\x0b\x32\x15.histone.v1.ItemError\x12\x11\n\tunchanged\x18\x04 \x01(\x08\"E\n\x13\x42\x61tchRewrapResponse\x12.\n\x07results\x18\x01 \x03(\x0b\x32\x1d.histone.v1.BatchRewrapResult\"\xaa\x01\n\x11PlanSpliceRequest\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12$\n\x07readers\x18\x03 \x01(\x0b\x32\x13.histone.v1.Readers\x12%\n\x06ranges\x18\x04 \x03(\x0b\x32\x15.histone.v1.ByteRange\x12\x11\n\tbody_size\x18\x05 \x01(\x04\"\xdb\x01\n\x12PlanSpliceResponse\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12*\n\x0b\x62ody_ranges\x18\x02 \x03(\x0b\x32\x15.histone.v1.ByteRange\x12\x0f\n\x07trailer\x18\x03 \x01(\x0c\x12\"\n\x04info\x18\x04 \x01(\x0b\x32\x14.histone.v1.FileInfo\x12\x14\n\x0c\x63ontent_size\x18\x05 \x01(\x04\x12\x14\n\x0c\x65xposed_size\x18\x06 \x01(\x04\x12\x10\n\x08warnings\x18\x07 \x03(\t\x12\x16\n\x0eopens_original\x18\x08 \x01(\x08\x32\x99\x03\n\rHeaderService\x12T\n\rDecryptHeader\x12 .histone.v1.DecryptHeaderRequest\x1a!.histone.v1.DecryptHeaderResponse\x12T\n\rAddRecipients\x12 .histone.v1.AddRecipientsRequest\x1a!.histone.v1.AddRecipientsResponse\x12?\n\x06Rewrap\x12\x19.histone.v1.RewrapRequest\x1a\x1a.histone.v1.RewrapResponse\x12N\n\x0b\x42\x61tchRewrap\x12\x1e.histone.v1.BatchRewrapRequest\x1a\x1f.histone.v1.BatchRewrapResponse\x12K\n\nPlanSplice\x12\x1d.histone.v1.PlanSpliceRequest\x1a\x1e.histone.v1.PlanSpliceResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18histone/v1/headers.proto\x12\nhistone.v1\x1a\x17histone/v1/common.proto\"/\n\x07\x44\x61taKey\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x17\n\x0fsequence_number\x18\x02 \x01(\x04\"\xc1\x01\n\x14\x44\x65\x63ryptHeaderRequest\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12\x19\n\x11include_data_keys\x18\x03 \x01(\x08\x12\x1a\n\x12session_public_key\x18\x04 \x01(\x0c\x12\x16\n\tbody_size\x18\x05 \x01(\x04H\x00\x88\x01\x01\x12\x15\n\rfirst_segment\x18\x06 \x01(\x0c\x42\x0c\n\n_body_size\"\x92\x01\n\x15\x44\x65\x63ryptHeaderResponse\x12\"\n\x04info\x18\x01 \x01(\x0b\x32\x14.histone.v1.FileInfo\x12&\n\tdata_keys\x18\x02 \x03(\x0b\x32\x13.histone.v1.DataKey\x12\x16\n\x0esession_header\x18\x03 \x01(\x0c\x12\x15\n\rstored_header\x18\x04 \x01(\x0c\"\xb0\x01\n\x14\x41\x64\x64RecipientsRequest\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12$\n\x07readers\x18\x03 \x01(\x0b\x32\x13.histone.v1.Readers\x12\x16\n\tbody_size\x18\x04 \x01(\x04H\x00\x88\x01\x01\x12\x15\n\rfirst_segment\x18\x05 \x01(\x0c\x42\x0c\n\n_body_size\"]\n\x15\x41\x64\x64RecipientsResponse\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12\"\n\x04info\x18\x02 \x01(\x0b\x32\x14.histone.v1.FileInfo\x12\x10\n\x08warnings\x18\x03 \x03(\t\"\xc5\x01\n\rRewrapRequest\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12$\n\x07readers\x18\x03 \x01(\x0b\x32\x13.histone.v1.Readers\x12\x1a\n\x12keep_other_readers\x18\x04 \x01(\x08\x12\x16\n\tbody_size\x18\x05 \x01(\x04H\x00\x88\x01\x01\x12\x15\n\rfirst_segment\x18\x06 \x01(\x0c\x42\x0c\n\n_body_size\"V\n\x0eRewrapResponse\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12\"\n\x04info\x18\x02 \x01(\x0b\x32\x14.histone.v1.FileInfo\x12\x10\n\x08warnings\x18\x03 \x03(\t\"\xc6\x01\n\x12\x42\x61tchRewrapRequest\x12\x0f\n\x07headers\x18\x01 \x03(\x0c\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12$\n\x07readers\x18\x03 \x01(\x0b\x32\x13.histone.v1.Readers\x12\x1a\n\x12keep_other_readers\x18\x04 \x01(\x08\x12\r\n\x05\x63heck\x18\x05 \x01(\x08\x12\x15\n\rvalidate_only\x18\x06 \x01(\x08\x12\x10\n\x08\x66ile_ids\x18\x07 \x03(\t\"\x80\x01\n\x11\x42\x61tchRewrapResult\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12\"\n\x04info\x18\x02 \x01(\x0b\x32\x14.histone.v1.FileInfo\x12$\n\x05\x65rror\x18\x03 \x01(\x0b\x32\x15.histone.v1.ItemError\x12\x11\n\tunchanged\x18\x04 \x01(\x08\"E\n\x13\x42\x61tchRewrapResponse\x12.\n\x07results\x18\x01 \x03(\x0b\x32\x1d.histone.v1.BatchRewrapResult\"\xaa\x01\n\x11PlanSpliceRequest\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12%\n\x04open\x18\x02 \x01(\x0b\x32\x17.histone.v1.OpenOptions\x12$\n\x07readers\x18\x03 \x01(\x0b\x32\x13.histone.v1.Readers\x12%\n\x06ranges\x18\x04 \x03(\x0b\x32\x15.histone.v1.ByteRange\x12\x11\n\tbody_size\x18\x05 \x01(\x04\"\xdb\x01\n\x12PlanSpliceResponse\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x12*\n\x0b\x62ody_ranges\x18\x02 \x03(\x0b\x32\x15.histone.v1.ByteRange\x12\x0f\n\x07trailer\x18\x03 \x01(\x0c\x12\"\n\x04info\x18\x04 \x01(\x0b\x32\x14.histone.v1.FileInfo\x12\x14\n\x0c\x63ontent_size\x18\x05 \x01(\x04\x12\x14\n\x0c\x65xposed_size\x18\x06 \x01(\x04\x12\x10\n\x08warnings\x18\x07 \x03(\t\x12\x16\n\x0eopens_original\x18\x08 \x01(\x08\x32\x99\x03\n\rHeaderService\x12T\n\rDecryptHeader\x12 .histone.v1.DecryptHeaderRequest\x1a!.histone.v1.DecryptHeaderResponse\x12T\n\rAddRecipients\x12 .histone.v1.AddRecipientsRequest\x1a!.histone.v1.AddRecipientsResponse\x12?\n\x06Rewrap\x12\x19.histone.v1.RewrapRequest\x1a\x1a.histone.v1.RewrapResponse\x12N\n\x0b\x42\x61tchRewrap\x12\x1e.histone.v1.BatchRewrapRequest\x1a\x1f.histone.v1.BatchRewrapResponse\x12K\n\nPlanSplice\x12\x1d.histone.v1.PlanSpliceRequest\x1a\x1e.histone.v1.PlanSpliceResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,27 +35,27 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_DATAKEY']._serialized_start=65
   _globals['_DATAKEY']._serialized_end=112
   _globals['_DECRYPTHEADERREQUEST']._serialized_start=115
-  _globals['_DECRYPTHEADERREQUEST']._serialized_end=285
-  _globals['_DECRYPTHEADERRESPONSE']._serialized_start=288
-  _globals['_DECRYPTHEADERRESPONSE']._serialized_end=434
-  _globals['_ADDRECIPIENTSREQUEST']._serialized_start=437
-  _globals['_ADDRECIPIENTSREQUEST']._serialized_end=613
-  _globals['_ADDRECIPIENTSRESPONSE']._serialized_start=615
-  _globals['_ADDRECIPIENTSRESPONSE']._serialized_end=708
-  _globals['_REWRAPREQUEST']._serialized_start=711
-  _globals['_REWRAPREQUEST']._serialized_end=908
-  _globals['_REWRAPRESPONSE']._serialized_start=910
-  _globals['_REWRAPRESPONSE']._serialized_end=996
-  _globals['_BATCHREWRAPREQUEST']._serialized_start=999
-  _globals['_BATCHREWRAPREQUEST']._serialized_end=1197
-  _globals['_BATCHREWRAPRESULT']._serialized_start=1200
-  _globals['_BATCHREWRAPRESULT']._serialized_end=1328
-  _globals['_BATCHREWRAPRESPONSE']._serialized_start=1330
-  _globals['_BATCHREWRAPRESPONSE']._serialized_end=1399
-  _globals['_PLANSPLICEREQUEST']._serialized_start=1402
-  _globals['_PLANSPLICEREQUEST']._serialized_end=1572
-  _globals['_PLANSPLICERESPONSE']._serialized_start=1575
-  _globals['_PLANSPLICERESPONSE']._serialized_end=1794
-  _globals['_HEADERSERVICE']._serialized_start=1797
-  _globals['_HEADERSERVICE']._serialized_end=2206
+  _globals['_DECRYPTHEADERREQUEST']._serialized_end=308
+  _globals['_DECRYPTHEADERRESPONSE']._serialized_start=311
+  _globals['_DECRYPTHEADERRESPONSE']._serialized_end=457
+  _globals['_ADDRECIPIENTSREQUEST']._serialized_start=460
+  _globals['_ADDRECIPIENTSREQUEST']._serialized_end=636
+  _globals['_ADDRECIPIENTSRESPONSE']._serialized_start=638
+  _globals['_ADDRECIPIENTSRESPONSE']._serialized_end=731
+  _globals['_REWRAPREQUEST']._serialized_start=734
+  _globals['_REWRAPREQUEST']._serialized_end=931
+  _globals['_REWRAPRESPONSE']._serialized_start=933
+  _globals['_REWRAPRESPONSE']._serialized_end=1019
+  _globals['_BATCHREWRAPREQUEST']._serialized_start=1022
+  _globals['_BATCHREWRAPREQUEST']._serialized_end=1220
+  _globals['_BATCHREWRAPRESULT']._serialized_start=1223
+  _globals['_BATCHREWRAPRESULT']._serialized_end=1351
+  _globals['_BATCHREWRAPRESPONSE']._serialized_start=1353
+  _globals['_BATCHREWRAPRESPONSE']._serialized_end=1422
+  _globals['_PLANSPLICEREQUEST']._serialized_start=1425
+  _globals['_PLANSPLICEREQUEST']._serialized_end=1595
+  _globals['_PLANSPLICERESPONSE']._serialized_start=1598
+  _globals['_PLANSPLICERESPONSE']._serialized_end=1817
+  _globals['_HEADERSERVICE']._serialized_start=1820
+  _globals['_HEADERSERVICE']._serialized_end=2229
 # @@protoc_insertion_point(module_scope)

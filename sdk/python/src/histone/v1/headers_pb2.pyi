@@ -16,18 +16,20 @@ class DataKey(_message.Message):
     def __init__(self, key: _Optional[bytes] = ..., sequence_number: _Optional[int] = ...) -> None: ...
 
 class DecryptHeaderRequest(_message.Message):
-    __slots__ = ("header", "open", "include_data_keys", "session_public_key", "body_size")
+    __slots__ = ("header", "open", "include_data_keys", "session_public_key", "body_size", "first_segment")
     HEADER_FIELD_NUMBER: _ClassVar[int]
     OPEN_FIELD_NUMBER: _ClassVar[int]
     INCLUDE_DATA_KEYS_FIELD_NUMBER: _ClassVar[int]
     SESSION_PUBLIC_KEY_FIELD_NUMBER: _ClassVar[int]
     BODY_SIZE_FIELD_NUMBER: _ClassVar[int]
+    FIRST_SEGMENT_FIELD_NUMBER: _ClassVar[int]
     header: bytes
     open: _common_pb2.OpenOptions
     include_data_keys: bool
     session_public_key: bytes
     body_size: int
-    def __init__(self, header: _Optional[bytes] = ..., open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., include_data_keys: _Optional[bool] = ..., session_public_key: _Optional[bytes] = ..., body_size: _Optional[int] = ...) -> None: ...
+    first_segment: bytes
+    def __init__(self, header: _Optional[bytes] = ..., open: _Optional[_Union[_common_pb2.OpenOptions, _Mapping]] = ..., include_data_keys: _Optional[bool] = ..., session_public_key: _Optional[bytes] = ..., body_size: _Optional[int] = ..., first_segment: _Optional[bytes] = ...) -> None: ...
 
 class DecryptHeaderResponse(_message.Message):
     __slots__ = ("info", "data_keys", "session_header", "stored_header")

@@ -4,6 +4,7 @@ project(histone VERSION 0.2.0 LANGUAGES C CXX
 
 option(HISTONE_BUILD_SERVER "Build histoned" ${PROJECT_IS_TOP_LEVEL})
 option(HISTONE_BUILD_CLI "Build the histone command" ${PROJECT_IS_TOP_LEVEL})
+option(HISTONE_BUILD_GATEWAY "Build histone-gateway" ${PROJECT_IS_TOP_LEVEL})
 option(HISTONE_BUILD_OBJECTS "Build histone::objects, for S3 and HTTPS" ${PROJECT_IS_TOP_LEVEL})
 option(HISTONE_BUILD_HTSLIB_PLUGIN "Build the plugin for htslib" ${PROJECT_IS_TOP_LEVEL})
 option(HISTONE_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
@@ -11,7 +12,7 @@ option(HISTONE_BUILD_FUZZERS "Link the fuzzers, which needs Clang's libFuzzer" O
 option(HISTONE_INSTALL "Add install rules" ${PROJECT_IS_TOP_LEVEL})
 option(HISTONE_WARNINGS_AS_ERRORS "Fail the build on any compiler warning" OFF)
 
-if(HISTONE_BUILD_CLI)
+if(HISTONE_BUILD_CLI OR HISTONE_BUILD_GATEWAY)
   set(HISTONE_BUILD_OBJECTS ON)
 endif()
 
@@ -30,6 +31,9 @@ endif()
 add_subdirectory(client)
 if(HISTONE_BUILD_HTSLIB_PLUGIN)
   add_subdirectory(sdk/htslib)
+endif()
+if(HISTONE_BUILD_GATEWAY)
+  add_subdirectory(gateway)
 endif()
 if(HISTONE_BUILD_SERVER)
   add_subdirectory(storage)

@@ -11,7 +11,7 @@ pkg_check_modules(P11Kit REQUIRED IMPORTED_TARGET GLOBAL p11-kit-1)
 pkg_check_modules(Grpc REQUIRED IMPORTED_TARGET GLOBAL grpc++)
 pkg_check_modules(Deflate REQUIRED IMPORTED_TARGET GLOBAL libdeflate)
 
-if(HISTONE_BUILD_CLI OR HISTONE_BUILD_SERVER)
+if(HISTONE_BUILD_CLI OR HISTONE_BUILD_SERVER OR HISTONE_BUILD_GATEWAY)
   find_package(CLI11 REQUIRED)
 endif()
 
@@ -31,14 +31,17 @@ if(HISTONE_BUILD_OBJECTS)
   find_package(pugixml REQUIRED)
 endif()
 
-if(HISTONE_BUILD_SERVER)
-  find_package(SQLite3 REQUIRED)
-  find_package(PostgreSQL REQUIRED)
+if(HISTONE_BUILD_SERVER OR HISTONE_BUILD_GATEWAY)
   # Not through its CMake package, which also demands the libcurl that only pushing needs. The
   # libraries' full names serve where Debian's development package is unpacked but not installed.
   find_path(PROMETHEUS_INCLUDE_DIR prometheus/registry.h REQUIRED)
   find_library(PROMETHEUS_CORE_LIBRARY NAMES prometheus-cpp-core libprometheus-cpp-core.so.1.0 REQUIRED)
   find_library(MICROHTTPD_LIBRARY NAMES microhttpd REQUIRED)
+endif()
+
+if(HISTONE_BUILD_SERVER)
+  find_package(SQLite3 REQUIRED)
+  find_package(PostgreSQL REQUIRED)
   find_package(spdlog REQUIRED)
   find_package(tomlplusplus REQUIRED)
   find_library(CJOSE_LIBRARY cjose REQUIRED)

@@ -36,6 +36,9 @@ USES = {
     "client/archive": ["client/objects", "client/calls"],
     "client/migrate": ["client/calls"],
     "client/cli": ["client/include", "genomics"],
+    "gateway/http": ["base"],
+    "gateway/protocols": ["gateway/http", "client/include"],
+    "gateway": ["gateway/protocols"],
     "sdk/bdap": ["formats"],
     "sdk/htslib": ["client/include", "base"],
 }

@@ -105,6 +105,7 @@ class Api:
         self.headers = pb.HeaderServiceStub(self.channel)
         self.files = pb.FileServiceStub(self.channel)
         self.datasets = pb.DatasetServiceStub(self.channel)
+        self.links = pb.LinkServiceStub(self.channel)
 
     def __enter__(self) -> Self:
         return self

@@ -20,6 +20,7 @@ from harness.api import Api, pb  # noqa: E402
 from harness.archive import Archive, running_archive  # noqa: E402
 from harness.cli import Cli  # noqa: E402
 from harness.cohort import Cohort  # noqa: E402
+from harness.gateway import Portal, running_portal  # noqa: E402
 from harness.oracle import KeyPair  # noqa: E402
 from harness.pki import TlsServer  # noqa: E402
 from harness.postgres import Postgres  # noqa: E402
@@ -85,6 +86,12 @@ def cohort(tmp_path: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator
 def stored_cohort(store: Archive, tmp_path: Path) -> Cohort:
     """On each database."""
     return Cohort(store, tmp_path)
+
+
+@pytest.fixture
+def portal(tmp_path: Path) -> Iterator[Portal]:
+    with running_portal(tmp_path) as running:
+        yield running
 
 
 @pytest.fixture(scope="module")

@@ -7,6 +7,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("HISTONE_BUILD_DIR") or ROOT / "build").resolve()
 HISTONE = BUILD / "bin" / "histone"
 HISTONED = BUILD / "bin" / "histoned"
+GATEWAY = BUILD / "bin" / "histone-gateway"
 PLUGINS = BUILD / "lib" / "htslib"
 DATA = ROOT / "tests" / "data"
 

@@ -6,11 +6,12 @@ PATH="$HISTONE_BUILD_DIR/bin:$PATH"
 
 folder=$(mktemp -d /tmp/histone-demo.XXXXXX)
 server=
+gateway=
 clean_up() {
-  if [[ -n $server ]]; then
-    kill "$server" 2>/dev/null || true
-    wait "$server" || true
-  fi
+  for program in $gateway $server; do
+    kill "$program" 2>/dev/null || true
+    wait "$program" || true
+  done
   rm -rf "$folder"
 }
 trap clean_up EXIT
@@ -142,6 +143,19 @@ run "\$download dataset export cohort-3 --recipient researcher.pub --region $brc
 run "crypt4gh decrypt --sk researcher.sec < brca1/s3.bam.c4gh > brca1.bam"
 run "samtools view -c s3.bam && samtools view -c brca1.bam"
 run "samtools view brca1.bam | cmp - <(samtools view s3.bam $brca1)"
+
+step "Or let the researcher fetch a file. A link resumes, since its bytes never change."
+echo '$ histone-gateway --listen 127.0.0.1:0 &'
+histone-gateway --listen 127.0.0.1:0 >gateway.log 2>&1 &
+gateway=$!
+until address=$(grep -Eom1 '127\.0\.0\.1:[1-9][0-9]*' gateway.log); do
+  kill -0 "$gateway"
+  sleep 0.1
+done
+run "link=\$(\$download link --file-id s2-bam --recipient researcher.pub --gateway http://$address)"
+run "curl --silent --fail --noproxy '*' --range 0-99 --remote-name \$link"
+run "curl --silent --fail --noproxy '*' --continue-at - --remote-name \$link"
+run "crypt4gh decrypt --sk researcher.sec < s2.bam.c4gh | cmp - s2.bam"
 
 step "A check finds a damaged body, and that file is no longer delivered."
 run "truncate --size -1 bodies/s1-bam.body"

@@ -81,7 +81,7 @@ def commands(programs: Path) -> Iterator[str]:
         "command. [The command line](../cli.md) explains the rules behind them. `histoned` also "
         "takes [settings](settings.md)."
     )
-    for name in "histone", "histoned":
+    for name in "histone", "histoned", "histone-gateway":
         yield from command_pages(programs / name)
 
 
@@ -232,7 +232,7 @@ def api() -> Iterator[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("programs", type=Path, help="the folder with histone and histoned")
+    parser.add_argument("programs", type=Path, help="the folder with the programs")
     parser.add_argument("out", type=Path, help="the folder for the pages")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)

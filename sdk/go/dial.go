@@ -51,6 +51,7 @@ type Client struct {
 	Headers  histonev1.HeaderServiceClient
 	Files    histonev1.FileServiceClient
 	Datasets histonev1.DatasetServiceClient
+	Links    histonev1.LinkServiceClient
 	Access   histonev1.AccessServiceClient
 	Admin    histonev1.AdminServiceClient
 
@@ -94,6 +95,7 @@ func Dial(config Config, more ...grpc.DialOption) (*Client, error) {
 		Headers:  histonev1.NewHeaderServiceClient(conn),
 		Files:    histonev1.NewFileServiceClient(conn),
 		Datasets: histonev1.NewDatasetServiceClient(conn),
+		Links:    histonev1.NewLinkServiceClient(conn),
 		Access:   histonev1.NewAccessServiceClient(conn),
 		Admin:    histonev1.NewAdminServiceClient(conn),
 		conn:     conn,

@@ -84,7 +84,7 @@ func explain(ctx context.Context, err error, trailer metadata.MD) *Error {
 }
 
 // These change nothing but the audit log, or nothing when they are done twice.
-var repeatable = regexp.MustCompile(`HeaderService/|Service/(Get|List|VerifyAudit$|(Register|Update|Migrate)Files$)`)
+var repeatable = regexp.MustCompile(`(Header|Link)Service/|Service/(Get|List|VerifyAudit$|(Register|Update|Migrate)Files$)`)
 
 func withRetries(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn,
 	invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {

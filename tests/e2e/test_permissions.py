@@ -133,6 +133,11 @@ def passing_on(method, request):
     ]
 
 
+def new_link(admin):
+    return {"token": admin.links.CreateLink(pb.CreateLinkRequest(**LINK)).token}
+
+
+LINK = {"file_id": "sample", "recipient": GRANTED.public}
 PART = [{"begin": 1, "end": 9}]
 
 # The RPC, the roles besides admin that may call it, and a request that then succeeds.
@@ -181,6 +186,9 @@ CASES = [
     ("Verify", set(), stream(rewrap_to=FOR_GRANTED)),
     ("Verify", {"ingest"}, stream(register_id="sample")),
     ("Rewrap", TO_GRANTED, {"open": {"file_id": "sample"}, "readers": FOR_GRANTED}),
+    ("CreateLink", TO_GRANTED, LINK),
+    ("CheckLink", TO_GRANTED, new_link),
+    ("OpenLink", TO_GRANTED, new_link),
     ("RegisterFiles", {"ingest"}, lambda _: new_file()),
     ("UpdateFiles", {"ingest"}, {"files": [{"id": "sample", "name": "reads.bam"}]}),
     (
@@ -305,7 +313,7 @@ def test_a_role_on_other_keys_or_datasets_reaches_nothing_here(server, api, role
         if name.startswith(("List", "GetCaller")) and name not in STORE_WIDE and role in roles:
             assert code == "OK"
         else:
-            by_id = name.endswith(("File", "Dataset", "UpdateFiles", "Checks", "RevokeGrant"))
+            by_id = name.endswith(("File", "Dataset", "Link", "UpdateFiles", "Checks", "RevokeGrant"))
             hidden = {"NOT_FOUND"} if by_id else {"NO_KEY_MATCHES"}
             if name == "Rewrap":
                 hidden.add("NOT_FOUND")

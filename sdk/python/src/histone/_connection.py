@@ -41,7 +41,7 @@ _OPTIONS: dict[str, int | str] = {
 _LOST = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 # These change nothing but the audit log, or nothing when they are done twice.
 _REPEATABLE = re.compile(
-    r"HeaderService/|\w+/(Get|List|VerifyAudit$|(Register|Update|Migrate)Files$)"
+    r"(Header|Link)Service/|\w+/(Get|List|VerifyAudit$|(Register|Update|Migrate)Files$)"
 )
 
 

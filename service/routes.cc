@@ -95,7 +95,7 @@ std::vector<Route> Routes(const Settings& settings) {
                                   kAlways, RegisterFiles),
       Unary<UpdateFilesRequest>("histone.v1.DatasetService/UpdateFiles", may::kRegisterFiles,
                                 kAlways, UpdateFiles),
-      Unary<RecordChecksRequest>("histone.v1.DatasetService/RecordChecks", may::kRecordChecks,
+      Unary<RecordChecksRequest>("histone.v1.DatasetService/RecordChecks", kMayReportDamage,
                                  kAlways, RecordChecks),
       Unary<GetFileRequest>("histone.v1.DatasetService/GetFile", may::kSeeFiles, kRefusals,
                             GetFile),

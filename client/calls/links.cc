@@ -35,15 +35,19 @@ StatusOr<Link> CreateLink(const Client& client, std::string_view file_id,
   return Link{response.token(), proto::FromProto(response.expire_time())};
 }
 
-StatusOr<LinkState> CheckLink(const Client& client, std::string_view token) {
+StatusOr<LinkState> CheckLink(const Client& client, std::string_view token, bool under_way) {
   v1::CheckLinkRequest request;
+  request.set_under_way(under_way);
   request.set_token(std::string(token));
   ASSIGN_OR_RETURN(const auto response, Call<v1::CheckLinkResponse>(
                                             Operation(client), "LinkService/CheckLink", request));
   ASSIGN_OR_RETURN(PublicKey recipient, PublicKey::Parse(ToHex(AsBytes(response.recipient()))));
-  return LinkState{
-      FromProto(response.file()), std::move(recipient),      response.user(),
-      response.header_size(),     FromProto(response.tag()), proto::FromProto(response.end_time())};
+  return LinkState{FromProto(response.file()),
+                   std::move(recipient),
+                   response.user(),
+                   response.header_size(),
+                   FromProto(response.tag()),
+                   proto::FromProto(response.grant_end_time())};
 }
 
 StatusOr<Bytes> OpenLink(const Client& client, std::string_view token, Source& body) {

@@ -84,7 +84,7 @@ void Flags::Examples(const std::vector<std::string_view>& lines) {
 void Group::Add(const std::string& name, const std::string& summary, Command command) {
   CLI::App& app = *app_.add_subcommand(name, summary);
   app.preparse_callback([&app, command = std::move(command)](size_t /*arguments_left*/) {
-    throw CommandNamed{app, command};
+    throw CommandNamed(app, command);
   });
 }
 

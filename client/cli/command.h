@@ -2,6 +2,7 @@
 #define HISTONE_CLIENT_CLI_COMMAND_H_
 
 #include <concepts>
+#include <exception>
 #include <functional>
 #include <limits>
 #include <optional>
@@ -106,7 +107,10 @@ using Command = std::function<Status(Flags&, Session&)>;
 
 // Thrown out of the parser at a command's name, before any value is taken, since the rest can be
 // read only once that command has declared its flags.
-struct CommandNamed {
+struct CommandNamed : std::exception {
+  CommandNamed(CLI::App& named, Command its_command)
+      : app(named), command(std::move(its_command)) {}
+
   CLI::App& app;
   Command command;
 };

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "base/mutex.h"
+#include "base/text.h"
 #include "client/objects/s3_settings.h"
 #include "net/http.h"
 

@@ -45,15 +45,18 @@ std::string PeerFrom(const in_addr& address) {
   return {reinterpret_cast<const char*>(&address), sizeof(address)};
 }
 
-std::string PeerOf(MHD_Connection* connection, std::string_view forwarded) {
-  const std::string last(Trim(forwarded.substr(forwarded.rfind(',') + 1)));
-  if (in_addr four{}; inet_pton(AF_INET, last.c_str(), &four) == 1) return PeerFrom(four);
-  if (in6_addr six{}; inet_pton(AF_INET6, last.c_str(), &six) == 1) return PeerFrom(six);
-  const sockaddr* const address =
-      MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr;
+std::string PeerFrom(const sockaddr* address) {
   return address->sa_family == AF_INET6
              ? PeerFrom(reinterpret_cast<const sockaddr_in6*>(address)->sin6_addr)
              : PeerFrom(reinterpret_cast<const sockaddr_in*>(address)->sin_addr);
+}
+
+std::string PeerOf(MHD_Connection* connection, std::string_view forwarded = {}) {
+  const std::string last(Trim(forwarded.substr(forwarded.rfind(',') + 1)));
+  if (in_addr four{}; inet_pton(AF_INET, last.c_str(), &four) == 1) return PeerFrom(four);
+  if (in6_addr six{}; inet_pton(AF_INET6, last.c_str(), &six) == 1) return PeerFrom(six);
+  return PeerFrom(
+      MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr);
 }
 
 bool IsLoopback(const sockaddr* address) {
@@ -121,21 +124,30 @@ struct Server::Daemon {
 };
 
 struct Server::Callbacks {
-  static MHD_Result Admit(void* server, const sockaddr* /*address*/, socklen_t /*size*/) {
-    const Server& self = *static_cast<Server*>(server);
-    return self.connections_ < self.options_.most_connections ? MHD_YES : MHD_NO;
+  static MHD_Result Admit(void* server, const sockaddr* address, socklen_t /*size*/) {
+    Server& self = *static_cast<Server*>(server);
+    // A proxy has one address for all its clients, and so has whatever is before a plain port.
+    const bool faces_clients =
+        !self.options_.certificate.chain.empty() && !self.options_.is_behind_proxy;
+    const MutexLock lock(self.mutex_);
+    return self.peers_.size() < self.options_.most_connections &&
+                   (!faces_clients || self.peers_.count(PeerFrom(address)) < kConnectionsPerAddress)
+               ? MHD_YES
+               : MHD_NO;
   }
 
   static void NoteConnection(void* state, MHD_Connection* connection, void** /*context*/,
                              MHD_ConnectionNotificationCode code) {
     Daemon& daemon = *static_cast<Daemon*>(state);
+    Server& self = daemon.server;
+    const MutexLock lock(self.mutex_);
     if (code == MHD_CONNECTION_NOTIFY_STARTED) {
       ++daemon.connections;
-      ++daemon.server.connections_;
-      daemon.server.deadlines_.Set(SocketOf(connection), kTimeForRequest);
+      self.peers_.insert(PeerOf(connection));
+      self.deadlines_.Set(SocketOf(connection), kTimeForRequest);
     } else {
-      daemon.server.deadlines_.Clear(SocketOf(connection));
-      --daemon.server.connections_;
+      self.deadlines_.Clear(SocketOf(connection));
+      self.peers_.extract(PeerOf(connection));
       --daemon.connections;
     }
   }
@@ -249,18 +261,16 @@ Status Server::UseCertificate(const Certificate& certificate) {
             text("SECURE128:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2:-RSA:-MAC-ALL:+AEAD")}};
   }
   tls.push_back({MHD_OPTION_END, 0, nullptr});
-  // A proxy has one address for all its clients.
-  const unsigned per_address = has_tls && !options_.is_behind_proxy ? kConnectionsPerAddress : 0;
   const unsigned flags = MHD_USE_THREAD_PER_CONNECTION | MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC;
   // Were it to fail to start, the library would close the descriptor that it was given.
   daemon->running = MHD_start_daemon(
       flags | (has_tls ? unsigned{MHD_USE_TLS} : 0), 0, Callbacks::Admit, this, Callbacks::Answer,
       this, MHD_OPTION_LISTEN_SOCKET, dup(socket_), MHD_OPTION_CONNECTION_LIMIT,
-      options_.most_connections + 1, MHD_OPTION_PER_IP_CONNECTION_LIMIT, per_address,
-      MHD_OPTION_CONNECTION_MEMORY_LIMIT, kConnectionMemory, MHD_OPTION_CONNECTION_TIMEOUT,
-      kIdleSeconds, MHD_OPTION_NOTIFY_CONNECTION, Callbacks::NoteConnection, daemon.get(),
-      MHD_OPTION_URI_LOG_CALLBACK, Callbacks::Begin, this, MHD_OPTION_NOTIFY_COMPLETED,
-      Callbacks::End, this, MHD_OPTION_ARRAY, tls.data(), MHD_OPTION_END);
+      options_.most_connections + 1, MHD_OPTION_CONNECTION_MEMORY_LIMIT, kConnectionMemory,
+      MHD_OPTION_CONNECTION_TIMEOUT, kIdleSeconds, MHD_OPTION_NOTIFY_CONNECTION,
+      Callbacks::NoteConnection, daemon.get(), MHD_OPTION_URI_LOG_CALLBACK, Callbacks::Begin, this,
+      MHD_OPTION_NOTIFY_COMPLETED, Callbacks::End, this, MHD_OPTION_ARRAY, tls.data(),
+      MHD_OPTION_END);
   if (daemon->running == nullptr) {
     return Error(
         Reason::kInvalidArgument, "cannot serve {}{}", Quoted(address_),

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <functional>
 #include <memory>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -58,7 +59,9 @@ class Server {
   const ServerOptions options_;
   std::string address_;
   int socket_ = -1;
-  std::atomic<unsigned> connections_ = 0;
+  Mutex mutex_;
+  // The address of each connection.
+  std::multiset<std::string> peers_ ABSL_GUARDED_BY(mutex_);
   std::atomic<uint64_t> open_requests_ = 0;
   Deadlines deadlines_;
   // The last accepts connections, and the others finish theirs.

@@ -28,7 +28,9 @@ struct Archive {
   std::atomic<uint64_t> spooled = 0;
   Shares downloads{16, "downloads"};
   Shares cuts{2, "requests for regions"};
-  RefusalCount refusals;
+  // Each of these costs the server a call, and may cost an audit record and a call to a broker.
+  Rate failures{120, "failed requests"};
+  Rate logins{3000, "logins"};
 };
 
 // A link that holds now.

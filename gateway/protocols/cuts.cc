@@ -3,6 +3,7 @@
 #include "base/file.h"
 #include "gateway/protocols/delivery.h"
 #include "gateway/protocols/problems.h"
+#include "gateway/protocols/watch.h"
 
 namespace histone::gateway {
 namespace {
@@ -32,7 +33,13 @@ class Spool final : public client::Sink {
 
   uint64_t size() const { return size_; }
 
+  // A few slow readers must not keep the disk for days.
   StatusOr<size_t> Read(MutableByteView buffer) {
+    constexpr uint64_t kLeastBytesPerSecond = 64 * kKiB;
+    const auto allowed =
+        std::chrono::minutes(15) + std::chrono::seconds(sent_ / kLeastBytesPerSecond);
+    if (std::chrono::steady_clock::now() - start_ > allowed)
+      return Error(Reason::kIdle, "a cut was read too slowly");
     ASSIGN_OR_RETURN(const size_t count, file_.ReadAt(sent_, buffer));
     sent_ += count;
     return count;
@@ -41,6 +48,7 @@ class Spool final : public client::Sink {
  private:
   Archive& archive_;
   const File file_;
+  const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   uint64_t size_ = 0;
   uint64_t sent_ = 0;
 };
@@ -89,13 +97,15 @@ StatusOr<Response> ServeCut(Archive& archive, const LiveLink& link,
                             std::vector<std::string> regions) {
   ASSIGN_OR_RETURN(Cut cut, MakeCut(archive, link, std::move(regions)));
   // Each cut has a new data key, so none can be resumed.
-  return Response{
+  Response response{
       .headers = {{"Content-Type", "application/octet-stream"},
                   {"Content-Disposition", AttachmentNamed(EncryptedNameOf(link.state.file))},
                   {"Accept-Ranges", "none"}},
       .size = cut.bytes->size(),
       .read = std::bind_front(&Spool::Read, cut.bytes),
       .held = {cut.share}};
+  Watch(response, RecheckOf(archive, link));
+  return response;
 }
 
 StatusOr<std::string> TryCut(Archive& archive, const LiveLink& link,

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "base/clock.h"
 #include "gateway/protocols/problems.h"
+#include "gateway/protocols/watch.h"
 
 namespace histone::gateway {
 namespace {
@@ -15,21 +15,22 @@ using client::Source;
 struct Content {
   uint64_t size() const { return header_size + body_size; }
 
+  const Archive& archive;
   const RegisteredFile& file;
   std::string etag;
   uint64_t header_size = 0;
   uint64_t body_size = 0;
   std::shared_ptr<Source> body;
-  // Fails if the rest must not be sent.
-  std::function<Status()> recheck;
+  Recheck recheck;
 };
 
 class ContentReader {
  public:
   ContentReader(const Content& content, Bytes header, const Selection& selection)
-      : header_(std::move(header)),
+      : archive_(content.archive),
+        file_id_(content.file.id),
+        header_(std::move(header)),
         body_(content.body),
-        recheck_(content.recheck),
         position_(selection.begin),
         end_(selection.end) {
     if (end_ <= header_.size()) return;
@@ -41,7 +42,6 @@ class ContentReader {
   }
 
   StatusOr<size_t> Read(MutableByteView buffer) {
-    RETURN_IF_ERROR(RecheckIfDue());
     buffer = buffer.first(std::min<uint64_t>(buffer.size(), end_ - position_));
     if (position_ < header_.size()) {
       const ByteView rest = ByteView(header_).subspan(position_);
@@ -55,40 +55,28 @@ class ContentReader {
     position_ += count;
     if (!comparison_) return count;
     comparison_->Add(buffer.first(count));
-    if (position_ == end_) RETURN_IF_ERROR(comparison_->Finish());
+    if (position_ == end_) RETURN_IF_ERROR(Report(comparison_->Finish()));
     return count;
   }
 
  private:
-  using Clock = std::chrono::steady_clock;
-
-  // A server that is away for a moment does not undo what it has decided.
-  Status RecheckIfDue() {
-    if (Clock::now() - checked_ < std::chrono::seconds(5)) return OkStatus();
-    const Status status = recheck_();
-    checked_ = Clock::now();
-    return status.ok() || &ProblemOf(status) == &kBusy ? OkStatus() : status;
+  // Before the connection is cut, or the client would at once get the rest as a range.
+  Status Report(const Status& comparison) const {
+    if (comparison.ok()) return comparison;
+    const Status reported =
+        client::RecordCheck(archive_.Server(), file_id_, client::CheckResult::kDamaged);
+    return InContext(comparison, reported.ok() ? "the file is now marked as damaged"
+                                               : "the server could not be told");
   }
 
+  const Archive& archive_;
+  const std::string file_id_;
   const Bytes header_;
   const std::shared_ptr<Source> body_;
-  const std::function<Status()> recheck_;
   uint64_t position_;
   const uint64_t end_;
   std::optional<client::BodyComparison> comparison_;
-  Clock::time_point checked_ = Clock::now();
 };
-
-Status CheckInUse(const RegisteredFile& file) {
-  if (file.state != client::FileState::kActive) return Forbidden();
-  if (file.check_result != client::CheckResult::kDamaged) return OkStatus();
-  return Error(Reason::kBodyDamaged, "a stored body failed its last check");
-}
-
-Status CheckStillInUse(const Archive& archive, const std::string& id) {
-  ASSIGN_OR_RETURN(const RegisteredFile file, client::GetFile(archive.Server(), id));
-  return CheckInUse(file);
-}
 
 StatusOr<std::shared_ptr<Source>> OpenStoredBody(const Archive& archive,
                                                  const RegisteredFile& file) {
@@ -147,6 +135,7 @@ StatusOr<Response> Serve(const Request& request, const Content& content,
   header.resize(content.header_size);
   response.read = std::bind_front(
       &ContentReader::Read, std::make_shared<ContentReader>(content, std::move(header), selection));
+  Watch(response, content.recheck);
   return response;
 }
 
@@ -157,20 +146,13 @@ StatusOr<Response> ServeLink(Archive& archive, const Request& request, const Liv
   const client::LinkState& state = link.state;
   ASSIGN_OR_RETURN(std::shared_ptr<void> share, archive.downloads.Take(link.party()));
   ASSIGN_OR_RETURN(const std::shared_ptr<Source> body, OpenStoredBody(archive, state.file));
-  const auto recheck = [&archive, token = link.token, id = state.file.id,
-                        end = state.end_time]() mutable -> Status {
-    // Clocks differ a little, and the server's must not be the first to pass the end.
-    if (Now() + std::chrono::seconds(30) >= end) return CheckStillInUse(archive, id);
-    ASSIGN_OR_RETURN(const client::LinkState now, client::CheckLink(archive.Server(), token));
-    end = now.end_time;
-    return OkStatus();
-  };
-  const Content content{.file = state.file,
+  const Content content{.archive = archive,
+                        .file = state.file,
                         .etag = part == Part::kBody ? BodyEtagOf(state.file) : EtagOf(state.tag),
                         .header_size = part == Part::kBody ? 0 : state.header_size,
                         .body_size = part == Part::kHeader ? 0 : body->size().value_or(0),
                         .body = body,
-                        .recheck = recheck};
+                        .recheck = RecheckOf(archive, link)};
   ASSIGN_OR_RETURN(Response response, Serve(request, content, [&] {
                      return client::OpenLink(archive.Server(), link.token, *body);
                    }));
@@ -185,11 +167,12 @@ StatusOr<Response> ServeBody(Archive& archive, const Request& request, const Reg
   ASSIGN_OR_RETURN(const std::shared_ptr<Source> body, OpenStoredBody(archive, file));
   // Or a recorded path could have the gateway serve anything below its root.
   RETURN_IF_ERROR(client::CheckBodyStart(archive.Server().OnBehalfOf(party), file.id, *body));
-  const Content content{.file = file,
+  const Content content{.archive = archive,
+                        .file = file,
                         .etag = BodyEtagOf(file),
                         .body_size = body->size().value_or(0),
                         .body = body,
-                        .recheck = std::bind_front(CheckStillInUse, std::cref(archive), file.id)};
+                        .recheck = RecheckOf(archive, file)};
   ASSIGN_OR_RETURN(Response response, Serve(request, content, [] { return Bytes(); }));
   response.held.push_back(std::move(share));
   return response;

@@ -5,8 +5,7 @@
 #include "gateway/protocols/archive.h"
 
 // Serves registered files, with HEAD, ranges and conditions. A response that has all of a body
-// withholds its last bytes unless that is the one on record. One that is under way is cut within
-// seconds of a revocation or an erasure, but may outlast an expiry.
+// withholds its last bytes unless that is the one on record.
 namespace histone::gateway {
 
 enum class Part : uint8_t { kWhole, kHeader, kBody };

@@ -95,12 +95,17 @@ StatusOr<Json> PartsFor(const Archive& archive, const LiveLink& link, const Htsg
 
 }  // namespace
 
+bool AsksForServiceInfo(const Request& request) {
+  const std::vector<std::string>& path = request.path;
+  return path.size() == 2 && (path[0] == "reads" || path[0] == "variants") &&
+         path[1] == "service-info";
+}
+
 StatusOr<Response> AnswerHtsget(Archive& archive, const Request& request) {
   const std::string& kind = request.path.front();
   const Formats formats = kind == "reads" ? Formats{"BAM", "CRAM"} : Formats{"VCF", "BCF"};
   ASSIGN_OR_RETURN(const std::string origin, OriginOf(archive, request));
-  if (request.path.size() == 2 && request.path[1] == "service-info")
-    return ServiceInfo(kind, formats, origin);
+  if (AsksForServiceInfo(request)) return ServiceInfo(kind, formats, origin);
   ASSIGN_OR_RETURN(const HtsgetQuery query, HtsgetQuery::Of(request));
   ASSIGN_OR_RETURN(const LiveLink link, LinkFor(archive, request, FileNamedIn(archive, request)));
   ASSIGN_OR_RETURN(const std::string format, FormatOf(archive, link, query));

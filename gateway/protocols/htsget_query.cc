@@ -11,6 +11,9 @@
 namespace histone::gateway {
 namespace {
 
+// They must fit into the URL of the ticket's part.
+constexpr size_t kMostRegions = 500;
+
 // A URL's parameters in the form of a POST's body.
 StatusOr<Json> JsonOfQuery(const Request& request) {
   Json json = Json::object();
@@ -30,14 +33,13 @@ StatusOr<Json> JsonOfQuery(const Request& request) {
 }
 
 StatusOr<Json> JsonOfBody(const std::string& body) {
-  // Deep nesting would use up the stack when the value is copied or destroyed.
-  bool is_flat = true;
-  const auto watch = [&](int depth, Json::parse_event_t /*event*/, Json& /*value*/) {
-    is_flat = is_flat && depth <= 4;
-    return is_flat;
-  };
-  Json json = Trim(body).empty() ? Json::object() : Json::parse(body, watch, false);
-  if (is_flat && json.is_object()) return json;
+  // This bounds the depth, which copying recurses through, and the members, which are searched.
+  if (std::ranges::count_if(body, [](char c) { return c == '[' || c == '{'; }) > 600 ||
+      std::ranges::count(body, ',') > 3000) {
+    return Refusal(kTooLarge, fmt::format("ask for at most {} regions at a time", kMostRegions));
+  }
+  Json json = Trim(body).empty() ? Json::object() : Json::parse(body, nullptr, false);
+  if (json.is_object()) return json;
   return Refusal(kBadRequest, "the body must be one JSON object");
 }
 
@@ -82,8 +84,6 @@ Status AddRegion(const Json& region, HtsgetQuery& query) {
 }  // namespace
 
 StatusOr<HtsgetQuery> HtsgetQuery::Of(const Request& request) {
-  // They must fit into the URL of the ticket's part.
-  constexpr size_t kMostRegions = 500;
   const bool is_post = request.method == "POST";
   ASSIGN_OR_RETURN(const Json in_url, JsonOfQuery(request));
   if (is_post && in_url.size() > in_url.count("encryptionScheme")) {

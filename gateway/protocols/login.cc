@@ -26,12 +26,7 @@ client::Proof KindOf(std::string_view token) {
 // `key` is null to make no grant.
 StatusOr<PassportGrants> Present(const Archive& archive, const Request& request,
                                  const PublicKey* key, std::vector<std::string> datasets) {
-  constexpr std::string_view kScheme = "bearer ";
-  const std::string_view header = request.Header("authorization");
-  if (!Lowered(header.substr(0, kScheme.size())).starts_with(kScheme)) {
-    return Refusal(kNoLogin, "send a Passport or an access token, as Authorization: Bearer TOKEN");
-  }
-  const std::string_view token = Trim(header.substr(kScheme.size()));
+  ASSIGN_OR_RETURN(const std::string_view token, TokenIn(request));
   const client::PassportOptions options{.datasets = std::move(datasets)};
   StatusOr<PassportGrants> user =
       key != nullptr
@@ -76,6 +71,15 @@ StatusOr<std::string> Admit(const Archive& archive, const Request& request, cons
 }
 
 }  // namespace
+
+StatusOr<std::string_view> TokenIn(const Request& request) {
+  constexpr std::string_view kScheme = "bearer ";
+  const std::string_view header = request.Header("authorization");
+  if (!Lowered(header.substr(0, kScheme.size())).starts_with(kScheme)) {
+    return Refusal(kNoLogin, "send a Passport or an access token, as Authorization: Bearer TOKEN");
+  }
+  return Trim(header.substr(kScheme.size()));
+}
 
 StatusOr<PassportGrants> LogIn(const Archive& archive, const Request& request,
                                std::vector<std::string> datasets) {

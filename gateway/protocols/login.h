@@ -8,6 +8,8 @@
 // Who a request's bearer token names, and what their visas give. The server decides each time.
 namespace histone::gateway {
 
+StatusOr<std::string_view> TokenIn(const Request& request);
+
 // Of `datasets`, or of all if there are none, those that the user may have.
 StatusOr<client::PassportGrants> LogIn(const Archive& archive, const Request& request,
                                        std::vector<std::string> datasets = {});

@@ -26,6 +26,9 @@ bool HasAnyReason(const Status& error, std::initializer_list<Reason> reasons) {
 
 std::string_view AdviceFor(const Problem& problem) {
   if (&problem == &kNoLogin) return "the token was refused; log in again";
+  if (&problem == &kTooLarge) {
+    return "this is over one of the archive's limits, as on visas, regions, or keys for one user";
+  }
   if (&problem == &kBusy) return "the archive is busy or being restarted; try again";
   if (&problem == &kForbidden) {
     return "this does not exist, has expired, or is not granted to you; ask the archive";
@@ -49,6 +52,7 @@ const Problem& ProblemOf(const Status& error) {
   using enum Reason;
   if (const Problem* const own = OwnProblemOf(error)) return *own;
   if (HasReason(error, kBadPassport)) return kNoLogin;
+  if (HasReason(error, kLimitExceeded)) return kTooLarge;
   // A NOT_FOUND that is not the server's is about a body.
   if (!client::RequestIdOf(error).empty() &&
       HasAnyReason(error, {kNotFound, kNotAllowed, kNoGrant, kErased, kNoKeyMatches, kWrongKeyState,

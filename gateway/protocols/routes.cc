@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "gateway/protocols/login.h"
 #include "gateway/protocols/problems.h"
 
 namespace histone::gateway {
@@ -29,7 +30,13 @@ StatusOr<Response> Enter(Archive& archive, const Request& request, const Entranc
     refusal.headers["Allow"] = fmt::format("GET, {}", other);
     return refusal;
   }
-  RETURN_IF_ERROR(archive.refusals.Admit(request.peer));
+  RETURN_IF_ERROR(archive.failures.Admit(request.peer));
+  if (entrance.answer != AnswerLink && !AsksForServiceInfo(request)) {
+    // Before anything is looked up for it.
+    RETURN_IF_ERROR(TokenIn(request).status());
+    RETURN_IF_ERROR(archive.logins.Admit(request.peer));
+    archive.logins.Add(request.peer);
+  }
   return entrance.answer(archive, request);
 }
 
@@ -40,8 +47,10 @@ Response AnswerAt(Archive& archive, const Request& request) {
   StatusOr<Response> answer = Enter(archive, request, *entrance);
   Response response =
       answer.ok() ? *std::move(answer) : ProblemResponse(answer.status(), entrance->is_htsget);
-  if (response.status == kNoLogin.status || response.status == kForbidden.status) {
-    archive.refusals.Add(request.peer);
+  // htslib tries several names for an index, and a link must be good to get that far.
+  if (response.status >= kBadRequest.status && response.status != kNoSuchThing.status &&
+      response.status != kTooMany.status) {
+    archive.failures.Add(request.peer);
   }
   response.route = entrance->word;
   return response;

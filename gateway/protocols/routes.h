@@ -19,6 +19,8 @@ StatusOr<Response> AnswerDatasets(Archive& archive, const Request& request);
 StatusOr<Response> AnswerFile(Archive& archive, const Request& request);
 // /reads and /variants, of htsget 1.3.
 StatusOr<Response> AnswerHtsget(Archive& archive, const Request& request);
+// That takes no login.
+bool AsksForServiceInfo(const Request& request);
 
 }  // namespace histone::gateway
 

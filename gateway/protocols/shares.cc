@@ -20,8 +20,7 @@ StatusOr<std::shared_ptr<void>> Shares::Take(const std::string& party) {
   });
 }
 
-Status RefusalCount::Admit(const std::string& peer) {
-  constexpr int kMostInAMinute = 120;
+Status Rate::Admit(const std::string& peer) {
   const auto now = std::chrono::steady_clock::now();
   const MutexLock lock(mutex_);
   if (now - since_ > std::chrono::minutes(1)) {
@@ -29,11 +28,11 @@ Status RefusalCount::Admit(const std::string& peer) {
     since_ = now;
   }
   const auto found = counts_.find(peer);
-  if (found == counts_.end() || found->second < kMostInAMinute) return OkStatus();
-  return Refusal(kTooMany, "too many requests from your address were refused; wait a minute");
+  if (found == counts_.end() || found->second < most_) return OkStatus();
+  return Refusal(kTooMany, fmt::format("too many {} came from your address; wait a minute", what_));
 }
 
-void RefusalCount::Add(const std::string& peer) {
+void Rate::Add(const std::string& peer) {
   constexpr size_t kMostPeers = 100'000;
   const MutexLock lock(mutex_);
   if (counts_.size() < kMostPeers || counts_.contains(peer)) ++counts_[peer];

@@ -27,14 +27,18 @@ class Shares {
   std::map<std::string, int> counts_ ABSL_GUARDED_BY(mutex_);
 };
 
-// Turns away an address that keeps being refused, since each try costs the server a call, and may
-// cost it an audit record and a call to a broker. Thread-safe.
-class RefusalCount {
+// How often each address has done something this minute. Thread-safe.
+class Rate {
  public:
+  // `what` is in the plural.
+  Rate(int most, std::string what) : most_(most), what_(std::move(what)) {}
+
   Status Admit(const std::string& peer);
   void Add(const std::string& peer);
 
  private:
+  const int most_;
+  const std::string what_;
   Mutex mutex_;
   std::chrono::steady_clock::time_point since_ ABSL_GUARDED_BY(mutex_);
   std::map<std::string, int> counts_ ABSL_GUARDED_BY(mutex_);

@@ -45,12 +45,13 @@ std::optional<Objection> ObjectToCaller(const Rights& rights, const std::string&
 }
 
 // What may have changed while keys were fetched, and what only the store knows.
-StatusOr<std::optional<Objection>> ObjectAtCommit(const Context& context, Change& change,
+StatusOr<std::optional<Objection>> ObjectAtCommit(const Context& context,
+                                                  storage::Transaction& transaction,
                                                   const std::string& dataset, Time end) {
   if (std::optional<Objection> objection = ObjectToCaller(context.rights, dataset))
     return objection;
   if (end <= Now()) return Objection{VisaFault::kExpired, "its time ran out during the call"};
-  ASSIGN_OR_RETURN(const bool exists, change.transaction.files().HasDataset(dataset));
+  ASSIGN_OR_RETURN(const bool exists, transaction.files().HasDataset(dataset));
   if (exists) return std::nullopt;
   return Objection{VisaFault::kUnknownDataset, "no file here is in this dataset"};
 }
@@ -145,34 +146,42 @@ StatusOr<v1::CreateGrantsFromPassportResponse> CreateGrantsFromPassport(
   terms.mutable_passport_user()->set_subject(passport.user.id);
   terms.set_label("Passport of " + passport.user.id);
   PassportResponse response;
-  RETURN_IF_ERROR(context.Commit([&](Change& change) -> Status {
+  // `change` is null if no grant is to be made.
+  const auto decide = [&](storage::Transaction& transaction, Change* change) -> Status {
     response.Clear();
     *response.mutable_user() = terms.passport_user();
     const Time latest = Now() + lifetime;
     std::set<size_t> used;
     for (const auto& [dataset, proof] : entitlements) {
       const Time end = std::min(latest, proof.end);
-      ASSIGN_OR_RETURN(const auto objection, ObjectAtCommit(context, change, dataset, end));
+      ASSIGN_OR_RETURN(const auto objection, ObjectAtCommit(context, transaction, dataset, end));
       if (objection) {
         Decline(passport, dataset, *objection);
         continue;
       }
       response.add_datasets(dataset);
       used.insert(proof.visas.begin(), proof.visas.end());
-      if (request.validate_only()) continue;
+      if (change == nullptr) continue;
       terms.set_dataset(dataset);
       *terms.mutable_expire_time() = proto::ToProto(end);
-      *response.add_grants() = PutGrant(context, terms, change);
-      RETURN_IF_ERROR(CheckRoomForRecipient(change.catalog.grants(), *response.grants().rbegin()));
+      *response.add_grants() = PutGrant(context, terms, *change);
+      RETURN_IF_ERROR(CheckRoomForRecipient(change->catalog.grants(), *response.grants().rbegin()));
     }
     if (response.grants().empty()) {
+      context.audit.event.clear_recipients();
       v1::AuditRecipient& noted = *context.audit.event.add_recipients();
       noted.set_public_key(terms.recipient());
       *noted.mutable_passport_user() = terms.passport_user();
     }
     AccountForVisas(passport, used, response, context.audit.event);
     return OkStatus();
-  }));
+  };
+  // A mere look must not make revocations wait.
+  RETURN_IF_ERROR(
+      request.validate_only()
+          ? context.state.store->ReadLoosely(
+                [&](storage::Transaction& transaction) { return decide(transaction, nullptr); })
+          : context.Commit([&](Change& change) { return decide(change.transaction, &change); }));
   return response;
 }
 

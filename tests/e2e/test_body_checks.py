@@ -125,12 +125,21 @@ def test_verify_records_only_what_it_learns_of_the_stored_body(cohort):
     assert cohort.cli.json("file", "show", "A")["check_result"] == "damaged"
 
 
-@pytest.mark.parametrize("binding", ["plaintext-reader *", "download *", "checker inbox"])
+@pytest.mark.parametrize("binding", ["plaintext-reader *", "download inbox", "checker inbox"])
 def test_others_can_neither_shut_nor_clear_a_file(cohort, binding):
     publish(cohort, "A")
     with cohort.store.caller(binding, "checker other", "auditor *") as api:
         assert record(api, "A", "DAMAGED") == record(api, "A", "PASSED") == "NOT_ALLOWED"
     assert not cohort.store.show("A").HasField("check_time")
+
+
+@pytest.mark.parametrize("scope", ["archive", "dataset:D"])
+def test_whoever_delivers_a_file_can_shut_it_but_not_clear_it(cohort, scope):
+    publish(cohort, "A")
+    with cohort.store.caller(f"download {scope}") as api:
+        assert record(api, "A", "DAMAGED") == ""
+        assert record(api, "A", "PASSED") == record(api, "A", "MISSING") == "NOT_ALLOWED"
+    assert outcomes(cohort.export(status=1)) == {"A": "BODY_DAMAGED"}
 
 
 def test_a_wrong_root_shuts_nothing(cohort):

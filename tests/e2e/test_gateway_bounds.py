@@ -86,6 +86,19 @@ def test_an_address_that_keeps_guessing_is_turned_away(tmp_path):
         assert status("2001:db8:0:1::1") == status("192.0.2.1") == 403
 
 
+def test_one_address_has_only_its_share_of_connections(portal):
+    with (
+        Gateway(portal.cohort.store.server, portal.cohort.bodies, https=True) as gateway,
+        contextlib.ExitStack() as stack,
+    ):
+        address = ("127.0.0.1", gateway.port)
+        for _ in range(128):
+            stack.enter_context(socket.create_connection(address, 30, ("127.0.0.2", 0)))
+        refused = stack.enter_context(socket.create_connection(address, 5, ("127.0.0.2", 0)))
+        assert refused.recv(1) == b""
+        assert gateway.get("/health/live").status == 200
+
+
 def test_a_cut_is_bounded_and_frees_its_room(tmp_path):
     with running_portal(tmp_path, "--spool-size", "4MiB") as portal:
         portal.cohort.publish(portal.cohort.upload_vcf("V", "v.vcf.gz", variants.make(1)))

@@ -166,8 +166,9 @@ def test_htsget_by_post_with_the_key_in_the_url(portal):
     ticket = portal.gateway.get(url, login, "POST", json.dumps({"regions": asked}))
     assert follow(portal, ticket) == VCF.text_of(*regions)
     too_many = json.dumps({"regions": asked + asked})
-    assert portal.gateway.get(url, login, "POST", too_many).status == 413
-    for body in "[" * 50_000, '{"regions": []}', '{"regions": [{"start": 1}]}', '{"format": 1}':
+    for body in too_many, "[" * 50_000, "[" + "{}," * 40_000:
+        assert portal.gateway.get(url, login, "POST", body).status == 413
+    for body in "[" * 500, '{"regions": []}', '{"regions": [{"start": 1}]}', '{"format": 1}':
         assert portal.gateway.get(url, login, "POST", body).status == 400
 
 

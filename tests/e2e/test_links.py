@@ -26,6 +26,13 @@ def link(portal, rng):
     return portal.link("A", "--on-behalf-of", "ada@example.org")
 
 
+@pytest.fixture
+def other(portal):
+    """A second replica."""
+    with Gateway(portal.cohort.store.server, portal.cohort.bodies) as gateway:
+        yield gateway
+
+
 def test_every_replica_gives_the_same_bytes(portal, link):
     cohort = portal.cohort
     whole = portal.gateway.get(link)
@@ -114,7 +121,7 @@ def test_each_delivery_is_recorded_under_its_user(portal, link):
 
 
 @pytest.mark.parametrize("harm", HARMS)
-def test_a_wrong_body_is_never_served_as_whole(portal, link, harm):
+def test_a_wrong_body_is_never_served_as_whole(portal, link, other, harm):
     body = portal.cohort.body("A")
     body.write_bytes(HARMS[harm](body.read_bytes()))
     content = link.replace("a.bam.c4gh", "content")
@@ -124,26 +131,30 @@ def test_a_wrong_body_is_never_served_as_whole(portal, link, harm):
         reply = portal.gateway.get(url, headers)
         assert reply.is_cut if harm in ("swapped", "flipped") else reply.status == 500
         assert str(body.parent) not in reply.body.decode(errors="replace")
-    portal.cohort.report("checker", "dataset", "check", status=1)
-    assert portal.gateway.get(link, {"Range": "bytes=5-9"}).status == 500
+        # As wget would, which may reach another replica.
+        assert other.get(url, headers | {"Range": "bytes=300000-"}).status == 500
+        passed = {"id": "A", "result": "CHECK_RESULT_PASSED"}
+        portal.cohort.store.admin.datasets.RecordChecks(pb.RecordChecksRequest(files=[passed]))
 
 
 def test_a_revocation_cuts_a_download_and_an_expiry_does_not(portal, rng):
     cohort, gateway = portal.cohort, portal.gateway
-    cohort.publish([cohort.upload(each, each, rng.randbytes(40 << 20)) for each in "AB"])
+    rows = [cohort.upload(each, each, rng.randbytes(30 << 20)) for each in "AB"]
+    cohort.publish([*rows, *cohort.upload_vcf("V", "v.vcf.gz", variants.make(1, count=120_000))])
     with contextlib.ExitStack() as stack:
         replies = []
-        for url in portal.link("A"), portal.link("B", "--expires", "3s"):
+        for file_id, query in ("V", "?region=."), ("A", ""), ("B", ""):
             connection = stack.enter_context(contextlib.closing(gateway.connect()))
-            connection.request("GET", target_of(url))
+            connection.request("GET", target_of(portal.link(file_id, "--expires", "4s") + query))
             replies.append(connection.getresponse())
-        cohort.store.remove("D", "A")
         time.sleep(5.2)
-        with pytest.raises(http.client.IncompleteRead):
-            replies[0].read()
-        assert oracle.decrypt(replies[1].read(), cohort.researcher) == cohort.contents["B"]
+        cohort.store.remove("D", "A", "V")
+        for reply in replies[:2]:
+            with pytest.raises(http.client.IncompleteRead):
+                reply.read()
+        assert oracle.decrypt(replies[2].read(), cohort.researcher) == cohort.contents["B"]
     name = 'histone_gateway_cut_off_total{reason="NO_GRANT"}'
-    eventually(lambda: scrape_at(gateway.metrics_address).get(name) == 1)
+    eventually(lambda: scrape_at(gateway.metrics_address).get(name) == 2)
 
 
 def test_a_datasets_links_and_the_index_beside_a_file(portal):

@@ -313,7 +313,9 @@ def test_a_role_on_other_keys_or_datasets_reaches_nothing_here(server, api, role
         if name.startswith(("List", "GetCaller")) and name not in STORE_WIDE and role in roles:
             assert code == "OK"
         else:
-            by_id = name.endswith(("File", "Dataset", "Link", "UpdateFiles", "Checks", "RevokeGrant"))
+            by_id = name.endswith(
+                ("File", "Dataset", "Link", "UpdateFiles", "Checks", "RevokeGrant")
+            )
             hidden = {"NOT_FOUND"} if by_id else {"NO_KEY_MATCHES"}
             if name == "Rewrap":
                 hidden.add("NOT_FOUND")

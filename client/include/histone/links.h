@@ -27,12 +27,14 @@ struct LinkState {
   uint64_t header_size = 0;
   // Differs for every link.
   Bytes tag;
-  // When the link or its present grant ends, whichever is first.
-  Time end_time;
+  // When its present grant expires.
+  Time grant_end_time;
 };
 
-// A link that is altered or has expired fails with reason NOT_FOUND.
-absl::StatusOr<LinkState> CheckLink(const Client& client, std::string_view token);
+// A link that is altered or has expired fails with reason NOT_FOUND. For a download that is
+// `under_way`, the link's own expiry does not count.
+absl::StatusOr<LinkState> CheckLink(const Client& client, std::string_view token,
+                                    bool under_way = false);
 
 // Returns the header, and records a delivery. `body` must be able to seek; its size and its first
 // segment must be the file's.

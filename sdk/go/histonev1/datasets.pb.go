@@ -937,6 +937,7 @@ func (x *BodyCheck) GetResult() CheckResult {
 }
 
 // Request of `RecordChecks`. The caller needs the role `checker` or `ingest` on each file's key.
+// To report damage, `download` is enough.
 type RecordChecksRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The checks, which have just ended.

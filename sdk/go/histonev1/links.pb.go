@@ -145,7 +145,9 @@ func (x *CreateLinkResponse) GetExpireTime() *timestamppb.Timestamp {
 type CheckLinkRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// From `CreateLink`.
-	Token         string `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
+	Token string `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
+	// For a download that began in time: the link's own expiry does not count.
+	UnderWay      bool `protobuf:"varint,2,opt,name=under_way,json=underWay,proto3" json:"under_way,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -187,6 +189,13 @@ func (x *CheckLinkRequest) GetToken() string {
 	return ""
 }
 
+func (x *CheckLinkRequest) GetUnderWay() bool {
+	if x != nil {
+		return x.UnderWay
+	}
+	return false
+}
+
 // Response of `CheckLink`.
 type CheckLinkResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -200,8 +209,8 @@ type CheckLinkResponse struct {
 	HeaderSize uint64 `protobuf:"varint,4,opt,name=header_size,json=headerSize,proto3" json:"header_size,omitempty"`
 	// 16 bytes that differ for every link.
 	Tag []byte `protobuf:"bytes,5,opt,name=tag,proto3" json:"tag,omitempty"`
-	// When the link or its present grant ends, whichever is first.
-	EndTime       *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
+	// When its present grant expires.
+	GrantEndTime  *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=grant_end_time,json=grantEndTime,proto3" json:"grant_end_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -271,9 +280,9 @@ func (x *CheckLinkResponse) GetTag() []byte {
 	return nil
 }
 
-func (x *CheckLinkResponse) GetEndTime() *timestamppb.Timestamp {
+func (x *CheckLinkResponse) GetGrantEndTime() *timestamppb.Timestamp {
 	if x != nil {
-		return x.EndTime
+		return x.GrantEndTime
 	}
 	return nil
 }
@@ -402,17 +411,18 @@ const file_histone_v1_links_proto_rawDesc = "" +
 	"\x12CreateLinkResponse\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\tR\x05token\x12;\n" +
 	"\vexpire_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\"(\n" +
+	"expireTime\"E\n" +
 	"\x10CheckLinkRequest\x12\x14\n" +
-	"\x05token\x18\x01 \x01(\tR\x05token\"\xdf\x01\n" +
+	"\x05token\x18\x01 \x01(\tR\x05token\x12\x1b\n" +
+	"\tunder_way\x18\x02 \x01(\bR\bunderWay\"\xea\x01\n" +
 	"\x11CheckLinkResponse\x12.\n" +
 	"\x04file\x18\x01 \x01(\v2\x1a.histone.v1.RegisteredFileR\x04file\x12\x1c\n" +
 	"\trecipient\x18\x02 \x01(\fR\trecipient\x12\x12\n" +
 	"\x04user\x18\x03 \x01(\tR\x04user\x12\x1f\n" +
 	"\vheader_size\x18\x04 \x01(\x04R\n" +
 	"headerSize\x12\x10\n" +
-	"\x03tag\x18\x05 \x01(\fR\x03tag\x125\n" +
-	"\bend_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"|\n" +
+	"\x03tag\x18\x05 \x01(\fR\x03tag\x12@\n" +
+	"\x0egrant_end_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\fgrantEndTime\"|\n" +
 	"\x0fOpenLinkRequest\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\tR\x05token\x12 \n" +
 	"\tbody_size\x18\x02 \x01(\x04H\x00R\bbodySize\x88\x01\x01\x12#\n" +
@@ -454,7 +464,7 @@ var file_histone_v1_links_proto_depIdxs = []int32{
 	6, // 0: histone.v1.CreateLinkRequest.expire_time:type_name -> google.protobuf.Timestamp
 	6, // 1: histone.v1.CreateLinkResponse.expire_time:type_name -> google.protobuf.Timestamp
 	7, // 2: histone.v1.CheckLinkResponse.file:type_name -> histone.v1.RegisteredFile
-	6, // 3: histone.v1.CheckLinkResponse.end_time:type_name -> google.protobuf.Timestamp
+	6, // 3: histone.v1.CheckLinkResponse.grant_end_time:type_name -> google.protobuf.Timestamp
 	0, // 4: histone.v1.LinkService.CreateLink:input_type -> histone.v1.CreateLinkRequest
 	2, // 5: histone.v1.LinkService.CheckLink:input_type -> histone.v1.CheckLinkRequest
 	4, // 6: histone.v1.LinkService.OpenLink:input_type -> histone.v1.OpenLinkRequest

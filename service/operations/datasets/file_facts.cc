@@ -17,14 +17,15 @@ namespace {
 
 using store::v1::FileRecord;
 
-// A copy of the row of a file in use, on whose key the caller has `needed`.
+// A copy of the row of a file in use, on which the caller has one of `needed`.
 StatusOr<FileRecord> FileToEdit(const FileItem& item, const std::string& id, Permissions needed) {
   RETURN_IF_ERROR(CheckFileId(id));
   ASSIGN_OR_RETURN(const StoredFile stored, item.edits.finder().WithId(id));
   ASSIGN_OR_RETURN(const v1::RegisteredFile file,
                    DescribeFile(item.context.rights, item.catalog.withdrawals(), id, stored));
   if (id == item.id) item.context.audit.event.set_key(file.key().name());
-  RETURN_IF_ERROR(item.context.rights.Require(file.key().name(), needed));
+  RETURN_IF_ERROR(
+      item.context.rights.RequireOnFile(item.catalog.withdrawals().PlaceOf(file), needed));
   if (file.state() != v1::FILE_STATE_ACTIVE) return ErasedFile();
   return *stored;
 }
@@ -111,7 +112,10 @@ StatusOr<bool> RecordCheck(const FileItem& item, v1::CheckResult result) {
   if (result == v1::CHECK_RESULT_UNSPECIFIED || !v1::CheckResult_IsValid(result)) {
     return Error(Reason::kInvalidArgument, "give the check's result: passed, damaged or missing");
   }
-  ASSIGN_OR_RETURN(FileRecord file, FileToEdit(item, item.id, may::kRecordChecks));
+  ASSIGN_OR_RETURN(
+      FileRecord file,
+      FileToEdit(item, item.id,
+                 result == v1::CHECK_RESULT_DAMAGED ? kMayReportDamage : may::kRecordChecks));
   v1::RegisteredFile& facts = *file.mutable_facts();
   if (result == v1::CHECK_RESULT_PASSED && !HasMeasure(facts)) {
     return Error(Reason::kNotWhole,
@@ -152,7 +156,7 @@ StatusOr<v1::UpdateFilesResponse> UpdateFiles(const Context& context,
 StatusOr<v1::RecordChecksResponse> RecordChecks(const Context& context,
                                                 const v1::RecordChecksRequest& request) {
   return EditEach<v1::RecordChecksResponse>(
-      context, request, may::kRecordChecks,
+      context, request, kMayReportDamage,
       [&](const FileItem& item) { return RecordCheck(item, request.files(item.index).result()); });
 }
 

@@ -11,6 +11,10 @@ namespace histone::service {
 StatusOr<v1::UpdateFilesResponse> UpdateFiles(const Context& context,
                                               const v1::UpdateFilesRequest& request);
 
+// Whoever delivers a body may find it damaged, and a client must not get the rest from another
+// replica.
+inline constexpr Permissions kMayReportDamage = may::kRecordChecks | may::kRewrapToGranted;
+
 StatusOr<v1::RecordChecksResponse> RecordChecks(const Context& context,
                                                 const v1::RecordChecksRequest& request);
 

@@ -23,7 +23,7 @@ std::string TokenOf(const StoreKeys& keys, const Link& link) {
 }
 
 // Its failure is no refusal of access, so that strangers' guesses do not fill the audit log.
-StatusOr<Link> LinkIn(const Context& context, const std::string& token) {
+StatusOr<Link> LinkIn(const Context& context, const std::string& token, bool may_have_expired) {
   std::string box;
   // Base64 has several spellings, and an altered link must not work.
   const bool is_base64 =
@@ -32,7 +32,7 @@ StatusOr<Link> LinkIn(const Context& context, const std::string& token) {
       is_base64 ? crypto::OpenFromStore(context.state.keys.links, {}, AsBytes(box)) : std::nullopt;
   Link link;
   if (!plain || !link.ParseFromString(ToString(plain->Expose())) ||
-      proto::FromProto(link.expire_time()) <= Now()) {
+      (!may_have_expired && proto::FromProto(link.expire_time()) <= Now())) {
     return Error(Reason::kNotFound, "the link is not one of this archive's, or has expired");
   }
   context.audit.event.set_on_behalf_of(link.user());
@@ -119,7 +119,7 @@ StatusOr<v1::CreateLinkResponse> CreateLink(const Context& context,
 StatusOr<v1::CheckLinkResponse> CheckLink(const Context& context,
                                           const v1::CheckLinkRequest& request) {
   constexpr size_t kTagSize = 16;
-  ASSIGN_OR_RETURN(const Link link, LinkIn(context, request.token()));
+  ASSIGN_OR_RETURN(const Link link, LinkIn(context, request.token(), request.under_way()));
   ASSIGN_OR_RETURN(const auto decided,
                    LinkPermit::Decide(context, link.file_id(), link.recipient()));
   v1::CheckLinkResponse response;
@@ -130,14 +130,13 @@ StatusOr<v1::CheckLinkResponse> CheckLink(const Context& context,
   response.set_user(link.user());
   response.set_header_size(link.header().size());
   response.set_tag(ToString(crypto::Sha256(AsBytes(link.header()))).substr(0, kTagSize));
-  *response.mutable_end_time() =
-      proto::ToProto(std::min(proto::FromProto(link.expire_time()), decided->grant_end()));
+  *response.mutable_grant_end_time() = proto::ToProto(decided->grant_end());
   return response;
 }
 
 StatusOr<v1::OpenLinkResponse> OpenLink(const Context& context,
                                         const v1::OpenLinkRequest& request) {
-  ASSIGN_OR_RETURN(const Link link, LinkIn(context, request.token()));
+  ASSIGN_OR_RETURN(const Link link, LinkIn(context, request.token(), /*may_have_expired=*/false));
   ASSIGN_OR_RETURN(const auto decided,
                    LinkPermit::Decide(context, link.file_id(), link.recipient()));
   Permit& permit = decided->permit();

@@ -26,7 +26,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from histone.v1 import datasets_pb2 as histone_dot_v1_dot_datasets__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16histone/v1/links.proto\x12\nhistone.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19histone/v1/datasets.proto\"h\n\x11\x43reateLinkRequest\x12\x0f\n\x07\x66ile_id\x18\x01 \x01(\t\x12\x11\n\trecipient\x18\x02 \x01(\x0c\x12/\n\x0b\x65xpire_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"T\n\x12\x43reateLinkResponse\x12\r\n\x05token\x18\x01 \x01(\t\x12/\n\x0b\x65xpire_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"!\n\x10\x43heckLinkRequest\x12\r\n\x05token\x18\x01 \x01(\t\"\xae\x01\n\x11\x43heckLinkResponse\x12(\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x1a.histone.v1.RegisteredFile\x12\x11\n\trecipient\x18\x02 \x01(\x0c\x12\x0c\n\x04user\x18\x03 \x01(\t\x12\x13\n\x0bheader_size\x18\x04 \x01(\x04\x12\x0b\n\x03tag\x18\x05 \x01(\x0c\x12,\n\x08\x65nd_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"]\n\x0fOpenLinkRequest\x12\r\n\x05token\x18\x01 \x01(\t\x12\x16\n\tbody_size\x18\x02 \x01(\x04H\x00\x88\x01\x01\x12\x15\n\rfirst_segment\x18\x03 \x01(\x0c\x42\x0c\n\n_body_size\"\"\n\x10OpenLinkResponse\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x32\xeb\x01\n\x0bLinkService\x12K\n\nCreateLink\x12\x1d.histone.v1.CreateLinkRequest\x1a\x1e.histone.v1.CreateLinkResponse\x12H\n\tCheckLink\x12\x1c.histone.v1.CheckLinkRequest\x1a\x1d.histone.v1.CheckLinkResponse\x12\x45\n\x08OpenLink\x12\x1b.histone.v1.OpenLinkRequest\x1a\x1c.histone.v1.OpenLinkResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16histone/v1/links.proto\x12\nhistone.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19histone/v1/datasets.proto\"h\n\x11\x43reateLinkRequest\x12\x0f\n\x07\x66ile_id\x18\x01 \x01(\t\x12\x11\n\trecipient\x18\x02 \x01(\x0c\x12/\n\x0b\x65xpire_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"T\n\x12\x43reateLinkResponse\x12\r\n\x05token\x18\x01 \x01(\t\x12/\n\x0b\x65xpire_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"4\n\x10\x43heckLinkRequest\x12\r\n\x05token\x18\x01 \x01(\t\x12\x11\n\tunder_way\x18\x02 \x01(\x08\"\xb4\x01\n\x11\x43heckLinkResponse\x12(\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x1a.histone.v1.RegisteredFile\x12\x11\n\trecipient\x18\x02 \x01(\x0c\x12\x0c\n\x04user\x18\x03 \x01(\t\x12\x13\n\x0bheader_size\x18\x04 \x01(\x04\x12\x0b\n\x03tag\x18\x05 \x01(\x0c\x12\x32\n\x0egrant_end_time\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"]\n\x0fOpenLinkRequest\x12\r\n\x05token\x18\x01 \x01(\t\x12\x16\n\tbody_size\x18\x02 \x01(\x04H\x00\x88\x01\x01\x12\x15\n\rfirst_segment\x18\x03 \x01(\x0c\x42\x0c\n\n_body_size\"\"\n\x10OpenLinkResponse\x12\x0e\n\x06header\x18\x01 \x01(\x0c\x32\xeb\x01\n\x0bLinkService\x12K\n\nCreateLink\x12\x1d.histone.v1.CreateLinkRequest\x1a\x1e.histone.v1.CreateLinkResponse\x12H\n\tCheckLink\x12\x1c.histone.v1.CheckLinkRequest\x1a\x1d.histone.v1.CheckLinkResponse\x12\x45\n\x08OpenLink\x12\x1b.histone.v1.OpenLinkRequest\x1a\x1c.histone.v1.OpenLinkResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,13 +38,13 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CREATELINKRESPONSE']._serialized_start=204
   _globals['_CREATELINKRESPONSE']._serialized_end=288
   _globals['_CHECKLINKREQUEST']._serialized_start=290
-  _globals['_CHECKLINKREQUEST']._serialized_end=323
-  _globals['_CHECKLINKRESPONSE']._serialized_start=326
-  _globals['_CHECKLINKRESPONSE']._serialized_end=500
-  _globals['_OPENLINKREQUEST']._serialized_start=502
-  _globals['_OPENLINKREQUEST']._serialized_end=595
-  _globals['_OPENLINKRESPONSE']._serialized_start=597
-  _globals['_OPENLINKRESPONSE']._serialized_end=631
-  _globals['_LINKSERVICE']._serialized_start=634
-  _globals['_LINKSERVICE']._serialized_end=869
+  _globals['_CHECKLINKREQUEST']._serialized_end=342
+  _globals['_CHECKLINKRESPONSE']._serialized_start=345
+  _globals['_CHECKLINKRESPONSE']._serialized_end=525
+  _globals['_OPENLINKREQUEST']._serialized_start=527
+  _globals['_OPENLINKREQUEST']._serialized_end=620
+  _globals['_OPENLINKRESPONSE']._serialized_start=622
+  _globals['_OPENLINKRESPONSE']._serialized_end=656
+  _globals['_LINKSERVICE']._serialized_start=659
+  _globals['_LINKSERVICE']._serialized_end=894
 # @@protoc_insertion_point(module_scope)

@@ -28,26 +28,28 @@ class CreateLinkResponse(_message.Message):
     def __init__(self, token: _Optional[str] = ..., expire_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class CheckLinkRequest(_message.Message):
-    __slots__ = ("token",)
+    __slots__ = ("token", "under_way")
     TOKEN_FIELD_NUMBER: _ClassVar[int]
+    UNDER_WAY_FIELD_NUMBER: _ClassVar[int]
     token: str
-    def __init__(self, token: _Optional[str] = ...) -> None: ...
+    under_way: bool
+    def __init__(self, token: _Optional[str] = ..., under_way: _Optional[bool] = ...) -> None: ...
 
 class CheckLinkResponse(_message.Message):
-    __slots__ = ("file", "recipient", "user", "header_size", "tag", "end_time")
+    __slots__ = ("file", "recipient", "user", "header_size", "tag", "grant_end_time")
     FILE_FIELD_NUMBER: _ClassVar[int]
     RECIPIENT_FIELD_NUMBER: _ClassVar[int]
     USER_FIELD_NUMBER: _ClassVar[int]
     HEADER_SIZE_FIELD_NUMBER: _ClassVar[int]
     TAG_FIELD_NUMBER: _ClassVar[int]
-    END_TIME_FIELD_NUMBER: _ClassVar[int]
+    GRANT_END_TIME_FIELD_NUMBER: _ClassVar[int]
     file: _datasets_pb2.RegisteredFile
     recipient: bytes
     user: str
     header_size: int
     tag: bytes
-    end_time: _timestamp_pb2.Timestamp
-    def __init__(self, file: _Optional[_Union[_datasets_pb2.RegisteredFile, _Mapping]] = ..., recipient: _Optional[bytes] = ..., user: _Optional[str] = ..., header_size: _Optional[int] = ..., tag: _Optional[bytes] = ..., end_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    grant_end_time: _timestamp_pb2.Timestamp
+    def __init__(self, file: _Optional[_Union[_datasets_pb2.RegisteredFile, _Mapping]] = ..., recipient: _Optional[bytes] = ..., user: _Optional[str] = ..., header_size: _Optional[int] = ..., tag: _Optional[bytes] = ..., grant_end_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class OpenLinkRequest(_message.Message):
     __slots__ = ("token", "body_size", "first_segment")

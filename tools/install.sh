@@ -19,7 +19,7 @@ DEB_PACKAGES=(dpkg-dev file)
 PYTHON_PACKAGES=(python3-venv ca-certificates)
 TEST_PACKAGES=(softhsm2 openssh-client postgresql pgbouncer jq libfaketime)
 INTEROP_PACKAGES=(groff-base zsh "${DEB_PACKAGES[@]}" samtools openssh-client jq
-  git bcftools libhtsjdk-java default-jdk-headless)
+  git curl wget bcftools libhtsjdk-java default-jdk-headless)
 HTSLIB_PACKAGES=(samtools bcftools tabix python3-pysam)
 SANITIZER_PACKAGES=(clang-19 libclang-rt-19-dev llvm-19)
 LINT_PACKAGES=(git shellcheck)

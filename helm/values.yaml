@@ -160,6 +160,34 @@ check:
     requests: {cpu: 250m, memory: 256Mi}
     limits: {memory: 1Gi}
 
+# histone-gateway, from which researchers download.
+gateway:
+  enabled: false
+  replicaCount: 2
+  # Its certificate for researchers, in a kubernetes.io/tls Secret. A renewal needs no restart.
+  tlsSecret: ""
+  # Or a proxy ends TLS and sets X-Forwarded-For. Name the proxy in networkPolicy.gatewayFrom.
+  behindProxy: false
+  service:  # RELEASE-gateway, on port 443, or on 80 without a tlsSecret.
+    type: ClusterIP
+    annotations: {}
+  spoolSize: 16Gi  # For regions that wait to be sent, of which one may take an eighth.
+  # The rest are as for `check`. The caller gets the roles download and passport, and its account is
+  # RELEASE-gateway. Several nodes must be able to mount the claim at once.
+  existingClaim: ""
+  subPath: ""
+  url: ""
+  caller: ""
+  audience: histone
+  clientCertSecret: ""
+  serverCA: {name: "", key: ca.crt}
+  env: []
+  egress: []
+  serviceAccountAnnotations: {}
+  resources:
+    requests: {cpu: 250m, memory: 256Mi}
+    limits: {memory: 2Gi}
+
 # Stops the servers, and starts an idle pod in which to run `histoned restore`.
 restore:
   enabled: false
@@ -186,7 +214,7 @@ spool:
   sizeLimit: 16Gi
 
 listenAddress: 0.0.0.0  # All addresses, of IPv6 too.
-ports: {grpc: 8443, health: 8081, metrics: 9090}
+ports: {grpc: 8443, health: 8081, metrics: 9090, gateway: 8080}
 
 service:
   type: ClusterIP
@@ -198,6 +226,7 @@ networkPolicy:
   callersFrom:  # Empty admits nobody.
     - podSelector: {}  # Every pod of this namespace.
   metricsFrom: []  # Empty admits nobody.
+  gatewayFrom: []  # Empty admits everybody.
   # For these four, empty allows any address, on the ports in the URLs that are configured.
   databaseTo: []
   transitTo: []

@@ -60,11 +60,11 @@ def alert_row(rule: str) -> str:
 
 
 def alerts() -> Iterator[str]:
-    sources = "files/alerts.yaml", "templates/monitoring.yaml"
+    sources = "files/alerts.yaml", "templates/monitoring.yaml", "files/gateway-alerts.yaml"
     rules = [rule for each in sources for rule in (CHART / each).read_text().split("- alert: ")[1:]]
     yield "# Alerts"
     yield (
-        "Generated from [the chart's rules](../../helm/files/alerts.yaml), which have the exact "
+        "Generated from [the chart's rules](../../helm/files), which have the exact "
         "conditions. The values under `metrics.prometheusRule` set the bounds for the store's size "
         "and the age of backups and keys."
     )

@@ -90,18 +90,43 @@
   {{- if .groupsClaim }}{{ $kinds = append $kinds (printf "group%s" $suffix) }}{{ end }}
 {{- end }}
 {{- $bindings := $v.callers.bindings }}
-{{- range $job, $role := include "histone.jobRoles" . | fromYaml }}
-  {{- with get $v $job }}
+{{- $clients := include "histone.clientRoles" . | fromYaml }}
+{{- range $client, $roles := $clients }}
+  {{- with get $v $client }}
     {{- if or (not .caller) $v.callers.insecurePlaintextRole }}
-      {{- fail (printf "a scheduled %[1]s needs TLS, and %[1]s.caller set to the name that the server gives its job" $job) }}
+      {{- fail (printf "the %[1]s needs a server with TLS, and %[1]s.caller set to the name that the server gives it" $client) }}
     {{- end }}
     {{- if eq (empty .existingClaim) (empty .url) }}
-      {{- fail (printf "set one place for %s: %[2]s.existingClaim or %[2]s.url" (eq $job "backup" | ternary "backups" "the bodies") $job) }}
+      {{- fail (printf "set one place for %s: %[2]s.existingClaim or %[2]s.url" (eq $client "backup" | ternary "backups" "the bodies") $client) }}
     {{- end }}
     {{- if ne (hasPrefix "cert:" .caller) (not (empty .clientCertSecret)) }}
-      {{- fail (printf "a %[1]s.caller that starts with cert: and %[1]s.clientCertSecret go together" $job) }}
+      {{- fail (printf "a %[1]s.caller that starts with cert: and %[1]s.clientCertSecret go together" $client) }}
     {{- end }}
-    {{- $bindings = append $bindings (dict "caller" .caller "role" $role) }}
+    {{- $caller := .caller }}
+    {{- range $roles }}{{ $bindings = append $bindings (dict "caller" $caller "role" .) }}{{ end }}
+  {{- end }}
+{{- end }}
+{{- if $clients.gateway }}
+  {{- $gateway := $v.gateway }}
+  {{- if not (or $gateway.tlsSecret $gateway.behindProxy) }}
+    {{- fail "links and tokens would cross the network unprotected: set gateway.tlsSecret, or gateway.behindProxy if a proxy ends TLS" }}
+  {{- end }}
+  {{- if has (include "histone.tlsSecret" .) (list $gateway.tlsSecret $gateway.clientCertSecret) }}
+    {{- fail "with the server's TLS key, the gateway could pose as the server: give it a Secret of its own" }}
+  {{- end }}
+  {{- if and $gateway.behindProxy (ne $gateway.service.type "ClusterIP") }}
+    {{- fail "clients could go round the proxy: with gateway.behindProxy, set gateway.service.type to ClusterIP" }}
+  {{- end }}
+  {{- if and $gateway.behindProxy $v.networkPolicy.enabled (not $v.networkPolicy.gatewayFrom) }}
+    {{- fail "any pod could go round the proxy: name the proxy in networkPolicy.gatewayFrom" }}
+  {{- end }}
+  {{- range $bindings }}
+    {{- if and (eq .caller $gateway.caller) (not (has .role $clients.gateway)) }}
+      {{- fail (printf "the gateway faces the internet, so it may not have the role %s: give it a gateway.caller of its own" .role) }}
+    {{- end }}
+  {{- end }}
+  {{- if eq (int $v.ports.gateway) (int $v.ports.metrics) }}
+    {{- fail "two ports are the same: ports.gateway must differ from ports.metrics" }}
   {{- end }}
 {{- end }}
 {{- with $v.passports }}

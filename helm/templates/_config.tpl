@@ -125,8 +125,10 @@ bind:
   - {{ printf "%s %s %s" .caller .role (.scope | default "*") | quote }}
 {{- end }}
 {{- end }}
-{{- range $job, $role := include "histone.jobRoles" . | fromYaml }}
-  - {{ printf "%s %s *" (get $v $job).caller $role | quote }}
+{{- range $client, $roles := include "histone.clientRoles" . | fromYaml }}
+{{- range $roles }}
+  - {{ printf "%s %s *" (get $v $client).caller . | quote }}
+{{- end }}
 {{- end }}
 spool-dir: /tmp
 {{- if not (hasKey $v.settings "max-spool-size") }}

@@ -19,12 +19,6 @@ app.kubernetes.io/instance: {{ .Release.Name | quote }}
 app.kubernetes.io/component: server
 {{- end }}
 
-{{/* Takes `root` and `job`. Under another name, so that the servers' NetworkPolicy does not take it. */}}
-{{- define "histone.jobLabels" -}}
-app.kubernetes.io/name: {{ printf "%s-%s" (include "histone.name" .root) .job | quote }}
-app.kubernetes.io/instance: {{ .root.Release.Name | quote }}
-{{- end }}
-
 {{- define "histone.labels" -}}
 {{ include "histone.releaseLabels" . }}
 app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}

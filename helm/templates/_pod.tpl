@@ -115,15 +115,7 @@ spec:
   topologySpreadConstraints:
     {{- toYaml $v.topologySpreadConstraints | nindent 4 }}
   {{- else if eq $v.storage.type "postgresql" }}
-  topologySpreadConstraints:
-    {{- range list "kubernetes.io/hostname" "topology.kubernetes.io/zone" }}
-    - topologyKey: {{ . }}
-      maxSkew: 1
-      whenUnsatisfiable: ScheduleAnyway
-      labelSelector:
-        matchLabels:
-          {{- include "histone.serverLabels" $ | nindent 10 }}
-    {{- end }}
+  {{- include "histone.spread" (include "histone.serverLabels" .) | nindent 2 }}
   {{- end }}
   containers:
     - name: histoned

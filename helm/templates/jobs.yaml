@@ -1,4 +1,4 @@
-{{- $jobs := include "histone.jobRoles" . | fromYaml }}
+{{- $jobs := include "histone.clientRoles" . | fromYaml }}
 {{- if $jobs.backup }}
 {{- with .Values.backup }}
 {{- $mount := dict "name" "backups" "mountPath" "/var/backups/histone" }}
@@ -8,13 +8,12 @@
 {{- end }}
 {{- /* Each try may add a backup, so there are few. */}}
 ---
-{{- include "histone.job" (dict "root" $ "job" "backup" "backoffLimit" 1 "command" (list "histone" "backup") "args" (dict "backup" $args) "mount" $mount) }}
+{{- include "histone.job" (dict "root" $ "client" "backup" "backoffLimit" 1 "command" (list "histone" "backup") "args" (dict "backup" $args) "mount" $mount) }}
 {{- end }}
 {{- end }}
 {{- if $jobs.check }}
 {{- with .Values.check }}
-{{- $mount := dict "name" "bodies" "mountPath" "/srv/bodies" "readOnly" true }}
-{{- with .subPath }}{{ $_ := set $mount "subPath" . }}{{ end }}
+{{- $mount := include "histone.bodiesMount" . | fromYaml }}
 {{- $flags := list "--bodies" (.url | default $mount.mountPath) "--quiet" }}
 {{- /* Side by side, so that no dataset's failure or size keeps another from being checked. */}}
 {{- $args := dict }}
@@ -23,6 +22,6 @@
 {{- end }}
 {{- /* One bad body fails the job, and another try would read all the rest again. */}}
 ---
-{{- include "histone.job" (dict "root" $ "job" "check" "backoffLimit" 0 "command" (list "histone" "dataset" "check") "args" ($args | default (dict "check" $flags)) "mount" $mount) }}
+{{- include "histone.job" (dict "root" $ "client" "check" "backoffLimit" 0 "command" (list "histone" "dataset" "check") "args" ($args | default (dict "check" $flags)) "mount" $mount) }}
 {{- end }}
 {{- end }}

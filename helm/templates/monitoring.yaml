@@ -66,6 +66,12 @@ spec:
             summary: A key has not been rotated for {{ . }} days
             description: Find it with `histone key list`, then run `histone key rotate`.
         {{- end }}
+    {{- if (include "histone.clientRoles" $ | fromYaml).gateway }}
+    {{- $gateways := printf "namespace=%q,job=\"%s-gw-metrics\"" $.Release.Namespace (include "histone.fullname" $) }}
+    - name: histone-gateway
+      rules:
+        {{- $.Files.Get "files/gateway-alerts.yaml" | replace "SELECTOR" $gateways | replace "NAMESPACE" (quote $.Release.Namespace) | trim | nindent 8 }}
+    {{- end }}
 {{- end }}
 {{- end }}
 {{- with .Values.metrics.dashboard }}

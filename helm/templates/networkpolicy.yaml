@@ -14,10 +14,10 @@
   {{- $ingress = append $ingress (dict "from" .metricsFrom "ports" $ports) }}
 {{- end }}
 {{- $v := $.Values }}
-{{- range $name, $_ := include "histone.jobRoles" $ | fromYaml }}
-  {{- $labels := include "histone.jobLabels" (dict "root" $ "job" $name) | fromYaml }}
-  {{- $job := dict "podSelector" (dict "matchLabels" $labels) }}
-  {{- $ingress = append $ingress (dict "from" (list $job) "ports" (list (dict "port" (int $v.ports.grpc)))) }}
+{{- range $name, $_ := include "histone.clientRoles" $ | fromYaml }}
+  {{- $labels := include "histone.clientLabels" (dict "root" $ "client" $name) | fromYaml }}
+  {{- $pods := dict "podSelector" (dict "matchLabels" $labels) }}
+  {{- $ingress = append $ingress (dict "from" (list $pods) "ports" (list (dict "port" (int $v.ports.grpc)))) }}
 {{- end }}
 {{- /* What the server calls: for each, the `ports` and the peers that it may go `to`. */}}
 {{- $called := list }}

@@ -46,16 +46,6 @@ spec:
 {{- end }}
 {{- if .Values.podDisruptionBudget.enabled }}
 ---
-apiVersion: policy/v1
-kind: PodDisruptionBudget
-metadata:
-  {{- include "histone.metadata" (dict "root" .) | nindent 2 }}
-spec:
-  maxUnavailable: {{ .Values.podDisruptionBudget.maxUnavailable }}
-  # While the database is away no pod is ready, which should not hold up a node's drain.
-  unhealthyPodEvictionPolicy: AlwaysAllow
-  selector:
-    matchLabels:
-      {{- include "histone.serverLabels" . | nindent 6 }}
+{{ include "histone.disruptionBudget" (dict "root" . "selector" (include "histone.serverLabels" .)) }}
 {{- end }}
 {{- end }}

@@ -29,17 +29,5 @@ spec:
   {{- include "histone.callerService" . | nindent 2 }}
 {{- if .Values.metrics.enabled }}
 ---
-# Apart from the others, so that a load balancer never exposes it.
-apiVersion: v1
-kind: Service
-metadata:
-  {{- $labels := dict "app.kubernetes.io/component" "metrics" }}
-  {{- include "histone.metadata" (dict "root" . "suffix" "metrics" "labels" $labels) | nindent 2 }}
-spec:
-  clusterIP: None
-  publishNotReadyAddresses: true
-  selector:
-    {{- include "histone.serverLabels" . | nindent 4 }}
-  ports:
-    - {name: metrics, port: {{ int .Values.ports.metrics }}, targetPort: metrics}
+{{ include "histone.metricsService" (dict "root" . "suffix" "metrics" "selector" (include "histone.serverLabels" .)) }}
 {{- end }}

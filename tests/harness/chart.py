@@ -20,8 +20,9 @@ def notes_of(mode: str, **values: Any) -> str:
     return output.partition("\nNOTES:")[2]
 
 
-def alert_rules() -> Any:
-    return rendered("postgresql").one("PrometheusRule")["spec"]
+def alert_group(mode: str) -> Any:
+    """The gateway's in a mode that has one, and else the servers'."""
+    return rendered(mode).one("PrometheusRule")["spec"]["groups"][-1]
 
 
 def dashboard_queries() -> list[str]:

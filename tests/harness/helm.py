@@ -85,10 +85,17 @@ class Release:
 
     @property
     def workload(self) -> Manifest:
-        return self.one("StatefulSet", "Deployment")
+        """The servers'."""
+        (found,) = (m for m in self.all("StatefulSet", "Deployment") if _is_for_servers(m))
+        return found
 
     @property
     def pods(self) -> list[Manifest]:
-        """The server's template, then any other pod."""
+        """The server's template, then any other pod, with the gateway's last."""
         jobs = [job["spec"]["jobTemplate"]["spec"]["template"] for job in self.all("CronJob")]
-        return [self.workload["spec"]["template"], *self.all("Pod"), *jobs]
+        gateways = [m["spec"]["template"] for m in self.all("Deployment") if not _is_for_servers(m)]
+        return [self.workload["spec"]["template"], *self.all("Pod"), *jobs, *gateways]
+
+
+def _is_for_servers(workload: Manifest) -> bool:
+    return "server" in workload["spec"]["selector"]["matchLabels"].values()

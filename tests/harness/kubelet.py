@@ -1,10 +1,12 @@
-"""Runs a rendered pod's real server, with its volumes laid out as the kubelet lays them out.
+"""Runs a rendered pod's real program, with its volumes laid out as the kubelet lays them out.
 
 Root gets the real thing: the pod's user and groups in a read-only root, with each volume at its
 own path. Without mount namespaces the paths move under a temporary folder, and a caller who is
 not root stays itself.
 """
 
+import contextlib
+import http.client
 import os
 import shlex
 import shutil
@@ -20,7 +22,7 @@ import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from harness.helm import Manifest, Release
-from harness.paths import HISTONE, HISTONED
+from harness.paths import GATEWAY, HISTONE, HISTONED
 from harness.server import PATIENCE_SECONDS, ServerRefusedError
 
 # Secrets and ConfigMaps that exist before the install, by name, and under "tokens" the service
@@ -57,7 +59,10 @@ class Pod:
         self._home.chmod(0o755)
         self._root = self._home / "root"
         (self._root / "usr/bin").mkdir(parents=True)
-        for program in (HISTONE, HISTONED):
+        # The image's entry point is histoned.
+        self._command: list[str] = self.container.get("command", ["histoned"])
+        self._variables: dict[str, str] = {}
+        for program in [GATEWAY] if self._command == [GATEWAY.name] else [HISTONE, HISTONED]:
             shutil.copy(program, self._root / "usr/bin")
         self._mounts = {m["mountPath"]: m for m in self.container["volumeMounts"]}
         rendered = {
@@ -84,11 +89,11 @@ class Pod:
         status = Path(f"/proc/{self._process.pid}/status").read_text()
         return int(status.partition("Uid:")[2].split()[1])
 
-    def start(self, address: str) -> None:
+    def start(self, address: str, **variables: str) -> None:
         """Returns once the startup probe passes at `address`, which stands for the pod's."""
-        self.address = address
+        self.address, self._variables = address, variables
         with (self._home / "log").open("wb") as log:
-            self._process = self._popen(["histoned", *self.container["args"]], stderr=log)
+            self._process = self._popen([*self._command, *self.container["args"]], stderr=log)
         deadline = time.monotonic() + PATIENCE_SECONDS
         while not self.passes("startupProbe"):
             if (status := self._process.poll()) is not None:
@@ -99,6 +104,13 @@ class Pod:
 
     def passes(self, name: str) -> bool:
         probe = self.container[name]
+        if get := probe.get("httpGet"):
+            port, timeout = self.port(get["port"]), probe["timeoutSeconds"]
+            connection = http.client.HTTPConnection(self.address, port, timeout=timeout)
+            with contextlib.closing(connection), contextlib.suppress(OSError):
+                connection.request("GET", get["path"])
+                return connection.getresponse().status == 200
+            return False
         request = health_pb2.HealthCheckRequest(service=probe["grpc"].get("service", ""))
         with grpc.insecure_channel(f"{self.address}:{probe['grpc']['port']}") as channel:
             try:
@@ -128,7 +140,7 @@ class Pod:
         """Runs the container's own command to its end, and gives its log. Needs `mount=False`."""
         env = {entry["name"]: self._moved(entry["value"]) for entry in self.container["env"]}
         env |= {"PATH": f"{self._root}/usr/bin:/usr/bin:/bin", **variables}
-        command = [*self.container["command"], *map(self._moved, self.container["args"])]
+        command = [*self._command, *map(self._moved, self.container["args"])]
         done = subprocess.run(command, env=env, capture_output=True, timeout=PATIENCE_SECONDS)
         assert done.returncode == status, done.stderr.decode()
         return (done.stdout + done.stderr).decode()
@@ -210,18 +222,20 @@ class Pod:
         for name in ("lib", "lib64"):
             if not (root / name).is_symlink():
                 (root / name).symlink_to(f"usr/{name}")
+        read_only = [root]
         for path, mount in self._mounts.items():
-            if not mount.get("readOnly"):
-                place = root / path.lstrip("/")
-                binds[place] = self._claims.get(place, place)
+            place = root / path.lstrip("/")
+            binds[place] = self._claims.get(place, place)
+            if mount.get("readOnly"):
+                read_only.append(place)
         steps = [["mount", "--bind", str(root), str(root)]]
         steps += [["mount", "--rbind", str(source), str(place)] for place, source in binds.items()]
-        steps += [["mount", "-o", "remount,bind,ro", str(root)]]
+        steps += [["mount", "-o", "remount,bind,ro", str(place)] for place in read_only]
         return "; ".join(map(shlex.join, steps))
 
     def _popen(self, command: list[str], **options: Any) -> subprocess.Popen[bytes]:
         env = {entry["name"]: self._moved(entry["value"]) for entry in self.container["env"]}
-        env |= {"HOME": "/", "PATH": "/usr/sbin:/usr/bin"}
+        env |= {"HOME": "/", "PATH": "/usr/sbin:/usr/bin", **self._variables}
         user, group, extra = (self._ids[key] for key in ("runAsUser", "runAsGroup", "fsGroup"))
         if self._mounted:
             enter = ["chroot", f"--userspec=+{user}:+{group}", f"--groups=+{extra}", self._root]

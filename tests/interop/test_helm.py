@@ -11,11 +11,11 @@ import pytest
 import yaml
 
 from harness import helm
-from harness.chart import RESTORING, alert_rules, dashboard_queries, nested, rendered
+from harness.chart import RESTORING, alert_group, dashboard_queries, nested, rendered
 from harness.helm import Release
 from harness.paths import HISTONED, ROOT
 
-MODES = ["sqlite", "postgresql", "trial", "unattended"]
+MODES = ["sqlite", "postgresql", "trial", "unattended", "gateway"]
 CUSTOM_KINDS = {"Certificate", "ServiceMonitor", "PrometheusRule"}
 
 
@@ -87,19 +87,14 @@ def test_restricted_pod_security_standard(release):
             }
 
 
-def test_selectors_find_the_servers_alone(release):
-    server, *others = release.pods
-    ports = {port["name"] for port in server["spec"]["containers"][0]["ports"]}
-    selectors = [
-        manifest["spec"]["selector"]["matchLabels"]
-        for manifest in (release.workload, *release.all("PodDisruptionBudget"))
-    ]
-    for service in release.all("Service"):
-        selectors.append(service["spec"]["selector"])
-        assert {port["targetPort"] for port in service["spec"]["ports"]} <= ports
-    for selector in selectors:
-        assert selects(selector, server)
-        assert not any(selects(selector, pod) for pod in others)
+def test_selectors_find_only_the_pods_they_are_named_for(release):
+    for manifest in release.all("StatefulSet", "Deployment", "PodDisruptionBudget", "Service"):
+        spec, is_gateways = manifest["spec"], re.search("gateway|gw-", manifest["metadata"]["name"])
+        own = release.pods[-1 if is_gateways else 0]
+        selector = spec["selector"].get("matchLabels", spec["selector"])
+        assert [pod for pod in release.pods if selects(selector, pod)] == [own]
+        ports = {port["name"] for port in own["spec"]["containers"][0]["ports"]}
+        assert {port["targetPort"] for port in spec.get("ports", [])} <= ports
     if policies := release.all("NetworkPolicy"):
         for pod in release.pods:
             assert sum(selects(p["spec"]["podSelector"]["matchLabels"], pod) for p in policies) == 1
@@ -148,8 +143,9 @@ def test_replicas():
     assert not restoring.all("HorizontalPodAutoscaler")
 
 
-def test_the_longest_release_name_gives_distinct_names():
-    manifests = Release("postgresql", name="n" * 53, **RESTORING).manifests
+@pytest.mark.parametrize("mode", ["postgresql", "gateway"])
+def test_the_longest_release_name_gives_distinct_names(mode):
+    manifests = Release(mode, name="n" * 53, **RESTORING).manifests
     names = {(manifest["kind"], manifest["metadata"]["name"]) for manifest in manifests}
     assert len(names) == len(manifests)
     assert all(len(name) <= 63 for _, name in names)
@@ -199,6 +195,71 @@ def test_the_check_of_some_datasets_in_s3():
     assert (policy["ingress"], policy["egress"][2:]) == ([], [out])
 
 
+def test_the_gateway_is_off_by_default():
+    assert "gateway" not in json.dumps(rendered("postgresql").manifests)
+    # As after an upgrade with --reuse-values from a chart that had none.
+    assert "gateway" not in json.dumps(Release("gateway", gateway=None).manifests)
+
+
+def test_the_gateway_has_two_roles_and_none_of_the_servers_secrets():
+    release = rendered("gateway")
+    caller = "jwt:system:serviceaccount:archive:histone-gateway"
+    assert config_of(release)["bind"] == [f"{caller} download *", f"{caller} passport *"]
+    pod = release.pods[-1]["spec"]
+    assert release.one("ServiceAccount", name=pod["serviceAccountName"])
+    assert caller.endswith(":" + pod["serviceAccountName"])
+    volumes = {volume["name"]: volume for volume in pod["volumes"]}
+    secrets = [each["secret"] for each in volumes.values() if "secret" in each]
+    assert {each["secretName"]: [item["key"] for item in each["items"]] for each in secrets} == {
+        "download-tls": ["tls.crt", "tls.key"],
+        "histone-tls": ["ca.crt"],
+    }
+    assert volumes["bodies"]["persistentVolumeClaim"] == {"claimName": "bodies", "readOnly": True}
+    (container,) = pod["containers"]
+    (writable,) = (each for each in container["volumeMounts"] if not each.get("readOnly"))
+    assert {"name": "TMPDIR", "value": writable["mountPath"]} in container["env"]
+    assert volumes[writable["name"]]["emptyDir"] == {"sizeLimit": "1.5Gi"}
+    assert f"--spool-size {3 << 29}" in " ".join(container["args"])
+    assert container["lifecycle"]["preStop"]["exec"]["command"] == ["sleep", "5"]
+    assert pod["terminationGracePeriodSeconds"] == 30
+
+
+def test_the_gateways_network():
+    release = rendered("gateway")
+    service = release.one("Service", name="histone-gateway")["spec"]
+    assert ([p["port"] for p in service["ports"]], service["externalTrafficPolicy"]) == (
+        [443],
+        "Local",
+    )
+    policy = release.one("NetworkPolicy", name="histone-gateway")["spec"]
+    public, metrics = policy["ingress"]
+    assert (public, metrics["ports"]) == ({"ports": [{"port": 8080}]}, [{"port": 9090}])
+    assert "monitoring" in json.dumps(metrics["from"])
+    _, to_server = policy["egress"]
+    assert selects(to_server["to"][0]["podSelector"]["matchLabels"], release.pods[0])
+    closed = Release("gateway", networkPolicy={"callersFrom": []})
+    _, admitted = closed.one("NetworkPolicy", name="histone")["spec"]["ingress"]
+    assert selects(admitted["from"][0]["podSelector"]["matchLabels"], release.pods[-1])
+    assert admitted["ports"] == to_server["ports"] == [{"port": 8443}]
+
+
+def test_the_gateway_behind_a_proxy_and_before_s3():
+    proxy, out = [{"podSelector": {"matchLabels": {"app": "proxy"}}}], {"ports": [{"port": 443}]}
+    region = {"name": "AWS_REGION", "value": "eu-north-1"}
+    gateway = {"tlsSecret": "", "behindProxy": True, "service": {"type": "ClusterIP"}}
+    gateway |= {"existingClaim": "", "url": "s3://a/b", "egress": [out], "env": [region]}
+    with pytest.raises(helm.RefusedError, match=re.escape("networkPolicy.gatewayFrom")):
+        Release("gateway", gateway=gateway)
+    release = Release("gateway", gateway=gateway, networkPolicy={"gatewayFrom": proxy})
+    pod = release.pods[-1]["spec"]
+    assert [volume["name"] for volume in pod["volumes"]] == ["login", "server-ca", "spool"]
+    assert pod["containers"][0]["args"][:2] == ["--bodies", "s3://a/b"]
+    assert region in pod["containers"][0]["env"]
+    policy = release.one("NetworkPolicy", name="histone-gateway")["spec"]
+    assert (policy["ingress"][0]["from"], policy["egress"][2:]) == (proxy, [out])
+    assert release.one("Service", name="histone-gateway")["spec"]["ports"][0]["port"] == 80
+
+
 def test_the_certificate_is_mounted_and_names_the_services():
     release = rendered("postgresql")
     spec = release.one("Certificate")["spec"]
@@ -208,13 +269,17 @@ def test_the_certificate_is_mounted_and_names_the_services():
     assert wanted <= set(spec["dnsNames"])
 
 
-def test_the_monitor_scrapes_the_job_that_the_alerts_name():
-    release = rendered("postgresql")
+@pytest.mark.parametrize("mode", ["postgresql", "gateway"])
+def test_the_monitor_scrapes_the_jobs_that_the_alerts_name(mode):
+    release = rendered(mode)
     spec = release.one("ServiceMonitor")["spec"]
-    (service,) = (s for s in release.all("Service") if selects(spec["selector"]["matchLabels"], s))
-    assert spec["endpoints"][0]["port"] == service["spec"]["ports"][0]["name"]
-    for rule in release.one("PrometheusRule")["spec"]["groups"][0]["rules"]:
-        assert f'namespace="archive",job="{service["metadata"]["name"]}"' in rule["expr"]
+    services = [s for s in release.all("Service") if selects(spec["selector"]["matchLabels"], s)]
+    services.sort(key=lambda service: "gw-" in service["metadata"]["name"])
+    groups = release.one("PrometheusRule")["spec"]["groups"]
+    for service, group in zip(services, groups, strict=True):
+        assert spec["endpoints"][0]["port"] == service["spec"]["ports"][0]["name"]
+        for rule in group["rules"]:
+            assert f'namespace="archive",job="{service["metadata"]["name"]}"' in rule["expr"]
 
 
 @pytest.mark.parametrize(
@@ -263,6 +328,19 @@ def test_the_monitor_scrapes_the_job_that_the_alerts_name():
         ("unattended", "check.caller", "jwt@other:a", "jwt@other:a needs"),
         ("unattended", "check.url", "s3://a", "one place for the bodies"),
         ("sqlite", "check.url", "s3://a", "check.caller"),
+        ("sqlite", "gateway.enabled", True, "gateway.caller"),
+        ("gateway", "gateway.tlsSecret", "", "set gateway.tlsSecret, or gateway.behindProxy"),
+        ("gateway", "gateway.tlsSecret", "histone-tls", "a Secret of its own"),
+        ("gateway", "gateway.behindProxy", True, "set gateway.service.type to ClusterIP"),
+        ("gateway", "gateway.existingClaim", "", "one place for the bodies"),
+        ("gateway", "gateway.clientCertSecret", "own", "go together"),
+        ("gateway", "ports.gateway", 9090, "two ports are the same"),
+        (
+            "gateway",
+            "callers.bindings",
+            [{"caller": "jwt:system:serviceaccount:archive:histone-gateway", "role": "ingest"}],
+            "may not have the role ingest",
+        ),
         ("sqlite", "ports.health", 8443, "two ports are the same"),
         ("sqlite", "metrics.serviceMonitor.enabled", True, "keep Prometheus out"),
         ("trial", "service.type", "LoadBalancer", "outside the cluster"),
@@ -277,6 +355,8 @@ def test_the_monitor_scrapes_the_job_that_the_alerts_name():
         ("postgresql", "resources.requests", None, "resources.requests.cpu"),
         # These are values.schema.json's.
         ("sqlite", "replicas", 1, "'replicas' not allowed"),
+        ("gateway", "gateway.schedule", "* * * * *", "'schedule'"),
+        ("gateway", "gateway.url", "s3://key:secret@a", "gateway/url"),
         ("sqlite", "check.keep", 1, "'keep'"),
         ("sqlite", "settings.data-dir", "/tmp", "'data-dir' not allowed"),
         ("sqlite", "callers.bindings", [{"caller": "cert:a", "role": "root"}], "bindings/0/role"),
@@ -304,12 +384,15 @@ def test_the_values_in_the_manual_render():
         assert config_of(Release(None, **first | addition))["tls-cert"]
 
 
-def test_alerts(tmp_path):
-    (tmp_path / "rules.yaml").write_text(yaml.safe_dump(alert_rules()))
+@pytest.mark.parametrize(
+    ("mode", "name"), [("postgresql", "alerts_test.yaml"), ("gateway", "gateway_alerts_test.yaml")]
+)
+def test_alerts(tmp_path, mode, name):
+    group, cases = alert_group(mode), helm.VALUES / name
+    (tmp_path / "rules.yaml").write_text(yaml.safe_dump({"groups": [group]}))
     helm.promtool("check", "rules", tmp_path / "rules.yaml")
-    cases = helm.VALUES / "alerts_test.yaml"
     helm.promtool("test", "rules", shutil.copy(cases, tmp_path))
-    for rule in alert_rules()["groups"][0]["rules"]:
+    for rule in group["rules"]:
         assert f'"{rule["alert"]}"' in cases.read_text()
         assert f"`{rule['alert']}`" in (ROOT / "docs/reference/alerts.md").read_text()
 

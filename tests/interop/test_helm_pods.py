@@ -1,19 +1,23 @@
-"""The real server runs from what Helm rendered."""
+"""The real programs run from what Helm rendered."""
 
 import base64
 import contextlib
 import http.client
+import json
 import os
 import re
+import ssl
 import subprocess
 
 import pytest
 from crypt4gh.keys import c4gh
 
-from harness import helm, oracle
-from harness.chart import RESTORING, alert_rules, dashboard_queries, nested, notes_of
+from harness import helm, oracle, variants
+from harness.chart import RESTORING, alert_group, dashboard_queries, nested, notes_of
+from harness.gateway import target_of
 from harness.helm import Release
 from harness.kubelet import Pod, new_pod_address
+from harness.observe import eventually, scrape_at
 from harness.oidc import running_provider
 from harness.oracle import KeyPair
 from harness.paths import HISTONE
@@ -32,7 +36,7 @@ def new_master_key():
 
 
 def pod_variables(pod):
-    """What leads a job to the pod, in place of the cluster's DNS."""
+    """What leads a job or the gateway to the pod, in place of the cluster's DNS."""
     return {
         "HISTONE_SERVER": f"{pod.address}:8443",
         "HISTONE_TLS_SERVER_NAME": "histone.archive.svc",
@@ -133,7 +137,7 @@ def test_every_metric_in_use_exists(cluster):
     with cluster.pod("sqlite") as pod:
         cluster.rewrap(pod)
         page = metrics_of(pod)
-    queries = [rule["expr"] for rule in alert_rules()["groups"][0]["rules"]] + dashboard_queries()
+    queries = [rule["expr"] for rule in alert_group("postgresql")["rules"]] + dashboard_queries()
     used = set(re.findall(r"histone_\w+", " ".join(queries)))
     assert used <= set(re.findall(r"^histone_\w+", page, re.MULTILINE))
     for reasons in re.findall(r'reason=~?"(.*?)"', " ".join(queries)):
@@ -258,6 +262,93 @@ def test_the_scheduled_check_records_what_it_finds(cluster):
         assert ["rotten" in log, "lost" in log, "sound" in log] == [True, True, False]
         counts = re.findall(r'body_checks_total\{result="(\w+)"\} (\d+)', metrics_of(pod))
         assert dict(counts) == {"passed": "2", "damaged": "1", "missing": "1"}
+
+
+@pytest.mark.parametrize("front", ["https and a token", "a proxy and a certificate"])
+def test_the_gateway_serves_from_its_volume_and_follows_the_server(cluster, front):
+    address, researcher = new_pod_address(), KeyPair().save(cluster.folder / "researcher")
+    own, client = cluster.authority.issue(address), cluster.authority.issue("gateway")
+    account = cluster.signer.token("system:serviceaccount:archive:histone-gateway")
+    cluster.sources["histone-tls"]["ca.crt"] = cluster.authority.pem
+    cluster.sources |= {
+        "download-tls": {"tls.crt": own.pem, "tls.key": own.key},
+        "gateway": {"tls.crt": client.pem, "tls.key": client.key},
+        "tokens": {"histone": account.encode()},
+    }
+    tls = ssl.create_default_context(cadata=cluster.authority.pem.decode())
+    tls.verify_flags = ssl.VERIFY_DEFAULT
+    values, connection = {}, http.client.HTTPSConnection(address, 8080, timeout=30, context=tls)
+    if "proxy" in front:
+        connection = http.client.HTTPConnection(address, 8080, timeout=30)
+        values = {
+            "callers": {"clientCA": {"secret": "clients"}},
+            "networkPolicy": {"gatewayFrom": [{"podSelector": {}}]},
+            "gateway": {"tlsSecret": "", "behindProxy": True, "service": {"type": "ClusterIP"}},
+        }
+        values["gateway"] |= {"caller": "cert:gateway", "clientCertSecret": "gateway"}
+
+    def get(path, headers):
+        with contextlib.closing(connection):
+            connection.request("GET", path, headers=headers)
+            return connection.getresponse().read()
+
+    vcf = variants.make(1)
+    files = {
+        name: oracle.encrypt(content, cluster.reader.public)
+        for name, content in {"index": vcf.index, "calls": vcf.file}.items()
+    }
+    (bodies := cluster.folder / "bodies").mkdir()
+    for name, file in files.items():
+        (bodies / f"{name}.body").write_bytes(oracle.split(file)[1])
+    with (
+        Issuer() as broker,
+        Pod(
+            Release("gateway", listenAddress=address, **values),
+            cluster.sources,
+            cluster.folder,
+            index=-1,
+        ) as gateway,
+    ):
+        passports = {
+            "brokers": broker.as_broker()[1:],
+            "visaIssuers": broker.trusted("dataset=*")[1:],
+        }
+        with cluster.pod("gateway", passports=passports, **values) as server:
+            server.exec("histone verify --register calls", files["calls"])
+            header = base64.b64encode(oracle.split(files["index"])[0]).decode()
+            server.exec("histone file import", f"id,header,index_of\nindex,{header},calls".encode())
+            server.exec("histone dataset add D calls index")
+            gateway.start(address, **pod_variables(server))
+            gateway.wait_until_ready()
+            assert gateway.uid == (os.geteuid() or 65532)
+            login = {
+                "Authorization": f"Bearer {broker.passport(broker.visa('D'))}",
+                "X-C4GH-Public-Key": base64.b64encode(researcher.pub.read_bytes()),
+            }
+            assert oracle.decrypt(get("/files/calls", login), researcher) == vcf.file
+            # A region goes through the spool.
+            ticket = json.loads(get("/variants/calls?referenceName=chr1&end=500", login))
+            part = ticket["htsget"]["urls"][-1]
+            assert part["url"].startswith(f"https://{address}:8080/")
+            cut = oracle.decrypt(get(target_of(part["url"]), {}), researcher)
+            assert variants.inflate(cut) == vcf.text_of(("chr1", 1, 500))
+        gateway.wait_until_ready(False)
+        assert gateway.passes("livenessProbe")
+        assert 'route="links",status="200"} 1' in metrics_of(gateway)
+        gateway.terminate()
+        gateway.wait()
+
+
+def test_every_metric_in_the_gateways_alerts_exists(portal, rng):
+    portal.cohort.publish([portal.cohort.upload("A", "a.bam", rng.randbytes(8 << 20))])
+    body = portal.cohort.body("A")
+    body.write_bytes(body.read_bytes()[:-16] + bytes(16))
+    assert portal.gateway.get(portal.link("A")).is_cut
+    eventually(lambda: "cut_off" in str(scrape_at(portal.gateway.metrics_address)))
+    queries = " ".join(rule["expr"] for rule in alert_group("gateway")["rules"])
+    series = " ".join(scrape_at(portal.gateway.metrics_address))
+    assert set(re.findall(r"histone_\w+", queries)) <= set(re.findall(r"histone_\w+", series))
+    assert 'route="health",status="200"' in series
 
 
 def test_each_job_has_only_its_own_role():

@@ -1,5 +1,8 @@
 # The .deb holds what `cmake --install` does, and the component `debian`.
 install(FILES packaging/histoned.toml DESTINATION /etc/histone COMPONENT debian EXCLUDE_FROM_ALL)
+# It may come to hold the secret for S3.
+install(FILES packaging/gateway.env DESTINATION /etc/histone PERMISSIONS OWNER_READ OWNER_WRITE
+        COMPONENT debian EXCLUDE_FROM_ALL)
 install(FILES LICENSE TYPE DOC RENAME copyright COMPONENT debian EXCLUDE_FROM_ALL)
 # Debian's htslib looks in lib/htslib below /usr/local, but in the multiarch folder below /usr.
 if(HISTONE_BUILD_HTSLIB_PLUGIN AND CMAKE_INSTALL_LIBDIR STREQUAL lib AND CMAKE_LIBRARY_ARCHITECTURE)
@@ -17,8 +20,8 @@ set(CPACK_STRIP_FILES ON)
 set(CPACK_PACKAGE_CONTACT "The Histone authors" CACHE STRING "The package's Maintainer field")
 set(CPACK_PACKAGE_DESCRIPTION
     "A gRPC service that decrypts Crypt4GH files, gives them new recipients and
-splices out parts, with its command line, its C++ client library and a plugin
-through which samtools reads encrypted files.")
+splices out parts, with its command line, its C++ client library, a download
+gateway, and a plugin through which samtools reads encrypted files.")
 # Whatever the builder's umask is.
 set(CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS
     OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)

@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 from nacl.signing import SigningKey
 
+from harness import oracle
 from harness.paths import BUILD, ROOT
+from harness.recipes import free_port
 
 # What a machine with only the client's dependencies would lack.
 NOT_FOR_THE_CLIENT = [
@@ -84,7 +86,7 @@ def test_no_installed_cmake_file_names_the_checkout(usr):
 
 def test_the_programs_do_the_main_job_with_the_packaged_settings(usr, new_server):
     root, home = usr.parent, new_server.home
-    (config,) = (root / "DEBIAN/conffiles").read_text().split()
+    config, _ = (root / "DEBIAN/conffiles").read_text().split()
     settings = (root / config.lstrip("/")).read_text()
     moved = home / "histoned.toml"
     moved.write_text(re.sub(r"(?=/(var|run)/)", str(home), settings))
@@ -94,9 +96,13 @@ def test_the_programs_do_the_main_job_with_the_packaged_settings(usr, new_server
     assert (home / "var/lib/histone-master-key/master.key").is_file()
 
 
+def settings_of(usr, unit):
+    text = (usr / f"lib/systemd/system/{unit}.service").read_text()
+    return dict(re.findall(r"^(\w+)=(.*)$", text, re.MULTILINE))
+
+
 def test_the_service_may_write_where_its_settings_point(usr):
-    unit = (usr / "lib/systemd/system/histoned.service").read_text()
-    values = dict(re.findall(r"^(\w+)=(.*)$", unit, re.MULTILINE))
+    values = settings_of(usr, "histoned")
     settings = tomllib.loads((usr.parent / values["ExecStart"].split()[-1][1:]).read_text())
     assert [settings["data-dir"], str(Path(settings["master-key-file"]).parent)] == [
         f"/var/lib/{name}" for name in values["StateDirectory"].split()
@@ -104,10 +110,74 @@ def test_the_service_may_write_where_its_settings_point(usr):
     assert settings["listen"] == [f"unix:/run/{values['RuntimeDirectory']}/histone.sock"]
 
 
+def test_the_gateway_serves_a_link_with_the_packaged_settings(usr, portal, tmp_path):
+    unit, server, port = (
+        settings_of(usr, "histone-gateway"),
+        portal.cohort.store.server,
+        free_port(),
+    )
+    file = usr.parent / unit["EnvironmentFile"][1:]
+    assert unit["EnvironmentFile"] in (usr.parent / "DEBIAN/conffiles").read_text().split()
+    assert file.stat().st_mode & 0o777 == 0o600
+    https, login = server.authority.issue("127.0.0.1"), server.variables("cert:gateway")
+    portal.cohort.cli("role", "bind", "cert:gateway", "download")
+    (tmp_path / "https.crt").write_bytes(https.pem)
+    (tmp_path / "https.key").write_bytes(https.key)
+    for name, variable in {
+        "server-ca.crt": "CA",
+        "client.crt": "CERT",
+        "client.key": "KEY",
+    }.items():
+        shutil.copy(login[f"HISTONE_TLS_{variable}"], tmp_path / name)
+    text = file.read_text()
+    for packaged, here in {
+        "/etc/histone/gateway": tmp_path,
+        "/srv/bodies": portal.cohort.bodies,
+        "localhost:8443": server.tcp_address,
+        "0.0.0.0:443": f"127.0.0.1:{port}",
+    }.items():
+        assert packaged in text
+        text = text.replace(packaged, str(here))
+    portal.cohort.publish([portal.cohort.upload("A", "a.txt")])
+    link = portal.link("A").replace(portal.gateway.url, f"https://127.0.0.1:{port}")
+    command = ["/bin/sh", "-ac", f"{text}\nexec {unit['ExecStart']}"]
+    with subprocess.Popen(command, env={"PATH": f"{usr}/bin"}) as gateway:
+        try:
+            patiently = ["--retry", "20", "--retry-delay", "1", "--retry-connrefused"]
+            run(
+                "curl",
+                "-f",
+                *patiently,
+                "--cacert",
+                server.ca_file,
+                "-o",
+                tmp_path / "got",
+                link,
+                env={"PATH": os.environ["PATH"]},
+            )
+        finally:
+            gateway.terminate()
+    assert oracle.decrypt((tmp_path / "got").read_bytes(), portal.cohort.researcher) == b"genome"
+
+
+def test_the_gateway_is_not_enabled_and_is_kept_from_the_servers_files(usr):
+    gateway, server = settings_of(usr, "histone-gateway"), settings_of(usr, "histoned")
+    postinst = (usr.parent / "DEBIAN/postinst").read_text()
+    assert not re.search(r"(systemctl|deb-systemd-\w+) (enable|preset|start|restart)", postinst)
+    assert not list(usr.parent.rglob("*.wants"))
+    assert re.findall(r"^add_user (\S+)", postinst, re.MULTILINE) == [
+        server["User"],
+        gateway["User"],
+    ]
+    folders = [f"-/var/lib/{name}" for name in server["StateDirectory"].split()]
+    assert gateway["InaccessiblePaths"].split() == [*folders, f"-/run/{server['RuntimeDirectory']}"]
+
+
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
-def test_systemd_accepts_the_unit_and_finds_it_confined(usr, tmp_path):
-    text = (usr / "lib/systemd/system/histoned.service").read_text()
-    unit = tmp_path / "histoned.service"
+@pytest.mark.parametrize("name", ["histoned.service", "histone-gateway.service"])
+def test_systemd_accepts_the_unit_and_finds_it_confined(usr, tmp_path, name):
+    text = (usr / "lib/systemd/system" / name).read_text()
+    unit = tmp_path / name
     unit.write_text(text.replace("ExecStart=", f"ExecStart={usr}/bin/"))
     assert unit.name not in run("systemd-analyze", "verify", "--man=no", unit)
     run("systemd-analyze", "security", "--offline=true", "--threshold=15", unit)
@@ -115,7 +185,7 @@ def test_systemd_accepts_the_unit_and_finds_it_confined(usr, tmp_path):
 
 def test_every_man_page_renders_with_all_its_commands_options(usr):
     pages = {page.name.removesuffix(".1.gz") for page in (usr / "share/man/man1").iterdir()}
-    pending = [["histone"], ["histoned"]]
+    pending = [["histone"], ["histoned"], ["histone-gateway"]]
     for words in pending:
         help_text = run(usr / "bin" / words[0], *words[1:], "--help")
         for listing in re.findall(r"ommands:\n((?:  .*\n)+)", help_text):
@@ -135,6 +205,7 @@ COMPLETIONS = [
     ("histone key import --pass", ["--passphrase-file"]),
     ("histone decrypt --serv", ["--server"]),
     ("histoned serve --data-d", ["--data-dir"]),
+    ("histone-gateway --beh", ["--behind-proxy"]),
 ]
 
 
@@ -155,7 +226,7 @@ def test_zsh_completes(usr, tmp_path):
     """Types each line and a tab at an interactive shell, in which the programs only echo."""
     (tmp_path / ".zshrc").write_text(f"""fpath=({usr}/share/zsh/vendor-completions $fpath)
         autoload compinit; compinit -u -D
-        histone histoned() {{ echo $@[-1] >>completed }}""")
+        histone histoned histone-gateway() {{ echo $@[-1] >>completed }}""")
     script = """zmodload zsh/zpty; zpty shell zsh -d -i
         for line; do zpty -w shell $line$'\\t'; done
         zpty -w shell exit; zpty -r shell"""

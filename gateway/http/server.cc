@@ -8,6 +8,7 @@
 #include <cerrno>
 
 #include "absl/strings/strip.h"
+#include "base/file.h"
 #include "base/text.h"
 
 namespace histone::gateway {
@@ -219,7 +220,12 @@ Status Server::Listen() {
   const std::string& address = options_.address;
   const size_t colon = address.rfind(':');
   const std::string named = address.substr(0, colon);
-  const std::string host(absl::StripSuffix(absl::StripPrefix(named, "["), "]"));
+  std::string host(absl::StripSuffix(absl::StripPrefix(named, "["), "]"));
+  // As for the server, either wildcard stands for both families.
+  if (host == "0.0.0.0" || host == "::") {
+    const File probe(socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0), address);
+    host = probe.descriptor() >= 0 ? "::" : "0.0.0.0";
+  }
   const addrinfo wanted{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   addrinfo* first = nullptr;
   if (colon == std::string::npos ||
@@ -235,6 +241,9 @@ Status Server::Listen() {
   }
   constexpr int kYes = 1;
   socket_ = socket(first->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+  if (constexpr int kNo = 0; first->ai_family == AF_INET6) {
+    setsockopt(socket_, IPPROTO_IPV6, IPV6_V6ONLY, &kNo, sizeof(kNo));
+  }
   if (socket_ < 0 || setsockopt(socket_, SOL_SOCKET, SO_REUSEADDR, &kYes, sizeof(kYes)) != 0 ||
       bind(socket_, first->ai_addr, first->ai_addrlen) != 0 || listen(socket_, SOMAXCONN) != 0 ||
       getsockname(socket_, first->ai_addr, &first->ai_addrlen) != 0) {

@@ -88,9 +88,12 @@ StatusOr<Json> PartsFor(const Archive& archive, const LiveLink& link, const Htsg
         (&region == &query.regions.front() ? "?region=" : "&region=") + PercentEncoded(region, ":");
   }
   if (url.size() > 32 * kKiB) return Refusal(kTooLarge, "ask for fewer regions at a time");
-  Json part{{"url", std::move(url)}};
-  if (query.is_header_only) part["class"] = "header";
-  return Json::array({std::move(part)});
+  // SDA's client names a file .c4gh only if a part is inline, so an empty one goes first.
+  Json parts = Json::array({{{"url", "data:;base64,"}}, {{"url", std::move(url)}}});
+  if (query.is_header_only) {
+    for (Json& part : parts) part["class"] = "header";
+  }
+  return parts;
 }
 
 }  // namespace

@@ -247,4 +247,5 @@ def test_sda_cli_by_htsget(sda_cli, researcher, htslib_samples, name):
     assert whole.name == f"{name}.c4gh"
     assert researcher.decrypt(whole) == (htslib_samples / name).read_bytes()
     cut = sda_cli.htsget("D", f"{name}/{name}", researcher.folder, reference="chr2")
+    assert cut.name == f"{name}.c4gh"
     researcher.check_cut(researcher.keep(name, cut), htslib_samples / name, "chr2")

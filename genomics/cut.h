@@ -59,6 +59,8 @@ struct CutResult {
   bool whole_containers = false;
   // Never set for a CRAM. It must not reach a caller who may not read the content.
   bool is_header_only = false;
+  // About the selection, and never about a record.
+  std::vector<std::string> warnings;
 };
 
 // Writes a file of the same format, with the whole header and the selected records in their order.

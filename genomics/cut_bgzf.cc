@@ -117,7 +117,8 @@ StatusOr<CutResult> CutBgzf(Job& job, IndexFile& index_file, const Selection& se
   RETURN_IF_ERROR(job.Conceal(sieve.Finish()));
   RETURN_IF_ERROR(writer.Finish());
   return CutResult{.format = std::string(header.records().format()),
-                   .is_header_only = !sieve.kept_any()};
+                   .is_header_only = !sieve.kept_any(),
+                   .warnings = wanted.warnings};
 }
 
 }  // namespace histone::genomics

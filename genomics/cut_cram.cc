@@ -209,7 +209,7 @@ StatusOr<CutResult> CutCram(Job& job, IndexFile& index, const Selection& selecti
   RETURN_IF_ERROR(job.Conceal(fit));
   RETURN_IF_ERROR(copier.CheckEnd());
   RETURN_IF_ERROR(job.Write(header.EndMarker()));
-  return CutResult{.format = "CRAM", .whole_containers = true};
+  return CutResult{.format = "CRAM", .whole_containers = true, .warnings = wanted.warnings};
 }
 
 }  // namespace histone::genomics

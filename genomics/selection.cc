@@ -21,7 +21,12 @@ std::optional<uint64_t> ParsePosition(std::string_view text) {
     zeros = *exponent;
   }
   std::string digits(text.substr(0, suffix));
-  std::erase(digits, ',');
+  // In 1:1-100,2 the comma begins another region.
+  for (size_t comma = digits.find(','); comma != std::string::npos; comma = digits.find(',')) {
+    digits.erase(comma, 1);
+    if (std::min(digits.find_first_of(",.", comma), digits.size()) != comma + 3)
+      return std::nullopt;
+  }
   if (const size_t point = digits.find('.'); point != std::string::npos) {
     const size_t decimals = digits.size() - point - 1;
     if (decimals > zeros) return std::nullopt;
@@ -70,6 +75,18 @@ std::string LooseName(std::string_view name) {
   return loose == "mt" ? "m" : loose;
 }
 
+// Commas within a number set off three digits.
+bool IsList(std::string_view region) {
+  for (size_t at = region.find_first_of(",; "); at != std::string_view::npos;
+       at = region.find_first_of(",; ", at + 1)) {
+    if (region.substr(at + 1, 3).find_first_not_of("0123456789") != std::string_view::npos ||
+        region.size() - at <= 3) {
+      return true;
+    }
+  }
+  return false;
+}
+
 class Resolver {
  public:
   Resolver(ContigLister contigs, bool may_read_content)
@@ -104,6 +121,11 @@ class Resolver {
                    Quoted(region), Quoted(fmt::format("{{{}}}", region)),
                    Quoted(fmt::format("{{{}}}{}", *name, region.substr(name->size()))));
     }
+    if (!(name && Has(*name) && positions) && IsList(region)) {
+      return Error(Reason::kInvalidArgument,
+                   "{} seems to be several regions; give each by itself, by repeating --region",
+                   Quoted(region));
+    }
     if (!name || (whole && !positions && !Has(*name))) return Unknown(*whole);
     if (!positions) {
       return Error(Reason::kInvalidArgument,
@@ -117,9 +139,31 @@ class Resolver {
     return Add(*name, *positions);
   }
 
-  Status AddInterval(const Interval& interval) {
-    if (interval.contig == "*") return AddRegion("*");
-    return Add(interval.contig, {interval.begin, interval.end});
+  // A panel may cover contigs that a file lacks, as one of a single chromosome does.
+  Status AddIntervals(const std::vector<Interval>& intervals) {
+    std::map<std::string, std::string_view> absent;  // By loose name.
+    bool found_any = false;
+    for (const auto& [contig, begin, end] : intervals) {
+      if (contig != "*" && !Has(contig)) {
+        absent.emplace(LooseName(contig), contig);
+        continue;
+      }
+      found_any = true;
+      RETURN_IF_ERROR(contig == "*" ? AddRegion("*") : Add(contig, {begin, end}));
+    }
+    if (absent.empty()) return OkStatus();
+    if (!found_any) return Unknown(intervals.front().contig);
+    std::optional<std::string_view> misspelled;
+    RETURN_IF_ERROR(contigs_([&](std::string_view contig, int64_t /*number*/) {
+      const auto near = absent.find(LooseName(contig));
+      if (near != absent.end()) misspelled = near->second;
+    }));
+    if (misspelled) return Unknown(*misspelled);
+    wanted_.warnings.push_back(
+        fmt::format("left out the intervals on {}{}, which the file does not have",
+                    Quoted(absent.begin()->second),
+                    absent.size() == 1 ? "" : fmt::format(" and {} more", absent.size() - 1)));
+    return OkStatus();
   }
 
   StatusOr<Wanted> Finish() && {
@@ -180,6 +224,9 @@ Status CheckSelection(const Selection& selection, const Limits& limits) {
     }
   }
   for (const Interval& interval : selection.intervals) {
+    if (interval.contig.empty()) {
+      return Error(Reason::kInvalidArgument, "an interval has no contig; name it");
+    }
     if (interval.begin >= interval.end) {
       return Error(Reason::kInvalidArgument,
                    "the interval {}-{} of {} holds no base; its end must be after its start",
@@ -195,9 +242,7 @@ StatusOr<Wanted> Resolve(const Selection& selection, ContigLister contigs, bool 
   for (const std::string& region : selection.regions) {
     RETURN_IF_ERROR(resolver.AddRegion(Trim(region)));
   }
-  for (const Interval& interval : selection.intervals) {
-    RETURN_IF_ERROR(resolver.AddInterval(interval));
-  }
+  RETURN_IF_ERROR(resolver.AddIntervals(selection.intervals));
   return std::move(resolver).Finish();
 }
 

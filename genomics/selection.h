@@ -26,6 +26,7 @@ struct Wanted {
   bool unplaced = false;
   std::map<int64_t, Ranges> positions;  // By the contig's number.
   std::map<std::string, int64_t, std::less<>> numbers;
+  std::vector<std::string> warnings;
 };
 
 // Refuses what is wrong with a selection whatever the file.

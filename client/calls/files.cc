@@ -24,11 +24,16 @@ v1::Output OutputMessage(Output output, const EncryptOptions& options) {
 v1::Regions RegionsMessage(const Regions& regions, uint64_t index_size) {
   v1::Regions message;
   *message.mutable_regions() = {regions.regions.begin(), regions.regions.end()};
-  for (const GenomicInterval& interval : regions.intervals) {
-    v1::GenomicInterval& added = *message.add_intervals();
-    added.set_contig(interval.contig);
-    added.set_begin(interval.begin);
-    if (interval.end) added.set_end(*interval.end);
+  // With each contig named once, a million intervals fit in a request.
+  std::map<std::string_view, std::vector<const GenomicInterval*>> by_contig;
+  for (const GenomicInterval& each : regions.intervals) by_contig[each.contig].push_back(&each);
+  for (const auto& [contig, intervals] : by_contig) {
+    for (const GenomicInterval* const interval : intervals) {
+      v1::GenomicInterval& added = *message.add_intervals();
+      if (interval == intervals.front()) added.set_contig(interval->contig);
+      added.set_begin(interval->begin);
+      if (interval->end) added.set_end(*interval->end);
+    }
   }
   message.set_index_size(index_size);
   message.set_whole_containers(regions.whole_containers);

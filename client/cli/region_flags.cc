@@ -6,7 +6,6 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_join.h"
 #include "base/text.h"
-#include "genomics/bed.h"
 
 namespace histone::cli {
 namespace {
@@ -52,20 +51,22 @@ StatusOr<std::string> FindIndex(const Session& session, const std::string& path)
                Quoted(plain_name), absl::StrJoin(endings, " or "));
 }
 
-StatusOr<std::vector<genomics::Interval>> ReadBed(client::Source& source) {
-  constexpr size_t kLargest = 256 * kMiB;
-  ASSIGN_OR_RETURN(const Bytes file, ReadUpTo(source, kLargest + 1));
-  if (file.size() <= kLargest) return genomics::ParseBed(file);
-  return Error(Reason::kLimitExceeded, "it is over {} bytes; is it the right file?", kLargest);
-}
-
 }  // namespace
 
 RegionFlags::RegionFlags(Flags& flags, bool with_index) {
   flags.Option("--region", "REGION",
                "Of a BAM, CRAM, VCF or BCF file, as chr1 or chr1:100-200; may be repeated",
                Into(regions_), Count::kAny);
-  flags.Option("--regions-file", "BED", "More regions, in a BED file", Into(bed_path_));
+  flags.Option("--regions-file", "FILE", "More regions: a BED file, a VCF or a table",
+               Into(regions_path_));
+  flags.Option("--count-from", "0|1",
+               "The first base's number in that file, if neither its name nor its content says",
+               [this](std::string_view text) {
+                 if (text != "0" && text != "1") return UsageError("it must be 0, as in BED, or 1");
+                 counting_ =
+                     text == "0" ? genomics::Counting::kFromZero : genomics::Counting::kFromOne;
+                 return OkStatus();
+               });
   if (with_index) {
     flags.Option(
         "--index", "FILE",
@@ -79,6 +80,9 @@ RegionFlags::RegionFlags(Flags& flags, bool with_index) {
 }
 
 Status RegionFlags::Check(bool has_ranges) const {
+  if (counting_ != genomics::Counting::kUnknown && regions_path_.empty()) {
+    return UsageError("--count-from is only for --regions-file; a --region counts from 1");
+  }
   if (!empty())
     return has_ranges ? UsageError("give byte ranges or regions, not both") : OkStatus();
   if (whole_containers_)
@@ -92,10 +96,13 @@ StatusOr<std::optional<client::Regions>> RegionFlags::Load(Session& session) {
   client::Regions regions{.regions = regions_,
                           .index_open = {.file_id = index_id_},
                           .whole_containers = whole_containers_};
-  if (!bed_path_.empty() && !intervals_) {
-    ASSIGN_OR_RETURN(client::Source* const bed, session.OpenInput(bed_path_, Content::kPublicText));
-    StatusOr<std::vector<genomics::Interval>> intervals = ReadBed(*bed);
-    RETURN_IF_ERROR(InContext(intervals.status(), Quoted(bed_path_)));
+  if (!regions_path_.empty() && !intervals_) {
+    ASSIGN_OR_RETURN(client::Source* const source,
+                     session.OpenInput(regions_path_, Content::kPublicText));
+    ASSIGN_OR_RETURN(const Bytes file, ReadUpTo(*source, genomics::kMaxRegionsFileSize + 1));
+    const std::string name = WithoutUrlSecrets(regions_path_);
+    auto intervals = genomics::ParseRegionsFile(file, name.substr(0, name.find('?')), counting_);
+    RETURN_IF_ERROR(InContext(intervals.status(), Quoted(name)));
     intervals_.emplace();
     for (genomics::Interval& each : *intervals) {
       intervals_->push_back({std::move(each.contig), each.begin, each.end});

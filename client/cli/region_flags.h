@@ -8,6 +8,7 @@
 #include "client/cli/command.h"
 #include "client/cli/session.h"
 #include "client/cli/shared_flags.h"
+#include "genomics/regions_file.h"
 #include "histone/files.h"
 
 namespace histone::cli {
@@ -18,7 +19,7 @@ class RegionFlags {
   // Without `with_index`, for files whose indexes are all on record.
   explicit RegionFlags(Flags& flags, bool with_index = true);
 
-  bool empty() const { return regions_.empty() && bed_path_.empty(); }
+  bool empty() const { return regions_.empty() && regions_path_.empty(); }
   const std::string& index_path() const { return index_path_; }
   bool names_index() const { return !index_path_.empty() || !index_id_.empty(); }
 
@@ -40,11 +41,12 @@ class RegionFlags {
                                                               const std::string& path) const;
 
   std::vector<std::string> regions_;
-  std::string bed_path_;
+  std::string regions_path_;
+  genomics::Counting counting_ = genomics::Counting::kUnknown;
   std::string index_path_;
   std::string index_id_;
   bool whole_containers_ = false;
-  // The BED file is read once, however many files are cut.
+  // The regions file is read once, however many files are cut.
   std::optional<std::vector<client::GenomicInterval>> intervals_;
   std::string index_in_use_;
 };

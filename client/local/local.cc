@@ -121,7 +121,8 @@ StatusOr<DecryptResult> CutLocally(const Client& client, Input input, Sink& cont
       genomics::Cut(file, index, selection,
                     {.may_read_content = true, .whole_containers = regions.whole_containers}, out));
   return DecryptResult{std::move(header.info), out.size(),
-                       RegionInfo{std::move(cut.format), cut.whole_containers}};
+                       RegionInfo{std::move(cut.format), cut.whole_containers},
+                       std::move(cut.warnings)};
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 """Genomic regions through the command line. tests/interop/test_regions.py covers the formats."""
 
+import gzip
 import json
 import os
 
@@ -58,6 +59,43 @@ def test_regions_and_a_bed_file_give_their_union_in_file_order(cut, file, tmp_pa
     assert cut(
         file, "--regions-file", bed, "--region", "chr2:200-400", "--region", "chr1:799900"
     ) == (VCF.text_of(("chr1", 200, 200), ("chr1", 799_900, 800_000), ("chr2", 100, 400)))
+
+
+@WAYS
+def test_a_table_is_not_taken_for_bed(cli, command, cut, file, tmp_path):
+    table = tmp_path / "regions.tsv"
+    table.write_text("chr2\t100\t300\n")
+    assert "--count-from 0 or --count-from 1" in cli.fails(*command, file, "--regions-file", table)
+    for first in (0, 1):
+        assert cut(file, "--regions-file", table, "--count-from", str(first)) == VCF.text_of(
+            ("chr2", 101 - first, 300)
+        )
+
+
+@WAYS
+def test_a_panel_may_cover_contigs_that_the_file_lacks(cli, command, cut, file, tmp_path):
+    bed = tmp_path / "panel.bed"
+    bed.write_text("chr7\t0\t900\nchr2\t99\t300\n")
+    assert cut(file, "--regions-file", bed) == VCF.text_of(("chr2", 100, 300))
+    warning = cli.run(*command, file, "--regions-file", bed).stderr
+    assert b'left out the intervals on "chr7"' in warning
+    bed.write_text("chr7\t0\t900\n")
+    assert 'no contig "chr7"' in cli.fails(*command, file, "--regions-file", bed)
+    bed.write_text("1\t0\t900\nchr2\t99\t300\n")
+    assert 'did you mean "chr1"' in cli.fails(*command, file, "--regions-file", bed)
+
+
+def test_a_million_intervals_are_taken_and_more_are_refused_by_name(cli, file, tmp_path):
+    bed = tmp_path / "many.bed"
+    far = "chr1\t300000000\t300000001\nchr2\t300000000\t300000001\n"
+    bed.write_text(far * 499_999 + "chr2\t99\t300\n" * 2)
+    assert variants.inflate(cli("decrypt", file, "--regions-file", bed)) == VCF.text_of(
+        ("chr2", 100, 300)
+    )
+    bed.write_bytes(gzip.compress(b"c\t1\t2\n" * 21_000_000, compresslevel=1))
+    error = cli.fails("decrypt", file, "--regions-file", bed)
+    assert "line 1000001" in error
+    assert "the number of regions" in error
 
 
 @WAYS
@@ -230,8 +268,8 @@ def test_the_audit_record_has_the_regions(new_server, archive, recipient, file, 
     new_server.start()
     cli = Cli(new_server)
     cli("key", "import", "archive", archive.sec)
-    (tmp_path / "bed").write_text("".join(f"chr1\t{at}\t{at + 5}\n" for at in range(0, 15_000, 10)))
-    cli("splice", file, *REGION, "--regions-file", tmp_path / "bed", "-r", recipient.pub)
+    (tmp_path / "many.bed").write_text("".join(f"chr1\t{at}\t{at + 5}\n" for at in range(0, 15_000, 10)))
+    cli("splice", file, *REGION, "--regions-file", tmp_path / "many.bed", "-r", recipient.pub)
     cli.fails("decrypt", file, "--region", "é" * 127 + "€" * 100)
 
     records = [json.loads(line) for line in cli("audit", "export").splitlines()]

@@ -95,6 +95,28 @@ TEST(Cut, ReadsAVcfAsTabixDoes) {
   EXPECT_EQ(CutContent(file, index, {{"c:42-"}}), header + unended);
 }
 
+TEST(Cut, SpansASymbolicAlleleAsVcf45Does) {
+  const std::string header =
+      "##fileformat=VCFv4.5\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n";
+  const std::vector<std::pair<std::string, int>> last_bases = {
+      {"<DEL>\t.\t.\tSVLEN=50", 60},
+      {"<DEL:ME>\t.\t.\tSVLEN=-50", 60},
+      {"<INS>,<DUP:TANDEM>,<INV>\t.\t.\tSVLEN=900,30,.", 40},
+      {"<INS>\t.\t.\tSVLEN=50", 10},
+      {"<CNV>\t.\t.\tEND=70;SVLEN=50", 70},
+      {"<*>\t.\t.\t.\tGT:LEN\t0:5\t0:20\t0", 29},
+      {"<*>\t.\t.\t.\tGT:DP\t0:5\t0:20", 10},
+  };
+  for (const auto& [rest, last] : last_bases) {
+    const std::string content = fmt::format("{}c\t10\t.\tA\t{}\n", header, rest);
+    const std::string file = StoredBlocks(content, 50);
+    const uint64_t end = VirtualOffset(file.size(), 0);
+    const std::string index = ForgedIndex(Kind::kVcf, 0, {0, end}, end, {"c"});
+    EXPECT_EQ(CutContent(file, index, {{fmt::format("c:{}-", last)}}), content);
+    EXPECT_EQ(CutContent(file, index, {{fmt::format("c:{}-", last + 1)}}), header) << rest;
+  }
+}
+
 TEST(Cut, ReadsNoMoreForASmallRegionOfALargerFile) {
   std::vector<uint64_t> taken;
   for (const uint64_t count : {1000, 10'000}) {

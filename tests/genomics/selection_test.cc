@@ -60,6 +60,10 @@ TEST(Selection, SaysWhatIsWrongWithARegion) {
       {"chr7", R"(did you mean "7"?)"},
       {"MT", R"(did you mean "chrM"?)"},
       {"Chr2", R"(did you mean "chr2"?)"},
+      {"chr1:1-100,chr2:1-100", "by repeating --region"},
+      {"chr1,chr2", "by repeating --region"},
+      {"chr1:1-100,7", "by repeating --region"},
+      {"chr1:1,000-x", "cannot be read"},
       {"BRCA1", R"(whose first is "chr1")"},
   };
   for (const auto& [region, words] : cases) {

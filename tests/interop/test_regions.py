@@ -154,7 +154,7 @@ def test_every_region(site, download, recipient, tmp_path, folder, entry):
         assert cli("decrypt", "--local", file, *flags, "--index", encrypted_index) == cut
         bed = bed_of(region["intervals"]).encode()
         if b"*\t" not in bed:
-            by_bed = ["--regions-file", "-", "--index", folder / index, *accept]
+            by_bed = ["--regions-file", "-", "--count-from", "0", "--index", folder / index, *accept]
             assert cli("decrypt", file, *by_bed, data=bed) == cut
     for unknown in entry["unknown_regions"]:
         assert "chrNone" in cli.fails("decrypt", file, "--region", unknown)
@@ -215,3 +215,33 @@ def test_an_exome_of_a_large_file_needs_no_spool(recipient, tmp_path, rng, kind)
     if kind == "bam":
         program = Path(__file__).parent / "htsjdk" / "IndexAndQuery.java"
         assert int(run(tmp_path, *JAVA, program, part, "chr1", "1100001")) == 1
+
+
+@pytest.mark.parametrize("kind", ["vcf.gz", "bcf"])
+def test_a_symbolic_allele_reaches_as_far_as_its_length(cli, archive, tmp_path, kind):
+    """Debian's bcftools stores a BCF record's length without regard to SVLEN or LEN."""
+    records = [
+        "1000 short A <DEL> . . SVLEN=-1499 LEN . .",
+        "1000 deletion A <DEL> . . DP=7;SVLEN=-1500 LEN . .",
+        "1100 insertion A <INS> . . SVLEN=5000 LEN . .",
+        "1200 second A <INS>,<DUP:TANDEM> . . SVLEN=.,70000 LEN . .",
+        "1300 short_block A <*> . . . GT:LEN 0:1200 0:.",
+        "1300 block A <*> . . . GT:LEN 0:5 0:1201",
+        "3000 snp A G . . . GT 0 1",
+    ]
+    (tmp_path / "sv.vcf").write_text(
+        "##fileformat=VCFv4.2\n##contig=<ID=chr1>\n"
+        '##INFO=<ID=DP,Number=1,Type=Integer,Description="">\n'
+        '##INFO=<ID=SVLEN,Number=A,Type=Integer,Description="">\n'
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
+        '##FORMAT=<ID=LEN,Number=1,Type=Integer,Description="">\n'
+        "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\tA\tB\n"
+        + "".join(f"chr1 {record}\n".replace(" ", "\t") for record in records)
+    )
+    run(tmp_path, "bcftools", "view", "-o", f"sv.{kind}", "sv.vcf")
+    run(tmp_path, "bcftools", "index", f"sv.{kind}")
+    file = tmp_path / f"sv.{kind}.c4gh"
+    file.write_bytes(oracle.encrypt(file.with_suffix("").read_bytes(), archive.public))
+    cli("decrypt", file, "--region", "chr1:2500-3500", "-o", tmp_path / f"cut.{kind}")
+    found = run(tmp_path, "bcftools", "query", "-f", "%ID ", f"cut.{kind}")
+    assert found.split() == [b"deletion", b"second", b"block", b"snp"]

@@ -47,9 +47,14 @@ StatusOr<genomics::Selection> ReadSelection(const Context& context, const v1::Re
     if (event.regions_size() < kMostNoted) note(region);
   }
   selection.intervals.reserve(regions.intervals().size());
+  std::string_view contig;
   for (const v1::GenomicInterval& given : regions.intervals()) {
+    if (!given.contig().empty()) contig = given.contig();
+    // Repeating a long name costs the caller nothing.
+    if (contig.size() > sizeof(std::string) / 2)
+      RETURN_IF_ERROR(context.workspace->Reserve(contig.size()));
     selection.intervals.push_back(
-        {given.contig(), given.begin(), given.has_end() ? given.end() : kNoEnd});
+        {std::string(contig), given.begin(), given.has_end() ? given.end() : kNoEnd});
     if (event.regions_size() < kMostNoted) note(AsRegion(selection.intervals.back()));
   }
   return selection;
@@ -72,14 +77,15 @@ Status FetchFromCaller(Exchange& exchange, const Ranges& body_ranges, formats::S
 
 // A file and its index, both allowed by the access rule and ready to be cut.
 struct RegionSource {
-  StatusOr<v1::RegionInfo> CutInto(formats::Sink& out) {
+  template <typename Summary>
+  Status CutInto(formats::Sink& out, Summary& summary) {
     ASSIGN_OR_RETURN(const genomics::CutResult result,
                      permit.Cut(content, {index.bytes, index.may_read_content}, selection,
                                 whole_containers, out));
-    v1::RegionInfo info;
-    info.set_format(result.format);
-    info.set_whole_containers(result.whole_containers);
-    return info;
+    summary.mutable_regions()->set_format(result.format);
+    summary.mutable_regions()->set_whole_containers(result.whole_containers);
+    for (const std::string& warning : result.warnings) summary.add_warnings(warning);
+    return OkStatus();
   }
 
   Permit permit;
@@ -124,7 +130,7 @@ StatusOr<v1::DecryptResponse> DecryptRegions(const Context& context,
   v1::DecryptResponse last;
   v1::DecryptSummary& summary = *last.mutable_summary();
   formats::ContentWatch out(exchange.data());
-  ASSIGN_OR_RETURN(*summary.mutable_regions(), source.CutInto(out));
+  RETURN_IF_ERROR(source.CutInto(out, summary));
   context.audit.event.set_detail(
       fmt::format("{} bytes of plaintext released{}", out.size(),
                   summary.regions().whole_containers() ? ", in whole containers" : ""));
@@ -157,7 +163,7 @@ StatusOr<v1::SpliceResponse> SpliceRegions(const Context& context,
   v1::SpliceSummary& summary = *last.mutable_summary();
   c4gh::BodyEncryptor body(method, key, exchange.data());
   formats::ContentWatch out(body);
-  ASSIGN_OR_RETURN(*summary.mutable_regions(), source.CutInto(out));
+  RETURN_IF_ERROR(source.CutInto(out, summary));
   RETURN_IF_ERROR(body.Finish());
 
   context.audit.event.set_detail(summary.regions().whole_containers() ? "rekeyed, whole containers"

@@ -1,7 +1,7 @@
 // What a cut parses: indexes, the files themselves, regions and BED files.
 
-#include "genomics/bed.h"
 #include "genomics/padded_cut.h"
+#include "genomics/regions_file.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/genomics.h"
 
@@ -138,7 +138,8 @@ std::vector<Bytes> FramingSeeds() {
 void RunRegionText(ByteView input) {
   static const std::string index = Samples()[0].Index(false);
   CheckCut(Samples()[0].file(), index, {{ToString(input)}});
-  const auto intervals = genomics::ParseBed(input);
+  const auto intervals =
+      genomics::ParseRegionsFile(input, input.size() % 2 == 0 ? "x.bed" : "x.tsv");
   if (!Accepted(intervals.status())) return;
   Expect(!intervals->empty(), "a BED file has an interval");
   for (const genomics::Interval& interval : *intervals) {

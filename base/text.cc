@@ -72,6 +72,10 @@ std::string WithoutUrlSecrets(std::string_view text) {
   const size_t host = scheme + 3;
   if (const size_t query = shown.find('?', host); query != std::string::npos)
     shown.replace(query, std::string::npos, "?...");
+  // What follows is the token of a gateway's link.
+  constexpr std::string_view kLinks = "/links/";
+  if (const size_t links = shown.find(kLinks, host); links != std::string::npos)
+    shown.replace(links + kLinks.size(), std::string::npos, "...");
   const size_t at = shown.rfind('@', shown.find('/', host));
   if (at != std::string::npos && at >= host) shown.replace(host, at - host, "...");
   return shown;

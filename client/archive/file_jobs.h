@@ -18,11 +18,12 @@ inline bool EndsJob(const Status& error) {
 template <typename Result = FileOutcome>
 class FileJobs {
  public:
-  FileJobs(const Client& client, std::function<Status(const Result&)> take)
+  FileJobs(const Client& client, std::function<Status(const Result&)> take,
+           size_t at_once = kFilesAtOnce)
       : operation_(client),
         on_stop_(operation_.stop(), [this] { stop_.request_stop(); }),
         client_(client.WithCancellation(stop_.get_token())),
-        jobs_(kFilesAtOnce, [this, take = std::move(take)](const Result& result) {
+        jobs_(at_once, [this, take = std::move(take)](const Result& result) {
           const Status& status = result.change.status();
           return EndsJob(status) ? operation_.Explain(status) : take(result);
         }) {}

@@ -123,13 +123,19 @@ StatusOr<std::unique_ptr<Source>> Root::Open(std::string_view path) const {
   return std::make_unique<FileSource>(std::move(source));
 }
 
-StatusOr<std::unique_ptr<ObjectSink>> Root::Create(std::string_view path, uint64_t expected_size,
-                                                   IfExists if_exists) const {
-  ASSIGN_OR_RETURN(const std::string place, Locate(path));
-  if (IsUrl(place)) return store_.Create(place, expected_size, if_exists, stop_);
+StatusOr<std::string> Root::Prepare(std::string_view path) const {
+  ASSIGN_OR_RETURN(std::string place, Locate(path));
+  if (IsUrl(place)) return place;
   std::error_code error;
   RETURN_IF_ERROR(CheckIsPlain(place, fs::status(place, error).type()));
   RETURN_IF_ERROR(MakeFolders(fs::path(place).parent_path()));
+  return place;
+}
+
+StatusOr<std::unique_ptr<ObjectSink>> Root::Create(std::string_view path, uint64_t expected_size,
+                                                   IfExists if_exists) const {
+  ASSIGN_OR_RETURN(const std::string place, Prepare(path));
+  if (IsUrl(place)) return store_.Create(place, expected_size, if_exists, stop_);
   ASSIGN_OR_RETURN(FileSink file, FileSink::Create(place, {.if_exists = if_exists}));
   return std::make_unique<FileAsObject>(std::move(file));
 }

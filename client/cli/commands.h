@@ -17,6 +17,7 @@ Status Rewrap(Flags& flags, Session& session);
 Status Verify(Flags& flags, Session& session);
 Status Ingest(Flags& flags, Session& session);
 Status Link(Flags& flags, Session& session);
+Status Download(Flags& flags, Session& session);
 Status Migrate(Flags& flags, Session& session);
 Status Reopen(Flags& flags, Session& session);
 Status Backup(Flags& flags, Session& session);

@@ -122,6 +122,7 @@ void DeclareCommands(CLI::App& app, Session& session) {
   root.Add("verify", "Authenticate files and report their checksums, without plaintext", Verify);
   root.Add("ingest", "Verify, store and register a submission; running it again resumes", Ingest);
   root.Add("link", "Print URLs at which the gateway serves files to a recipient", Link);
+  root.Add("download", "Fetch and check files from a gateway; running it again resumes", Download);
   root.Add("migrate",
            "Move trees of Crypt4GH files, or registered files, to a key's newest version", Migrate);
   AddRegistryCommands(root);

@@ -17,6 +17,12 @@ bool MayPass(const StatusOr<net::HttpResponse>& outcome) {
          code == "SlowDown" || code == "RequestTimeout" || code == "InternalError";
 }
 
+Duration PauseAskedBy(const net::HttpResponse& response) {
+  constexpr uint64_t kLongest = 30;
+  return std::chrono::seconds(
+      std::min(ParseUnsigned(response.Header("retry-after")).value_or(0), kLongest));
+}
+
 std::string_view AdviceFor(int status, std::string_view code) {
   if (code == "RequestTimeTooSkewed") return "set this machine's clock";
   if (code == "ExpiredToken") return "get new credentials";
@@ -32,8 +38,12 @@ std::string_view AdviceFor(int status, std::string_view code) {
 
 bool Attempts::Again(const StatusOr<net::HttpResponse>& outcome) {
   constexpr int kMostFailures = 6;
-  if (!MayPass(outcome) || ++failures_ == kMostFailures) return false;
-  BackOff(std::chrono::milliseconds(100), failures_, stop_);
+  if (!MayPass(outcome)) return false;
+  const bool is_patient = (!outcome.ok() || outcome->status != 500) &&
+                          std::chrono::steady_clock::now() < patient_until_;
+  if (++failures_ >= kMostFailures && !is_patient) return false;
+  if (outcome.ok()) SleepFor(PauseAskedBy(*outcome), stop_);
+  BackOff(std::chrono::milliseconds(100), std::min(failures_, kMostFailures), stop_);
   return !stop_.stop_requested();
 }
 

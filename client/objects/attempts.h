@@ -12,7 +12,9 @@ namespace histone::client::objects {
 // Trying a request again after a fault that may pass.
 class Attempts {
  public:
-  explicit Attempts(std::stop_token stop) : stop_(std::move(stop)) {}
+  // It gives up within seconds, but waits for `patience` for a server that is away or busy.
+  explicit Attempts(std::stop_token stop, Duration patience = {})
+      : stop_(std::move(stop)), patient_until_(std::chrono::steady_clock::now() + patience) {}
 
   // Whether to try again after `outcome`, in which case it has waited a while.
   bool Again(const StatusOr<net::HttpResponse>& outcome);
@@ -21,6 +23,7 @@ class Attempts {
 
  private:
   std::stop_token stop_;
+  std::chrono::steady_clock::time_point patient_until_;
   int failures_ = 0;
 };
 

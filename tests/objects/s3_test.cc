@@ -43,6 +43,7 @@ TEST(Xml, GivesAnETagHoweverItIsQuoted) {
 
 TEST(Urls, AreShownWithoutTheirSecrets) {
   EXPECT_EQ(Quoted("HTTPS://me:pw@host/a@b?X-Amz-Signature=1"), "\"HTTPS://...@host/a@b?...\"");
+  EXPECT_EQ(Quoted("https://links/a/links/TOKEN/x.c4gh?b"), "\"https://links/a/links/...\"");
   EXPECT_EQ(Quoted("s3://bucket/what?"), "\"s3://bucket/what?\"");
 }
 

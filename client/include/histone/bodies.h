@@ -26,6 +26,8 @@ class Root {
   // Makes the folders on the way. Like an object, a file appears whole at Commit() or not at all.
   absl::StatusOr<std::unique_ptr<ObjectSink>> Create(std::string_view path, uint64_t expected_size,
                                                      IfExists if_exists) const;
+  // Locate() for a caller that writes the file itself. Makes the folders on the way.
+  absl::StatusOr<std::string> Prepare(std::string_view path) const;
 
   // Pass the result as the input of an operation whose OpenOptions::file_id is the file's.
   absl::StatusOr<std::unique_ptr<Source>> OpenBody(const RegisteredFile& file) const;

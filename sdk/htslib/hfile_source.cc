@@ -12,10 +12,18 @@ HFileSource::HFileSource(hFILE* file) : file_(file) {
 }
 
 StatusOr<bool> HFileSource::IsCrypt4gh() {
+  constexpr std::string_view kMagic = "crypt4gh";
+  ASSIGN_OR_RETURN(const Bytes start, Peek(kMagic.size()));
+  return AsText(start) == kMagic;
+}
+
+StatusOr<Bytes> HFileSource::Peek(size_t most) {
   const MutexLock lock(mutex_);
-  std::array<uint8_t, 8> magic{};
-  if (hpeek(file_, magic.data(), magic.size()) < 0) return Failure();
-  return AsText(magic) == "crypt4gh";
+  Bytes start(most);
+  const ssize_t count = hpeek(file_, start.data(), start.size());
+  if (count < 0) return Failure();
+  start.resize(count);
+  return start;
 }
 
 StatusOr<size_t> HFileSource::Read(MutableByteView buffer, std::stop_token /*stop*/) {

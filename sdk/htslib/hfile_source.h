@@ -17,12 +17,15 @@ class HFileSource final : public client::Source {
 
   // Reads without consuming, before anything else is read.
   StatusOr<bool> IsCrypt4gh();
+  // The same for enough of the file's start to hold nearly every header.
+  StatusOr<Bytes> PeekHeader() { return Peek(16 * kKiB); }
 
   StatusOr<size_t> Read(MutableByteView buffer, std::stop_token stop) override;
   std::optional<uint64_t> size() const override { return size_; }
   StatusOr<size_t> ReadAt(uint64_t offset, MutableByteView buffer, std::stop_token stop) override;
 
  private:
+  StatusOr<Bytes> Peek(size_t most);
   Status Failure() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Mutex mutex_;

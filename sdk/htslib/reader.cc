@@ -7,10 +7,12 @@
 #include <cstdio>
 
 #include "base/text.h"
+#include "histone/download.h"
 #include "sdk/htslib/connection.h"
 #include "sdk/htslib/content.h"
 #include "sdk/htslib/exit_status.h"
 #include "sdk/htslib/hfile_source.h"
+#include "sdk/htslib/link_source.h"
 #include "sdk/htslib/names.h"
 #include "sdk/htslib/plugin_interface.h"
 #include "sdk/htslib/registered.h"
@@ -182,15 +184,43 @@ Status NotCrypt4gh(const client::Source& source) {
                                "its name has the prefix, as in \"crypt4gh:-\"");
 }
 
+template <typename Source>
+OpenContent ContentOf(std::shared_ptr<Source> source) {
+  return [source]() -> StatusOr<std::unique_ptr<Content>> {
+    ASSIGN_OR_RETURN(const client::Client client,
+                     ClientForFile([&] { return source->PeekHeader(); }));
+    return source->size() ? OpenSeekable(client, *source) : OpenInOrder(client, *source);
+  };
+}
+
+// The gateway gives a link's index under whatever name has that index's ending.
+hFILE* OpenLink(const std::string& link, hFILE* parent) {
+  const bool is_index = parent == nullptr && IsIndexName(link);
+  // htslib asks here for an index only if the link had the prefix.
+  if (is_index) WarnIfToolFails("");
+  const StatusOr<std::shared_ptr<LinkSource>> source = LinkSource::Open(link);
+  if (!source.ok()) {
+    // htslib tries one ending after another.
+    if (!is_index || !HasReason(source.status(), Reason::kNotFound))
+      PrintFailure(link, source.status());
+    errno = ErrnoOf(source.status());
+    return nullptr;
+  }
+  auto file = std::make_unique<OpenFile>(link, ContentOf(*source));
+  if (!is_index && !file->Unlock()) return nullptr;
+  if (!is_index) WarnIfToolFails("to read regions, write crypt4gh: before the link");
+  hFILE* const handle = HandleOf(std::move(file));
+  if (handle != nullptr) FileOf(handle)->Own(parent);
+  return handle;
+}
+
 hFILE* OpenForReading(std::string name, hFILE* parent) {
+  if (client::IsLink(name)) return OpenLink(name, parent);
   OwnedHFile opened = parent == nullptr ? OpenEncrypted(name) : nullptr;
   hFILE* const encrypted = parent != nullptr ? parent : opened.get();
   if (encrypted == nullptr) return nullptr;
   const auto source = std::make_shared<HFileSource>(encrypted);
-  auto file = std::make_unique<OpenFile>(name, [source]() -> StatusOr<std::unique_ptr<Content>> {
-    ASSIGN_OR_RETURN(const client::Client client, SharedClient());
-    return source->size() ? OpenSeekable(client, *source) : OpenInOrder(client, *source);
-  });
+  auto file = std::make_unique<OpenFile>(name, ContentOf(source));
   const StatusOr<bool> is_encrypted = source->IsCrypt4gh();
   if (!file->Check(is_encrypted.status())) return nullptr;
   const bool is_index = parent == nullptr && IsIndexName(name);

@@ -8,15 +8,16 @@ import threading
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 
 import pytest
 
 from harness import packages
 from harness.paths import ROOT
-from rehearsal.deployment import Deployment, RefusedError
-from rehearsal.people import DATASETS, Analyst, Pipeline, Researcher
+from rehearsal.deployment import FORBIDDEN, Deployment, ForbiddenError, RefusedError
+from rehearsal.people import DATASETS, WAYS, Analyst, Pipeline, Researcher
 
-# Each round kills a replica.
+# Each round kills a server and a gateway.
 ROUNDS = max(2, int(os.environ.get("HISTONE_REHEARSAL_ROUNDS", "2")))
 
 
@@ -34,6 +35,10 @@ class Rehearsal:
         self.researchers = [Researcher(archive, f"user-{name}", name) for name in DATASETS]
         self.analyst = Analyst(archive)
         self.samples = [pipeline.ingest_one() for pipeline in self.pipelines for _ in DATASETS]
+        # The first sample will be erased, and the second migrated.
+        pairs = zip(self.researchers, self.samples, strict=False)
+        self.early_links = [researcher.link_to(sample, "early") for researcher, sample in pairs]
+        self.early_files = [archive.fetch(link) for link in self.early_links]
         self._done = Counter()
         self._workers = []
 
@@ -79,11 +84,13 @@ class Rehearsal:
 
     def play(self):
         for number in range(ROUNDS):
-            victim = self.archive.pods[number % 2]
+            server, gateway = self.archive.pods[number % 2], self.archive.gateways[number % 2]
             self.await_progress()
-            victim.kill()
+            server.kill()
+            gateway.kill()
             self.await_progress()
-            victim.start(victim.address)
+            server.start(server.address)
+            gateway.start()
             if number == ROUNDS // 2 - 1:
                 # Just before the failover, which must lose neither.
                 self.archive.histone("operator", "key", "rotate", "archive")
@@ -116,33 +123,53 @@ def check_nothing_is_lost(rehearsal):
     for researcher in rehearsal.researchers:
         own = next(each for each in kept if each.dataset == researcher.dataset)
         other = next(each for each in kept if each.dataset != researcher.dataset)
-        for action in "Rewrap", "Splice":
-            assert researcher.ask_for(own, action) == "OK"
-            assert researcher.ask_for(other, action) == "NO_GRANT"
-            assert researcher.ask_for(erased, action) != "OK"
+        for way, action in WAYS:
+            assert researcher.ask_for(own, way, action) == "OK"
+            assert researcher.ask_for(other, way, action) in ("NO_GRANT", FORBIDDEN)
+            assert researcher.ask_for(erased, way, action) != "OK"
+    for gateway in range(len(archive.gateways)):
+        with pytest.raises(ForbiddenError):
+            archive.fetch(rehearsal.early_links[0], first=gateway)
+        assert archive.fetch(rehearsal.early_links[1], first=gateway) == rehearsal.early_files[1]
+
+
+def check_the_records_of(person, request, records):
+    """`records` are all that name the request's user."""
+    since, until = request.span
+    # An erasure may stop only a later connection of a read, or the making of a link.
+    actions = [request.action] + ["DecryptPart", "CreateLink"] * (request.outcome != "OK")
+    records = [
+        each
+        for each in records
+        if each["action"] in actions
+        and since <= datetime.fromisoformat(each["time"]).timestamp() <= until
+    ]
+    # The gateway and `link` look a file up first, and do not ask for one that is out of reach.
+    if isinstance(person, Analyst) or request.outcome not in (FORBIDDEN, "NOT_FOUND"):
+        assert request.outcome in [record["outcome"] for record in records], request
+    released = [record for record in records if record["outcome"] in ("OK", "STARTED")]
+    # A link is made for a file's index too.
+    delivered = [record for record in released if record["action"] != "CreateLink"]
+    assert all(record["file_id"] == request.sample.id for record in delivered), request
+    if isinstance(person, Analyst):
+        return
+    assert request.sample.dataset == person.dataset or not released, request
+    for (recipient,) in (record["recipients"] for record in released):
+        assert recipient["public_key"] == person.key.public.hex()
+        assert recipient["passport_user"]["subject"] == person.name
 
 
 def check_the_audit_log(rehearsal):
     """Returns how many records there are."""
-    archive, by_ticket = rehearsal.archive, defaultdict(list)
+    archive, by_user = rehearsal.archive, defaultdict(list)
     chain = archive.report("auditor", "audit", "verify")
     assert not chain["breaks"]
     for record in map(json.loads, archive.histone("auditor", "audit", "export").splitlines()):
-        by_ticket[record["on_behalf_of"]].append(record)
+        by_user[record["on_behalf_of"]].append(record)
+    assert not [each for each in by_user[""] if each["action"] in ("OpenLink", "Splice")]
     for person in [*rehearsal.researchers, rehearsal.analyst]:
         for request in person.requests:
-            # An erasure may stop only a later connection of a read.
-            actions = [request.action] + ["DecryptPart"] * (request.outcome != "OK")
-            records = [each for each in by_ticket[request.ticket] if each["action"] in actions]
-            assert request.outcome in [record["outcome"] for record in records], request
-            released = [record for record in records if record["outcome"] in ("OK", "STARTED")]
-            assert all(record["file_id"] == request.sample.id for record in released)
-            if person is rehearsal.analyst:
-                continue
-            assert request.sample.dataset == person.dataset or not released, request
-            for (recipient,) in (record["recipients"] for record in released):
-                assert recipient["public_key"] == person.key.public.hex()
-                assert recipient["passport_user"]["subject"] == person.name
+            check_the_records_of(person, request, by_user[request.user])
     return chain["record_count"]
 
 

@@ -1,7 +1,9 @@
 """Submitters, pipelines and researchers. Each checks its answers with other people's tools."""
 
+import base64
 import hashlib
 import itertools
+import json
 import math
 import random
 import subprocess
@@ -13,11 +15,13 @@ from pathlib import Path
 
 from harness.oracle import KeyPair
 from harness.paths import ROOT
-from rehearsal.deployment import Deployment, RefusedError, Word
+from rehearsal.deployment import FORBIDDEN, Deployment, RefusedError, Word
 
 DATASETS = ["EGAD01", "EGAD02"]
 CONTIG_LENGTH = 1_000_000
 READS = 20_000
+# How a researcher comes to the gateway, and the action that records what they get.
+WAYS = list(itertools.product(["link", "login"], ["OpenLink", "Splice"]))
 _BASES = bytes(b"ACGT"[byte % 4] for byte in range(256))
 _SCORES = bytes(35 + byte % 40 for byte in range(256))
 
@@ -87,6 +91,10 @@ class Pipeline:
             assert received
             body = self._step(received, hashlib.sha256(content).hexdigest(), file_id)
             s3.put(f"archive/{file_id}", body)
+        rows = (
+            f"id,name,body_path\n{name},{name}.bam,{name}\n{name}.bai,{name}.bam.bai,{name}.bai\n"
+        )
+        self._archive.histone("ingest", "file", "import", data=rows.encode())
         self._archive.histone("committee", "dataset", "add", sample.dataset, *sample.file_ids)
         return sample
 
@@ -103,17 +111,20 @@ class Pipeline:
 
 @dataclass(frozen=True)
 class Request:
-    """What someone asked for. Its ticket went along as the stated end user."""
+    """What someone asked for."""
 
-    ticket: str
+    # The end user: whoever logged in, or else a ticket that only this request stated.
+    user: str
     sample: Sample
     action: str
     # "OK", or the reason of the refusal.
     outcome: str
+    # Between which times of day, in seconds.
+    span: tuple[float, float] = (0, math.inf)
 
 
 class Researcher:
-    """Has a visa for one dataset, and asks the download service for files of both."""
+    """Has a visa for one dataset, and asks the gateways for files of both."""
 
     def __init__(self, archive: Deployment, name: str, dataset: str) -> None:
         self._archive, self.name, self.dataset = archive, name, dataset
@@ -123,50 +134,76 @@ class Researcher:
         self._rng = random.Random(name)
 
     def ask_for_one(self, samples: Sequence[Sample]) -> None:
-        self.ask_for(self._rng.choice(samples), self._rng.choice(["Rewrap", "Splice"]))
+        self.ask_for(self._rng.choice(samples), *self._rng.choice(WAYS))
 
-    def ask_for(self, sample: Sample, action: str) -> str:
-        self._show_passport()
-        ticket, began = f"{self.name} {len(self.requests)}", time.monotonic()
-        flags: list[Word] = [sample.body, "--file-id", sample.id, "--on-behalf-of", ticket]
-        flags += ["--recipient", self.key.pub]
+    def ask_for(self, sample: Sample, way: str, action: str) -> str:
+        user = f"{self.name} {len(self.requests)}" if way == "link" else self.name
+        began, since = time.monotonic(), time.time()
         try:
-            (self._get_file if action == "Rewrap" else self._get_region)(sample, flags)
+            link = self.link_to(sample, user) if way == "link" else None
+            (self._get_file if action == "OpenLink" else self._get_region)(sample, link)
         except RefusedError as refusal:
             outcome, due = refusal.reason, sample.refusals_if_erased()
-            due += ["NO_GRANT"] * (sample.dataset != self.dataset)
+            due += [FORBIDDEN] * bool(due)
+            if sample.dataset != self.dataset:
+                due.append("NO_GRANT" if way == "link" else FORBIDDEN)
             if outcome not in due:
                 raise
         else:
-            assert sample.dataset == self.dataset, f"{ticket} got {sample.id} with no visa"
-            assert began < sample.erasure_acknowledged, f"{ticket} got the erased {sample.id}"
+            assert sample.dataset == self.dataset, f"{user} got {sample.id} with no visa"
+            assert began < sample.erasure_acknowledged, f"{user} got the erased {sample.id}"
             outcome = "OK"
-        self.requests.append(Request(ticket, sample, action, outcome))
+        self.requests.append(Request(user, sample, action, outcome, (since, time.time())))
         return outcome
 
-    def _show_passport(self) -> None:
-        visa = self._archive.committee.visa(self.dataset, subject=self.name)
-        link = self._archive.broker.link((self.name, self._archive.committee), subject=self.name)
-        passport = self._archive.broker.passport(visa, link, subject=self.name).encode()
-        flags: list[Word] = ["--recipient", self.key.pub, "--passport-file", "-"]
-        made = self._archive.report("download", "grant", "from-passport", *flags, data=passport)
+    def link_to(self, sample: Sample, user: str) -> str:
+        """As the archive's portal makes one for whoever shows it a Passport."""
+        flags: list[Word] = ["--recipient", self.key.pub]
+        command = ["grant", "from-passport", *flags, "--passport-file", "-"]
+        made = self._archive.report("download", *command, data=self._passport().encode())
         assert [grant["dataset"] for grant in made["grants"]] == [self.dataset]
         self.grant_ids.add(made["grants"][0]["id"])
+        flags += ["--file-id", sample.id, "--gateway", self._archive.gateways[0].url]
+        link = self._archive.histone("download", "link", *flags, "--on-behalf-of", user)
+        return link.decode().strip()
+
+    def _passport(self) -> str:
+        visa = self._archive.committee.visa(self.dataset, subject=self.name)
+        link = self._archive.broker.link((self.name, self._archive.committee), subject=self.name)
+        return self._archive.broker.passport(visa, link, subject=self.name)
+
+    def _fetch(self, url: str) -> bytes:
+        """Logs in, unless it is a link."""
+        key = base64.b64encode(self.key.pub.read_bytes()).decode()
+        login = ["--oauth2-bearer", self._passport(), "--header", f"X-C4GH-Public-Key: {key}"]
+        flags = [] if "/links/" in url else login
+        return self._archive.fetch(url, *flags, first=self._rng.randrange(2))
 
     def _open(self, file: bytes) -> bytes:
         return tool("crypt4gh", "decrypt", "--sk", self.key.sec, data=file)
 
-    def _get_file(self, sample: Sample, flags: Sequence[Word]) -> None:
-        bam = self._open(self._archive.histone("download", "rewrap", *flags))
+    def _get_file(self, sample: Sample, link: str | None) -> None:
+        if link:
+            # Begun at one gateway and resumed at the other, as often in the header as after it.
+            cut = self._rng.randrange(1, self._rng.choice([124, sample.bam.stat().st_size]))
+            file = self._archive.fetch(link, "--range", f"0-{cut - 1}")
+            file += self._archive.fetch(link, "--range", f"{cut}-", first=1)
+        else:
+            file = self._fetch(f"/files/{sample.id}")
+        bam = self._open(file)
         assert bam == sample.bam.read_bytes(), f"{sample.id} is wrong"
         assert int(tool("samtools", "view", "--count", "-", data=bam)) == READS
 
-    def _get_region(self, sample: Sample, flags: Sequence[Word]) -> None:
+    def _get_region(self, sample: Sample, link: str | None) -> None:
         start = self._rng.randrange(1, CONTIG_LENGTH - 50_000)
-        region = f"chr1:{start}-{start + self._rng.randrange(2000, 50_000)}"
-        index = ["--index", f"{sample.body}.bai", "--index-id", sample.file_ids[1]]
-        part = self._archive.histone("download", "splice", *flags, "--region", region, *index)
-        reads = tool("samtools", "view", "-", data=self._open(part))
+        end = start + self._rng.randrange(2000, 50_000)
+        region = f"chr1:{start}-{end}"
+        if link:
+            urls = [f"{link}?region={region}"]
+        else:
+            asked = f"/reads/{sample.id}?referenceName=chr1&start={start - 1}&end={end}"
+            urls = [part["url"] for part in json.loads(self._fetch(asked))["htsget"]["urls"]]
+        reads = tool("samtools", "view", "-", data=self._open(b"".join(map(self._fetch, urls))))
         assert reads, f"{region} of {sample.id} is empty"
         assert reads == tool("samtools", "view", sample.bam, region), f"{region} of {sample.id}"
 

@@ -1,4 +1,4 @@
-// What the server parses besides files and keys.
+// What the server and the gateway parse besides files and keys.
 
 #include "base/file.h"
 #include "histone/v1/files.pb.h"
@@ -6,6 +6,7 @@
 #include "service/identity/tokens.h"
 #include "service/settings/config_file.h"
 #include "service/state/backup_file.h"
+#include "tests/fuzz/service/gateway_requests.h"
 #include "tests/fuzz/service/visas.h"
 #include "tests/fuzz/target.h"
 
@@ -121,7 +122,8 @@ std::vector<Bytes> SmallSeeds() {
 std::vector<Target> Targets() {
   return {{"backup", RunBackup, BackupSeeds},
           {"small-parsers", RunSmallParsers, SmallSeeds},
-          VisaTarget()};
+          VisaTarget(),
+          GatewayTarget()};
 }
 
 }  // namespace histone::fuzz

@@ -12,6 +12,7 @@ from pathlib import Path
 from bench import (
     cohorts,
     datasets,
+    gateway,
     growth,
     headers,
     htslib,
@@ -41,6 +42,7 @@ BENCHMARKS: dict[str, Callable[[Setup], Iterator[Row]]] = {
     "dataset": headers.dataset,
     "ingest": cohorts.ingest,
     "gene": cohorts.gene,
+    "gateway": gateway.downloads,
     "shares": shares.beside_a_crowd,
     "ranges": streams.ranges,
     "htslib": htslib.count,

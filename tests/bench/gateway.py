@@ -153,12 +153,21 @@ def _first_byte(setup: Setup, portal: Portal, link: str) -> float:
     return statistics.median(once() for _ in range(20 * setup.runs))
 
 
+def _bytes_in_sockets(gateway: Gateway) -> int:
+    """A container's limit counts these too."""
+    rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
+    own = (row for row in rows if row[1] == f"0100007F:{gateway.port:04X}")
+    return sum(int(row[4].split(":")[0], 16) for row in own)
+
+
 def _beside_slow_ones(setup: Setup, portal: Portal, link: str) -> Iterator[Row]:
     quiet = _first_byte(setup, portal, link)
     with _slow_downloads(portal, portal.gateway, 500):
         busy = _first_byte(setup, portal, link)
+        queued = _bytes_in_sockets(portal.gateway)
     peak = peak_memory(portal.gateway.process.pid)
     yield memory_row("The gateway's memory with 500 slow downloads", peak, 256)
+    yield Row("What the kernel holds in its sockets then", f"{queued / MIB:.0f} MiB")
     what = "Another's first byte then"
     yield at_most(what, f"{busy:.1f} ms", f"quiet: {quiet:.1f} ms", busy / quiet, 3)
 

@@ -1,7 +1,9 @@
 #include "service/keyring/transit.h"
 
 #include <algorithm>
+#include <chrono>
 #include <nlohmann/json.hpp>
+#include <thread>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
@@ -18,6 +20,15 @@ namespace {
 using crypto::Secret;
 
 constexpr std::string_view kOutageStart = "the Transit server ";
+// Vault's status while a standby has not yet seen what a call needs, such as a new token.
+constexpr int kStandbyIsBehind = 412;
+
+// Empty unless the status means that trying again later may help.
+std::string_view OutageOf(int status) {
+  if (status == 307) return "a standby that does not forward calls";
+  if (status == kStandbyIsBehind) return "a standby that has not caught up";
+  return status == 429 || status >= 500 ? "sealed or cannot serve now" : "";
+}
 
 StatusOr<Secret> ReadCredential(const std::filesystem::path& file) {
   ASSIGN_OR_RETURN(const Secret content, crypto::ReadSecretFile(file));
@@ -145,7 +156,7 @@ class TransitSession {
     if (!server_.name_space.empty())
       request.headers.emplace_back("X-Vault-Namespace", server_.name_space);
     if (!token_.empty()) request.headers.emplace_back("X-Vault-Token", AsText(token_.Expose()));
-    StatusOr<net::HttpResponse> response = http_.Send(request);
+    StatusOr<net::HttpResponse> response = SendUntilCaughtUp(request);
     crypto::Wipe(request.headers.back().second);
     if (HasReason(response.status(), Reason::kUnreachable)) {
       return Error(Reason::kMasterKeyUnavailable, "{}is unreachable: {}", kOutageStart,
@@ -153,13 +164,22 @@ class TransitSession {
     }
     RETURN_IF_ERROR(response.status());
     TransitAnswer answer(*std::move(response));
-    const int status = answer.status();
-    if (status < 500 && status != 429 && status != 307) return answer;
-    return Error(
-        Reason::kMasterKeyUnavailable, "{}{} is {} (HTTP status {}: {})", kOutageStart,
-        server_.address->origin(),
-        status == 307 ? "a standby that does not forward calls" : "sealed or cannot serve now",
-        status, answer.TakeComplaint());
+    const std::string_view outage = OutageOf(answer.status());
+    if (outage.empty()) return answer;
+    return Error(Reason::kMasterKeyUnavailable, "{}{} is {} (HTTP status {}: {})", kOutageStart,
+                 server_.address->origin(), outage, answer.status(), answer.TakeComplaint());
+  }
+
+  // Starting over would not do: each login makes a token that is again too new for the standby.
+  StatusOr<net::HttpResponse> SendUntilCaughtUp(const net::HttpRequest& request) const {
+    constexpr auto kLongestPause = std::chrono::seconds(1);
+    for (auto pause = std::chrono::milliseconds(50);; pause *= 2) {
+      StatusOr<net::HttpResponse> response = http_.Send(request);
+      if (!response.ok() || response->status != kStandbyIsBehind || pause > kLongestPause) {
+        return response;
+      }
+      std::this_thread::sleep_for(pause);
+    }
   }
 
   std::string KeyAdvice() const {

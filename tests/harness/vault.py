@@ -68,7 +68,7 @@ class Vault:
         self._process.wait()
         self._folder.cleanup()
 
-    def call(self, path: str, method: str = "POST", **body: Any) -> Any:
+    def call(self, path: str, method: str = "POST", token: str = "made-up", **body: Any) -> Any:
         context = ssl.create_default_context(cafile=self.ca_file)
         context.verify_flags = ssl.VERIFY_DEFAULT
         opener = urllib.request.build_opener(
@@ -77,7 +77,7 @@ class Vault:
         request = urllib.request.Request(
             f"{self.address}/v1/{path}",
             json.dumps(body).encode(),
-            {"X-Vault-Token": "made-up"},
+            {"X-Vault-Token": token},
             method=method,
         )
         with opener.open(request, timeout=30) as answer:

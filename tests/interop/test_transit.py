@@ -1,5 +1,6 @@
 """The master key in a real Vault."""
 
+import collections
 import contextlib
 import http.server
 import itertools
@@ -9,6 +10,7 @@ import random
 import signal
 import threading
 import time
+import urllib.error
 
 import grpc
 import pytest
@@ -192,6 +194,54 @@ def test_a_change_of_master_key_killed_at_random_moments(vault, store):
             start(store, *sent[-2])
         assert opens()
     Cli(store)("audit", "verify")
+
+
+@contextlib.contextmanager
+def standby_of(vault, lags):
+    """Gives the address of a standby, which only Vault Enterprise has.
+
+    It answers 412 to a token's first calls, as many as the next of `lags` says.
+    """
+    behind = collections.defaultdict(lambda: next(lags))
+
+    class Standby(http.server.BaseHTTPRequestHandler):
+        def log_message(self, *_):
+            pass
+
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])) or "{}")
+            token = self.headers.get("X-Vault-Token", "")
+            if token and behind[token]:
+                behind[token] -= 1
+                status, answer = 412, {"errors": ["required index state not present"]}
+            else:
+                try:
+                    path = self.path.removeprefix("/v1/")
+                    status, answer = 200, vault.call(path, token=token, **body)
+                except urllib.error.HTTPError as error:
+                    with error:
+                        status, answer = error.code, json.load(error)
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(json.dumps(answer).encode())
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Standby) as standby:
+        threading.Thread(target=standby.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{standby.server_port}"
+        finally:
+            standby.shutdown()
+
+
+def test_a_standby_that_lags_is_asked_again(vault, store):
+    # The first token outlasts a call's patience, and every later one is too new at first.
+    with standby_of(vault, itertools.chain([7], itertools.repeat(2))) as address:
+        start(store, "--transit-address", address, *vault.flags("histone")[4:])
+        assert "has not caught up" in logged(store, "waiting for the master key")[0]["error"]
+        opens = fill(store)
+        Cli(store)("master-key", "rotate", "--transit-key", "histone")
+        store.restart()
+        assert opens()
 
 
 class TokenReview(http.server.BaseHTTPRequestHandler):

@@ -40,7 +40,7 @@ class Application {
     }
   }
 
-  const std::string& dataset() const { return visa_.assertion.value; }
+  const std::string& dataset() const { return visa_.dataset; }
 
   void AddHelpers(std::set<size_t>& helpers) const {
     helpers.insert(witnesses_.begin(), witnesses_.end());
@@ -180,7 +180,7 @@ Entitlements FindEntitlements(Passport& passport, const DatasetScreen& screen,
   for (size_t i = 0; i < passport.visas.size(); ++i) {
     Visa& visa = passport.visas[i];
     if (visa.state == Visa::State::kInvalid || visa.assertion.type != kGrantVisa) continue;
-    if (std::optional<Objection> objection = screen(visa.assertion.value)) {
+    if (std::optional<Objection> objection = screen(visa.dataset)) {
       visa.objection = *std::move(objection);
     } else {
       wanted.insert(i);
@@ -208,7 +208,7 @@ Entitlements FindEntitlements(Passport& passport, const DatasetScreen& screen,
 
 void Decline(Passport& passport, const std::string& dataset, const Objection& why) {
   for (Visa& visa : passport.visas) {
-    if (visa.assertion.type == kGrantVisa && visa.assertion.value == dataset &&
+    if (visa.assertion.type == kGrantVisa && visa.dataset == dataset &&
         visa.objection.fault == VisaFault::kNotNeeded) {
       visa.objection = why;
     }

@@ -146,12 +146,20 @@ bool IsOrHolds(const Json& value, std::string_view wanted) {
   return value.is_array() ? std::any_of(value.begin(), value.end(), is_wanted) : is_wanted(value);
 }
 
-std::optional<Time> TimeIn(const Json& object, const char* name) {
+StatusOr<Time> TimeIn(const Json& object, const char* name) {
   constexpr double kYear10000 = 253'402'300'800;
-  const Json& seconds = Field(object, name);
-  if (!seconds.is_number()) return std::nullopt;
-  return Time(std::chrono::seconds(
-      static_cast<int64_t>(std::clamp(seconds.get<double>(), 0.0, kYear10000))));
+  const Json& claim = Field(object, name);
+  if (!claim.is_number()) {
+    return Error(Reason::kInvalidArgument, "needs a number as its `{}`", name);
+  }
+  const double seconds = std::max(claim.get<double>(), 0.0);
+  if (seconds >= kYear10000) {
+    return Error(Reason::kInvalidArgument,
+                 "has its `{}` in milliseconds, or after the year 9999; its issuer must give "
+                 "seconds since 1970",
+                 name);
+  }
+  return Time(std::chrono::seconds(static_cast<int64_t>(seconds)));
 }
 
 Json HeaderOf(std::string_view token) {

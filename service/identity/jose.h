@@ -30,7 +30,9 @@ const Json& Field(const Json& object, const char* name);
 std::string_view TextOf(const Json& value);
 std::string_view Text(const Json& object, const char* name);
 bool IsOrHolds(const Json& value, std::string_view wanted);
-std::optional<Time> TimeIn(const Json& object, const char* name);
+// Refuses a time after the year 9999, which is what milliseconds look like. An error's message
+// lacks its subject, such as "the token".
+StatusOr<Time> TimeIn(const Json& object, const char* name);
 
 // What a token says, unchecked. Not an object if it is no token.
 Json HeaderOf(std::string_view token);

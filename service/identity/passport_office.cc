@@ -44,6 +44,20 @@ Status CheckIsNoVisa(const jose::Json& header, const jose::Json& payload) {
       "the access token that the broker issued");
 }
 
+// Only explains a refusal, so the claims need not be genuine. NIH RAS's userinfo reply has a
+// whole Passport in a claim of its own.
+Status CheckIsNotFromRas(const jose::Json& claims) {
+  const jose::Json& visas = jose::Field(claims, kVisaList);
+  const auto is_ras = [](const jose::Json& visa) {
+    return IsRasVisa(jose::PayloadOf(jose::TextOf(visa)));
+  };
+  if (claims.contains("passport_jwt_v11") ||
+      (visas.is_array() && std::any_of(visas.begin(), visas.end(), is_ras))) {
+    return BadPassport("the Passport {}", kRasIsUnsupported);
+  }
+  return OkStatus();
+}
+
 Status CheckAudience(const Broker& broker, const jose::Json& payload, std::string_view what) {
   if (broker.audience.empty() || jose::IsOrHolds(jose::Field(payload, "aud"), broker.audience)) {
     return OkStatus();
@@ -85,6 +99,7 @@ StatusOr<Passport> PassportOffice::FromJwt(std::string_view token, std::string_v
   }
   RETURN_IF_ERROR(CheckIsNoVisa(header, payload));
   if (jose::TypeIn(header) != kPassportType) {
+    RETURN_IF_ERROR(CheckIsNotFromRas(payload));
     return BadPassport("the token's `typ` is {}, not {}; if it is an access token, give it as one",
                        Quoted(jose::Text(header, "typ")), kPassportType);
   }
@@ -100,7 +115,8 @@ StatusOr<Passport> PassportOffice::FromJwt(std::string_view token, std::string_v
         "audience= to compare it with");
   }
   // Its visas may have been withdrawn since.
-  if (const auto issued = jose::TimeIn(payload, "iat"); issued && *issued + from->max_age < Now()) {
+  if (const auto issued = jose::TimeIn(payload, "iat");
+      issued.ok() && *issued + from->max_age < Now()) {
     return BadPassport("the Passport was issued more than {} ago; get a new one",
                        FormatDuration(from->max_age));
   }
@@ -119,6 +135,7 @@ StatusOr<Passport> PassportOffice::FromAccessToken(std::string_view token,
   const jose::Json payload = jose::PayloadOf(token);
   RETURN_IF_ERROR(CheckIsNoVisa(header, payload));
   if (payload.contains(kVisaList) || jose::TypeIn(header) == kPassportType) {
+    RETURN_IF_ERROR(CheckIsNotFromRas(payload));
     return BadPassport("an access token may not hold visas; if it is a Passport, give it as one");
   }
   ASSIGN_OR_RETURN(const Broker* from, ChooseBroker(jose::Text(payload, "iss"), broker));
@@ -251,8 +268,8 @@ StatusOr<Passport> PassportOffice::ReadClaims(const Broker& broker, const jose::
   const Time now = Now();
   for (const char* name : {"iat", "nbf", "exp"}) {
     if (!claims.contains(name)) continue;
-    const std::optional<Time> time = jose::TimeIn(claims, name);
-    if (!time) return BadPassport("{} needs a number as its `{}`", what, name);
+    const StatusOr<Time> time = jose::TimeIn(claims, name);
+    if (!time.ok()) return BadPassport("{} {}", what, MessageOf(time.status()));
     if (std::string_view(name) == "exp") {
       passport.end = *time;
     } else if (*time > now + jose::kLeeway) {
@@ -264,6 +281,7 @@ StatusOr<Passport> PassportOffice::ReadClaims(const Broker& broker, const jose::
   }
   const jose::Json& visas = jose::Field(claims, kVisaList);
   if (!visas.is_array()) {
+    RETURN_IF_ERROR(CheckIsNotFromRas(claims));
     return BadPassport("{} has no list of visas; ask the broker for the scope `{}`", what,
                        kVisaList);
   }

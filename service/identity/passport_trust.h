@@ -54,6 +54,8 @@ struct VisaIssuer : Signatory {
   // From `asserted` on. Zero for no limit.
   Duration max_age{};
   std::vector<VisaRule> rules;
+  // What its visas put before a dataset's id. The rules are about the id alone.
+  std::string dataset_prefix;
 };
 
 struct PassportTrust : KeyFetching {

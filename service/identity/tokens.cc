@@ -35,8 +35,9 @@ bool IsLogout(const jose::Json& header, const jose::Json& payload) {
 }
 
 StatusOr<Time> TimeOf(const jose::Json& payload, const char* name) {
-  if (const std::optional<Time> time = jose::TimeIn(payload, name)) return *time;
-  return Refusal(fmt::format("needs a number as its `{}`", name));
+  StatusOr<Time> time = jose::TimeIn(payload, name);
+  if (!time.ok()) return Refusal(MessageOf(time.status()));
+  return time;
 }
 
 // Dots lead into objects, as in `realm_access.roles`, unless a claim has that very name.
@@ -117,6 +118,7 @@ StatusOr<TokenVerifier::Claim> TokenVerifier::Verify(std::string_view token, May
   if (payload.contains("nbf")) {
     ASSIGN_OR_RETURN(claim.begin, TimeOf(payload, "nbf"));
   }
+  if (jose::Field(payload, "iat").is_number()) RETURN_IF_ERROR(TimeOf(payload, "iat").status());
   return claim;
 }
 

@@ -120,16 +120,31 @@ Finding CheckVisaIssuer(const Visa& visa, std::string_view jku) {
                    "its `jku` is {}, which is not the one in the server's --visa-issuer",
                    Quoted(jku));
   }
-  const auto& [type, dataset, source, by] = visa.assertion;
-  if (type != kGrantVisa || visa.issuer->May(VisaUse::kGrant, dataset, source)) return std::nullopt;
+  return std::nullopt;
+}
+
+Finding ReadVisaDataset(Visa& visa) {
+  const auto& [type, value, source, by] = visa.assertion;
+  if (type != kGrantVisa) return std::nullopt;
+  // An issuer may serve other archives too, whose ids can equal ours.
+  const std::string& prefix = visa.issuer->dataset_prefix;
+  if (!value.starts_with(prefix)) {
+    return Because(VisaFault::kUntrustedDataset,
+                   "its value does not start with {}, the dataset-prefix in the server's "
+                   "--visa-issuer",
+                   Quoted(prefix));
+  }
+  visa.dataset = value.substr(prefix.size());
+  if (visa.issuer->May(VisaUse::kGrant, visa.dataset, source)) return std::nullopt;
   for (const VisaRule& rule : visa.issuer->rules) {
-    if (!rule.Covers(VisaUse::kGrant, dataset)) continue;
+    if (!rule.Covers(VisaUse::kGrant, visa.dataset)) continue;
     return Because(VisaFault::kUntrustedSource,
                    "the server's --visa-issuer does not let the source {} grant this dataset",
                    Quoted(source));
   }
   return Because(VisaFault::kUntrustedDataset,
-                 "the server's --visa-issuer does not let its issuer grant this dataset");
+                 "the server's --visa-issuer does not let its issuer grant the dataset {}{}",
+                 Quoted(visa.dataset), PrefixAdviceFor(visa.dataset));
 }
 
 // The end has no leeway, since a grant may not outlast it.
@@ -138,9 +153,8 @@ Finding ReadVisaTimes(Visa& visa, const jose::Json& payload, const jose::Json& o
   const auto expiry = jose::TimeIn(payload, "exp");
   const auto asserted = jose::TimeIn(object, "asserted");
   const auto not_before = payload.contains("nbf") ? jose::TimeIn(payload, "nbf") : issued;
-  if (!issued || !expiry || !asserted || !not_before) {
-    return Because(VisaFault::kMalformed,
-                   "its `iat`, `exp`, `asserted` and any `nbf` must be numbers of seconds");
+  for (const StatusOr<Time>* time : {&issued, &expiry, &asserted, &not_before}) {
+    if (!time->ok()) return Because(VisaFault::kMalformed, "it {}", MessageOf(time->status()));
   }
   visa.end = *expiry;
   if (visa.end <= now)
@@ -171,9 +185,11 @@ Finding ReadVisa(Visa& visa, const PassportTrust& trust, Time now) {
   visa.assertion = {member("type"), member("value"), member("source"), member("by")};
   visa.issuer = trust.IssuerNamed(visa.subject.issuer);
 
+  if (IsRasVisa(payload)) return Because(VisaFault::kUnsupported, "it {}", kRasIsUnsupported);
   if (Finding found = CheckVisaHeader(header, payload)) return found;
   if (Finding found = CheckVisaMembers(visa)) return found;
   if (Finding found = CheckVisaIssuer(visa, jose::Text(header, "jku"))) return found;
+  if (Finding found = ReadVisaDataset(visa)) return found;
   if (Finding found = ReadVisaTimes(visa, payload, object, now)) return found;
   std::optional<Conditions> conditions = ParseConditions(jose::Field(object, "conditions"));
   if (!conditions) {
@@ -186,6 +202,16 @@ Finding ReadVisa(Visa& visa, const PassportTrust& trust, Time now) {
 }
 
 }  // namespace
+
+bool IsRasVisa(const jose::Json& payload) {
+  return jose::Text(jose::Field(payload, "ga4gh_visa_v1"), "type")
+      .starts_with("https://ras.nih.gov/visas/");
+}
+
+std::string_view PrefixAdviceFor(std::string_view dataset) {
+  if (!dataset.starts_with("https://") && !dataset.starts_with("http://")) return "";
+  return "; if only the URL's end is the dataset's id, give the --visa-issuer a dataset-prefix=";
+}
 
 Visa Visa::Read(std::string token, const PassportTrust& trust, Time now) {
   Visa visa{.token = std::move(token)};

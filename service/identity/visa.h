@@ -17,6 +17,15 @@ inline constexpr size_t kLongestVisa = 16 * kKiB;
 inline constexpr std::string_view kGrantVisa = "ControlledAccessGrants";
 inline constexpr std::string_view kLinkVisa = "LinkedIdentities";
 
+// NIH RAS lists all of a person's dbGaP permissions in one visa of its own type.
+bool IsRasVisa(const jose::Json& payload);
+inline constexpr std::string_view kRasIsUnsupported =
+    "is of NIH RAS's kind, whose dbGaP permissions Histone does not read; use "
+    "ControlledAccessGrants visas, or make the grants with `histone grant add`";
+
+// To end a message about a dataset that is not trusted or not known. Empty unless it is a URL.
+std::string_view PrefixAdviceFor(std::string_view dataset);
+
 // A person, as one issuer names them.
 struct Subject {
   auto operator<=>(const Subject&) const = default;
@@ -75,6 +84,8 @@ struct Visa {
   Subject subject;
   Assertion assertion;
   Conditions conditions;
+  // For kGrantVisa: its value without the issuer's prefix.
+  std::string dataset;
   // For kLinkVisa: those who are the same person as `subject`.
   std::vector<Subject> links;
   Time end;

@@ -53,7 +53,9 @@ StatusOr<std::optional<Objection>> ObjectAtCommit(const Context& context,
   if (end <= Now()) return Objection{VisaFault::kExpired, "its time ran out during the call"};
   ASSIGN_OR_RETURN(const bool exists, transaction.files().HasDataset(dataset));
   if (exists) return std::nullopt;
-  return Objection{VisaFault::kUnknownDataset, "no file here is in this dataset"};
+  return Objection{VisaFault::kUnknownDataset,
+                   fmt::format("no file here is in the dataset {}{}", Quoted(dataset),
+                               PrefixAdviceFor(dataset))};
 }
 
 // The end user chooses the key, and each grant takes memory.

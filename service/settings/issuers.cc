@@ -208,6 +208,7 @@ Status AddVisaIssuer(PassportTrust& trust, const std::string& text) {
                                        {"subjects", TextOnce(issuer.subjects_of)},
                                        {"max-age", max_age},
                                        {"dataset", DatasetPatterns(rule.datasets)},
+                                       {"dataset-prefix", TextOnce(issuer.dataset_prefix)},
                                        {"conditions-for", DatasetPatterns(rule.conditions_for)},
                                        {"links-for", DatasetPatterns(rule.links_for)},
                                        {"source", into::Each(rule.sources)}}));
@@ -240,9 +241,24 @@ Status ChooseSubjects(VisaIssuer& issuer, const PassportTrust& trust) {
   return OkStatus();
 }
 
+// Such a pattern would silently match nothing.
+Status CheckPatternsLackPrefix(const VisaIssuer& issuer) {
+  if (issuer.dataset_prefix.empty()) return OkStatus();
+  for (const VisaRule& rule : issuer.rules) {
+    for (const std::string& pattern : rule.datasets) {
+      if (!pattern.starts_with(issuer.dataset_prefix)) continue;
+      return Error(Reason::kInvalidArgument,
+                   "dataset: {} is compared with what follows the dataset-prefix; leave that out",
+                   Quoted(pattern));
+    }
+  }
+  return OkStatus();
+}
+
 Status CompleteIssuer(VisaIssuer& issuer, const PassportTrust& trust) {
   if (!issuer.has_keys()) return Error(Reason::kInvalidArgument, "add keys=URL or keys=FILE");
   if (issuer.jku.empty() && issuer.key_url) issuer.jku = issuer.key_url->text();
+  RETURN_IF_ERROR(CheckPatternsLackPrefix(issuer));
   RETURN_IF_ERROR(ChooseSubjects(issuer, trust));
   return CheckFilesOf(issuer);
 }
@@ -346,8 +362,8 @@ std::vector<Setting> SettingsOf(PassportTrust& trust) {
        std::bind_front(AddBroker, std::ref(trust)), Setting::Kind::kMany},
       {"Passports", "visa-issuer", "'ISSUER OPTION...'",
        "Trust this issuer's visas; may be repeated. Options: keys=URL or keys=FILE, "
-       "dataset=PATTERN, conditions-for=PATTERN, links-for=PATTERN, source=TEXT, subjects=BROKER "
-       "or subjects=own, max-age=TIME, jku=URL, ca=FILE",
+       "dataset=PATTERN, dataset-prefix=URL, conditions-for=PATTERN, links-for=PATTERN, "
+       "source=TEXT, subjects=BROKER or subjects=own, max-age=TIME, jku=URL, ca=FILE",
        std::bind_front(AddVisaIssuer, std::ref(trust)), Setting::Kind::kMany},
       {"Passports", "passport-proxy", "URL", "Call brokers and visa issuers through this proxy",
        ProxyInto(trust.proxy)},

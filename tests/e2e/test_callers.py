@@ -150,7 +150,15 @@ BAD_TOKENS = {
     "expired": (RSA.token(ACCOUNT, exp=int(time.time()) - 60), "expired"),
     "no expiry": (RSA.token(ACCOUNT, exp=None), "`exp`"),
     "expiry as text": (RSA.token(ACCOUNT, exp="99999999999"), "`exp`"),
-    "early": (RSA.token(ACCOUNT, nbf=1e300), "not valid before"),
+    "early": (RSA.token(ACCOUNT, nbf=time.time() + 86400), "not valid before"),
+    "beyond any date": (RSA.token(ACCOUNT, nbf=1e300), "after the year 9999"),
+    **{
+        f"{name} in milliseconds": (
+            RSA.token(ACCOUNT, **{name: int(time.time() - 60) * 1000}),
+            f"`{name}` in milliseconds",
+        )
+        for name in ("exp", "nbf", "iat")
+    },
     "audience": (RSA.token(ACCOUNT, aud=["histone2"]), "audience"),
     "no audience": (RSA.token(ACCOUNT, aud=None), "audience"),
     "issuer": (RSA.token(ACCOUNT, iss="https://other.test"), "issuer"),

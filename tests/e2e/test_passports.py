@@ -17,10 +17,12 @@ from harness.cli import Cli
 from harness.observe import audit_events
 from harness.paths import ROOT
 from harness.pki import Signer, base64url, token_part
+from harness.server import ServerRefusedError
 from harness.visas import USER, YEAR, Answer, Issuer, archive_with, verdict
 
 URL_DATASET = "https://data.test/sets/a b"
 DATASETS = ("EGAD1", "EGAD2", "phs1", "dac1/x", "dac2/x", URL_DATASET)
+PREFIX = "https://archive.test/datasets/"
 FACULTY = {"type": "AffiliationAndRole", "value": "const:faculty@uni.test"}
 TERMS = {"type": "AcceptedTermsAndPolicies", "value": "pattern:https://terms.test/*"}
 
@@ -176,6 +178,93 @@ def test_harmless_variations_pass(w, typ):
         ["EGAD1", "dac2/x"],
         {},
     )
+
+
+def test_a_time_in_milliseconds_is_refused_as_such(w):
+    past, good = soon(-60) * 1000, w.rems.visa("EGAD1")
+    visas = {name: w.rems.visa("EGAD1", claims={name: past}) for name in ("exp", "iat", "nbf")}
+    for name, visa in (visas | {"asserted": w.rems.visa("EGAD1", asserted=past)}).items():
+        response = w.show(visa)
+        assert verdict(response) == ([], {1: "MALFORMED"})
+        assert f"`{name}` in milliseconds" in response.ignored_visas[0].message
+    for name in visas:
+        userinfo = Answer(
+            json.dumps({"sub": USER, "ga4gh_passport_v1": [good], name: past}).encode()
+        )
+        for proof in (
+            {"passport": w.login.passport(good, **{name: past})},
+            {"access_token": w.login.access_token(answer=userinfo)},
+        ):
+            with refused("BAD_PASSPORT") as failure:
+                w.archive.present(**proof)
+            assert f"`{name}` in milliseconds" in failure.message
+    end_of_9999 = 253_402_300_799
+    assert verdict(w.show(w.rems.visa("EGAD1", claims={"exp": end_of_9999}))) == (["EGAD1"], {})
+
+
+def test_an_issuers_prefix_leads_from_urls_to_ids_and_its_rules_still_bind(w):
+    settings = [
+        *w.login.as_broker(),
+        *w.rems.trusted(f"dataset-prefix={PREFIX} dataset=EGAD*"),
+        *w.rems.trusted("dataset=dac1/* source=EGAC1"),
+        *w.uni.trusted("dataset=*"),
+        *w.dbgap.trusted("dataset=phs*"),
+    ]
+    with archive_with(*settings, datasets=DATASETS) as archive:
+
+        def show(*visas, **request):
+            return archive.present(passport=w.login.passport(*visas), **request)
+
+        first, second = w.rems.visa(f"{PREFIX}EGAD1"), w.rems.visa(f"{PREFIX}EGAD2")
+        assert verdict(show(first, second, datasets=["EGAD1"])) == (["EGAD1"], {2: "NOT_REQUESTED"})
+        with archive.caller("passport dataset:EGAD2", name="jwt:narrow") as narrow:
+            assert verdict(show(first, second, by=narrow)) == (["EGAD2"], {1: "NOT_ALLOWED"})
+        assert verdict(show(w.rems.visa(f"{PREFIX}dac1/x", source="EGAC1"))) == (["dac1/x"], {})
+        needs = [[{"type": "ControlledAccessGrants", "value": f"const:{PREFIX}EGAD2"}]]
+        conditional = w.rems.visa(f"{PREFIX}EGAD1", conditions=needs)
+        assert verdict(show(conditional, second)) == (["EGAD1", "EGAD2"], {})
+        for visa, reason, words in (
+            (w.rems.visa(f"{PREFIX}phs1"), "UNTRUSTED_DATASET", '"phs1"'),
+            (w.rems.visa(f"{PREFIX}dac1/x"), "UNTRUSTED_SOURCE", "source"),
+            (w.rems.visa(f"{PREFIX}EGAD9"), "UNKNOWN_DATASET", '"EGAD9"'),
+            (w.rems.visa(PREFIX), "UNTRUSTED_DATASET", '""'),
+            (w.rems.visa("EGAD1"), "UNTRUSTED_DATASET", PREFIX),
+            (w.rems.visa("https://other.test/datasets/EGAD1"), "UNTRUSTED_DATASET", PREFIX),
+            (w.uni.visa(f"{PREFIX}EGAD1"), "UNKNOWN_DATASET", "dataset-prefix="),
+            (w.dbgap.visa(f"{PREFIX}phs1"), "UNTRUSTED_DATASET", "dataset-prefix="),
+        ):
+            response = show(visa)
+            assert verdict(response) == ([], {1: reason})
+            assert words in response.ignored_visas[0].message
+
+
+def test_a_pattern_that_repeats_the_prefix_stops_the_start(w):
+    issuer = w.rems.trusted(f"dataset-prefix={PREFIX} dataset={PREFIX}*")
+    with pytest.raises(ServerRefusedError) as failure, archive_with(*w.login.as_broker(), *issuer):
+        pass
+    assert "what follows the dataset-prefix" in failure.value.log
+
+
+def test_nih_rass_kind_is_named(w):
+    visa = w.login.visa(
+        "https://ras.test/passport/dbgap/v1.1",
+        "https://ras.nih.gov/visas/v1.1",
+        header={"jku": None},
+        claims={"scope": "openid ga4gh_passport_v1", "ras_dbgap_permissions": [{"phs_id": "phs1"}]},
+    )
+    response = w.show(visa, w.rems.visa("EGAD1"))
+    assert verdict(response) == (["EGAD1"], {1: "UNSUPPORTED"})
+    assert "NIH RAS" in response.ignored_visas[0].message
+    passport = w.login.passport(visa, header={"typ": "JWT"})
+    userinfo = Answer(json.dumps({"sub": USER, "passport_jwt_v11": passport}).encode())
+    for proof in (
+        {"passport": passport},
+        {"access_token": passport},
+        {"access_token": w.login.access_token(answer=userinfo)},
+    ):
+        with refused("BAD_PASSPORT") as failure:
+            w.archive.present(**proof)
+        assert "NIH RAS" in failure.message
 
 
 def test_the_docs_list_exactly_the_reasons():

@@ -56,6 +56,11 @@ histone_program(load bench/load.cc)
 set_target_properties(load PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 target_link_libraries(load PRIVATE histone_proto)
 
+# tests/interop/test_clients.py runs it.
+histone_program(caller interop/caller/caller.cc)
+set_target_properties(caller PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+target_link_libraries(caller PRIVATE histone::client)
+
 # Preloaded into histoned by tests/e2e/test_faults.py, so it is built with it and never instrumented.
 add_library(disk_faults MODULE support/disk_faults.c)
 set_target_properties(disk_faults PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)

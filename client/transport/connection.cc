@@ -34,6 +34,8 @@ grpc::ChannelArguments CommonArguments() {
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 2000);
   // Otherwise a new client would inherit an older one's wait before reconnecting.
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  // https_proxy and its kin are set for the way out, to an object store for example.
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   return arguments;
 }
 
@@ -49,7 +51,6 @@ StatusOr<std::shared_ptr<const Connection>> ConnectToSocket(std::string_view pat
                                                  : fmt::format("%{:02X}", static_cast<uint8_t>(c));
   }
   grpc::ChannelArguments arguments = CommonArguments();
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetString(GRPC_ARG_DEFAULT_AUTHORITY, "localhost");
   // A socket's connection is never retired, so there is no call to send again.
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);

@@ -235,26 +235,3 @@ func TestPages(t *testing.T) {
 		t.Error("no server gave ", last)
 	}
 }
-
-// The relay loses the first call, and the source cannot go back.
-func TestLostCall(t *testing.T) {
-	client, ctx := connect(t, Config{Server: os.Getenv("RELAY"), Plaintext: true}), t.Context()
-	file, content := bytes.NewBuffer(load("file")), load("content")
-	var out bytes.Buffer
-	switch os.Getenv("CALL") {
-	case "Verify":
-		if size := must(client.Verify(ctx, file, nil)).GetPlaintextSize(); size != uint64(len(content)) {
-			t.Error("the content has ", size, " bytes")
-		}
-	case "Decrypt":
-		if must(client.Decrypt(ctx, file, &out, nil)); !bytes.Equal(out.Bytes(), content) {
-			t.Error("the content differs")
-		}
-	case "Update":
-		must(client.Datasets.UpdateFiles(ctx, &histonev1.UpdateFilesRequest{Files: []*histonev1.FileUpdate{{Id: "plain", Name: "a"}}}))
-	default:
-		if _, err := client.Decrypt(ctx, file, &out, nil); ReasonOf(err) != "UNREACHABLE" {
-			t.Error("a call that was answered and then lost gave ", err)
-		}
-	}
-}

@@ -3,21 +3,14 @@ package histone
 
 import (
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/keepalive"
 
@@ -25,16 +18,17 @@ import (
 )
 
 // Config says where the server is and who is calling. A text that is left empty comes from the
-// variable of its name, such as HISTONE_TLS_CA.
+// variable of its name, such as HISTONE_TLS_CA. The TLS files are read for each new connection, and
+// TokenFile for each call. While they are unusable, what they last held is used.
 type Config struct {
 	// Server is unix:PATH or HOST:PORT; by default, the socket of a server with no settings.
 	Server string
 	// TLSCA is a PEM file of the CAs to trust; by default, the system's.
 	TLSCA string
-	// TLSCert and TLSKey are read for each new connection.
+	// TLSCert and TLSKey are PEM files of a client certificate and its key.
 	TLSCert, TLSKey string
 	TLSServerName   string
-	// TokenFile is read for each call, since tokens are renewed in place.
+	// Token is a bearer token, and TokenFile holds one.
 	Token, TokenFile string
 	// OnBehalfOf is the end user, for the audit record. The function of that name sets it for a call.
 	OnBehalfOf string
@@ -71,15 +65,25 @@ func Dial(config Config, more ...grpc.DialOption) (*Client, error) {
 	case config.Token != "" && config.TokenFile != "":
 		return nil, errors.New("histone: give a token or a token file, not both")
 	case !config.Plaintext:
-		settings, err := config.tls()
+		files, err := follow(config.readTLS, config.TLSCA, config.TLSCert, config.TLSKey)
 		if err != nil {
 			return nil, err
 		}
-		transport = credentials.NewTLS(settings)
+		transport = renewedTLS{files.last, files}
 	}
+	token, err := follow(config.readToken, config.TokenFile)
+	if err != nil {
+		return nil, err
+	}
+	pauses := backoff.DefaultConfig
+	pauses.BaseDelay, pauses.MaxDelay = 100*time.Millisecond, 2*time.Second
 	conn, err := grpc.NewClient(config.Server, append([]grpc.DialOption{
 		grpc.WithTransportCredentials(transport),
-		grpc.WithPerRPCCredentials(caller{config}),
+		grpc.WithPerRPCCredentials(caller{config, token}),
+		// https_proxy and its kin are set for the way out, to an object store for example.
+		grpc.WithNoProxy(),
+		// By default, gRPC would first reconnect when a call has used up its tries.
+		grpc.WithConnectParams(grpc.ConnectParams{Backoff: pauses, MinConnectTimeout: 20 * time.Second}),
 		grpc.WithChainUnaryInterceptor(withRetries),
 		// Whoever answers DNS must not be able to change how calls are made.
 		grpc.WithDisableServiceConfig(),
@@ -128,47 +132,6 @@ func (c *Config) fillFromEnvironment() {
 	}
 }
 
-// readText returns a file in UTF-8, or in the UTF-16 that its byte-order mark names, as UTF-8.
-func readText(path string) ([]byte, error) {
-	saved, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(encoding.UTF8Validator), saved)
-	if err != nil || slices.Contains(text, 0) {
-		return nil, fmt.Errorf("histone: %q is neither UTF-8 nor UTF-16 with a byte-order mark; save it as UTF-8", path)
-	}
-	return text, nil
-}
-
-func (c Config) tls() (*tls.Config, error) {
-	settings := &tls.Config{MinVersion: tls.VersionTLS13, ServerName: c.TLSServerName}
-	if c.TLSCA != "" {
-		pem, err := readText(c.TLSCA)
-		if err != nil {
-			return nil, err
-		}
-		settings.RootCAs = x509.NewCertPool()
-		if !settings.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("histone: %s holds no certificate", c.TLSCA)
-		}
-	}
-	if c.TLSCert == "" {
-		return settings, nil
-	}
-	settings.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-		chain, chainErr := readText(c.TLSCert)
-		key, keyErr := readText(c.TLSKey)
-		if err := errors.Join(chainErr, keyErr); err != nil {
-			return nil, err
-		}
-		certificate, err := tls.X509KeyPair(chain, key)
-		return &certificate, err
-	}
-	_, err := settings.GetClientCertificate(nil)
-	return settings, err
-}
-
 type endUser struct{}
 
 // OnBehalfOf returns a context whose calls name this end user in their audit records.
@@ -176,18 +139,14 @@ func OnBehalfOf(ctx context.Context, user string) context.Context {
 	return context.WithValue(ctx, endUser{}, user)
 }
 
-type caller struct{ Config }
+type caller struct {
+	Config
+	token *renewed[string]
+}
 
 func (c caller) GetRequestMetadata(ctx context.Context, _ ...string) (map[string]string, error) {
-	metadata, token := map[string]string{}, c.Token
-	if c.TokenFile != "" {
-		saved, err := readText(c.TokenFile)
-		if err != nil {
-			return nil, err
-		}
-		token = string(saved)
-	}
-	if token = strings.TrimSpace(token); token != "" {
+	metadata := map[string]string{}
+	if token := c.token.current(); token != "" {
 		metadata["authorization"] = "Bearer " + token
 	}
 	if user, ok := ctx.Value(endUser{}).(string); ok {

@@ -38,7 +38,8 @@ func (e *Error) GRPCStatus() *status.Status { return e.status }
 
 // ReasonOf is empty unless err is or wraps an *Error.
 func ReasonOf(err error) string {
-	if failure, ok := errors.AsType[*Error](err); ok {
+	var failure *Error
+	if errors.As(err, &failure) {
 		return failure.Reason
 	}
 	return ""

@@ -55,7 +55,8 @@ func checkResultOf(read error) histonev1.CheckResult {
 	if read == nil {
 		return histonev1.CheckResult_CHECK_RESULT_PASSED
 	}
-	if failure, ok := errors.AsType[*Error](read); ok {
+	var failure *Error
+	if errors.As(read, &failure) {
 		switch failure.Reason {
 		case "DAMAGED", "CHECKSUM_MISMATCH", "CUT_SHORT", "MALFORMED", "NOT_THIS_FORMAT":
 			return histonev1.CheckResult_CHECK_RESULT_DAMAGED

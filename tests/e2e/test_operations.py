@@ -217,33 +217,3 @@ def test_the_client_balances_and_gets_past_a_dead_replica(tmp_path):
         assert all('"rpc":"Verify"' in server.log for server in servers)
         servers[0].stop(signal.SIGKILL)
         assert cli.json("inspect", *both, tmp_path / "0.c4gh")["key"] == "a"
-
-
-@pytest.mark.parametrize(
-    ("command", "code", "reason", "attempts"),
-    [
-        (["key", "list"], grpc.StatusCode.UNAVAILABLE, "STORE_UNAVAILABLE", 5),
-        (["key", "rotate", "a"], grpc.StatusCode.UNAVAILABLE, "STORE_UNAVAILABLE", 1),
-        (["key", "rotate", "a"], grpc.StatusCode.RESOURCE_EXHAUSTED, "OVERLOADED", 5),
-        (["key", "list"], grpc.StatusCode.PERMISSION_DENIED, "NOT_ALLOWED", 1),
-    ],
-)
-def test_the_client_retries_only_what_is_safe(cli, server, command, code, reason, attempts):
-    calls = []
-
-    def fail(_, context):
-        calls.append(code)
-        context.set_trailing_metadata([("histone-reason", reason)])
-        context.abort(code, "no")
-
-    methods = dict.fromkeys(["ListKeys", "RotateKey"], grpc.unary_unary_rpc_method_handler(fail))
-    handler = grpc.method_handlers_generic_handler("histone.v1.KeyService", methods)
-    mock = grpc.server(ThreadPoolExecutor(1), [handler])
-    mock.add_insecure_port(f"unix:{server.home}/mock.sock")
-    mock.start()
-    try:
-        with cli.popen(*command, "--server", f"unix:{server.home}/mock.sock") as process:
-            assert reason in process.communicate(timeout=30)[1].decode()
-    finally:
-        mock.stop(0).wait()
-    assert len(calls) == attempts

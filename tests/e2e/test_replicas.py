@@ -20,13 +20,7 @@ from harness.server import PATIENCE_SECONDS, Server
 from harness.slow import slow
 
 
-def test_a_change_that_no_server_saw_is_sent_again(server, cli):
-    with losing_first_call(server, says_so=True) as relay:
-        cli("--plaintext", "--server", relay.address, "key", "create", "unseen")
-    assert len(cli.json("audit", "list", "--key", "unseen")["records"]) == 1
-
-
-def test_a_change_that_a_server_may_have_seen_is_not(server, cli):
+def test_a_change_that_a_server_may_have_seen_is_not_sent_again(server, cli):
     with losing_first_call(server, says_so=False) as relay:
         cli.fails("--plaintext", "--server", relay.address, "key", "create", "unsure", status=3)
     assert "NOT_FOUND" in cli.fails("key", "show", "unsure")

@@ -20,7 +20,6 @@ from harness.damage import DAMAGES
 from harness.observe import audit_events
 from harness.paths import ROOT
 from harness.pki import Authority
-from harness.relay import losing_first_call
 from harness.server import Server
 
 EXTRACT = """import sys, histone
@@ -253,27 +252,15 @@ def test_python_finds_who_got_what(env, samples, tmp_path):
     run_python("find_deliveries.py", env, tmp_path)
 
 
-def run_go_tests(selection, server, stored, folder, **more):
-    env = {"HISTONE_SERVER": server.address, "HISTONE_BODIES": str(stored.folder), **more}
+def test_the_go_modules_own_tests(server, api, stored, samples, tmp_path):
+    env = {"HISTONE_SERVER": server.address, "HISTONE_BODIES": str(stored.folder)}
     subprocess.run(
-        ["go", "test", "-trimpath", "-count=1", selection, "."],
+        ["go", "test", "-trimpath", "-count=1", "."],
         cwd=ROOT / "sdk/go",
-        env={**os.environ, **env, "HISTONE_TEST_FOLDER": str(folder)},
+        env={**os.environ, **env, "HISTONE_TEST_FOLDER": str(tmp_path)},
         check=True,
         timeout=900,
     )
-
-
-def test_the_go_modules_own_tests(server, api, stored, samples, tmp_path):
-    run_go_tests("-skip=TestLost", server, stored, tmp_path)
     check_what_was_made(tmp_path / "out", samples)
     read = {event.file_id for event in audit_events(api, user="go user")}
     assert read == {"plain", "vcf", "vcf.tbi"}
-
-
-@pytest.mark.parametrize("call", ["Verify", "Decrypt", "Update", "Answered"])
-@pytest.mark.parametrize("stops", [False, True])
-def test_go_starts_a_lost_call_again(server, stored, samples, tmp_path, call, stops):
-    after = 100_000 if call == "Answered" else 1
-    with losing_first_call(server, says_so=stops, cancels=stops, after=after) as relay:
-        run_go_tests("-run=TestLost", server, stored, tmp_path, RELAY=relay.address, CALL=call)

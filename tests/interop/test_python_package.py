@@ -11,7 +11,6 @@ from harness.damage import DAMAGES
 from harness.observe import audit_events
 from harness.paths import ROOT
 from harness.pki import TlsServer
-from harness.relay import losing_first_call
 
 
 @pytest.fixture(scope="module")
@@ -74,25 +73,6 @@ def test_every_method(server, api, cli, python, archive, rng, tmp_path, caller):
     }
     callers = {event.caller for event in audit_events(api, user="a person", file_id=caller)}
     assert callers == {"local" if caller == "local" else f"{caller}:admin"}
-
-
-@pytest.mark.parametrize(
-    ("call", "printed"),
-    [
-        ("get_key('archive').name", "archive"),
-        ("verify(io.BytesIO(file)).plaintext_size", "4"),
-        ("update_file('absent', name='a')", "NOT_FOUND"),
-        ("create_key('once')", "UNREACHABLE"),
-    ],
-)
-@pytest.mark.parametrize("stops", [False, True])
-def test_a_lost_call_is_tried_again_if_that_is_safe(server, python, archive, call, printed, stops):
-    with losing_first_call(server, says_so=stops, cancels=stops) as relay:
-        script = f"""import io, histone
-file = {oracle.encrypt(b"ACGT", archive.public)!r}
-try: print(histone.Client("{relay.address}", plaintext=True).{call})
-except histone.HistoneError as error: print(error.reason)"""
-        assert python("-c", script).strip() == printed
 
 
 def test_the_readme(python, archive, tmp_path):

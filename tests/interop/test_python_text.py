@@ -7,7 +7,7 @@ import pytest
 
 from harness import packages
 
-READ = "import sys, histone._connection as c; print(c._text_of(sys.argv[1]))"
+READ = "import sys, histone._credentials as c; print(c.text_of(sys.argv[1]))"
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 """The way to a server: its address, credentials, errors and retries."""
 
-import codecs
 import contextlib
 import copy
 import functools
@@ -18,6 +17,7 @@ from typing import Any, Self, TypeVar
 import grpc
 from google.protobuf.message import Message
 
+from histone._credentials import TlsFiles, TlsTexts, can_read_again, checked_token, text_of
 from histone._errors import HistoneError, file_errors
 
 M = TypeVar("M", bound=Message)
@@ -30,6 +30,8 @@ _OPTIONS: dict[str, int | str] = {
     "grpc.initial_reconnect_backoff_ms": 100,
     "grpc.max_reconnect_backoff_ms": 2000,
     "grpc.use_local_subchannel_pool": 1,
+    # https_proxy and its kin are set for the way out, to an object store for example.
+    "grpc.enable_http_proxy": 0,
     # A node that dies sends no reset.
     "grpc.keepalive_time_ms": 30_000,
     "grpc.http2.max_pings_without_data": 0,
@@ -43,29 +45,6 @@ _LOST = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 _REPEATABLE = re.compile(
     r"(Header|Link)Service/|\w+/(Get|List|VerifyAudit$|(Register|Update|Migrate)Files$)"
 )
-
-
-# The first that fits counts.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    b"": "utf-8-sig",
-}
-
-
-def _text_of(path: str) -> bytes:
-    with file_errors():
-        saved = Path(path).read_bytes()
-    with contextlib.suppress(UnicodeDecodeError):
-        text = saved.decode(next(name for mark, name in _MARKS.items() if saved.startswith(mark)))
-        if "\0" not in text:
-            return text.strip().encode()
-    raise HistoneError(
-        "INVALID_ARGUMENT",
-        f"{path!r} is neither UTF-8 text nor what a byte-order mark names; save it as UTF-8",
-    )
 
 
 @functools.cache
@@ -89,7 +68,7 @@ class _Shared:
     """What changes with the credentials' files, for a connection and all its copies."""
 
     token: str
-    tls: list[bytes | None] = field(default_factory=list)
+    tls: TlsTexts | None = None
     channel: Any = None
     read_at: float = field(default_factory=time.monotonic)
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -128,7 +107,7 @@ class Connection:
         self._user = setting(on_behalf_of, "ON_BEHALF_OF")
         self._bodies = setting(os.fspath(bodies), "BODIES")
         self._server_name = setting(tls_server_name, "TLS_SERVER_NAME")
-        self._tls_files = (
+        self._tls_files = TlsFiles(
             setting(tls_ca, "TLS_CA"),
             setting(tls_key, "TLS_KEY"),
             setting(tls_cert, "TLS_CERT"),
@@ -140,13 +119,16 @@ class Connection:
         self._has_tls = not is_socket and not plaintext
         if token and token_file:
             raise HistoneError("INVALID_ARGUMENT", "give a token or a token file, not both")
-        if plaintext and not is_socket and (token or token_file or self._tls_files[2]):
+        if plaintext and not is_socket and (token or token_file or self._tls_files.chain):
             raise HistoneError(
                 "INVALID_ARGUMENT", "a token or certificate is never sent without TLS"
             )
         self._is_copy = False
-        self._shared.tls = self._read_credentials()
-        self._shared.channel = self._connect()
+        if self._has_tls:
+            self._read_token()
+            self._read_tls_files()
+        else:
+            self._shared.channel = self._connect(None)
 
     def close(self) -> None:
         if not self._is_copy:
@@ -204,18 +186,27 @@ class Connection:
                 call.cancel()
                 sender.stop()
 
-    def _read_credentials(self) -> list[bytes | None]:
-        if not self._has_tls:
-            return []
-        token = _text_of(self._token_file).decode() if self._token_file else self._shared.token
-        if (token or self._token_file) and not re.fullmatch(r"[!-~]+", token):
-            raise HistoneError(
-                "INVALID_ARGUMENT", 'the token must be one word, with no "Bearer" before it'
-            )
-        self._shared.token = token
-        return [_text_of(path) if path else None for path in self._tls_files]
+    def _read_token(self) -> None:
+        token = text_of(self._token_file).decode() if self._token_file else self._shared.token
+        if token or self._token_file:
+            self._shared.token = checked_token(token)
 
-    def _connect(self) -> Any:
+    def _read_tls_files(self) -> None:
+        if (texts := self._tls_files.read()) != self._shared.tls:
+            self._tls_files.check(texts)
+            # Calls under way keep their channel.
+            self._shared.tls, self._shared.channel = texts, self._connect(texts)
+
+    def _renew(self) -> None:
+        """A file that is now unusable is passed over."""
+        with contextlib.suppress(HistoneError):
+            if can_read_again(self._token_file):
+                self._read_token()
+        with contextlib.suppress(HistoneError):
+            if can_read_again(*self._tls_files):
+                self._read_tls_files()
+
+    def _connect(self, tls: TlsTexts | None) -> Any:
         options = dict(_OPTIONS)
         if self.address.startswith("unix:"):
             target = "unix:" + urllib.parse.quote(re.sub("^//+", "/", self.address[5:]))
@@ -225,23 +216,19 @@ class Connection:
             options["grpc.default_authority"] = self._server_name or self.address.split(",")[0]
         else:
             target = f"dns:///{self.address}"
-        if not self._has_tls:
+        if tls is None:
             return grpc.insecure_channel(target, list(options.items()))
         if self._server_name:
             options["grpc.ssl_target_name_override"] = self._server_name
         return grpc.secure_channel(
-            target, grpc.ssl_channel_credentials(*self._shared.tls), list(options.items())
+            target, grpc.ssl_channel_credentials(*tls), list(options.items())
         )
 
     def _current(self) -> tuple[Any, list[tuple[str, str | bytes]]]:
         with self._shared.lock:
-            if time.monotonic() - self._shared.read_at > 1:
+            if self._has_tls and time.monotonic() - self._shared.read_at > 1:
                 self._shared.read_at = time.monotonic()
-                # A file that is now unusable is passed over. Calls under way keep their channel.
-                with contextlib.suppress(HistoneError):
-                    if (tls := self._read_credentials()) != self._shared.tls:
-                        self._shared.tls = tls
-                        self._shared.channel = self._connect()
+                self._renew()
             metadata: list[tuple[str, str | bytes]] = []
             if self._has_tls and self._shared.token:
                 metadata.append(("authorization", f"Bearer {self._shared.token}"))

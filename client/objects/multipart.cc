@@ -8,6 +8,8 @@
 #include "base/text.h"
 #include "client/io/descriptor.h"
 #include "client/objects/xml.h"
+#include "crypto/encoding.h"
+#include "crypto/hash.h"
 #include "crypto/random.h"
 
 namespace histone::client::objects {
@@ -29,6 +31,15 @@ Status Lacks(std::string_view what) {
   return Error(Reason::kIo, "the store's answer has no {}; is the endpoint an S3 server?", what);
 }
 
+// A bucket with Object Lock takes no bytes without a checksum. This one is known to every store,
+// and the others would have to be declared for the whole upload.
+S3Request PutOf(ByteView bytes) {
+  crypto::Hasher md5(crypto::HashKind::kMd5);
+  md5.Update(bytes);
+  const std::string checksum(AsText(crypto::EncodeBase64(md5.Finish()).Expose()));
+  return {.method = "PUT", .headers = {{"content-md5", checksum}}, .body = bytes};
+}
+
 // For the requests that start and abort an upload, which a stop must not cut short.
 class Patience {
  public:
@@ -41,9 +52,10 @@ class Patience {
 
 }  // namespace
 
-uint64_t PartSizeAt(uint64_t offset, uint64_t expected_size) {
-  const uint64_t wanted = offset < expected_size ? expected_size / 4500 : offset / 700;
-  return std::clamp<uint64_t>(wanted, 8 * kMiB, 5 * kGiB);
+uint64_t PartSizeAt(uint64_t offset, uint64_t expected_size, uint64_t least) {
+  constexpr uint64_t kLargestPart = 5 * kGiB;
+  const uint64_t equal = std::clamp<uint64_t>(expected_size / 4500, least, kLargestPart);
+  return offset / equal < kMostParts / 2 ? equal : std::min(offset / 1000, kLargestPart);
 }
 
 Multipart::Multipart(S3Object object)
@@ -105,7 +117,7 @@ StatusOr<std::string> Multipart::Id() {
 }
 
 StatusOr<std::string> Multipart::Put(size_t number, ByteView bytes) {
-  ASSIGN_OR_RETURN(const net::HttpResponse response, SendPart(number, {.body = bytes}));
+  ASSIGN_OR_RETURN(const net::HttpResponse response, SendPart(number, PutOf(bytes)));
   std::string etag = response.Header("etag");
   if (etag.empty()) return Lacks("ETag");
   return etag;
@@ -125,7 +137,8 @@ StatusOr<std::string> Multipart::Copy(size_t number, const ObjectName& from,
 }
 
 Status Multipart::PutWhole(ByteView bytes, const WriteCondition& condition) {
-  const S3Request request{.method = "PUT", .headers = {{kMarkHeader, mark_}}, .body = bytes};
+  S3Request request = PutOf(bytes);
+  request.headers[kMarkHeader] = mark_;
   Status status = object_.Send(request, stop(), condition).status();
   if (!HasReason(status, Reason::kAlreadyExists)) return status;
   // An answer may have been lost, and a repeat then finds the first attempt's object.

@@ -13,10 +13,12 @@ namespace histone::client::objects {
 
 inline constexpr uint64_t kSmallestPart = 5 * kMiB;
 inline constexpr size_t kMostParts = 10'000;
+inline constexpr uint64_t kUsualPart = 8 * kMiB;
 
-// How large a part should be that starts at `offset`. Parts grow, so that 5 TiB fit in kMostParts
-// even if the size is not known, or was expected wrongly.
-uint64_t PartSizeAt(uint64_t offset, uint64_t expected_size);
+// How large the part is that starts at `offset`. R2 takes only parts of one size, so they are equal
+// until half of kMostParts are used, which is past `expected_size`. Then they grow, so that 5 TiB
+// fit even if the size is not known, or was expected wrongly.
+uint64_t PartSizeAt(uint64_t offset, uint64_t expected_size, uint64_t least = kUsualPart);
 
 // One multipart upload, which is aborted unless it was completed. Thread-safe.
 class Multipart {

@@ -6,12 +6,21 @@
 #include "base/text.h"
 #include "client/io/existing_output.h"
 #include "client/objects/attempts.h"
+#include "client/objects/s3_addresses.h"
 #include "client/objects/signature.h"
 #include "client/objects/xml.h"
-#include "crypto/secret_file.h"
-#include "formats/text_file.h"
 
 namespace histone::client::objects {
+namespace {
+
+// Empty unless the answer says that the request belongs in a certain region.
+std::string RegionNamedIn(const net::HttpResponse& response) {
+  if (response.status / 100 != 3 && response.status != 400) return {};
+  const std::string region = response.Header("x-amz-bucket-region");
+  return region.empty() ? XmlText(response.body, "Error/Region") : region;
+}
+
+}  // namespace
 
 net::HttpOptions TransferOptions(std::string ca_file) {
   // A store may be silent for minutes while it copies or joins parts.
@@ -36,16 +45,39 @@ StatusOr<ObjectName> ObjectName::Parse(std::string_view url) {
 S3Client::S3Client(S3Settings settings)
     : settings_(std::move(settings)), http_(TransferOptions(settings_.ca_file)) {}
 
+std::string S3Client::RegionOf(const std::string& bucket) const {
+  const MutexLock lock(mutex_);
+  const auto found = regions_.find(bucket);
+  return found != regions_.end() ? found->second : settings_.region;
+}
+
+// An answer's `Location` and `Endpoint` are never used. With a configured endpoint, only the
+// signature changes.
 StatusOr<net::HttpResponse> S3Client::SendOnce(const ObjectName& name, const S3Request& request,
                                                const std::stop_token& stop) const {
+  const std::string tried = RegionOf(name.bucket);
+  ASSIGN_OR_RETURN(net::HttpResponse response, SendInRegion(tried, name, request, stop));
+  const std::string named = RegionNamedIn(response);
+  const bool is_valid = settings_.endpoint.empty() ? IsAmazonRegionBeside(named, settings_.region)
+                                                   : IsRegionName(named);
+  if (!is_valid || named == tried) return response;
+  {
+    const MutexLock lock(mutex_);
+    regions_[name.bucket] = named;
+  }
+  return SendInRegion(named, name, request, stop);
+}
+
+StatusOr<net::HttpResponse> S3Client::SendInRegion(const std::string& region,
+                                                   const ObjectName& name, const S3Request& request,
+                                                   const std::stop_token& stop) const {
   std::string endpoint = settings_.endpoint;
   SignedRequest message{.method = request.method, .path = name.Path(), .headers = request.headers};
   if (endpoint.empty()) {
     // Amazon's certificate covers one more label, so other names go in the path.
     const bool is_label =
         name.bucket.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789-") == std::string::npos;
-    endpoint = fmt::format("https://{}s3.{}.amazonaws.com", is_label ? name.bucket + '.' : "",
-                           settings_.region);
+    endpoint = AmazonEndpoint(is_label ? name.bucket + ".s3" : "s3", region);
     if (is_label) message.path.erase(0, 1 + name.bucket.size());
   }
   // An endpoint may have a path of its own.
@@ -62,8 +94,11 @@ StatusOr<net::HttpResponse> S3Client::SendOnce(const ObjectName& name, const S3R
   // Or libcurl would call it a form.
   if (request.method != "GET" && request.method != "HEAD")
     message.headers.emplace("content-type", "application/octet-stream");
-  ASSIGN_OR_RETURN(const std::optional<S3Keys> keys, CurrentKeys(stop));
-  if (keys) Sign(*keys, settings_.region, request.body, Now(), message);
+  std::optional<S3Keys> keys = settings_.keys;
+  if (settings_.role) {
+    ASSIGN_OR_RETURN(keys, role_keys_.Current(*settings_.role, http_, stop));
+  }
+  if (keys) Sign(*keys, region, request.body, Now(), message);
   return http_.Send({.url = std::move(url),
                      .method = request.method,
                      .headers = {message.headers.begin(), message.headers.end()},
@@ -79,52 +114,6 @@ StatusOr<net::HttpResponse> S3Client::SendWithRetries(const ObjectName& name,
     StatusOr<net::HttpResponse> outcome = SendOnce(name, request, stop);
     if (!attempts.Again(outcome)) return outcome;
   }
-}
-
-StatusOr<std::optional<S3Keys>> S3Client::CurrentKeys(const std::stop_token& stop) const {
-  if (!settings_.web_identity) return settings_.keys;
-  const MutexLock lock(mutex_);
-  if (Now() < renew_at_) return role_keys_;
-  const Status renewed = AssumeRole(*settings_.web_identity, stop);
-  if (Now() >= expires_at_)
-    RETURN_IF_ERROR(InContext(renewed, "the web identity was not accepted"));
-  if (!renewed.ok()) renew_at_ = std::min(expires_at_, Now() + std::chrono::minutes(1));
-  return role_keys_;
-}
-
-// The file is read each time, since Kubernetes renews it in place.
-Status S3Client::AssumeRole(const WebIdentity& identity, const std::stop_token& stop) const {
-  ASSIGN_OR_RETURN(const crypto::Secret file, crypto::ReadSecretFile(identity.token_file));
-  ASSIGN_OR_RETURN(const crypto::Secret token,
-                   formats::ParseTextFile(file.Expose(), "the web identity token"));
-  ASSIGN_OR_RETURN(const net::Url url, net::Url::ParseTyped(identity.endpoint + '/'));
-  const std::string form = fmt::format(
-      "Action=AssumeRoleWithWebIdentity&Version=2011-06-15&RoleArn={}&RoleSessionName={}&"
-      "WebIdentityToken={}",
-      PercentEncoded(identity.role), PercentEncoded(identity.session_name),
-      PercentEncoded(Trim(AsText(token.Expose()))));
-  StatusOr<net::HttpResponse> outcome;
-  Attempts attempts(stop);
-  do {
-    outcome = http_.Send({.url = url, .method = "POST", .body = form, .stop = stop});
-  } while (attempts.Again(outcome));
-  RETURN_IF_ERROR(CheckAnswer(outcome));
-  const std::string path =
-      "AssumeRoleWithWebIdentityResponse/AssumeRoleWithWebIdentityResult/Credentials/";
-  const auto field = [&](const char* name) {
-    return XmlText(outcome->body, (path + name).c_str());
-  };
-  S3Keys keys{field("AccessKeyId"), crypto::Secret(AsBytes(field("SecretAccessKey"))),
-              crypto::Secret(AsBytes(field("SessionToken")))};
-  const StatusOr<Time> end = ParseTime(field("Expiration"));
-  if (keys.id.empty() || keys.secret.empty() || !end.ok()) {
-    return Error(Reason::kIo, "{} gave no credentials; check AWS_ENDPOINT_URL_STS",
-                 Printable(url.origin()));
-  }
-  role_keys_ = std::move(keys);
-  expires_at_ = *end;
-  renew_at_ = *end - std::min<Duration>(std::chrono::minutes(15), (*end - Now()) / 2);
-  return OkStatus();
 }
 
 StatusOr<net::HttpResponse> S3Object::Send(const S3Request& request, const std::stop_token& stop,

@@ -8,6 +8,7 @@
 
 #include "base/mutex.h"
 #include "base/text.h"
+#include "client/objects/role_keys.h"
 #include "client/objects/s3_settings.h"
 #include "net/http.h"
 
@@ -34,12 +35,12 @@ struct S3Request {
   std::function<Status(const net::HttpResponse&, ByteView)> take_body;
 };
 
-// Signs and sends requests to one endpoint. Thread-safe.
+// Signs and sends requests to one endpoint, or to Amazon's for each bucket's region. Thread-safe.
 class S3Client {
  public:
   explicit S3Client(S3Settings settings);
 
-  // Any HTTP status is a response.
+  // Any HTTP status is a response. It is repeated only if the bucket is in another region.
   StatusOr<net::HttpResponse> SendOnce(const ObjectName& name, const S3Request& request,
                                        const std::stop_token& stop) const;
   // The same, but tries again after faults that may pass.
@@ -47,16 +48,17 @@ class S3Client {
                                               const std::stop_token& stop) const;
 
  private:
-  StatusOr<std::optional<S3Keys>> CurrentKeys(const std::stop_token& stop) const;
-  Status AssumeRole(const WebIdentity& identity, const std::stop_token& stop) const
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  StatusOr<net::HttpResponse> SendInRegion(const std::string& region, const ObjectName& name,
+                                           const S3Request& request,
+                                           const std::stop_token& stop) const;
+  std::string RegionOf(const std::string& bucket) const;
 
   const S3Settings settings_;
   const net::HttpClient http_;
+  mutable RoleKeys role_keys_;
   mutable Mutex mutex_;
-  mutable std::optional<S3Keys> role_keys_ ABSL_GUARDED_BY(mutex_);
-  mutable Time renew_at_ ABSL_GUARDED_BY(mutex_);
-  mutable Time expires_at_ ABSL_GUARDED_BY(mutex_);
+  // Of the buckets that are not in the configured region.
+  mutable std::map<std::string, std::string> regions_ ABSL_GUARDED_BY(mutex_);
 };
 
 // Headers for the request that makes an object. Without any, it replaces whatever is there.

@@ -4,9 +4,9 @@
 #include <filesystem>
 #include <map>
 
-#include "absl/strings/ascii.h"
 #include "base/process.h"
 #include "base/text.h"
+#include "client/objects/s3_addresses.h"
 #include "crypto/secret_file.h"
 #include "formats/text_file.h"
 
@@ -82,12 +82,24 @@ StatusOr<bool> TakeWebIdentity(WebIdentity identity, S3Settings& settings) {
   if (identity.role.empty() || identity.token_file.empty()) return false;
   if (identity.session_name.empty()) identity.session_name = "histone";
   // A token for another server's STS must not go to Amazon's.
-  ASSIGN_OR_RETURN(
-      identity.endpoint,
-      CheckedEndpoint(FirstGiven({Environment("AWS_ENDPOINT_URL_STS"),
-                                  Environment("AWS_ENDPOINT_URL"), settings.endpoint,
-                                  fmt::format("https://sts.{}.amazonaws.com", settings.region)})));
-  settings.web_identity = std::move(identity);
+  ASSIGN_OR_RETURN(identity.endpoint,
+                   CheckedEndpoint(FirstGiven({Environment("AWS_ENDPOINT_URL_STS"),
+                                               Environment("AWS_ENDPOINT_URL"), settings.endpoint,
+                                               AmazonEndpoint("sts", settings.region)})));
+  settings.role = std::move(identity);
+  return true;
+}
+
+StatusOr<bool> TakeContainerAgent(const Profile& profile, S3Settings& settings) {
+  constexpr const char* kVariable = "AWS_CONTAINER_CREDENTIALS_FULL_URI";
+  const std::string address = FirstGiven({Environment(kVariable)});
+  // The container's role must not stand in for an identity that the profile asks for.
+  const std::string other = FirstGiven({profile["role_arn"], profile["credential_process"],
+                                        profile["sso_session"], profile["sso_start_url"]});
+  if (address.empty() || !other.empty()) return false;
+  const StatusOr<net::Url> url = ParseAgentUrl(address);
+  RETURN_IF_ERROR(InContext(url.status(), kVariable));
+  settings.role = ContainerAgent{*url, Environment("AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE")};
   return true;
 }
 
@@ -116,6 +128,7 @@ Status FindCredentials(const ObjectStoreOptions& options, const Profile& profile
   if (goes_on() && profile["role_arn"].empty())
     found = TakeKeys(profile["aws_access_key_id"], profile["aws_secret_access_key"],
                      profile["aws_session_token"], settings);
+  if (goes_on()) found = TakeContainerAgent(profile, settings);
   if (!goes_on()) return found.status();
   return Error(
       Reason::kUnauthenticated,
@@ -141,10 +154,7 @@ StatusOr<S3Settings> S3Settings::Find(const ObjectStoreOptions& options) {
       .region = FirstGiven({options.region, Environment("AWS_REGION"),
                             Environment("AWS_DEFAULT_REGION"), profile["region"], "us-east-1"}),
       .ca_file = FirstGiven({options.ca_file, Environment("AWS_CA_BUNDLE"), profile["ca_bundle"]})};
-  // It becomes part of a host's name.
-  if (!std::ranges::all_of(settings.region, [](char each) {
-        return absl::ascii_isalnum(each) || each == '-' || each == '_';
-      })) {
+  if (!IsRegionName(settings.region)) {
     return Error(Reason::kInvalidArgument, "{} is not a region; check AWS_REGION",
                  Quoted(settings.region));
   }

@@ -3,6 +3,7 @@
 
 #include <optional>
 #include <string>
+#include <variant>
 
 #include "base/error.h"
 #include "crypto/secret.h"
@@ -25,6 +26,15 @@ struct WebIdentity {
   std::string endpoint;
 };
 
+// An agent that gives a container its role, as EKS Pod Identity does.
+struct ContainerAgent {
+  net::Url url;
+  // Empty if the agent wants no token.
+  std::string token_file;
+};
+
+using Role = std::variant<WebIdentity, ContainerAgent>;
+
 // The options, completed from the environment and the profile's files.
 struct S3Settings {
   static StatusOr<S3Settings> Find(const ObjectStoreOptions& options);
@@ -35,7 +45,7 @@ struct S3Settings {
   std::string ca_file;
   // At most one is set. With neither, requests are not signed.
   std::optional<S3Keys> keys;
-  std::optional<WebIdentity> web_identity;
+  std::optional<Role> role;
 };
 
 }  // namespace histone::client::objects

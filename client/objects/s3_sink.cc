@@ -16,12 +16,12 @@ Status S3Sink::Write(std::span<const ByteView> pieces, std::stop_token stop) {
   return Guarded(stop, [&]() -> Status {
     for (ByteView piece : pieces) {
       while (!piece.empty()) {
-        const uint64_t part_size = PartSizeAt(sent_size_, expected_size_);
-        gathered_.reserve(part_size);
-        const ByteView fits = piece.first(std::min(piece.size(), part_size - gathered_.size()));
+        gathered_.reserve(part_size());
+        RETURN_IF_ERROR(GatherTail());
+        const ByteView fits = piece.first(std::min(piece.size(), part_size() - gathered_.size()));
         Append(gathered_, fits);
         piece = piece.subspan(fits.size());
-        if (gathered_.size() == part_size) RETURN_IF_ERROR(SendGathered());
+        if (gathered_.size() == part_size()) RETURN_IF_ERROR(SendGathered());
       }
     }
     return OkStatus();
@@ -51,6 +51,27 @@ Status S3Sink::SendGathered() {
   });
 }
 
+Status S3Sink::Gather(Run& run, uint64_t size) {
+  const size_t had = gathered_.size();
+  gathered_.resize(had + size);
+  const uint64_t offset = std::exchange(run.range.begin, run.range.begin + size);
+  return InContext(run.file.Fetch(offset, MutableByteView(gathered_).subspan(had), upload_.stop()),
+                   "its source");
+}
+
+Status S3Sink::StartCopy(Run& run, uint64_t size) {
+  const Range part{run.range.begin, run.range.begin + size};
+  run.range.begin = part.end;
+  return StartPart(size, 0, [this, name = run.name, etag = run.file.etag(), part](size_t number) {
+    return upload_.Copy(number, name, etag, part);
+  });
+}
+
+Status S3Sink::GatherTail() {
+  std::optional<Run> tail = std::exchange(tail_, std::nullopt);
+  return tail ? Gather(*tail, tail->range.size()) : OkStatus();
+}
+
 Status S3Sink::AwaitOldest() {
   StatusOr<std::string> etag = sending_.front().etag.get();
   sending_.pop_front();
@@ -59,6 +80,8 @@ Status S3Sink::AwaitOldest() {
 }
 
 Status S3Sink::FinishParts() {
+  if (std::optional<Run> tail = std::exchange(tail_, std::nullopt))
+    RETURN_IF_ERROR(StartCopy(*tail, tail->range.size()));
   if (part_count() > 0 && !gathered_.empty()) RETURN_IF_ERROR(SendGathered());
   while (!sending_.empty()) RETURN_IF_ERROR(AwaitOldest());
   return OkStatus();
@@ -67,11 +90,9 @@ Status S3Sink::FinishParts() {
 StatusOr<uint64_t> S3Sink::TakeFrom(Source& from, uint64_t offset, uint64_t size,
                                     std::stop_token stop) {
   const auto* const object = dynamic_cast<const RangedSource*>(&from);
-  // Ceph 16 crashes on a copy from a key with a percent sign. Many short copies would use up the
-  // parts.
+  // Ceph 16 crashes on a copy from a key with a percent sign.
   if (object == nullptr || object->home().client != object_.client || !store_copies_ ||
-      object->remote().etag().empty() || object->home().name.key.find('%') != std::string::npos ||
-      part_count() > kMostParts / 10) {
+      object->remote().etag().empty() || object->home().name.key.find('%') != std::string::npos) {
     return 0;
   }
   uint64_t taken = 0;
@@ -82,11 +103,20 @@ StatusOr<uint64_t> S3Sink::TakeFrom(Source& from, uint64_t offset, uint64_t size
   return taken;
 }
 
-// No part but the last may be small, so a new header goes up along with the start of the body.
+// Parts are of one size, so a new header goes up along with the start of the body.
 StatusOr<uint64_t> S3Sink::CopyInStore(const RangedSource& from, Range range) {
-  const size_t had = gathered_.size();
-  const uint64_t lead = had == 0 ? 0 : kSmallestPart - std::min<uint64_t>(had, kSmallestPart);
-  if (range.size() <= lead + kSmallestPart) return 0;
+  RETURN_IF_ERROR(GatherTail());
+  const uint64_t had = gathered_.size();
+  uint64_t expected = expected_size_;
+  uint64_t least = least_part_;
+  if (part_count() == 0) {
+    // Larger parts mean fewer requests, but more bytes through the client for the first one.
+    least = std::max(had, std::clamp<uint64_t>(range.size() / 64, kSmallestPart, 64 * kMiB));
+    expected = std::max(expected, had + range.size());
+  }
+  const uint64_t size = PartSizeAt(sent_size_, expected, least);
+  const uint64_t lead = had == 0 ? 0 : size - had;
+  if (range.size() < lead + size) return 0;
   // In an upload of its own, since a store that cannot copy keeps an empty part, and may refuse to
   // have it replaced.
   if (sources_.empty()) {
@@ -96,22 +126,13 @@ StatusOr<uint64_t> S3Sink::CopyInStore(const RangedSource& from, Range range) {
             .ok();
     if (!store_copies_) return 0;
   }
-  gathered_.resize(had + lead);
-  RETURN_IF_ERROR(InContext(
-      from.remote().Fetch(range.begin, MutableByteView(gathered_).subspan(had), upload_.stop()),
-      "its source"));
+  expected_size_ = expected;
+  least_part_ = least;
+  Run run{from.home().name, from.remote(), range};
+  RETURN_IF_ERROR(Gather(run, lead));
   if (had > 0) RETURN_IF_ERROR(SendGathered());
-
-  const uint64_t rest = range.size() - lead;
-  const uint64_t part_size = std::clamp<uint64_t>(rest / 4000, 256 * kMiB, 4 * kGiB);
-  const uint64_t count = (rest + part_size - 1) / part_size;
-  for (uint64_t i = 0, begin = range.begin + lead; i < count; ++i) {
-    const Range part{begin, begin + (range.end - begin) / (count - i)};
-    begin = part.end;
-    const auto copy = [this, name = from.home().name, etag = from.remote().etag(),
-                       part](size_t number) { return upload_.Copy(number, name, etag, part); };
-    RETURN_IF_ERROR(StartPart(part.size(), 0, copy));
-  }
+  while (run.range.size() >= part_size()) RETURN_IF_ERROR(StartCopy(run, part_size()));
+  if (run.range.size() > 0) tail_ = std::move(run);
   sources_.emplace(from.home().name.Url(), from.remote().etag());
   return range.size();
 }

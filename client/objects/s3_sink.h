@@ -5,6 +5,7 @@
 #include <future>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -37,14 +38,26 @@ class S3Sink final : public ObjectSink {
     std::future<StatusOr<std::string>> etag;
   };
 
+  // Bytes of another object in the store.
+  struct Run {
+    ObjectName name;
+    RemoteFile file;
+    Range range;
+  };
+
   // Runs one public method's work. After a failure, the sink stays failed.
   Status Guarded(const std::stop_token& stop, absl::FunctionRef<Status()> work);
 
   size_t part_count() const { return etags_.size() + sending_.size(); }
+  uint64_t part_size() const { return PartSizeAt(sent_size_, expected_size_, least_part_); }
   // Waits until there is room for a part that holds `memory`, and starts `send` with its number.
   Status StartPart(uint64_t size, uint64_t memory,
                    std::function<StatusOr<std::string>(size_t)> send);
   Status SendGathered();
+  // Each takes `size` bytes off the front of `run`.
+  Status Gather(Run& run, uint64_t size);
+  Status StartCopy(Run& run, uint64_t size);
+  Status GatherTail();
   Status AwaitOldest();
   Status FinishParts();
   // Returns how many bytes from the start of `range` it took.
@@ -53,7 +66,9 @@ class S3Sink final : public ObjectSink {
   StatusOr<WriteCondition> CheckTarget() const;
 
   const S3Object object_;
-  const uint64_t expected_size_;
+  // These two change only before the first part.
+  uint64_t expected_size_;
+  uint64_t least_part_ = kUsualPart;
   const size_t connections_;
   const bool may_replace_;
   Status status_;
@@ -64,6 +79,8 @@ class S3Sink final : public ObjectSink {
   // The bytes in all parts so far, and those that come after them.
   uint64_t sent_size_ = 0;
   Bytes gathered_;
+  // In place of `gathered_`: what a copy left short of a part. It can be copied if nothing follows.
+  std::optional<Run> tail_;
   bool store_copies_ = true;
   // The ETag of each object that was copied from, by its address.
   std::map<std::string, std::string> sources_;

@@ -84,10 +84,12 @@ void Multipart::Abort() {
   if (id_.empty()) return;
   const S3Request abort{.method = "DELETE", .query = {{"uploadId", std::exchange(id_, {})}}};
   const bool has_unconfirmed_parts = unconfirmed_parts_ > 0;
-  if (!object_.Send(abort, Patience().stop()).ok()) return;
+  // Without the upload's progress, so that the end does not wait out an outage.
+  const S3Object target{object_.client, object_.name};
+  if (!target.Send(abort, Patience().stop()).ok()) return;
   // A part that was still arriving can outlive the first abort, so let it land before the second.
   if (has_unconfirmed_parts) std::this_thread::sleep_for(std::chrono::milliseconds(500));
-  object_.Send(abort, Patience().stop()).IgnoreError();
+  target.Send(abort, Patience().stop()).IgnoreError();
 }
 
 StatusOr<net::HttpResponse> Multipart::SendPart(size_t number, S3Request request) {
@@ -97,6 +99,7 @@ StatusOr<net::HttpResponse> Multipart::SendPart(size_t number, S3Request request
   ++unconfirmed_parts_;
   ASSIGN_OR_RETURN(net::HttpResponse response, object_.Send(request, stop()));
   --unconfirmed_parts_;
+  *object_.has_progress = true;
   return response;
 }
 

@@ -113,7 +113,8 @@ class ObjectStore::State {
       ASSIGN_OR_RETURN(net::Url parsed, net::Url::ParseTyped(url));
       get = GetFromWeb(web_, std::move(parsed));
     }
-    ASSIGN_OR_RETURN(std::optional<RemoteFile> file, RemoteFile::Open(get, stop));
+    ASSIGN_OR_RETURN(std::optional<RemoteFile> file,
+                     RemoteFile::Open(get, stop, objects::kTransferPatience));
     std::string shown = "cannot read " + Quoted(url);
     if (!file) return std::make_unique<StreamedSource>(std::move(get), std::move(shown));
     return std::make_unique<objects::RangedSource>(

@@ -38,9 +38,11 @@ Status ChangedMeanwhile() {
   return Error(Reason::kIo, "it was replaced while it was read; try again once it is at rest");
 }
 
-StatusOr<std::optional<RemoteFile>> RemoteFile::Open(Get get, const std::stop_token& stop) {
+StatusOr<std::optional<RemoteFile>> RemoteFile::Open(Get get, const std::stop_token& stop,
+                                                     Duration patience) {
   RemoteFile file;
   file.get_ = std::move(get);
+  file.patience_ = patience;
   bool has_ranges = true;
   const auto take = [&](const net::HttpResponse& response, ByteView piece) {
     has_ranges = RangeOf(response).has_value();
@@ -85,7 +87,7 @@ Status RemoteFile::CheckVersion(const net::HttpResponse& response, uint64_t offs
 
 Status RemoteFile::Fetch(Range range, absl::FunctionRef<Status(ByteView)> put,
                          const std::stop_token& stop) const {
-  for (Attempts attempts(stop); range.size() > 0;) {
+  for (Attempts attempts(stop, patience_); range.size() > 0;) {
     Headers headers = {{"range", RangeHeader(range.begin, range.size())}};
     // A weak tag never satisfies the condition.
     if (!etag_.empty() && !etag_.starts_with("W/")) headers["if-match"] = etag_;

@@ -23,8 +23,10 @@ class RemoteFile {
   using Get =
       std::function<StatusOr<net::HttpResponse>(const Headers&, TakeBody, const std::stop_token&)>;
 
-  // Fetches the file's start. Nothing if the server has no ranges, or names no version.
-  static StatusOr<std::optional<RemoteFile>> Open(Get get, const std::stop_token& stop);
+  // Fetches the file's start. Nothing if the server has no ranges, or names no version. Once
+  // that has worked, a server that is away or busy is waited for as long as `patience`.
+  static StatusOr<std::optional<RemoteFile>> Open(Get get, const std::stop_token& stop,
+                                                  Duration patience = {});
 
   uint64_t size() const { return size_; }
   // Empty if it has none.
@@ -45,6 +47,7 @@ class RemoteFile {
   Status CheckVersion(const net::HttpResponse& response, uint64_t offset) const;
 
   Get get_;
+  Duration patience_{};
   uint64_t size_ = 0;
   std::string etag_;
   std::string modified_;

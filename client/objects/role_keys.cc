@@ -32,6 +32,7 @@ StatusOr<net::HttpResponse> AskForKeys(const net::HttpClient& http,
   do {
     outcome = http.Send(request);
   } while (attempts.Again(outcome));
+  if (MayPass(outcome)) return MakeError(Reason::kUnreachable, MessageOf(CheckAnswer(outcome)));
   RETURN_IF_ERROR(CheckAnswer(outcome));
   return outcome;
 }
@@ -95,9 +96,10 @@ StatusOr<S3Keys> RoleKeys::Current(const Role& role, const net::HttpClient& http
   } else if (Now() < expires_at_) {
     renew_at_ = std::min(expires_at_, Now() + std::chrono::minutes(1));
   } else {
-    return InContext(lease.status(), std::holds_alternative<WebIdentity>(role)
-                                         ? "STS gave no keys for the web identity"
-                                         : "the container's agent gave no keys");
+    const Status failure = InContext(lease.status(), std::holds_alternative<WebIdentity>(role)
+                                                         ? "STS gave no keys for the web identity"
+                                                         : "the container's agent gave no keys");
+    return keys_.id.empty() ? CheckAnswer(failure) : failure;
   }
   return keys_;
 }

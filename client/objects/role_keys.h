@@ -12,6 +12,8 @@ namespace histone::client::objects {
 // A role's temporary keys, renewed well before they expire. Thread-safe.
 class RoleKeys {
  public:
+  // Fails with kUnreachable if a renewal met a fault that may pass, so that the transfer which
+  // needs it tries again with its own patience.
   StatusOr<S3Keys> Current(const Role& role, const net::HttpClient& http,
                            const std::stop_token& stop);
 

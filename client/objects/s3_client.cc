@@ -99,21 +99,27 @@ StatusOr<net::HttpResponse> S3Client::SendInRegion(const std::string& region,
     ASSIGN_OR_RETURN(keys, role_keys_.Current(*settings_.role, http_, stop));
   }
   if (keys) Sign(*keys, region, request.body, Now(), message);
-  return http_.Send({.url = std::move(url),
-                     .method = request.method,
-                     .headers = {message.headers.begin(), message.headers.end()},
-                     .body = AsText(request.body),
-                     .stop = stop,
-                     .take_body = request.take_body});
+  ASSIGN_OR_RETURN(net::HttpResponse response,
+                   http_.Send({.url = std::move(url),
+                               .method = request.method,
+                               .headers = {message.headers.begin(), message.headers.end()},
+                               .body = AsText(request.body),
+                               .stop = stop,
+                               .take_body = request.take_body}));
+  const std::string_view authorization = message.headers["authorization"];
+  const std::string_view signature = authorization.substr(authorization.rfind('=') + 1);
+  AllowMessage(response,
+               {message.headers["x-amz-security-token"], signature, keys ? keys->id : ""});
+  return response;
 }
 
-StatusOr<net::HttpResponse> S3Client::SendWithRetries(const ObjectName& name,
-                                                      const S3Request& request,
+StatusOr<net::HttpResponse> S3Object::SendWithRetries(const S3Request& request,
                                                       const std::stop_token& stop) const {
-  for (Attempts attempts(stop);;) {
-    StatusOr<net::HttpResponse> outcome = SendOnce(name, request, stop);
-    if (!attempts.Again(outcome)) return outcome;
-  }
+  StatusOr<net::HttpResponse> outcome = client->SendOnce(name, request, stop);
+  // Asked only now, since another part may have arrived meanwhile.
+  Attempts attempts(stop, *has_progress ? kTransferPatience : Duration());
+  while (attempts.Again(outcome)) outcome = client->SendOnce(name, request, stop);
+  return outcome;
 }
 
 StatusOr<net::HttpResponse> S3Object::Send(const S3Request& request, const std::stop_token& stop,
@@ -122,7 +128,7 @@ StatusOr<net::HttpResponse> S3Object::Send(const S3Request& request, const std::
   constexpr int kNotImplemented = 501;
   S3Request conditional = request;
   conditional.headers.insert(condition.begin(), condition.end());
-  StatusOr<net::HttpResponse> outcome = client->SendWithRetries(name, conditional, stop);
+  StatusOr<net::HttpResponse> outcome = SendWithRetries(conditional, stop);
   if (outcome.ok() && !condition.empty()) {
     if (outcome->status == kNotImplemented) return Send(request, stop);
     if (outcome->status == kPreconditionFailed) return OutputExists("the object");
@@ -132,7 +138,7 @@ StatusOr<net::HttpResponse> S3Object::Send(const S3Request& request, const std::
 }
 
 StatusOr<WriteCondition> S3Object::CheckVacant(const std::stop_token& stop) const {
-  const auto found = client->SendWithRetries(name, {.method = "HEAD"}, stop);
+  const auto found = SendWithRetries({.method = "HEAD"}, stop);
   // A refusal of HEAD gives no cause. If it holds for the write too, that will give one.
   if (found.ok() && std::ranges::count(std::array{400, 403, 404}, found->status) > 0)
     return WriteCondition{{"if-none-match", "*"}};

@@ -1,6 +1,7 @@
 #ifndef HISTONE_CLIENT_OBJECTS_S3_CLIENT_H_
 #define HISTONE_CLIENT_OBJECTS_S3_CLIENT_H_
 
+#include <atomic>
 #include <map>
 #include <memory>
 #include <optional>
@@ -43,9 +44,6 @@ class S3Client {
   // Any HTTP status is a response. It is repeated only if the bucket is in another region.
   StatusOr<net::HttpResponse> SendOnce(const ObjectName& name, const S3Request& request,
                                        const std::stop_token& stop) const;
-  // The same, but tries again after faults that may pass.
-  StatusOr<net::HttpResponse> SendWithRetries(const ObjectName& name, const S3Request& request,
-                                              const std::stop_token& stop) const;
 
  private:
   StatusOr<net::HttpResponse> SendInRegion(const std::string& region, const ObjectName& name,
@@ -66,6 +64,9 @@ using WriteCondition = std::map<std::string, std::string>;
 
 // One object, and the way to it.
 struct S3Object {
+  // Tries again after faults that may pass. Any HTTP status is a response.
+  StatusOr<net::HttpResponse> SendWithRetries(const S3Request& request,
+                                              const std::stop_token& stop) const;
   // Fails unless the answer is a success, with ALREADY_EXISTS if the condition does not hold.
   StatusOr<net::HttpResponse> Send(const S3Request& request, const std::stop_token& stop,
                                    const WriteCondition& condition = {}) const;
@@ -76,6 +77,8 @@ struct S3Object {
 
   std::shared_ptr<const S3Client> client;
   ObjectName name;
+  // Whether the store has taken a part, which makes it worth waiting for. Copies share it.
+  std::shared_ptr<std::atomic<bool>> has_progress = std::make_shared<std::atomic<bool>>(false);
 };
 
 net::HttpOptions TransferOptions(std::string ca_file);

@@ -141,7 +141,8 @@ StatusOr<uint64_t> S3Sink::CopyInStore(const RangedSource& from, Range range) {
 Status S3Sink::CheckSourcesUnchanged() const {
   for (const auto& [url, etag] : sources_) {
     ASSIGN_OR_RETURN(const ObjectName name, ObjectName::Parse(url));
-    const auto found = S3Object{object_.client, name}.Send({.method = "HEAD"}, upload_.stop());
+    const auto found = S3Object{object_.client, name, object_.has_progress}.Send({.method = "HEAD"},
+                                                                                 upload_.stop());
     RETURN_IF_ERROR(
         InContext(found.ok() && found->Header("etag") != etag ? ChangedMeanwhile() : found.status(),
                   Quoted(url)));

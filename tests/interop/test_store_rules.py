@@ -1,10 +1,13 @@
 """What Amazon and Cloudflare demand beyond versitygw, as rules in front of it."""
 
 import base64
+import email.utils
 import hashlib
+import itertools
 import json
 import random
 import re
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -164,3 +167,96 @@ def test_an_agent_that_gives_no_keys_is_named(cli, front, pod, url, tmp_path):
     env = pod.env | {"AWS_CONFIG_FILE": str(config)}
     assert "no credentials" in cli.fails("inspect", url, env=env)
     assert not front.requests
+
+
+def failing(times, reply, when=lambda _: True):
+    count = itertools.count()
+    return lambda request: reply if when(request) and next(count) < times else None
+
+
+@pytest.mark.parametrize(
+    ("reply", "when"),
+    [
+        (refusal(503, "SlowDown"), lambda r: r.headers.get("range", "").startswith("bytes=16384-")),
+        (refusal(500, "InternalError"), lambda r: r.method == "POST" and "uploadId" in r.query),
+    ],
+    ids=["reading", "writing"],
+)
+def test_a_transfer_under_way_outlasts_six_failures(cli, s3, front, url, reply, when):
+    front.rule = failing(6, reply, when)
+    cli("decrypt", url, "-fo", "s3://bucket/patient", env=front.env)
+    assert s3.get("patient") == CONTENT
+    assert sum(map(when, front.requests)) == 7
+
+
+def test_a_transfer_without_progress_gives_up(cli, front, url):
+    front.rule = lambda _: refusal(503, "SlowDown")
+    assert "try again later" in cli.fails("inspect", url, env=front.env)
+    assert len(front.requests) == 6
+
+
+@pytest.mark.parametrize(
+    ("status", "code"),
+    [(400, "Throttling"), (400, "BadDigest"), (400, "PriorRequestNotComplete"), (509, "")],
+)
+def test_what_botocore_retries_is_retried(cli, front, url, status, code):
+    front.rule = failing(1, refusal(status, code))
+    cli("inspect", url, env=front.env)
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_retry_after_is_honoured(cli, front, url, as_date):
+    ends = []
+
+    def rule(_):
+        if ends:
+            return None if time.time() >= ends[0] else refusal(403, "TooSoon")
+        ends.append(int(time.time()) + 2)
+        after = email.utils.formatdate(ends[0], usegmt=True) if as_date else "2"
+        return refusal(503, "SlowDown", retry_after=after)
+
+    front.rule = rule
+    cli("inspect", url, env=front.env)
+
+
+def test_sts_is_asked_again_if_it_cannot_reach_the_issuer(cli, pod, url):
+    error = b"<ErrorResponse><Error><Code>%s</Code></Error></ErrorResponse>"
+    codes = iter([b"IDPCommunicationError", b"Throttling", b"InvalidIdentityToken"])
+    pod.rule = lambda _: Reply(400, error % next(codes))
+    env = pod.env | {
+        "AWS_ENDPOINT_URL_STS": f"http://127.0.0.1:{pod.port}",
+        "AWS_ROLE_ARN": "arn:role",
+        "AWS_WEB_IDENTITY_TOKEN_FILE": pod.env["AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"],
+    }
+    assert "InvalidIdentityToken" in cli.fails("inspect", url, env=env)
+
+
+def test_a_transfer_waits_for_its_keys_to_be_renewed(cli, pod, url):
+    pod.rule = lambda _: Reply(503) if 1 < len(pod.requests) < 8 else keys_for(timedelta())
+    assert cli("decrypt", "--range", "0-99999", url, env=pod.env) == CONTENT[:99999]
+    assert len(pod.requests) >= 8
+
+
+def test_an_archived_object_is_called_so(cli, front, url):
+    words = "Not valid for the object's storage class"
+    front.rule = lambda _: refusal(403, "InvalidObjectState", words.replace("'", "&apos;"))
+    message = cli.fails("inspect", url, env=front.env)
+    assert f'"{words}"; restore the object' in message
+    assert "credentials" not in message
+
+
+def test_a_stores_message_is_plain_short_and_without_credentials(cli, front, url):
+    def rule(request):
+        sent = f"{request.headers['authorization']} {request.headers['x-amz-security-token']}"
+        return refusal(400, "Odd", f"a\nb\x1b[2J {sent} {'z' * 9000}")
+
+    front.rule = rule
+    message = cli.fails("inspect", url, env=front.env | {"AWS_SESSION_TOKEN": "made/up"})
+    assert "[2J AWS4-HMAC-SHA256 Credential=.../" in message
+    assert "Signature=... ... zzz" in message
+    assert message.strip().isprintable()
+    assert len(message) < 1000
+
+    front.rule = lambda request: refusal(403, "AccessDenied", request.query["signature"])
+    signed = f"http://127.0.0.1:{front.port}/bucket/whole?signature=hunter2"
+    assert "hunter2" not in cli.fails("inspect", signed)

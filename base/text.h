@@ -17,7 +17,8 @@ std::string Printable(std::string_view text);
 // text in messages.
 std::string Quoted(std::string_view text);
 
-// An http or https URL without its query and password, which may be credentials. Other text stays.
+// An http or https URL without its query, its password and what follows /links/, which may be
+// credentials. Other text stays.
 std::string WithoutUrlSecrets(std::string_view text);
 
 // With all but letters, digits, `-._~` and the characters in `kept` as %XX.

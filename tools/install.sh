@@ -84,31 +84,45 @@ need_packages() {
       "conflict with your packages, choose which to keep, or build in a container"
 }
 
-# Lets CMake find the headers of each package, which is unpacked into the cache unless it is
-# installed. The folder is named after the release of Debian, which fixes the library's version.
+# Unpacks a package into the cache, once, and names its folder in UNPACKED. The folder is named
+# after the release of Debian, which fixes the package's version.
+unpack_package() {
+  local package=$1
+  UNPACKED="$CACHE/$package-$(cut -d . -f 1 /etc/debian_version | tr / -)"
+  mkdir -p "$UNPACKED"
+  (
+    flock 9
+    if [[ -e $UNPACKED/complete ]]; then exit; fi
+    echo "dev: unpacking $package into $UNPACKED" >&2
+    cd "$UNPACKED" || exit
+    rm -f ./*.deb
+    local download=(apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$package")
+    "${download[@]}" 2>/dev/null || { apt_get update -qq && "${download[@]}"; } ||
+      die "apt could not download $package"
+    dpkg-deb --extract "$package"_*.deb . && rm "$package"_*.deb && touch complete
+  ) 9>"$UNPACKED.lock"
+}
+
+# Lets CMake find the headers of each package, which is unpacked unless it is installed.
 need_headers() {
   if ! command -v dpkg-query >/dev/null; then
     need_packages "$@"
     return
   fi
-  local package folder
+  local package
   for package in "$@"; do
     if any_installed "$package"; then continue; fi
-    folder="$CACHE/$package-$(cut -d . -f 1 /etc/debian_version | tr / -)"
-    mkdir -p "$folder"
-    (
-      flock 9
-      if [[ -e $folder/complete ]]; then exit; fi
-      echo "dev: unpacking $package into $folder" >&2
-      cd "$folder" || exit
-      rm -f ./*.deb
-      local download=(apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$package")
-      "${download[@]}" 2>/dev/null || { apt_get update -qq && "${download[@]}"; } ||
-        die "apt could not download $package"
-      dpkg-deb --extract "$package"_*.deb . && rm "$package"_*.deb && touch complete
-    ) 9>"$folder.lock"
-    export CMAKE_INCLUDE_PATH="$folder/usr/include${CMAKE_INCLUDE_PATH:+:$CMAKE_INCLUDE_PATH}"
+    unpack_package "$package"
+    export CMAKE_INCLUDE_PATH="$UNPACKED/usr/include${CMAKE_INCLUDE_PATH:+:$CMAKE_INCLUDE_PATH}"
   done
+}
+
+# Unpacked, because installing it would start a web server on every address.
+need_nginx() {
+  if command -v nginx >/dev/null; then return; fi
+  command -v dpkg-query >/dev/null || die "nginx is needed: put it in PATH"
+  unpack_package nginx
+  PATH="$UNPACKED/usr/sbin:$PATH"
 }
 
 # Puts a virtual environment holding tools/requirements-NAME.txt, for each NAME, first in PATH.
@@ -138,10 +152,10 @@ go_can_switch() {
   [[ $(go version 2>/dev/null) =~ go1\.([0-9]+) ]] && ((BASH_REMATCH[1] >= 21))
 }
 
-# Puts first in PATH a `go` that can build the examples: the present one, or Debian's newest.
+# Puts first in PATH a `go` that can build every module here: the present one, or Debian's newest.
 need_go() {
   local wanted package
-  wanted=$(awk '$1 == "go" { print $2 }' examples/go/go.mod)
+  wanted=$(awk '$1 == "go" { print $2 }' tests/interop/saltpack/go.mod)
   if ! go_can_switch && command -v apt-cache >/dev/null; then
     package=$(newest_go_package)
     if [[ -z $package ]]; then
@@ -155,7 +169,7 @@ need_go() {
   fi
   go_can_switch ||
     die "Go 1.21 or later is needed: enable Debian's backports or install it from go.dev/dl"
-  go -C examples/go list -m >/dev/null ||
+  go -C tests/interop/saltpack list -m >/dev/null ||
     die "Go $wanted is needed: set GOTOOLCHAIN=auto to have it fetched, or install it from go.dev/dl"
 }
 

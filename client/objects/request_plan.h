@@ -13,7 +13,7 @@ namespace histone::client::objects {
 //
 // Several short requests hide a distant store's delays, but each costs both ends CPU time. So a
 // long read starts as one request, and goes on as that while it comes as fast as the cores can use
-// it.
+// it. With one connection allowed, every read is one request, and holds little memory.
 class RequestPlan {
  public:
   // `enough_per_second` is the rate in bytes that more connections would not improve on.
@@ -27,10 +27,13 @@ class RequestPlan {
   void NoteBlock(uint64_t size, std::chrono::duration<double> taken);
 
   // Whether one request goes on from block to block. Once that ends after Start(), it is for good.
-  bool is_alone() const { return is_alone_; }
+  bool is_alone() const { return is_alone_ || most_connections_ == 1; }
   size_t connections() const { return is_alone_ ? 1 : most_connections_; }
   // Small blocks are still in the cache when they are read.
-  uint64_t block_size() const { return is_alone_ ? kMiB : kLargeBlock; }
+  uint64_t block_size() const {
+    if (most_connections_ == 1) return 128 * kKiB;
+    return is_alone_ ? kMiB : kLargeBlock;
+  }
   // How many are fetched before they are asked for.
   size_t blocks_ahead() const { return most_connections_ * 3 / 2 + 1; }
   // In bytes, with those that are partly read.

@@ -1,10 +1,10 @@
 #include "gateway/http/message.h"
 
 #include <algorithm>
-#include <charconv>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
+#include "base/percent_decoding.h"
 #include "base/text.h"
 
 namespace histone::gateway {
@@ -62,24 +62,6 @@ Response Response::Text(int status, std::string type, std::string text) {
     return piece.size();
   };
   return response;
-}
-
-StatusOr<std::string> PercentDecoded(std::string_view text) {
-  std::string decoded;
-  for (size_t at = 0; at < text.size(); ++at) {
-    auto byte = static_cast<uint8_t>(text[at]);
-    if (byte == '%') {
-      const std::string_view digits = text.substr(at + 1, 2);
-      if (digits.size() != 2 ||
-          std::from_chars(digits.begin(), digits.end(), byte, 16).ptr != digits.end()) {
-        return Error(Reason::kInvalidArgument, "the URL has a % without two hex digits after it");
-      }
-      at += 2;
-    }
-    decoded += static_cast<char>(byte);
-  }
-  if (!IsUtf8(decoded)) return Error(Reason::kInvalidArgument, "the URL is not UTF-8");
-  return decoded;
 }
 
 std::string AttachmentNamed(std::string_view name) {

@@ -50,9 +50,6 @@ struct Response {
   Status failure;
 };
 
-// Refuses a stray % and what is not UTF-8.
-StatusOr<std::string> PercentDecoded(std::string_view text);
-
 // The value of Content-Disposition for a file of this name, which is anybody's text.
 std::string AttachmentNamed(std::string_view name);
 

@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <microhttpd.h>
 #include <netdb.h>
+#include <netinet/tcp.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -249,6 +250,9 @@ Status Server::Listen() {
       getsockname(socket_, first->ai_addr, &first->ai_addrlen) != 0) {
     return IoError("cannot listen on " + Quoted(address), errno);
   }
+  // Connections inherit this. Without it the kernel holds megabytes for each slow reader.
+  constexpr int kMostUnsent = 128 * kKiB;
+  (void)setsockopt(socket_, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kMostUnsent, sizeof(kMostUnsent));
   // Both families have the port in the same place.
   address_ =
       fmt::format("{}:{}", named, ntohs(reinterpret_cast<sockaddr_in*>(first->ai_addr)->sin_port));

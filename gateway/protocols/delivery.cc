@@ -81,6 +81,8 @@ class ContentReader {
 StatusOr<std::shared_ptr<Source>> OpenStoredBody(const Archive& archive,
                                                  const RegisteredFile& file) {
   ASSIGN_OR_RETURN(std::shared_ptr<Source> body, archive.bodies.OpenBody(file));
+  // An empty file states no size.
+  if (!body->size() && file.body_size == 0U) body = std::make_shared<client::MemorySource>("");
   const std::optional<uint64_t> size = body->size();
   if (!size) return Error(Reason::kUnsupported, "the bodies' server gives no ranges");
   if (file.body_size.value_or(*size) != *size) {

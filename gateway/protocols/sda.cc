@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <nlohmann/json.hpp>
 
+#include "base/percent_decoding.h"
 #include "base/text.h"
 #include "gateway/protocols/delivery.h"
 #include "gateway/protocols/login.h"

@@ -60,6 +60,7 @@ RUNS: list[tuple[str, str] | tuple[str, str, int]] = [
     ("dataset check", "--bodies bodies", 1),
     ("grant add", "--dataset D1 -r my.pub --expires 1d --reference first --person ada"),
     ("link", "--dataset D1 -r my.pub --gateway https://download.example.org"),
+    ("download", "https://download.example.org/no-link --output-dir fetched", 1),
     ("grant from-passport", "-r my.pub --passport-file passport.jwt"),
     ("grant list", ""),
     ("grant revoke", "--reference first"),

@@ -16,5 +16,5 @@ def test_from_an_approval_to_a_bam(portal, tmp_path):
     folder.mkdir()
     output = recipes.run(script, cohort.store.server, folder, {"C4GH_PASSPHRASE": "a test's"})
     assert output.splitlines()[-1] == "7"
-    assert [each.name for each in (folder / "data").iterdir()] == ["reads.bam"]
+    assert sorted(each.name for each in (folder / "data").iterdir()) == [".histone", "reads.bam"]
     assert b"researcher@example.org" in cohort.cli("audit", "report")

@@ -51,6 +51,14 @@ TEST(RequestPlan, DoesNotLetAFastStartExcuseALongStall) {
   EXPECT_EQ(plan.connections(), 8U);
 }
 
+TEST(RequestPlan, HoldsLittleForItsOnlyConnection) {
+  RequestPlan plan(1, 100 * kMiB);
+  plan.Start(kMiB);
+  plan.NoteBlock(kMiB, std::chrono::seconds(1));
+  EXPECT_TRUE(plan.is_alone());
+  EXPECT_EQ(plan.block_size() * plan.blocks_ahead(), 256 * kKiB);
+}
+
 TEST(RequestPlan, StartsAShortReadOnEveryConnection) {
   RequestPlan plan(8, 1);
   plan.Start(127 * kMiB);

@@ -94,8 +94,8 @@ Status ExplainShortStart(const Operation& operation, ByteView header, const Stat
 
 Status NeedsCrypt4gh(std::string_view work) {
   return Error(Reason::kUnsupported,
-               "{} needs a Crypt4GH header; give a bare body's --file-id or --header, or convert a "
-               "file of another format first",
+               "{} needs a Crypt4GH header; give a bare body's --file-id or --header, or first put "
+               "another format through `histone convert`",
                work);
 }
 

@@ -11,7 +11,7 @@ from histone.v1.datasets_pb2 import FileUpdate, NewFile
 client, to = histone.Client(), {"recipients": ["reader.pub"]}
 ids = [f"many/{number:04}" for number in range(1100)]
 headers = map(bytes.fromhex, Path("headers").read_text().split())
-files = [NewFile(id=id_, header=next(headers), datasets=["many"]) for id_ in ids]
+files = [NewFile(id=id_, header=next(headers), datasets=["many"], body_size=0) for id_ in ids]
 
 
 def failures(outcomes, asked):

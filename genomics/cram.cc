@@ -39,6 +39,7 @@ struct ContainerHead {
   int32_t contig = 0;
   int64_t start = 0;
   int64_t span = 0;
+  uint32_t read_count = 0;
   uint32_t slice_count = 0;
   uint32_t first_slice = 0;
   bool checksum_fits = true;
@@ -52,7 +53,7 @@ std::optional<ContainerHead> ParseContainerHead(ByteView start, uint8_t version)
   head.contig = static_cast<int32_t>(TakeItf8(cursor));
   head.start = TakeItf8(cursor);
   head.span = TakeItf8(cursor);
-  TakeItf8(cursor);                              // The number of reads.
+  head.read_count = TakeItf8(cursor);
   for (int i = 0; i < 2; ++i) SkipLtf8(cursor);  // The reads before it, and its bases.
   TakeItf8(cursor);                              // The number of blocks.
   head.slice_count = TakeItf8(cursor);
@@ -79,6 +80,18 @@ struct CramBlockHead {
 CramBlockHead TakeCramBlockHead(ByteCursor& cursor) {
   return {cursor.TakeBigEndian<uint8_t>(), cursor.TakeBigEndian<uint8_t>(), TakeItf8(cursor),
           TakeItf8(cursor), TakeItf8(cursor)};
+}
+
+// Writers of CRAM 2 often declared a few bytes too few for the header's container, so htslib goes
+// by its block. Nothing if `blocks` is too short to tell.
+std::optional<uint64_t> HeaderBodySize(const ContainerHead& head, ByteView blocks,
+                                       uint8_t version) {
+  if (version >= 3) return head.body_size;
+  ByteCursor cursor(blocks);
+  const CramBlockHead block = TakeCramBlockHead(cursor);
+  if (!cursor.ok()) return std::nullopt;
+  return std::max<uint64_t>(head.body_size,
+                            blocks.size() - cursor.rest().size() + block.stored_size);
 }
 
 Status DamagedCramHeader() {
@@ -143,7 +156,9 @@ Status CramHeader::Take(ByteView more) {
     if (!head && rest.size() < kMaxContainerHeadSize) return OkStatus();
     if (!head || !head->checksum_fits) return DamagedCramHeader();
     blocks_at_ = kCramDefinitionSize + head->size;
-    size_ = blocks_at_ + head->body_size;
+    const auto body_size = HeaderBodySize(*head, bytes().subspan(blocks_at_), version_);
+    if (!body_size) return OkStatus();
+    size_ = blocks_at_ + *body_size;
     if (size_ > job_.limits().max_record_size) return job_.TooLong("the file's header");
   }
   if (bytes_.size() < size_) return OkStatus();
@@ -208,13 +223,25 @@ std::optional<Container> CramHeader::ParseContainer(ByteView start) const {
                    PositionsFrom(head->start - 1, head->start - 1 + head->span)};
 }
 
+bool CramHeader::AreEmptyContainers(ByteView bytes) const {
+  while (!bytes.empty()) {
+    const std::optional<ContainerHead> head = ParseContainerHead(bytes, version_);
+    if (!head || !head->checksum_fits || head->read_count != 0 || head->slice_count != 0 ||
+        head->body_size > bytes.size() - head->size) {
+      return false;
+    }
+    bytes = bytes.subspan(head->size + head->body_size);
+  }
+  return true;
+}
+
 ByteView CramHeader::EndMarker() const { return EndMarkerOf(version_); }
 
 bool CramHeader::BeginsPadding(ByteView bytes) const {
   const std::string_view marker = AsText(EndMarker());
   const std::string_view text = AsText(bytes);
   // After a container's length come its contig and position, which mark it as an end.
-  return text.starts_with(marker) &&
+  return text.size() >= 2 * marker.size() && text.starts_with(marker) &&
          text.substr(marker.size() + 4).starts_with(marker.substr(4, 9));
 }
 

@@ -39,6 +39,8 @@ class CramHeader {
 
   // The container of reads that `start` begins, checked so closely that other bytes do not pass.
   std::optional<Container> ParseContainer(ByteView start) const;
+  // Whether `bytes` are nothing but whole containers without reads, which no index lists.
+  bool AreEmptyContainers(ByteView bytes) const;
   // The empty container that ends a file of this version.
   ByteView EndMarker() const;
   // Whether `bytes` start with the end marker, and then another container with no reads.

@@ -80,6 +80,53 @@ Status EndsElsewhere() {
   return WrongIndex("a container ends elsewhere than it says, or the file has been cut short");
 }
 
+// What lies where the index lists nothing: after the header, or after a container.
+class Gap {
+ public:
+  Gap(Job& job, const CramHeader& header) : job_(job), header_(header), start_(job) {}
+
+  void MoveTo(Range place) {
+    place_ = place;
+    start_.Truncate(0);
+  }
+
+  // Either takes its bytes as they pass, or reads them.
+  Status Take(ByteView bytes) { return start_.Append(TakeUpTo(bytes, kMostSize - start_.size())); }
+  Status Read() {
+    if (IsShort()) return OkStatus();
+    return job_.Read({{place_.begin, place_.begin + std::min(place_.size(), kMostSize)}},
+                     [&](uint64_t /*offset*/, ByteView bytes) { return Take(bytes); });
+  }
+
+  // Containers without reads may lie anywhere, and the padding of an earlier cut at the end.
+  bool HoldsNoReads() const {
+    return IsShort() ||
+           (start_.size() == place_.size() && header_.AreEmptyContainers(start_.bytes())) ||
+           (place_.end == job_.file_size() && header_.BeginsPadding(start_.bytes()));
+  }
+
+ private:
+  // A container without reads has a few hundred bytes.
+  static constexpr uint64_t kMostSize = 16 * kKiB;
+
+  // It has room only for end markers.
+  bool IsShort() const { return place_.size() <= 2 * header_.EndMarker().size(); }
+
+  Job& job_;
+  const CramHeader& header_;
+  Range place_{0, 0};
+  Buffer start_;
+};
+
+// Whether no reads lie between the header and `first`.
+StatusOr<bool> BeginsAt(uint64_t first, const CramHeader& header, Job& job) {
+  if (first < header.bytes().size()) return false;
+  Gap gap(job, header);
+  gap.MoveTo({header.bytes().size(), first});
+  RETURN_IF_ERROR(gap.Read());
+  return gap.HoldsNoReads();
+}
+
 // Checks each wanted container against its place, and copies it. The last container is checked
 // in any case: this is what finds the index of another file even when it offers none.
 class ContainerCopier {
@@ -90,7 +137,8 @@ class ContainerCopier {
         wanted_(wanted),
         rest_(places.wanted),
         last_{places.last, job.file_size()},
-        head_(job) {}
+        head_(job),
+        gap_(job, header) {}
 
   Ranges Plan() const {
     Ranges plan;
@@ -112,24 +160,18 @@ class ContainerCopier {
         RETURN_IF_ERROR(Copy(piece));
       }
       offset += piece.size();
-      if (offset == place.end && !rest_.empty()) rest_ = rest_.subspan(1);
+      if (offset != place.end || rest_.empty()) continue;
+      if (!gap_.HoldsNoReads()) return EndsElsewhere();
+      rest_ = rest_.subspan(1);
     }
     return OkStatus();
   }
 
-  // Whether something that ends at `end` is followed at `next`, but for end markers between.
-  bool Adjoins(uint64_t end, uint64_t next) const {
-    return end <= next && next - end <= 2 * header_.EndMarker().size();
-  }
-
-  // After the plan. What follows the last container may only be the padding of an earlier cut.
+  // After the plan, which has only the head of a last container that is not wanted.
   Status CheckEnd() {
-    if (!padding_at_) return OkStatus();
-    const Range start{*padding_at_, *padding_at_ + 2 * header_.EndMarker().size()};
-    head_.Truncate(0);
-    RETURN_IF_ERROR(
-        job_.Read({start}, [&](uint64_t, ByteView bytes) { return head_.Append(bytes); }));
-    return header_.BeginsPadding(head_.bytes()) ? OkStatus() : job_.Conceal(EndsElsewhere());
+    if (gap_.HoldsNoReads()) return OkStatus();
+    RETURN_IF_ERROR(gap_.Read());
+    return gap_.HoldsNoReads() ? OkStatus() : job_.Conceal(EndsElsewhere());
   }
 
  private:
@@ -138,25 +180,24 @@ class ContainerCopier {
   Status Begin(Range place) {
     const std::optional<Container> container = header_.ParseContainer(head_.bytes());
     if (!container) return WrongIndex("it points to where no container begins");
-    if (!Adjoins(container->size, place.size())) {
-      if (place.begin != last_.begin || container->size > place.size()) return EndsElsewhere();
-      padding_at_ = place.begin + container->size;
-    }
+    if (container->size > place.size()) return EndsElsewhere();
+    gap_.MoveTo({place.begin + container->size, place.end});
     if (rest_.empty()) return OkStatus();
     if (!WantsContig(wanted_, container->contig)) return WrongIndex("it points to another contig");
     // An index that claims too much is not refused, since that would tell where the reads lie.
-    const bool is_wanted = wanted_.everything || container->contig < 0 ||
-                           Overlaps(wanted_.positions.at(container->contig), container->positions);
-    to_copy_ = is_wanted ? container->size : 0;
+    is_wanted_ = wanted_.everything || container->contig < 0 ||
+                 Overlaps(wanted_.positions.at(container->contig), container->positions);
+    left_ = container->size;
     RETURN_IF_ERROR(Copy(head_.bytes()));
     head_.Truncate(0);
     return OkStatus();
   }
 
   Status Copy(ByteView bytes) {
-    bytes = bytes.first(std::min(bytes.size(), to_copy_));
-    to_copy_ -= bytes.size();
-    return job_.Write(bytes);
+    const ByteView own = TakeUpTo(bytes, left_);
+    left_ -= own.size();
+    RETURN_IF_ERROR(gap_.Take(bytes));
+    return is_wanted_ ? job_.Write(own) : OkStatus();
   }
 
   Job& job_;
@@ -165,8 +206,10 @@ class ContainerCopier {
   std::span<const Range> rest_;
   const Range last_;
   Buffer head_;
-  uint64_t to_copy_ = 0;
-  std::optional<uint64_t> padding_at_;
+  // These three are of the container that was begun last.
+  bool is_wanted_ = false;
+  uint64_t left_ = 0;
+  Gap gap_;
 };
 
 }  // namespace
@@ -192,11 +235,13 @@ StatusOr<CutResult> CutCram(Job& job, IndexFile& index, const Selection& selecti
                  "or keep the reads as BAM, which is cut to the read");
   }
 
+  ASSIGN_OR_RETURN(const bool begins_there,
+                   BeginsAt(std::min(places.first, job.file_size()), header, job));
   ContainerCopier copier(job, header, wanted, places);
   Status fit;
   if (places.last_contig >= contig_count) {
     fit = WrongIndex("it has more contigs than the file");
-  } else if (!copier.Adjoins(header.bytes().size(), std::min(places.first, job.file_size()))) {
+  } else if (!begins_there) {
     fit = WrongIndex("it does not begin with the file's first container");
   } else {
     RETURN_IF_ERROR(job.Write(header.bytes()));

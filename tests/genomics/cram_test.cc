@@ -62,6 +62,51 @@ TEST(Cram, LeavesOutAContainerForWhichTheIndexClaimsTooMuch) {
             sample.header + sample.containers[0] + sample.end_marker);
 }
 
+TEST(Cram, TakesAnOldHeaderWhoseContainerDeclaresTooFewBytes) {
+  CramSample sample(2, {{0, 0, 10}, {2, 0, 10}});
+  constexpr size_t kSizeAt = 26;
+  const auto size = ByteCursor(AsBytes(sample.file).subspan(kSizeAt)).TakeLittleEndian<uint32_t>();
+  sample.file.replace(kSizeAt, 4, Le32(size - 2));
+  for (const size_t piece_size : {1, 1000}) {
+    TestContent content(sample.file, piece_size);
+    EXPECT_EQ(
+        CutToString(content, sample.index, {{"chr2"}}, kReader).value_or(""),
+        sample.file.substr(0, sample.header.size()) + sample.containers[1] + sample.end_marker);
+  }
+}
+
+TEST(Cram, PassesOverContainersWithoutReadsButNoOthers) {
+  for (const uint8_t version : Bytes{2, 3}) {
+    const CramSample sample(version, {{0, 0, 10, std::string(200, 'x')}, {1, 0, 10}});
+    std::string empty = Le32(100) + std::string("\xff\xff\xff\xff\x0f\0\0\0\0\0\1\0", 12);
+    if (version == 3) empty += Le32(Crc32(AsBytes(empty)));
+    empty += std::string(100, 'x');
+    const std::string alone = sample.header + empty + sample.end_marker;
+    EXPECT_EQ(CutFile(alone, StoredBlock(""), {{"chr1"}}).value_or(""),
+              sample.header + sample.end_marker);
+
+    for (size_t place = 0; place < 3; ++place) {
+      const auto cut = [&](const std::string& unlisted, const char* region) {
+        std::string file = sample.header;
+        std::string index;
+        for (size_t i = 0; i < 3; ++i) {
+          if (i == place) file += unlisted;
+          if (i < 2) index += fmt::format("{}\t1\t10\t{}\t1\t1\n", i, file.size());
+          file += i < 2 ? sample.containers[i] : sample.end_marker;
+        }
+        return CutFile(file, index, {{region}});
+      };
+      EXPECT_EQ(cut(empty + empty, ".").value_or(""), sample.file);
+      EXPECT_EQ(cut(empty + empty, "chr1").value_or(""),
+                sample.header + sample.containers[0] + sample.end_marker);
+      for (const char* region : {".", "chr1"}) {
+        EXPECT_TRUE(Fails(cut(empty + sample.containers[0], region), Reason::kInvalidArgument,
+                          "does not fit"));
+      }
+    }
+  }
+}
+
 TEST(Cram, RefusesAnIndexThatDoesNotFit) {
   const std::string filler(200, 'x');
   for (const int version : {2, 3}) {

@@ -50,6 +50,8 @@ struct CutOptions {
   bool whole_containers = false;
   Limits limits;
   formats::Workspace* workspace = &formats::Workspace::Unlimited();
+  // If set, is given the exceeded limit that an error hides from a caller who may not read.
+  Status* concealed_limit = nullptr;
 };
 
 struct CutResult {

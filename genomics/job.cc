@@ -73,10 +73,14 @@ StatusOr<uint64_t> Job::ReadHeader(Take take, const bool& done) {
 
 Status Job::Conceal(const Status& fault) const {
   if (fault.ok() || may_read_content() || failed_outside_) return fault;
+  if (options_.concealed_limit != nullptr && HasReason(fault, Reason::kLimitExceeded)) {
+    *options_.concealed_limit = fault;
+  }
   return Error(Reason::kInvalidArgument,
-               "the index does not fit the file, or the file is not an intact BAM, bgzipped VCF, "
-               "BCF or CRAM within the limits; give the index that was made from this file. A "
-               "caller who may read the content is told the cause");
+               "the index does not fit the file, the file is not an intact BAM, bgzipped VCF, BCF "
+               "or CRAM, or one of them is over a limit such as max_record_size; give the index "
+               "that was made from this file. A caller who may read the content is told the cause, "
+               "and the audit record names an exceeded limit");
 }
 
 Status Job::TooLong(std::string_view what) const {

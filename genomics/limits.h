@@ -11,8 +11,10 @@ namespace histone::genomics {
 struct Limits {
   // As given, and again once inflated.
   uint64_t max_index_size = 256 * kMiB;
-  // One read or variant, or the header of the BAM, VCF, BCF or CRAM file, once inflated.
-  uint64_t max_record_size = 32 * kMiB;
+  // One read or variant, or the header of the BAM, VCF, BCF or CRAM file, once inflated. A site
+  // with six alleles in 500,000 samples has some 60 MB, and a header of 600,000 contigs up to 150
+  // MB.
+  uint64_t max_record_size = 256 * kMiB;
   // Regions and intervals together.
   uint64_t max_regions = 1'000'000;
 };

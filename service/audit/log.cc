@@ -98,8 +98,9 @@ AuditEntry AuditEntry::Within(const AuditEntry& call, std::string action) {
 
 void AuditEntry::Conclude(const Status& status) {
   constexpr size_t kLongestDetail = 512;
-  event.set_outcome(status.ok() ? "OK" : ReasonName(status));
-  if (!status.ok()) event.set_detail(Printable(MessageOf(status).substr(0, kLongestDetail)));
+  const Status& cause = status.ok() || concealed_cause.ok() ? status : concealed_cause;
+  event.set_outcome(cause.ok() ? "OK" : ReasonName(cause));
+  if (!cause.ok()) event.set_detail(Printable(MessageOf(cause).substr(0, kLongestDetail)));
 }
 
 Status AuditLog::Record(const v1::AuditEvent& event, AuditRecords items) {

@@ -44,6 +44,8 @@ struct AuditEntry {
   AuditRecords items;
   // It went in along with the change that it describes.
   bool recorded = false;
+  // Why the call failed, if the caller is not told. It is recorded in place of the caller's error.
+  Status concealed_cause;
 };
 
 // Appends to the audit chain. Thread-safe.

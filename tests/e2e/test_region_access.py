@@ -245,6 +245,28 @@ def test_a_header_that_was_added_to_needs_a_reader(
     assert text_of(cut(site.admin, **files, to=recipient), recipient) == WANTED
 
 
+def test_only_the_audit_record_tells_an_exceeded_limit_from_damage(site, recipient, file):
+    site.grant(recipient.public)
+    site.server.stop()
+    site.server.arguments = [*site.server.arguments, "--max-record-size", "200"]
+    site.server.start()
+    download, messages = site.caller("download inbox"), set()
+    for each in file, oracle.encrypt(b"no VCF", site.inbox.public):
+        with refused("INVALID_ARGUMENT") as refusal:
+            cut(download, each, to=recipient)
+        messages.add(refusal.message)
+    (message,) = messages
+    assert "max_record_size" in message
+    limit, damage = [
+        event
+        for event in audit_events(site.admin)
+        if event.action == "Splice" and event.detail and event.outcome != "STARTED"
+    ]
+    assert limit.outcome == "LIMIT_EXCEEDED"
+    assert limit.detail == "the size of a record is over the limit max_record_size = 200"
+    assert (damage.outcome, damage.detail) == ("INVALID_ARGUMENT", message)
+
+
 def test_revoking_the_grant_ends_the_cut(site, download, recipient, file):
     def revoke(data):
         Cli(site.server)("grant", "revoke", "--key", "inbox", "-r", recipient.pub)

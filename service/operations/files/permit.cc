@@ -183,7 +183,8 @@ StatusOr<genomics::CutResult> Permit::Cut(genomics::Content& content, Index inde
   const genomics::CutOptions options{.may_read_content = index.may_read_content && MayReadContent(),
                                      .whole_containers = whole_containers,
                                      .limits = context().limits.regions,
-                                     .workspace = context().workspace};
+                                     .workspace = context().workspace,
+                                     .concealed_limit = &context().audit.concealed_cause};
   const auto cut = options.may_read_content ? genomics::Cut : genomics::CutPadded;
   StatusOr<genomics::CutResult> result = cut(content, index.bytes, selection, options, out);
   // The cut takes the index for the caller's own, and says what is wrong with it.

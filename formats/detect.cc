@@ -80,7 +80,9 @@ StatusOr<const Format*> Detect(ByteView start, bool is_whole, std::string_view n
 
   if (!name.empty()) {
     ASSIGN_OR_RETURN(const Format* format, FormatNamed(name));
-    const Verdict unless_foreign = HasForeignSignature(start) ? Verdict::kNo : Verdict::kYes;
+    const bool is_foreign = HasForeignSignature(start) ||
+                            DescribeEncoding(start.first(std::min(start.size(), kFirstLook)));
+    const Verdict unless_foreign = is_foreign ? Verdict::kNo : Verdict::kYes;
     const Verdict verdict =
         format->recognizes ? format->recognizes(start, is_whole) : unless_foreign;
     if (verdict == Verdict::kNo) return NotThisFormat(start, name);

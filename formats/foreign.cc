@@ -4,6 +4,8 @@
 #include <array>
 #include <optional>
 
+#include "absl/strings/ascii.h"
+
 namespace histone::formats {
 namespace {
 
@@ -56,11 +58,32 @@ std::optional<std::string_view> DescribeForeign(ByteView start) {
     if (AsText(start).starts_with(signature.start)) return signature.description;
   }
   if (IsBinaryOpenPgp(start)) return kOpenPgp;
+  if (const auto encoding = DescribeEncoding(start)) return encoding;
   if (IsText(start)) return "text that is not encrypted";
   return std::nullopt;
 }
 
 }  // namespace
+
+std::optional<std::string_view> DescribeEncoding(ByteView start) {
+  constexpr size_t kShortestLine = 16;
+  const std::string_view text = AsText(start);
+  const std::string_view line = text.substr(0, text.find_first_of("\r\n"));
+  if (line.size() < kShortestLine) return std::nullopt;
+  const auto has = [&](auto is_kind) { return std::ranges::any_of(line, is_kind); };
+  if (std::ranges::all_of(line, absl::ascii_isxdigit) && has(absl::ascii_isdigit)) {
+    return "text in hex; if that holds encrypted data, decode it first, as with `xxd -r -p`";
+  }
+  const auto is_base64 = [](char c) {
+    return absl::ascii_isalnum(c) || "+/-_="sv.find(c) != std::string_view::npos;
+  };
+  // A line of bases has letters of one case.
+  if (std::ranges::all_of(line, is_base64) && has(absl::ascii_isupper) &&
+      has(absl::ascii_islower)) {
+    return "text in base64; if that holds encrypted data, decode it first, as with `base64 -d`";
+  }
+  return std::nullopt;
+}
 
 bool HasForeignSignature(ByteView start) {
   return std::ranges::any_of(kSignatures, [&](const Signature& signature) {

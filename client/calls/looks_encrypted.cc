@@ -98,6 +98,9 @@ Status CheckBodyLooksEncrypted(SourceCursor& body, const std::stop_token& stop) 
   if (start.size() >= kSignatureSize && formats::IsSeekableFormat(start)) return HeaderGivenTwice();
   ASSIGN_OR_RETURN(const crypto::Secret text, UnarmoredText(body, stop));
   if (text.empty()) return RefuseBinaryKeyFile(body, stop);
+  if (const auto encoding = formats::DescribeEncoding(text.Expose())) {
+    return Error(Reason::kNotThisFormat, "the body is {}", *encoding);
+  }
   return Error(Reason::kNotThisFormat,
                "the body is text, not encrypted data; give the body that belongs to the header");
 }

@@ -1,5 +1,6 @@
 """How a file's format is told, and what is said of files that Histone does not read."""
 
+import base64
 import gzip
 
 import pytest
@@ -109,6 +110,20 @@ def test_a_tanker_key_is_found_by_its_id_or_named(cli, elsewhere, rng, version):
 def test_a_stated_format_is_the_only_one_accepted(cli, envelope, stated):
     file = cli("encrypt", *envelope.flags(), data=CONTENT)
     assert f"not a {stated} file" in cli.fails("decrypt", "--format", stated, data=file)
+
+
+@pytest.mark.parametrize("envelope", [BDAP, TANKER[10]], ids=str)
+@pytest.mark.parametrize(
+    ("encode", "advice"), [(base64.encodebytes, "base64 -d"), (base64.b16encode, "xxd -r -p")]
+)
+def test_a_file_in_base64_or_hex_is_to_be_decoded(cli, api, envelope, encode, advice):
+    text = encode(cli("encrypt", *envelope.flags(), data=CONTENT))
+    for stated in "", envelope.format:
+        assert advice in cli.fails("decrypt", *(["--format", stated] if stated else []), data=text)
+        with refused("NOT_THIS_FORMAT") as failure:
+            api.headers.DecryptHeader(pb.DecryptHeaderRequest(header=text, open={"format": stated}))
+        assert advice in failure.message
+    assert "not encrypted" in cli.fails("decrypt", data=b"ACGT" * 100)
 
 
 @pytest.mark.parametrize("kind", FOREIGN)

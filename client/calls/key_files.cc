@@ -20,13 +20,15 @@ auto ParseKeyFile(const std::filesystem::path& path, Parse parse) -> decltype(pa
 
 }  // namespace
 
-StatusOr<PublicKey> PublicKey::Parse(std::string_view content) {
-  ASSIGN_OR_RETURN(const formats::Recipient recipient, formats::ParseRecipient(AsBytes(content)));
+StatusOr<PublicKey> PublicKey::Parse(std::string_view content, std::string_view format) {
+  ASSIGN_OR_RETURN(const formats::Recipient recipient,
+                   formats::ParseRecipient(AsBytes(content), {}, format));
   return PublicKey(ToBytes(recipient.x25519), formats::EncodeRecipient(recipient));
 }
 
-StatusOr<std::vector<PublicKey>> PublicKey::ParseAll(std::string_view content) {
-  ASSIGN_OR_RETURN(const auto recipients, formats::ParseRecipients(AsBytes(content)));
+StatusOr<std::vector<PublicKey>> PublicKey::ParseAll(std::string_view content,
+                                                     std::string_view format) {
+  ASSIGN_OR_RETURN(const auto recipients, formats::ParseRecipients(AsBytes(content), {}, format));
   std::vector<PublicKey> keys;
   keys.reserve(recipients.size());
   for (const formats::Recipient& each : recipients) {
@@ -35,12 +37,13 @@ StatusOr<std::vector<PublicKey>> PublicKey::ParseAll(std::string_view content) {
   return keys;
 }
 
-StatusOr<PublicKey> PublicKey::Load(const std::filesystem::path& path) {
-  return ParseKeyFile(path, Parse);
+StatusOr<PublicKey> PublicKey::Load(const std::filesystem::path& path, std::string_view format) {
+  return ParseKeyFile(path, [&](std::string_view text) { return Parse(text, format); });
 }
 
-StatusOr<std::vector<PublicKey>> PublicKey::LoadAll(const std::filesystem::path& path) {
-  return ParseKeyFile(path, ParseAll);
+StatusOr<std::vector<PublicKey>> PublicKey::LoadAll(const std::filesystem::path& path,
+                                                    std::string_view format) {
+  return ParseKeyFile(path, [&](std::string_view text) { return ParseAll(text, format); });
 }
 
 std::string PublicKey::ToKeyFile() const {

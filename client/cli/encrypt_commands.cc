@@ -137,7 +137,7 @@ Status Encrypt(Flags& flags, Session& session) {
   }
   if (args.digests && !args.local) return UsageError("--checksums and --digest need --local");
   RETURN_IF_ERROR(files.Check(output_flags, /*for_one_file=*/false));
-  ASSIGN_OR_RETURN(args.options.readers, readers.Load());
+  ASSIGN_OR_RETURN(args.options.readers, readers.Load(args.options.format));
   if (args.local && (!args.options.readers.keys.empty() || !args.options.sender_key.empty())) {
     return UsageError(
         "--to-key and --sender-key name a server's keys; with --local, give --recipient a file "
@@ -162,7 +162,7 @@ Status Convert(Flags& flags, Session& session) {
                   "histone convert --format tanker --key old --to crypt4gh -r a.pub in -o out"});
   RETURN_IF_ERROR(flags.Parse());
 
-  ASSIGN_OR_RETURN(options.output.readers, readers.Load());
+  ASSIGN_OR_RETURN(options.output.readers, readers.Load(options.output.format));
   ASSIGN_OR_RETURN(options.open, input_flags.Options());
   ASSIGN_OR_RETURN(const client::Input input, input_flags.Open(session));
   ASSIGN_OR_RETURN(const client::Output output,

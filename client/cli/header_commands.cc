@@ -44,8 +44,8 @@ Status ReplaceHeader(Session& session, const NewHeaderFlags& args, const OutputF
                      auto options, auto whole_file, auto header_only) {
   if (args.header_only && output_flags.has_header_apart())
     return UsageError("with --header-only, -o names the header; leave out --header-out");
-  ASSIGN_OR_RETURN(options.readers, args.readers.Load());
   ASSIGN_OR_RETURN(options.open, args.input.Options());
+  ASSIGN_OR_RETURN(options.readers, args.readers.Load(options.open.format));
   client::NewHeader result;
   if (args.header_only) {
     ASSIGN_OR_RETURN(client::Source* const header, args.input.OpenHeader(session));

@@ -188,15 +188,15 @@ ReaderFlags::ReaderFlags(Flags& flags) {
                Count::kAny);
 }
 
-StatusOr<client::Readers> ReaderFlags::Load() const {
+StatusOr<client::Readers> ReaderFlags::Load(std::string_view format) const {
   if (empty()) {
     return UsageError("say who can read the result, with --recipient or --to-key");
   }
   client::Readers readers{.keys = keys_};
   for (const std::string& recipient : recipients_) {
     ASSIGN_OR_RETURN(const std::vector<client::PublicKey> keys,
-                     IsKeyItself(recipient) ? client::PublicKey::ParseAll(recipient)
-                                            : client::PublicKey::LoadAll(recipient));
+                     IsKeyItself(recipient) ? client::PublicKey::ParseAll(recipient, format)
+                                            : client::PublicKey::LoadAll(recipient, format));
     readers.recipients.insert(readers.recipients.end(), keys.begin(), keys.end());
   }
   return readers;

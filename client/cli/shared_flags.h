@@ -128,8 +128,8 @@ class ReaderFlags {
   explicit ReaderFlags(Flags& flags);
 
   bool empty() const { return recipients_.empty() && keys_.empty(); }
-  // Having no reader is wrong usage.
-  StatusOr<client::Readers> Load() const;
+  // Having no reader is wrong usage. `format` is the result's, if that is stated.
+  StatusOr<client::Readers> Load(std::string_view format = {}) const;
 
  private:
   std::vector<std::string> recipients_;

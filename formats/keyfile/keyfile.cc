@@ -59,7 +59,7 @@ StatusOr<Recipient> X25519Recipient(const PublicKey& key) {
   if (!IsCanonical(key)) {
     return Error(Reason::kBadPublicKey,
                  "this is not a valid X25519 public key: no secret key gives it; ask its owner "
-                 "for a fresh copy");
+                 "for a fresh copy, or if it is an Ed25519 key in hex, write ed25519: before it");
   }
   return Recipient{key};
 }
@@ -74,7 +74,7 @@ StatusOr<Recipient> Ed25519Recipient(const PublicKey& key) {
   return Recipient{*converted, key};
 }
 
-StatusOr<Recipient> ReadRecipient(const FoundKey& found) {
+StatusOr<Recipient> ReadRecipient(const FoundKey& found, std::string_view format) {
   const ByteView body = found.body.Expose();
   switch (found.form) {
     case Form::kSshPublic: {
@@ -87,7 +87,10 @@ StatusOr<Recipient> ReadRecipient(const FoundKey& found) {
     }
     case Form::kBareEd25519Public:
       return Ed25519Recipient(ToArray<kKeySize>(body));
-    default:  // A bare key or hex digits: FindKey has refused the secret forms.
+    case Form::kHex:
+      // BDAP has no use for an X25519 key, and its specification writes Ed25519 keys so.
+      return (format == "bdap" ? Ed25519Recipient : X25519Recipient)(ToArray<kKeySize>(body));
+    default:  // A bare key: FindKey has refused the secret forms.
       return X25519Recipient(ToArray<kKeySize>(body));
   }
 }
@@ -115,15 +118,16 @@ StatusOr<SecretKey> ParseSecretKey(ByteView file, std::optional<KeyType> type,
   return key;
 }
 
-StatusOr<Recipient> ParseRecipient(ByteView file, const Limits& limits) {
+StatusOr<Recipient> ParseRecipient(ByteView file, const Limits& limits, std::string_view format) {
   if (IsRawKey(file)) return X25519Recipient(ToArray<kKeySize>(file));
   const auto found = keyfile::FindKey(file, keyfile::Wanted::kPublic, limits);
-  StatusOr<Recipient> recipient = found.ok() ? ReadRecipient(*found) : found.status();
+  StatusOr<Recipient> recipient = found.ok() ? ReadRecipient(*found, format) : found.status();
   RETURN_IF_ERROR(AsBadPublicKey(recipient.status()));
   return recipient;
 }
 
-StatusOr<std::vector<Recipient>> ParseRecipients(ByteView file, const Limits& limits) {
+StatusOr<std::vector<Recipient>> ParseRecipients(ByteView file, const Limits& limits,
+                                                 std::string_view format) {
   std::vector<Recipient> recipients;
   if (IsRawKey(file)) {
     ASSIGN_OR_RETURN(recipients.emplace_back(), ParseRecipient(file, limits));
@@ -132,7 +136,7 @@ StatusOr<std::vector<Recipient>> ParseRecipients(ByteView file, const Limits& li
   const auto found = keyfile::FindPublicKeys(file, limits);
   RETURN_IF_ERROR(AsBadPublicKey(found.status()));
   for (const FoundKey& key : *found) {
-    const StatusOr<Recipient> recipient = ReadRecipient(key);
+    const StatusOr<Recipient> recipient = ReadRecipient(key, format);
     RETURN_IF_ERROR(AsBadPublicKey(recipient.status()));
     recipients.push_back(*recipient);
   }
@@ -161,7 +165,8 @@ std::string EncodeRecipient(const Recipient& recipient) {
   if (recipient.ed25519) {
     return fmt::format("{}{}", keyfile::kEd25519Prefix, ToHex(*recipient.ed25519));
   }
-  return IsRawKey(recipient.x25519) ? ToString(recipient.x25519) : ToHex(recipient.x25519);
+  return IsRawKey(recipient.x25519) ? ToString(recipient.x25519)
+                                    : FormatPublicKey(recipient.x25519);
 }
 
 }  // namespace histone::formats

@@ -4,6 +4,7 @@
 #include <functional>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "base/bytes.h"
@@ -26,11 +27,13 @@ StatusOr<SecretKey> ParseSecretKey(ByteView file, std::optional<KeyType> type,
 
 // Reads 32 raw bytes or 64 hex digits of an X25519 key, `ed25519:` and 64 hex digits, or a
 // Crypt4GH, OpenSSH or PEM public key file. Refuses secret key files, and keys that are invalid or
-// of low order.
-StatusOr<Recipient> ParseRecipient(ByteView file, const Limits& limits = {});
+// of low order. `format` is the one to be written: for BDAP, bare hex digits are an Ed25519 key.
+StatusOr<Recipient> ParseRecipient(ByteView file, const Limits& limits = {},
+                                   std::string_view format = {});
 
 // The same for a file that may hold several keys, one after another.
-StatusOr<std::vector<Recipient>> ParseRecipients(ByteView file, const Limits& limits = {});
+StatusOr<std::vector<Recipient>> ParseRecipients(ByteView file, const Limits& limits = {},
+                                                 std::string_view format = {});
 
 // A Crypt4GH secret key file, locked unless `passphrase` is empty. The comment is below 64 KiB.
 crypto::Secret FormatSecretKey(const crypto::Secret& x25519, const crypto::Secret& passphrase,
@@ -42,7 +45,7 @@ std::string FormatPublicKey(const crypto::PublicKey& key);
 // An `ssh-ed25519` line without a comment, ending in a newline.
 std::string FormatSshPublicKey(const crypto::PublicKey& ed25519_key);
 
-// The shortest form from which ParseRecipient gives `recipient` back.
+// A short form from which ParseRecipient gives `recipient` back, for any format.
 std::string EncodeRecipient(const Recipient& recipient);
 
 }  // namespace histone::formats

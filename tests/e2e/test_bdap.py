@@ -4,6 +4,7 @@ import base64
 import hashlib
 
 import pytest
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from harness import vectors
 from harness.api import pb, pieces, refused
@@ -25,6 +26,27 @@ def keys(cli):
 
 def encrypt(cli, content, *names):
     return cli("encrypt", *BDAP, *(f"--to-key={name}" for name in names), data=content)
+
+
+# Of these keys, some would pass for X25519 and some would not.
+@pytest.mark.parametrize("seed", [bytes([n]) * 32 for n in range(4)], ids=range(4))
+def test_a_reader_in_hex_is_an_ed25519_key(cli, api, tmp_path, seed):
+    reader = Ed25519PrivateKey.from_private_bytes(seed).public_key().public_bytes_raw().hex()
+    (tmp_path / "reader").write_text(reader + "\n")
+    (tmp_path / "seed").write_text(seed.hex())
+    other = encrypt(cli, b"ACGT", "first")
+    request = pb.RewrapRequest(
+        header=other, open={"format": "bdap"}, readers={"recipients": [reader.encode()]}
+    )
+    header = api.headers.Rewrap(request).header
+    for file in (
+        cli("encrypt", "--local", *BDAP, "-r", tmp_path / "reader", data=b"ACGT"),
+        cli("encrypt", *BDAP, "-r", reader, data=b"ACGT"),
+        cli("convert", "--to", "bdap", "-r", reader, data=other),
+        cli("rewrap", *BDAP, "-r", reader, data=other),
+        header + other[len(header) :],
+    ):
+        assert cli("decrypt", "--sk", tmp_path / "seed", "--sk-type=ed25519", data=file) == b"ACGT"
 
 
 def with_decoys(file, count):

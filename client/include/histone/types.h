@@ -33,12 +33,15 @@ struct ByteRange {
 class PublicKey {
  public:
   // Takes 32 raw bytes, 64 hex digits, or the content of a Crypt4GH, OpenSSH or PEM public key
-  // file.
-  static absl::StatusOr<PublicKey> Parse(std::string_view content);
-  static absl::StatusOr<PublicKey> Load(const std::filesystem::path& path);
+  // file. Hex digits are an X25519 key, or Ed25519 if the `format` to be written is "bdap".
+  static absl::StatusOr<PublicKey> Parse(std::string_view content, std::string_view format = {});
+  static absl::StatusOr<PublicKey> Load(const std::filesystem::path& path,
+                                        std::string_view format = {});
   // The same for a file that may hold several keys, one after another.
-  static absl::StatusOr<std::vector<PublicKey>> ParseAll(std::string_view content);
-  static absl::StatusOr<std::vector<PublicKey>> LoadAll(const std::filesystem::path& path);
+  static absl::StatusOr<std::vector<PublicKey>> ParseAll(std::string_view content,
+                                                         std::string_view format = {});
+  static absl::StatusOr<std::vector<PublicKey>> LoadAll(const std::filesystem::path& path,
+                                                        std::string_view format = {});
 
   // The content of a Crypt4GH public key file.
   std::string ToKeyFile() const;

@@ -100,8 +100,9 @@ StatusOr<v1::EncryptResponse> Encrypt(const Context& context, Exchange& exchange
   v1::EncryptRequest request;
   RETURN_IF_ERROR(ReceiveOptions(exchange, request));
   const v1::Output& output = request.options().output();
-  ASSIGN_OR_RETURN(const ResolvedReaders readers,
-                   ResolvedReaders::ResolveAny(context, output.readers(), output.sender_key()));
+  ASSIGN_OR_RETURN(
+      const ResolvedReaders readers,
+      ResolvedReaders::ResolveAny(context, output.readers(), output.format(), output.sender_key()));
   readers.Note(context.audit.event);
   ASSIGN_OR_RETURN(const Extent extent, ExtentOf(output));
   RETURN_IF_ERROR(context.Decide(readers.Request(extent)).status());
@@ -120,8 +121,9 @@ StatusOr<v1::ConvertResponse> Convert(const Context& context, Exchange& exchange
   RETURN_IF_ERROR(ReceiveOptions(exchange, request));
   const v1::Input& input = request.options().input();
   const v1::Output& output = request.options().output();
-  ASSIGN_OR_RETURN(const ResolvedReaders readers,
-                   ResolvedReaders::ResolveAny(context, output.readers(), output.sender_key()));
+  ASSIGN_OR_RETURN(
+      const ResolvedReaders readers,
+      ResolvedReaders::ResolveAny(context, output.readers(), output.format(), output.sender_key()));
   ASSIGN_OR_RETURN(const Extent extent, ExtentOf(output));
   ASSIGN_OR_RETURN(
       FileRequest source,

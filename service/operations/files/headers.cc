@@ -14,7 +14,7 @@ namespace {
 template <typename Response, typename Request>
 StatusOr<Response> RewrapOne(const Context& context, const Request& request, Keep keep) {
   ASSIGN_OR_RETURN(const ResolvedReaders readers,
-                   ResolvedReaders::Resolve(context, request.readers()));
+                   ResolvedReaders::Resolve(context, request.readers(), request.open().format()));
   ASSIGN_OR_RETURN(FileRequest file,
                    FileRequest::Create(context, request.open(),
                                        {.readers = &readers, .extent = Extent::kByHeaderAlone}));

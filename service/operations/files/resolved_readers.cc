@@ -18,8 +18,9 @@ Status CheckReaderCount(const Context& context, size_t count) {
 }  // namespace
 
 StatusOr<ResolvedReaders> ResolvedReaders::Resolve(const Context& context,
-                                                   const v1::Readers& readers) {
-  ASSIGN_OR_RETURN(ResolvedReaders resolved, ResolveAny(context, readers, {}));
+                                                   const v1::Readers& readers,
+                                                   std::string_view format) {
+  ASSIGN_OR_RETURN(ResolvedReaders resolved, ResolveAny(context, readers, format, {}));
   if (resolved.reader_keys().symmetric.empty()) return resolved;
   return Error(Reason::kInvalidArgument,
                "a header cannot be written to a symmetric key; use `histone convert --to tanker`");
@@ -27,6 +28,7 @@ StatusOr<ResolvedReaders> ResolvedReaders::Resolve(const Context& context,
 
 StatusOr<ResolvedReaders> ResolvedReaders::ResolveAny(const Context& context,
                                                       const v1::Readers& readers,
+                                                      std::string_view format,
                                                       std::string_view sender_key) {
   const size_t count = readers.recipients_size() + readers.keys_size();
   if (count == 0) {
@@ -62,7 +64,7 @@ StatusOr<ResolvedReaders> ResolvedReaders::ResolveAny(const Context& context,
   std::vector<formats::Recipient> recipients;
   for (int i = 0; i < readers.recipients_size(); ++i) {
     const auto in_file =
-        formats::ParseRecipients(AsBytes(readers.recipients(i)), context.limits.files);
+        formats::ParseRecipients(AsBytes(readers.recipients(i)), context.limits.files, format);
     if (!in_file.ok()) return InContext(in_file.status(), fmt::format("recipient {}", i + 1));
     recipients.insert(recipients.end(), in_file->begin(), in_file->end());
     RETURN_IF_ERROR(CheckReaderCount(context, readers.keys_size() + recipients.size()));

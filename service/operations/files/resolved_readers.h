@@ -13,11 +13,12 @@ namespace histone::service {
 class ResolvedReaders {
  public:
   // Refuses the lot if there are none, or if one is invalid or is the name of a key that the caller
-  // may not write to.
-  static StatusOr<ResolvedReaders> Resolve(const Context& context, const v1::Readers& readers);
+  // may not write to. `format` is the result's, if the request states it.
+  static StatusOr<ResolvedReaders> Resolve(const Context& context, const v1::Readers& readers,
+                                           std::string_view format = {});
   // The same for a whole new file, which may also have a symmetric key or a stored sender.
   static StatusOr<ResolvedReaders> ResolveAny(const Context& context, const v1::Readers& readers,
-                                              std::string_view sender_key);
+                                              std::string_view format, std::string_view sender_key);
 
   // What the access rule is asked when so much of a file is to go to them.
   AccessRequest Request(Extent extent) const {

@@ -47,10 +47,10 @@ Status DescribeRegions(EncryptedInput& file, const Regions& regions, const Optio
   RETURN_IF_ERROR(CheckRegions(regions, options.ranges));
   ASSIGN_OR_RETURN(const Bytes header, file.ReadHeaderAndCheckBody());
   if (!file.IsCrypt4gh(header)) return NeedsCrypt4gh("cutting regions");
-  ASSIGN_OR_RETURN(Bytes index, ReadIndex(file.operation, regions));
+  ASSIGN_OR_RETURN(auto index, IndexInput::Open(file.operation, regions));
   RETURN_IF_ERROR(file.data.MakeSeekable(options.spool_directory));
   *message.mutable_input() = upload.DescribeByPlan(header, file.open);
-  *message.mutable_regions() = RegionsMessage(regions, index.size());
+  *message.mutable_regions() = RegionsMessage(regions, index->size());
   upload.SendIndex(std::move(index));
   return OkStatus();
 }

@@ -2,14 +2,16 @@
 
 #include <algorithm>
 #include <array>
-#include <climits>
 
 #include "client/calls/file_start.h"
 #include "client/calls/looks_encrypted.h"
 #include "formats/framing.h"
+#include "genomics/limits.h"
 
 namespace histone::client {
 namespace {
+
+constexpr uint64_t kMostInMemory = genomics::Limits().max_index_size;
 
 bool MayBeIndex(ByteView start) {
   const std::string_view text = AsText(start).substr(0, kSignatureSize);
@@ -46,21 +48,50 @@ Status CheckRegions(const Regions& regions, const std::vector<ByteRange>& ranges
              : Error(Reason::kInvalidArgument, "regions need the file's index; set `index`");
 }
 
-StatusOr<Bytes> ReadIndex(Operation& operation, const Regions& regions) {
-  // No server's max_index_size is higher.
-  constexpr uint64_t kLargest = INT_MAX;
-  SourceCursor index(operation, *regions.index);
-  RETURN_IF_ERROR(InContext(CheckIndexStart(operation, regions, index), "the index"));
-  Bytes bytes;
+StatusOr<std::unique_ptr<IndexInput>> IndexInput::Open(Operation& operation,
+                                                       const Regions& regions) {
+  std::unique_ptr<IndexInput> index(new IndexInput(operation, *regions.index));
+  RETURN_IF_ERROR(InContext(CheckIndexStart(operation, regions, index->cursor_), "the index"));
+  if (!index->cursor_.remaining()) RETURN_IF_ERROR(index->Hold(operation.stop()));
+  index->size_ = index->cursor_.remaining().value_or(index->held_.size());
+  return index;
+}
+
+Status IndexInput::Hold(const std::stop_token& stop) {
   Bytes buffer(64 * kKiB);
-  while (bytes.size() + index.remaining().value_or(0) <= kLargest) {
-    if (bytes.empty()) bytes.reserve(index.remaining().value_or(0));
-    ASSIGN_OR_RETURN(const size_t count, index.Read(buffer, operation.stop()));
-    if (count == 0) return bytes;
-    Append(bytes, ByteView(buffer).first(count));
+  while (true) {
+    ASSIGN_OR_RETURN(const size_t count, cursor_.Read(buffer, stop));
+    if (count == 0) return OkStatus();
+    if (held_.size() + count > kMostInMemory) {
+      return LimitExceeded("an index that cannot seek (give it as a file)", "max_index_size",
+                           kMostInMemory);
+    }
+    Append(held_, ByteView(buffer).first(count));
   }
-  return Error(Reason::kLimitExceeded, "the index is over {} bytes; is it the right file?",
-               kLargest);
+}
+
+StatusOr<size_t> IndexInput::Read(MutableByteView buffer, const std::stop_token& stop) {
+  size_t count = std::min<uint64_t>(buffer.size(), size_ - done_);
+  if (count == 0) return 0;
+  if (held_.empty()) {
+    ASSIGN_OR_RETURN(count, cursor_.Read(buffer.first(count), stop));
+    if (count == 0) return Error(Reason::kIo, "the index got shorter while it was read");
+  } else {
+    Put(buffer, ByteView(held_).subspan(done_, count));
+  }
+  done_ += count;
+  return count;
+}
+
+StatusOr<Bytes> IndexInput::ReadAll(const std::stop_token& stop) {
+  if (!held_.empty()) return std::move(held_);
+  if (size_ > kMostInMemory) {
+    return LimitExceeded(fmt::format("an index of {} bytes", size_), "max_index_size",
+                         kMostInMemory);
+  }
+  Bytes bytes(size_);
+  while (done_ < size_) RETURN_IF_ERROR(Read(MutableByteView(bytes).subspan(done_), stop).status());
+  return bytes;
 }
 
 }  // namespace histone::client

@@ -71,10 +71,9 @@ v1::Input Upload::DescribeByPlan(ByteView header, const OpenOptions& open) {
 
 StatusOr<size_t> Upload::Produce(MutableByteView buffer, const std::stop_token& stop) {
   if (deferred_check_) RETURN_IF_ERROR(std::exchange(deferred_check_, nullptr)(stop));
-  if (const size_t count = std::min(index_.size() - index_sent_, buffer.size()); count > 0) {
-    Put(buffer, ByteView(index_).subspan(index_sent_, count));
-    index_sent_ += count;
-    return count;
+  if (index_ != nullptr) {
+    ASSIGN_OR_RETURN(const size_t count, index_->Read(buffer, stop));
+    if (count > 0) return count;
   }
   if (on_plan_) return ReadPlanned(buffer, stop);
   ASSIGN_OR_RETURN(const size_t count, cursor_.Read(buffer, stop));
@@ -123,7 +122,7 @@ Status Upload::Follow(const v1::ReadPlan& plan) {
   }
   const std::lock_guard lock(mutex_);
   // Except for regions, plans come one at a time, and each says whether more follow.
-  if (index_.empty()) {
+  if (index_ == nullptr) {
     if (!more_follow_ || !arrived_.empty()) return BadReply("has a plan too many");
     more_follow_ = plan.more_follow();
   }

@@ -7,6 +7,7 @@
 
 #include "client/calls/file_start.h"
 #include "client/calls/messages.h"
+#include "client/calls/region_input.h"
 #include "client/transport/transport.h"
 #include "histone/v1/files.pb.h"
 
@@ -36,7 +37,7 @@ class Upload {
   // In place of DescribeByPlan(), for a request that is already made.
   void FollowPlans(OnPlan on_plan) { on_plan_ = std::move(on_plan); }
   // For regions: `index` goes first, and then any number of plans come, until the call ends.
-  void SendIndex(Bytes index) { index_ = std::move(index); }
+  void SendIndex(std::unique_ptr<IndexInput> index) { index_ = std::move(index); }
 
   // See Stream::produce. May run at the same time as the two below.
   StatusOr<size_t> Produce(MutableByteView buffer, const std::stop_token& stop);
@@ -56,7 +57,7 @@ class Upload {
   SourceCursor& cursor_;
   // Empty unless the server is to send plans.
   OnPlan on_plan_;
-  Bytes index_;
+  std::unique_ptr<IndexInput> index_;
   Sink* copy_ = nullptr;
   // Put off until Produce() for a pipe, so that a call fails at once even if its input is slow.
   std::function<Status(const std::stop_token&)> deferred_check_;
@@ -66,9 +67,8 @@ class Upload {
   // These two are guarded by `mutex_`.
   std::deque<Ranges> arrived_;
   bool more_follow_ = true;
-  // These two belong to Produce().
+  // Belongs to Produce().
   std::deque<Range> due_;
-  size_t index_sent_ = 0;
 };
 
 v1::Input InputMessage(ByteView header, const OpenOptions& open);

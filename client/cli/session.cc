@@ -189,6 +189,26 @@ std::optional<uint64_t> Session::SizeOf(const std::string& path) const {
   return error ? std::nullopt : std::optional(size);
 }
 
+StatusOr<std::optional<std::string>> Session::FirstExisting(
+    const std::vector<std::string>& paths) const {
+  Status forbidden;
+  for (const std::string& path : paths) {
+    if (!client::IsUrl(path)) {
+      if (SizeOf(path)) return std::optional(path);
+      continue;
+    }
+    const Status opened = OpenSource(path).status();
+    if (opened.ok()) return std::optional(path);
+    if (HasReason(opened, Reason::kNotAllowed)) {
+      forbidden.Update(opened);
+    } else if (!HasReason(opened, Reason::kNotFound)) {
+      return opened;
+    }
+  }
+  RETURN_IF_ERROR(forbidden);
+  return std::nullopt;
+}
+
 Status Session::Protect(const std::string& path) {
   if (IsStandardStream(path) && std::exchange(stdin_taken_, true)) return StdinTwice();
   if (IsSameFile(PathOfInput(path), "/dev/stdout")) return OutputIsInput(PathOfInput(path));

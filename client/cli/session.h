@@ -56,6 +56,9 @@ class Session {
   StatusOr<std::unique_ptr<client::Source>> OpenSource(const std::string& path) const;
   // Nothing unless it is a file or an object that can be read.
   std::optional<uint64_t> SizeOf(const std::string& path) const;
+  // The first of `paths` that is there, or nothing if each is "not found". S3 forbids a missing
+  // name to one who may not list, so a forbidden one is the error only if no later one is there.
+  StatusOr<std::optional<std::string>> FirstExisting(const std::vector<std::string>& paths) const;
   // For a key file that the command reads or writes by itself, which no output may replace, even
   // with --force.
   Status Protect(const std::string& path);

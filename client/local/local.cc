@@ -65,7 +65,8 @@ StatusOr<DecryptResult> DecryptInOrder(EncryptedInput& file, const std::optional
 }
 
 StatusOr<Bytes> ReadPlainIndex(const Client& client, Operation& operation, const Regions& regions) {
-  ASSIGN_OR_RETURN(Bytes index, ReadIndex(operation, regions));
+  ASSIGN_OR_RETURN(const auto input, IndexInput::Open(operation, regions));
+  ASSIGN_OR_RETURN(Bytes index, input->ReadAll(operation.stop()));
   if (regions.index_open.file_id.empty() && !formats::IsSeekableFormat(index)) {
     if (!regions.index_open.sender) return index;
     return Error(Reason::kWrongSender, "the index is not encrypted, so it has no sender");

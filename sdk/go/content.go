@@ -1,7 +1,6 @@
 package histone
 
 import (
-	"bytes"
 	"context"
 	"io"
 
@@ -34,12 +33,10 @@ func (c *Client) Decrypt(ctx context.Context, file io.Reader, out io.Writer, opt
 func (c *Client) DecryptRegions(ctx context.Context, file io.ReadSeeker, index io.Reader, out io.Writer, options *histonev1.DecryptRegionOptions) (*histonev1.DecryptSummary, error) {
 	options = cloned(options)
 	return withUpload(ctx, c, file, options.Input, func(source *upload) (*histonev1.DecryptSummary, error) {
-		loaded, err := c.prepareRegions(ctx, source, index, options.Regions)
-		if err != nil {
-			return nil, err
-		}
-		options.Input = source.input
-		return c.decrypt(ctx, &histonev1.DecryptRequest{Part: &histonev1.DecryptRequest_RegionOptions{RegionOptions: options}}, source, loaded, out)
+		return withIndex(ctx, c, source, index, options.Regions, func(index io.Reader) (*histonev1.DecryptSummary, error) {
+			options.Input = source.input
+			return c.decrypt(ctx, &histonev1.DecryptRequest{Part: &histonev1.DecryptRequest_RegionOptions{RegionOptions: options}}, source, index, out)
+		})
 	})
 }
 
@@ -60,12 +57,10 @@ func (c *Client) Splice(ctx context.Context, file io.ReadSeeker, out io.Writer, 
 func (c *Client) SpliceRegions(ctx context.Context, file io.ReadSeeker, index io.Reader, out io.Writer, options *histonev1.SpliceRegionOptions) (*histonev1.SpliceSummary, error) {
 	options = cloned(options)
 	return withUpload(ctx, c, file, options.Input, func(source *upload) (*histonev1.SpliceSummary, error) {
-		loaded, err := c.prepareRegions(ctx, source, index, options.Regions)
-		if err != nil {
-			return nil, err
-		}
-		options.Input = source.input
-		return c.splice(ctx, &histonev1.SpliceRequest{Part: &histonev1.SpliceRequest_RegionOptions{RegionOptions: options}}, source, loaded, out)
+		return withIndex(ctx, c, source, index, options.Regions, func(index io.Reader) (*histonev1.SpliceSummary, error) {
+			options.Input = source.input
+			return c.splice(ctx, &histonev1.SpliceRequest{Part: &histonev1.SpliceRequest_RegionOptions{RegionOptions: options}}, source, index, out)
+		})
 	})
 }
 
@@ -75,28 +70,4 @@ func (c *Client) decrypt(ctx context.Context, first *histonev1.DecryptRequest, s
 
 func (c *Client) splice(ctx context.Context, first *histonev1.SpliceRequest, source *upload, index io.Reader, out io.Writer) (*histonev1.SpliceSummary, error) {
 	return transfer[histonev1.SpliceResponse, histonev1.SpliceSummary](ctx, c, histonev1.FileService_Splice_FullMethodName, first, source, index, out)
-}
-
-// prepareRegions reads the index, and describes it in regions.
-func (c *Client) prepareRegions(ctx context.Context, source *upload, index io.Reader, regions *histonev1.Regions) (io.Reader, error) {
-	if regions == nil {
-		return nil, invalid("the options have no regions")
-	}
-	if err := source.askForPlans(); err != nil {
-		return nil, err
-	}
-	if index == nil && regions.GetIndexOpen().GetFileId() == "" {
-		id, err := c.newestIndex(ctx, source.input.GetOpen().GetFileId())
-		if err != nil {
-			return nil, err
-		}
-		regions.IndexOpen = cloned(regions.IndexOpen)
-		regions.IndexOpen.FileId = id
-	}
-	return withUpload(ctx, c, index, &histonev1.Input{Open: regions.IndexOpen}, func(opened *upload) (*bytes.Buffer, error) {
-		loaded := bytes.NewBuffer(opened.input.Header)
-		_, err := loaded.ReadFrom(opened.data)
-		regions.IndexSize = uint64(loaded.Len())
-		return loaded, err
-	})
 }

@@ -14,9 +14,10 @@ import (
 type upload struct {
 	input *histonev1.Input
 	data  io.Reader
-	// seeker is set for a body that can seek. The body then has size bytes from start.
-	seeker      io.ReadSeeker
+	// If the file can seek, the data has size bytes from start. seeker is set only for a body.
+	hasSize     bool
 	start, size int64
+	seeker      io.ReadSeeker
 }
 
 // withUpload reads file, or if that is nil the stored body of the input's file id.
@@ -58,7 +59,7 @@ func newUpload(file io.Reader, header []byte, open *histonev1.OpenOptions) (*upl
 		}
 	}
 	seeker, ok := file.(io.ReadSeeker)
-	if !ok || !u.isBody() {
+	if !ok {
 		return u, nil
 	}
 	// A pipe has the method too.
@@ -70,9 +71,11 @@ func newUpload(file io.Reader, header []byte, open *histonev1.OpenOptions) (*upl
 	if err != nil {
 		return u, nil
 	}
-	u.seeker, u.start = seeker, place-int64(ahead.Len())
+	u.hasSize, u.start = true, place-int64(ahead.Len())
 	u.size = end - u.start
-	u.input.DataSize = proto.Uint64(uint64(u.size))
+	if u.isBody() {
+		u.seeker, u.input.DataSize = seeker, proto.Uint64(uint64(u.size))
+	}
 	_, err = seeker.Seek(place, io.SeekStart)
 	return u, err
 }

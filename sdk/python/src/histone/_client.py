@@ -15,13 +15,12 @@ from histone._files import (
     is_same_file,
     public_key,
     reading,
-    take_header,
     write_all,
     writing,
 )
 from histone._management import texts
 from histone._stored import StoredBodies, digests_to_compare
-from histone._streams import Content, Upload, framed, receive
+from histone._streams import Content, Index, Upload, framed, receive
 from histone.v1 import common_pb2, datasets_pb2, files_pb2, headers_pb2
 
 # From the first offset up to the second, or with None to the end.
@@ -290,10 +289,13 @@ class Client(StoredBodies):
         with (
             self._upload(file, opening, output) as upload,
             writing(output, 0o600, force=force) as out,
+            contextlib.ExitStack() as stack,
         ):
             if regions is None:
                 return self._decrypt(upload, out, ranges)
-            wanted, data = self._regions(upload, output, regions, ranges, index, index_id)
+            wanted, data = stack.enter_context(
+                self._regions(upload, output, regions, ranges, index, index_id)
+            )
             wanted.whole_containers = whole_containers
             options = files_pb2.DecryptRegionOptions(input=upload.seeking_input(), regions=wanted)
             start = functools.partial(
@@ -332,7 +334,11 @@ class Client(StoredBodies):
             raise HistoneError("INVALID_ARGUMENT", "copy_edges is for byte ranges, not regions")
         readers, request, data = _readers(recipients, to_keys), files_pb2.SpliceRequest(), None
         output = _needed(output)
-        with self._upload(file, opening, output) as upload, writing(output, force=force) as out:
+        with (
+            self._upload(file, opening, output) as upload,
+            writing(output, force=force) as out,
+            contextlib.ExitStack() as stack,
+        ):
             if regions is None:
                 request.options.CopyFrom(
                     files_pb2.SpliceOptions(
@@ -344,7 +350,9 @@ class Client(StoredBodies):
                     )
                 )
             else:
-                wanted, data = self._regions(upload, output, regions, ranges, index, index_id)
+                wanted, data = stack.enter_context(
+                    self._regions(upload, output, regions, ranges, index, index_id)
+                )
                 wanted.whole_containers = whole_containers
                 request.region_options.CopyFrom(
                     files_pb2.SpliceRegionOptions(
@@ -388,6 +396,7 @@ class Client(StoredBodies):
         with self._reading(file, options.file_id, output) as opened:
             yield Upload.of(opened, opening.get("header", b""), options)
 
+    @contextlib.contextmanager
     def _regions(
         self,
         upload: Upload,
@@ -396,18 +405,18 @@ class Client(StoredBodies):
         ranges: object,
         index: File | None,
         index_id: str,
-    ) -> tuple[files_pb2.Regions, bytes]:
+    ) -> Iterator[tuple[files_pb2.Regions, Index]]:
         if ranges:
             raise HistoneError("INVALID_ARGUMENT", "give byte ranges or regions, not both")
         if index is None and not index_id:
             index_id = self._newest_index(upload.input.open.file_id)
         with self._reading(index, index_id, output) as file:
-            header, ahead = take_header(file)
-            data = b"".join([b"" if index_id else header, ahead, file.read()])
-        opening = common_pb2.OpenOptions(file_id=index_id)
-        return files_pb2.Regions(
-            regions=texts(regions), index_size=len(data), index_open=opening
-        ), data
+            data = Index.of(file, body_only=bool(index_id))
+            opening = common_pb2.OpenOptions(file_id=index_id)
+            wanted = files_pb2.Regions(
+                regions=texts(regions), index_size=data.size, index_open=opening
+            )
+            yield wanted, data
 
     def _verify(
         self, options: files_pb2.VerifyOptions, data: Iterator[bytes]

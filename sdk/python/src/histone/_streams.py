@@ -1,5 +1,6 @@
 """The protocol of FileService's streams."""
 
+import io
 import os
 import queue
 from collections.abc import Callable, Generator, Iterator
@@ -21,6 +22,8 @@ from histone.v1 import common_pb2, files_pb2
 
 # In every request and response the data is field 2, so it is framed here without another copy.
 _DATA_TAG = 0x12
+# The default of the server's max_index_size.
+_LARGEST_HELD_INDEX = 256 << 20
 
 
 def framed(data: bytes) -> bytes:
@@ -102,13 +105,59 @@ class Upload:
                 yield chunk
 
 
+@dataclass
+class Index:
+    """What is sent of an index.
+
+    One that can seek is read only as it is sent, so that the server can refuse it by its size.
+    """
+
+    start: bytes
+    rest: IO[bytes]
+    size: int
+
+    @classmethod
+    def of(cls, file: IO[bytes], *, body_only: bool) -> "Index":
+        header, ahead = take_header(file)
+        start = ahead if body_only else header + ahead
+        if not getattr(file, "seekable", bool)():
+            file = _held(file)
+        place = file.tell()
+        size = len(start) + file.seek(0, os.SEEK_END) - place
+        file.seek(place)
+        return cls(start, file, size)
+
+    def chunks(self) -> Iterator[bytes]:
+        for offset in range(0, len(self.start), CHUNK_SIZE):
+            yield self.start[offset : offset + CHUNK_SIZE]
+        for offset in range(len(self.start), self.size, CHUNK_SIZE):
+            size = min(CHUNK_SIZE, self.size - offset)
+            if len(chunk := read_fully(self.rest, size)) < size:
+                raise HistoneError("IO", "the index got shorter while it was read")
+            yield chunk
+
+
+def _held(index: IO[bytes]) -> IO[bytes]:
+    held = io.BytesIO()
+    while chunk := read_some(index, CHUNK_SIZE):
+        if held.tell() + len(chunk) > _LARGEST_HELD_INDEX:
+            raise HistoneError(
+                "LIMIT_EXCEEDED",
+                "an index that cannot seek (give it as a file) is over the limit "
+                f"max_index_size = {_LARGEST_HELD_INDEX}",
+            )
+        held.write(chunk)
+    held.seek(0)
+    return held
+
+
 def receive(
     start: Callable[[Iterator[bytes]], Generator[bytes, None, None]],
     response: type[Any],
     upload: Upload,
     out: IO[bytes],
     by_plan: bool,
-    index: bytes | None = None,
+    index: Index | None = None,
 ) -> Any:
     """Runs Decrypt or Splice, and returns the summary.
 
@@ -118,8 +167,8 @@ def receive(
     plans: queue.SimpleQueue[files_pb2.ReadPlan | None] = queue.SimpleQueue()
 
     def answers() -> Iterator[bytes]:
-        for offset in range(0, len(index or b""), CHUNK_SIZE):
-            yield (index or b"")[offset : offset + CHUNK_SIZE]
+        if index is not None:
+            yield from index.chunks()
         while (plan := plans.get()) is not None:
             yield from upload.planned(plan)
             if index is None:

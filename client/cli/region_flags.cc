@@ -1,6 +1,5 @@
 #include "client/cli/region_flags.h"
 
-#include <array>
 #include <filesystem>
 
 #include "absl/strings/ascii.h"
@@ -38,13 +37,15 @@ StatusOr<std::string> FindIndex(const Session& session, const std::string& path)
   } else {
     stems.push_back(plain.replace_extension());
   }
+  std::vector<std::string> names;
   for (const std::string& stem : stems) {
     for (const std::string& ending : endings) {
-      for (const std::string& name : std::array{stem + ending, stem + ending + ".c4gh"}) {
-        if (session.SizeOf(name)) return name;
-      }
+      names.insert(names.end(), {stem + ending, stem + ending + ".c4gh"});
     }
   }
+  const StatusOr<std::optional<std::string>> found = session.FirstExisting(names);
+  RETURN_IF_ERROR(InContext(found.status(), "looking for the index (name one with --index)"));
+  if (const std::optional<std::string>& name = *found) return *name;
   return Error(Reason::kNotFound,
                "found no index beside the file, such as {} with {} added, plain or as .c4gh; name "
                "one with --index, or make one with `samtools index` or `bcftools index`",

@@ -75,6 +75,22 @@ def test_every_method(server, api, cli, python, archive, rng, tmp_path, caller):
     assert callers == {"local" if caller == "local" else f"{caller}:admin"}
 
 
+def test_a_huge_index_is_refused_early(python, archive, tmp_path):
+    vcf = variants.make(1, count=5)
+    (tmp_path / "vcf").write_bytes(oracle.encrypt(vcf.file, archive.public))
+    with (tmp_path / "huge").open("wb") as huge:
+        huge.write(vcf.index)
+        huge.truncate(1 << 40)
+    script = """import io, subprocess, histone
+with subprocess.Popen(["cat", "huge"], stdout=subprocess.PIPE) as cat:
+    for index in "huge", cat.stdout:
+        try: histone.Client().decrypt("vcf", io.BytesIO(), regions=["chr1"], index=index)
+        except histone.HistoneError as error: print(error.message)"""
+    file, pipe = python("-c", script, folder=tmp_path).splitlines()
+    assert file.startswith(f"an index of {1 << 40} bytes is over the limit max_index_size")
+    assert "max_index_size" in pipe
+
+
 def test_the_readme(python, archive, tmp_path):
     researcher = oracle.KeyPair().save(tmp_path / "researcher")
     (tmp_path / "inbox").mkdir()

@@ -268,7 +268,9 @@ def test_the_audit_record_has_the_regions(new_server, archive, recipient, file, 
     new_server.start()
     cli = Cli(new_server)
     cli("key", "import", "archive", archive.sec)
-    (tmp_path / "many.bed").write_text("".join(f"chr1\t{at}\t{at + 5}\n" for at in range(0, 15_000, 10)))
+    (tmp_path / "many.bed").write_text(
+        "".join(f"chr1\t{at}\t{at + 5}\n" for at in range(0, 15_000, 10))
+    )
     cli("splice", file, *REGION, "--regions-file", tmp_path / "many.bed", "-r", recipient.pub)
     cli.fails("decrypt", file, "--region", "é" * 127 + "€" * 100)
 

@@ -154,7 +154,15 @@ def test_every_region(site, download, recipient, tmp_path, folder, entry):
         assert cli("decrypt", "--local", file, *flags, "--index", encrypted_index) == cut
         bed = bed_of(region["intervals"]).encode()
         if b"*\t" not in bed:
-            by_bed = ["--regions-file", "-", "--count-from", "0", "--index", folder / index, *accept]
+            by_bed = [
+                "--regions-file",
+                "-",
+                "--count-from",
+                "0",
+                "--index",
+                folder / index,
+                *accept,
+            ]
             assert cli("decrypt", file, *by_bed, data=bed) == cut
     for unknown in entry["unknown_regions"]:
         assert "chrNone" in cli.fails("decrypt", file, "--region", unknown)

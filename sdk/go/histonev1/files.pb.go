@@ -557,7 +557,8 @@ func (x *OutputInfo) GetContentSize() uint64 {
 // A stretch of a contig, zero-based and half-open as in BED.
 type GenomicInterval struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The contig's name, exactly as the file has it.
+	// The contig's name, exactly as the file has it. If empty, that of the interval before, which
+	// lets a million fit in a request.
 	Contig string `protobuf:"bytes,1,opt,name=contig,proto3" json:"contig,omitempty"`
 	// The first base.
 	Begin uint64 `protobuf:"varint,2,opt,name=begin,proto3" json:"begin,omitempty"`
@@ -629,7 +630,8 @@ type Regions struct {
 	// As samtools takes them: `chr1`, `chr1:1,000-2,000` (from 1, with both ends), `{HLA-A*01:01}:5`,
 	// or `*` for unplaced reads.
 	Regions []string `protobuf:"bytes,1,rep,name=regions,proto3" json:"regions,omitempty"`
-	// More of them.
+	// More of them. Those on contigs that the file lacks are left out with a warning, unless all
+	// are, or the file has another spelling of the name.
 	Intervals []*GenomicInterval `protobuf:"bytes,2,rep,name=intervals,proto3" json:"intervals,omitempty"`
 	// How many bytes of data the index is. It is a BAI, TBI, CSI or CRAI file, plain or in Crypt4GH.
 	IndexSize uint64 `protobuf:"varint,3,opt,name=index_size,json=indexSize,proto3" json:"index_size,omitempty"`

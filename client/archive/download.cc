@@ -43,10 +43,10 @@ class DownloadProgress {
 
 // A hidden name could be a shell's settings, or among our own notes.
 Status CheckPathIsFree(const std::string& path, std::set<std::string>& taken) {
-  if (path.starts_with('.')) {
-    return Error(Reason::kInvalidArgument, "a path that starts with a dot is not written");
+  if (path.starts_with('.') || path.find("/.") != std::string::npos) {
+    return Error(Reason::kInvalidArgument, "a name that starts with a dot is not written");
   }
-  if (taken.insert(path).second) return OkStatus();
+  if (taken.insert(DecryptedPathOf(path)).second) return OkStatus();
   return Error(Reason::kAlreadyExists,
                "an earlier file of this download has the same path; save it in another folder");
 }

@@ -1,6 +1,7 @@
 #include "client/archive/file_download.h"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -16,11 +17,6 @@ namespace {
 
 // In place of a header's tag, for a file that has none any more.
 constexpr std::string_view kDecrypted = "decrypted";
-
-std::string DecryptedPathOf(std::string path) {
-  if (path.ends_with(kCrypt4ghEnding)) path.resize(path.size() - kCrypt4ghEnding.size());
-  return path;
-}
 
 bool ShowsWrongBytes(const Status& status) {
   return HasReason(status, Reason::kChecksumMismatch) || HasReason(status, Reason::kDamaged);
@@ -47,6 +43,11 @@ Status CompareRest(const File& file, uint64_t offset, BodyComparison& comparison
 }
 
 }  // namespace
+
+std::string DecryptedPathOf(std::string path) {
+  if (path.ends_with(kCrypt4ghEnding)) path.resize(path.size() - kCrypt4ghEnding.size());
+  return path;
+}
 
 FileDownload::FileDownload(const Client& client, const Job& job, const Offer& offer)
     : client_(client),
@@ -75,8 +76,12 @@ FileOutcome FileDownload::Run() {
   Expect(0);
   if (!outcome.change.ok()) {
     outcome.change = operation_.Explain(outcome.change.status());
-  } else if (facts_.record.body_sha256.empty() && facts_.record.order_sha256.empty()) {
-    outcome.warnings.emplace_back("the archive has no checksum for it, so none was compared");
+  } else if (keeps_old_header_) {
+    outcome.warnings.emplace_back("it opens with the key it was saved for; --force changes that");
+  } else if (facts_.record.body_sha256.empty() &&
+             (facts_.record.order_sha256.empty() || !decrypts_)) {
+    outcome.warnings.emplace_back(
+        "the archive has no checksum of all its bytes, so none was compared");
   }
   return outcome;
 }
@@ -94,8 +99,10 @@ StatusOr<FileChange> FileDownload::Try() {
   if (tag && *tag != kDecrypted &&
       std::filesystem::file_size(place, error) == header_.size() + facts_.body_size) {
     // The body is here already. The new header may be for another key than the old one.
+    keeps_old_header_ = !decrypts_ && !job_.replace;
+    if (keeps_old_header_) return FileChange{.unchanged = true};
     RETURN_IF_ERROR(decrypts_ ? DecryptFrom(place) : SealWithHeader(place));
-    return FileChange{.unchanged = !decrypts_};
+    return FileChange();
   }
   RETURN_IF_ERROR(FetchAndFinish());
   return FileChange();
@@ -182,6 +189,8 @@ Status FileDownload::DecryptFrom(const std::filesystem::path& encrypted) {
   ASSIGN_OR_RETURN(const std::string target, job_.root.Prepare(path_));
   ASSIGN_OR_RETURN(FileSource body, OpenFrom(encrypted, header_.size()));
   MemorySource header(header_);
+  // A file that is replaced passes on its mode.
+  if (job_.replace) chmod(target.c_str(), S_IRUSR | S_IWUSR);
   const IfExists if_exists = job_.replace ? IfExists::kReplace : IfExists::kAcceptIdentical;
   ASSIGN_OR_RETURN(FileSink content,
                    FileSink::Create(target, {.owner_only = true, .if_exists = if_exists}));

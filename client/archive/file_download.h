@@ -7,6 +7,8 @@
 
 namespace histone::client {
 
+std::string DecryptedPathOf(std::string path);
+
 // Takes one offer to its place in the folder.
 class FileDownload {
  public:
@@ -55,6 +57,7 @@ class FileDownload {
   uint64_t fetched_ = 0;
   // Whether the last try built on bytes that it had not fetched itself.
   bool has_resumed_ = false;
+  bool keeps_old_header_ = false;
   bool is_expected_ = false;
 };
 

@@ -18,6 +18,8 @@ namespace histone::client {
 namespace {
 
 constexpr size_t kLargestAnswer = 16 * kMiB;
+// About two million files.
+constexpr uint64_t kLargestListing = 1024 * kMiB;
 
 // What follows a link's token and its slash. Empty if `url` is no link.
 std::string_view AfterTokenOf(std::string_view url) {
@@ -91,7 +93,8 @@ bool IsLink(std::string_view url) {
 }
 
 StatusOr<Offer> OfferOfLink(std::string_view link) {
-  if (!IsLink(link)) {
+  // Of two that were joined, the second would be shown as a path.
+  if (!IsLink(link) || !AfterTokenOf(AfterTokenOf(link)).empty()) {
     return Error(Reason::kInvalidArgument,
                  "it is not a link; give https://HOST/links/TOKEN/NAME whole, and with no query");
   }
@@ -144,6 +147,7 @@ Status GatewayClient::List(const GatewayDataset& dataset, const std::stop_token&
       fmt::format("{}/datasets/{}/files?pageSize=1000", gateway, PercentEncoded(dataset.dataset));
   std::set<std::string> pages;
   std::string next;
+  uint64_t held = 0;
   do {
     if (!pages.insert(next).second) return NotFromGateway("nextPageToken");
     ASSIGN_OR_RETURN(
@@ -153,6 +157,10 @@ Status GatewayClient::List(const GatewayDataset& dataset, const std::stop_token&
     const auto page = nlohmann::json::parse(response.body, nullptr, /*allow_exceptions=*/false);
     const auto files = page.find("files");
     if (files == page.end() || !files->is_array()) return NotFromGateway("list of files");
+    held += response.body.size() + 256 * (files->size() + 1);
+    if (held > kLargestListing) {
+      return Error(Reason::kLimitExceeded, "the list of files is too long; ask for links instead");
+    }
     for (const auto& file : *files) take(TextAt(file, "filePath"), OfferOfListed(gateway, file));
     next = TextAt(page, "nextPageToken");
   } while (!next.empty());

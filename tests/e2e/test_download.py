@@ -115,12 +115,15 @@ def test_links_are_saved_under_their_paths_and_fetched_once(portal, rng):
         assert opened(portal, path) == contents[each]
 
 
-def test_a_link_for_a_new_key_gives_a_finished_file_its_header(portal, rng, recipient):
+def test_a_link_for_a_new_key_changes_a_finished_file_only_by_force(portal, rng, recipient):
     publish(portal, rng, A=SEGMENT)
     download(portal, portal.link("A"))
     portal.cohort.cli("grant", "add", "--dataset", "D", "-r", recipient.pub, "--expires", "1d")
     make = ["link", "--file-id", "A", "-r", recipient.pub, "--gateway", portal.gateway.url]
-    download(portal, portal.cohort.cli(*make).decode().strip())
+    link = portal.cohort.cli(*make).decode().strip()
+    assert b"--force" in portal.cohort.cli.run(*downloading(portal, link)).stderr
+    assert opened(portal, "A.c4gh") == portal.cohort.contents["A"]
+    assert download(portal, link, "--force") == {"A.c4gh": "downloaded"}
     saved = (portal.cohort.out / "A.c4gh").read_bytes()
     assert oracle.decrypt(saved, recipient) == portal.cohort.contents["A"]
 
@@ -149,8 +152,10 @@ def test_a_changed_file_is_replaced_only_by_force(portal, rng, decrypts):
     saved.write_bytes(whole[::-1])
     assert download(portal, *arguments, status=1) == {name: "ALREADY_EXISTS"}
     assert (saved.read_bytes(), partials(portal)) == (whole[::-1], [])
+    saved.chmod(0o644)
     assert download(portal, *arguments, "--force") == {name: "downloaded"}
     assert saved.read_bytes() == whole
+    assert not decrypts or saved.stat().st_mode & 0o777 == 0o600
 
 
 def test_a_login_fetches_a_dataset_with_one_header_for_each_file(portal, rng):
@@ -290,13 +295,14 @@ def test_a_bad_file_leaves_nothing_and_stops_no_other(portal, rng, decrypts):
     (cohort.out / "door").symlink_to(cohort.folder / "elsewhere")
     start = links[2].removesuffix("C.c4gh")
     outside = ["a/%2E%2E/%2E%2E/x.c4gh", "%2Ftmp%2Fx.c4gh", ".profile.c4gh", "door/x.c4gh"]
-    bad = [start + each for each in outside] + [start[:-1], links[2] + "?region=1", links[2]]
+    outside += ["project/.envrc.c4gh", f"C.c4gh,{links[3]}"]
+    bad = [start + each for each in outside] + [start[:-1], links[2] + "?region=1", start + "C"]
     command = downloading(portal, *links, *bad, *(own_key(portal) if decrypts else []))
     done = cohort.cli.run(*command, "--json", status=1)
     results = json.loads(done.stdout)["results"]
     assert [each.get("error", {}).get("reason") for each in results] == [
         *["CHECKSUM_MISMATCH", "NOT_ALLOWED", None, None],
-        *["INVALID_ARGUMENT"] * 6,
+        *["INVALID_ARGUMENT"] * 8,
         "ALREADY_EXISTS",
     ]
     assert files_in(cohort.out) == (["C", "E"] if decrypts else ["C.c4gh", "E.c4gh"])

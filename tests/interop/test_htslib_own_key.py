@@ -77,6 +77,9 @@ def test_a_failure_is_explained_without_the_token(portal, laptop, recipient):
     assert "set C4GH_SECRET_KEY" in complaint(C4GH_SECRET_KEY="")
     portal.cohort.cli("file", "erase", "s.bam")
     assert "NOT_ALLOWED" in complaint()
+    # This address also leads to the test's own gateway, but is not known as loopback.
+    link = link.replace("127.0.0.1", "0.0.0.0")
+    assert "https" in complaint()
 
 
 def test_a_locked_key_reads_files_and_pipes(portal, laptop):

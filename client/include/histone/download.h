@@ -33,7 +33,7 @@ struct DownloadOptions {
   std::string folder;
   // How many requests may be under way, for all files together.
   uint32_t connections = 8;
-  // Replace what is in a file's place. A finished download of the same body still stays.
+  // Replace what is in a file's place. A finished download of the same body only gets the header.
   bool replace = false;
 };
 

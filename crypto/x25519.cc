@@ -56,4 +56,13 @@ bool HasLowOrder(const PublicKey& key) {
   return std::ranges::find(kLowOrder, masked) != kLowOrder.end();
 }
 
+bool IsPublicKeyOfSomeSecret(const PublicKey& key) {
+  // Five times the subgroup's order, less one. Clamping keeps it, and it fixes only that subgroup.
+  const Bytes scalar =
+      FromHex("a023cdd083ef5bb82f10d62e59e15a6800000000000000000000000000000050").value_or(Bytes());
+  PublicKey product{};
+  return crypto_scalarmult_curve25519(product.data(), scalar.data(), key.data()) == 0 &&
+         product == key;
+}
+
 }  // namespace histone::crypto

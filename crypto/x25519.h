@@ -38,6 +38,9 @@ class X25519Key {
 // Whether every key agreement with `key` gives all zeros. Costs a comparison, not an agreement.
 bool HasLowOrder(const PublicKey& key);
 
+// Whether some secret key has it as its public key. One in 32 random strings is such a key.
+bool IsPublicKeyOfSomeSecret(const PublicKey& key);
+
 }  // namespace histone::crypto
 
 #endif  // HISTONE_CRYPTO_X25519_H_

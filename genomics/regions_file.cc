@@ -98,14 +98,17 @@ class RegionsTable {
       Suggest(Counting::kFromZero);
     } else if (word == "@HD" || word == "@SQ") {
       counting_ = Counting::kFromOne;
-    } else if (line.starts_with("##fileformat=VCF")) {
+    } else if (line.starts_with("##fileformat=VCF") || line.starts_with("#CHROM\tPOS\tID\tREF")) {
       has_ends_ = false;
     } else if (!line.starts_with('@') && !line.starts_with("sep=")) {
       const Cells cells = CellsOf(line);
       const bool is_comment = line.starts_with('#') || line.starts_with("\"#");
       const bool is_heading = !cells[1].empty() && !HasDigit(cells[0]) && !HasDigit(cells[1]) &&
                               !HasDigit(cells[2]) && intervals_.empty();
-      if (is_heading) ReadHeading(cells);
+      // A comment that only spaces divide is prose.
+      if (is_heading && (!is_comment || line.find_first_of("\t,;") != std::string_view::npos)) {
+        ReadHeading(cells);
+      }
       if (!is_heading && !is_comment) return AddRow(cells);
     }
     return OkStatus();
@@ -127,10 +130,11 @@ class RegionsTable {
     const std::string second = absl::AsciiStrToLower(std::string(names[1]));
     const std::string third = absl::AsciiStrToLower(std::string(names[2]));
     if (second == "chromstart") Suggest(Counting::kFromZero);
-    if (second != "pos" && second != "position") return;
+    if (counting_ == Counting::kFromZero || (second != "pos" && second != "position")) return;
     Suggest(Counting::kFromOne);
     // An ID or a depth may look like an end.
-    has_ends_ = absl::StrContains(third, "end") || third == "stop" || third.ends_with("to");
+    has_ends_ = absl::StrContains(third, "end") || absl::StrContains(third, "stop") ||
+                third.ends_with("to");
   }
 
   Status AddRow(const Cells& cells) {

@@ -10,6 +10,7 @@ namespace {
 
 // One-based, as 1234567, 1,234,567, 1.5M or 2e6.
 std::optional<uint64_t> ParsePosition(std::string_view text) {
+  if (text.size() > 64) return std::nullopt;
   uint64_t zeros = 0;
   const size_t suffix = std::min(text.find_first_not_of("0123456789,."), text.size());
   if (const std::string unit = absl::AsciiStrToLower(std::string(text.substr(suffix)));

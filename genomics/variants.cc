@@ -47,6 +47,8 @@ size_t CountSamples(std::string_view column_line) {
 }
 
 std::optional<int64_t> NumberOfKey(std::string_view header, std::string_view key) {
+  // Bounds the set. Writers give IDX, and no real header has a hundredth as many.
+  constexpr size_t kMostKeys = 65'536;
   std::set<std::string_view> earlier = {"PASS"};
   while (!header.empty()) {
     std::string_view line = TakeField(header, '\n');
@@ -56,6 +58,7 @@ std::optional<int64_t> NumberOfKey(std::string_view header, std::string_view key
     const std::optional<uint64_t> number = ParseUnsigned(ValueInHeaderLine(line, "IDX"));
     if (name == key) return static_cast<int64_t>(number.value_or(earlier.size()));
     if (!number) earlier.insert(name);
+    if (earlier.size() > kMostKeys) break;
   }
   return std::nullopt;
 }

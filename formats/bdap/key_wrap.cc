@@ -47,7 +47,8 @@ StatusOr<std::vector<Fingerprint>> FingerprintsOf(std::span<const Recipient> rea
       return Error(Reason::kBadPublicKey,
                    "BDAP is written to Ed25519 keys, and the recipient {} is only an X25519 key; "
                    "give an ssh-ed25519 public key (`histone key public --ssh` prints that of a "
-                   "stored ed25519 key) or ed25519: and 64 hex digits, or choose another format",
+                   "stored ed25519 key), or choose another format. If you know that a key in hex "
+                   "is Ed25519, write ed25519: before it",
                    ToHex(reader.x25519));
     }
     const Fingerprint& fingerprint = fingerprints.emplace_back(FingerprintOf(*reader.ed25519));

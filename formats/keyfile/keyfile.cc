@@ -88,8 +88,12 @@ StatusOr<Recipient> ReadRecipient(const FoundKey& found, std::string_view format
     case Form::kBareEd25519Public:
       return Ed25519Recipient(ToArray<kKeySize>(body));
     case Form::kHex:
-      // BDAP has no use for an X25519 key, and its specification writes Ed25519 keys so.
-      return (format == "bdap" ? Ed25519Recipient : X25519Recipient)(ToArray<kKeySize>(body));
+      // BDAP's specification writes Ed25519 keys so. One that may be an X25519 key stays one, which
+      // BDAP refuses, since nobody could read a file for the other reading.
+      if (format == "bdap" && !crypto::IsPublicKeyOfSomeSecret(ToArray<kKeySize>(body))) {
+        return Ed25519Recipient(ToArray<kKeySize>(body));
+      }
+      [[fallthrough]];
     default:  // A bare key: FindKey has refused the secret forms.
       return X25519Recipient(ToArray<kKeySize>(body));
   }

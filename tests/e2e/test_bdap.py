@@ -5,6 +5,7 @@ import hashlib
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from harness import vectors
 from harness.api import pb, pieces, refused
@@ -47,6 +48,13 @@ def test_a_reader_in_hex_is_an_ed25519_key(cli, api, tmp_path, seed):
         header + other[len(header) :],
     ):
         assert cli("decrypt", "--sk", tmp_path / "seed", "--sk-type=ed25519", data=file) == b"ACGT"
+
+
+def test_no_x25519_key_in_hex_passes_for_an_ed25519_key(cli):
+    for number in range(64):
+        key = X25519PrivateKey.from_private_bytes(bytes([number]) * 32).public_key()
+        command = ["encrypt", "--local", *BDAP, "-r", key.public_bytes_raw().hex()]
+        assert "only an X25519 key" in cli.fails(*command, data=b"ACGT")
 
 
 def with_decoys(file, count):

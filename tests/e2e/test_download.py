@@ -224,7 +224,7 @@ def test_a_killed_download_goes_on_with_a_new_link(portal, rng, decrypts):
 def test_a_restarted_gateway_is_waited_for_and_a_second_run_keeps_out(portal, rng):
     publish(portal, rng, A=LARGE)
     link = portal.link("A")
-    with held_midway(portal, link, "--connections", "1") as (process, tap, go_on):
+    with held_midway(portal, link, "--connections", "2") as (process, tap, go_on):
         assert download(portal, link, status=1) == {"A.c4gh": "ALREADY_EXISTS"}
         portal.gateway.stop(signal.SIGKILL)
         before = tap.connections

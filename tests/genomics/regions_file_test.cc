@@ -63,6 +63,8 @@ TEST(RegionsFile, CountsAsItsNameOrContentSays) {
       {"x.txt", "#chrom\tchromStart\tchromEnd\nc\t98\t195\n", Counting::kUnknown, {98, 195}},
       {"x.tsv", "#CHROM\tPOS\tEND\nc\t98\t195\n", Counting::kUnknown, {97, 195}},
       {"x.csv", "Chr,Position,Depth\nc,98,195\n", Counting::kUnknown, {97, 98}},
+      {"x.bed", "chr pos name\nc\t98\t195\n", Counting::kUnknown, {98, 195}},
+      {"x.txt", "#Chromosome position of targets\nc\t98\t195\n", Counting::kFromOne, {97, 195}},
       {"x.txt", "c\t98\n", Counting::kUnknown, {97, 98}},
       {"x.txt", "c 1,098\n", Counting::kUnknown, {1097, 1098}},
       {"x.bed", "@HD\tVN:1.6\n@RG\tID:a\nc\t98\t195\t+\t.\n", Counting::kUnknown, {97, 195}},

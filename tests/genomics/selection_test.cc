@@ -69,6 +69,9 @@ TEST(Selection, SaysWhatIsWrongWithARegion) {
   for (const auto& [region, words] : cases) {
     EXPECT_TRUE(Fails(ResolveRegion(region), Reason::kInvalidArgument, words));
   }
+  std::string endless = "chr1:1";
+  for (int i = 0; i < 1'000'000; ++i) endless += ",000";
+  EXPECT_TRUE(Fails(ResolveRegion(endless), Reason::kInvalidArgument, "cannot be read"));
   EXPECT_TRUE(Fails(CheckSelection({}, {}), Reason::kInvalidArgument, "no region"));
   EXPECT_TRUE(Fails(CheckSelection({.intervals = {{"chr1", 5, 5}}}, {}), Reason::kInvalidArgument,
                     "holds no base"));

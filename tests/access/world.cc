@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "proto/convert.h"
+#include "service/operations/datasets/file_facts.h"
 
 namespace histone::service::search {
 namespace {
@@ -72,20 +73,6 @@ std::shared_ptr<StoredKey> KeyOfDecoy(const StoreKeys& store_keys) {
   return std::make_shared<StoredKey>(store_keys, std::move(record));
 }
 
-// As in service/operations/datasets/file_facts.cc, which asks about the index first.
-Status PermitUpdate(const Rights& rights, const Contents& contents, const Call& call) {
-  const bool links = call.kind == Call::kLinkAsIndex || call.kind == Call::kLinkToIndex;
-  const bool may_edit =
-      rights.On(kKeyNames[call.key], links ? may::kRegisterFiles : may::kRecordChecks);
-  const bool may_edit_decoy = !links || rights.On(kKeyOfDecoy, may::kRegisterFiles);
-  if (may_edit && contents.erasure != Erasure::kNone &&
-      (may_edit_decoy || call.kind == Call::kLinkAsIndex)) {
-    return ErasedFile();
-  }
-  static const Status not_allowed = Error(Reason::kNotAllowed, "");
-  return may_edit && may_edit_decoy ? OkStatus() : not_allowed;
-}
-
 // What a damaged file is refused for, once the rule has allowed it.
 bool Delivers(const Call& call) {
   return call.follows_link() || call.kind == Call::kDecrypt || call.kind == Call::kReadDataKeys ||
@@ -110,6 +97,23 @@ Withdrawals WithdrawalsOf(const Contents& contents) {
     withdrawals.Put(std::move(erasure));
   }
   return withdrawals;
+}
+
+// As in service/operations/datasets/file_facts.cc, which asks about the index first.
+Status PermitUpdate(const Rights& rights, const Contents& contents, const Call& call) {
+  const bool links = call.kind == Call::kLinkAsIndex || call.kind == Call::kLinkToIndex;
+  const Permissions needed = links                              ? may::kRegisterFiles
+                             : call.kind == Call::kRecordDamage ? kMayReportDamage
+                                                                : may::kRecordChecks;
+  const v1::RegisteredFile file = Registered(kFile, contents.row.value_or(Row()));
+  const bool may_edit = rights.OnFile(WithdrawalsOf(contents).PlaceOf(file), needed);
+  const bool may_edit_decoy = !links || rights.On(kKeyOfDecoy, may::kRegisterFiles);
+  if (may_edit && contents.erasure != Erasure::kNone &&
+      (may_edit_decoy || call.kind == Call::kLinkAsIndex)) {
+    return ErasedFile();
+  }
+  static const Status not_allowed = Error(Reason::kNotAllowed, "");
+  return may_edit && may_edit_decoy ? OkStatus() : not_allowed;
 }
 
 Permissions UseOf(Call::Kind kind) {

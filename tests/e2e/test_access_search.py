@@ -396,8 +396,10 @@ class DatasetReplay(Replay):
     def stored(self):
         return self.site.admin.datasets.GetFile(pb.GetFileRequest(id=self.id)).file
 
-    def register(self, api, file_id, header, datasets, key, to_key=""):
+    def register(self, api, file_id, header, datasets, key, to_key="", body_size=None):
         file = {"id": file_id, "header": header, "datasets": [self.prefix + d for d in datasets]}
+        # A check can pass only against something on record.
+        file["body_size"] = len(self.body) if file_id == self.id else body_size
         request = pb.RegisterFilesRequest(
             allow_edit_list=True, files=[file], open={"key": key}, to_key=to_key
         )
@@ -475,7 +477,8 @@ class DatasetReplay(Replay):
         match call["call"]:
             case "register":
                 file_id, (header, body) = f"{self.prefix}{next(numbers)}", self.parts(call)
-                self.register(api, file_id, header, [dataset] if dataset else [], key, to_key)
+                datasets = [dataset] if dataset else []
+                self.register(api, file_id, header, datasets, key, to_key, len(body))
                 self.id, self.body = file_id, body
             case "migrate":
                 self.migrate(key, to_key)

@@ -203,6 +203,7 @@ class Researcher:
         else:
             asked = f"/reads/{sample.id}?referenceName=chr1&start={start - 1}&end={end}"
             urls = [part["url"] for part in json.loads(self._fetch(asked))["htsget"]["urls"]]
+            assert urls.pop(0) == "data:;base64,"
         reads = tool("samtools", "view", "-", data=self._open(b"".join(map(self._fetch, urls))))
         assert reads, f"{region} of {sample.id} is empty"
         assert reads == tool("samtools", "view", sample.bam, region), f"{region} of {sample.id}"

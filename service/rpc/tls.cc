@@ -47,14 +47,16 @@ class ReloadingCredentials final : public grpc::ServerCredentials {
 
   static grpc_ssl_certificate_config_reload_status Fetch(
       void* context, grpc_ssl_server_certificate_config** config) {
-    auto& self = *static_cast<ReloadingCredentials*>(context);
-    const MutexLock lock(self.mutex_);
-    if (!std::exchange(self.is_new_, false)) return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
-    const TlsFiles& files = self.files_;
-    const crypto::Secret key = crypto::Secret::Join({files.key.Expose(), Bytes{0}});
-    const grpc_ssl_pem_key_cert_pair pair{AsText(key.Expose()).data(), files.chain.c_str()};
+    return static_cast<ReloadingCredentials*>(context)->GiveIfNew(config);
+  }
+
+  grpc_ssl_certificate_config_reload_status GiveIfNew(grpc_ssl_server_certificate_config** config) {
+    const MutexLock lock(mutex_);
+    if (!std::exchange(is_new_, false)) return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
+    const crypto::Secret key = crypto::Secret::Join({files_.key.Expose(), Bytes{0}});
+    const grpc_ssl_pem_key_cert_pair pair{AsText(key.Expose()).data(), files_.chain.c_str()};
     // gRPC insists on roots even where it asks for no client certificate and so never uses them.
-    const std::string& roots = files.authorities.empty() ? files.chain : files.authorities;
+    const std::string& roots = files_.authorities.empty() ? files_.chain : files_.authorities;
     *config = grpc_ssl_server_certificate_config_create(roots.c_str(), &pair, 1);
     return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
   }

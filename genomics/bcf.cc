@@ -22,7 +22,7 @@ struct TypedValue {
   // Nothing if it is missing, which the lowest eight values of each width stand for.
   std::optional<int64_t> Integer(size_t place) const {
     if (place >= integer_count()) return std::nullopt;
-    const size_t size = kSizes[type];
+    const size_t size = type == 1 ? 1 : type == 2 ? 2 : 4;
     int64_t value = 0;
     for (size_t i = 0; i < size; ++i) value |= int64_t{bytes[place * size + i]} << 8 * i;
     const int64_t half = int64_t{1} << (8 * size - 1);

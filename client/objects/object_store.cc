@@ -7,6 +7,7 @@
 #include "client/objects/attempts.h"
 #include "client/objects/ranged_source.h"
 #include "client/objects/s3_sink.h"
+#include "histone/download.h"
 #include "histone/objects.h"
 
 namespace histone::client {
@@ -110,7 +111,9 @@ class ObjectStore::State {
         return home.client->SendOnce(home.name, {.headers = headers, .take_body = take}, until);
       };
     } else {
-      ASSIGN_OR_RETURN(net::Url parsed, net::Url::ParseTyped(url));
+      // A link's token must not cross a network in the clear.
+      ASSIGN_OR_RETURN(net::Url parsed,
+                       IsLink(url) ? net::Url::Parse(url) : net::Url::ParseTyped(url));
       get = GetFromWeb(web_, std::move(parsed));
     }
     ASSIGN_OR_RETURN(std::optional<RemoteFile> file,

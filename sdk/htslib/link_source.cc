@@ -3,14 +3,11 @@
 #include <algorithm>
 
 #include "histone/objects.h"
-#include "net/url.h"
 #include "sdk/htslib/connection.h"
 
 namespace histone::htslib {
 
 StatusOr<std::shared_ptr<LinkSource>> LinkSource::Open(std::string_view link) {
-  // Its token must not cross a network in the clear.
-  RETURN_IF_ERROR(net::Url::Parse(link).status());
   ASSIGN_OR_RETURN(std::unique_ptr<client::Source> remote, client::ObjectStore().Open(link));
   if (!remote->size()) {
     return Error(Reason::kUnsupported, "its server gives no ranges; download the file first");

@@ -8,6 +8,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
+#include "base/percent_decoding.h"
 #include "base/text.h"
 #include "gateway/protocols/htsget_query.h"
 #include "genomics/selection.h"
@@ -20,9 +21,9 @@ using gateway::Request;
 constexpr std::string_view kEtag = R"("tag")";
 
 void CheckPercentEncoding(std::string_view text) {
-  const StatusOr<std::string> again = gateway::PercentDecoded(PercentEncoded(text));
+  const StatusOr<std::string> again = PercentDecoded(PercentEncoded(text));
   Expect(Accepted(again.status()) ? *again == text : !IsUtf8(text), "text survives encoding");
-  const StatusOr<std::string> decoded = gateway::PercentDecoded(text);
+  const StatusOr<std::string> decoded = PercentDecoded(text);
   if (!Accepted(decoded.status())) return;
   Expect(IsUtf8(*decoded), "what is decoded is UTF-8");
   Expect(decoded->size() + 2 * std::ranges::count(text, '%') == text.size(), "it is decoded once");
@@ -52,7 +53,7 @@ void CheckAttachment(std::string_view name) {
   Expect(value.find_first_of(".-", value.find('"')) != value.find('"') + 1,
          "a name is neither hidden nor an option");
   if (!IsUtf8(name)) return;
-  const std::string full = Must(gateway::PercentDecoded(value.substr(value.rfind('\'') + 1)));
+  const std::string full = Must(PercentDecoded(value.substr(value.rfind('\'') + 1)));
   const std::string_view last = name.substr(name.rfind('/') + 1);
   Expect(full == last || full == fmt::format("_{}", last), "the full name is kept");
 }
@@ -153,10 +154,10 @@ std::vector<Bytes> GatewaySeeds() {
            "/reads/a?format=bam&referenceName=HLA-A*01:01&start=7&end=4294967295\nbytes=999-",
            "/variants/a?class=header&encryptionScheme=c4gh\nbytes=0-18446744073709551615\n\n*",
            "/reads/a?referenceName=*\nbytes=0-1,5-6\n\"other\"",
-           "/reads/a\n\n\n\n"
-           R"({"format":"CRAM","tags":["MD"],"regions":[{"referenceName":"1:2","start":9},)"
-           R"({"referenceName":"1","start":2,"end":2},{"referenceName":".","end":5},)"
-           R"({"referenceName":"*","start":null},{"referenceName":"\u0020a"}]})",
+           ("/reads/a\n\n\n\n"
+            R"({"format":"CRAM","tags":["MD"],"regions":[{"referenceName":"1:2","start":9},)"
+            R"({"referenceName":"1","start":2,"end":2},{"referenceName":".","end":5},)"
+            R"({"referenceName":"*","start":null},{"referenceName":"\u0020a"}]})"),
        }) {
     seeds.push_back(ToBytes(AsBytes(seed)));
   }

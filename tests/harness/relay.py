@@ -61,8 +61,10 @@ def losing_first_call(
     """A loopback port whose first connection takes `after` bytes of a call, and then ends.
 
     With `says_so` it first tells the client that it has seen no call, as a server does that is
-    retiring the connection. With `cancels` it cancels the call before that, as one does that is
-    stopping. Later connections are passed on to `server`.
+    retiring the connection. With `cancels` it instead cancels the call and owns to having seen it,
+    as one does that is stopping.
+
+    Later connections are passed on to `server`.
     """
     first = threading.Semaphore()
 
@@ -75,7 +77,9 @@ def losing_first_call(
             stream = http2.swallow_call(self.request, after)
             if says_so:
                 cancel = http2.frame(http2.RESET, (8).to_bytes(4), stream=stream)
-                self.request.sendall(cancel * cancels + http2.frame(http2.GOAWAY, bytes(8)))
+                last_seen = stream if cancels else 0
+                goodbye = http2.frame(http2.GOAWAY, last_seen.to_bytes(4) + bytes(4))
+                self.request.sendall(cancel * cancels + goodbye)
                 with contextlib.suppress(OSError):
                     while self.request.recv(1 << 16):
                         pass

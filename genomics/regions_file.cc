@@ -2,7 +2,6 @@
 
 #include <optional>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/strip.h"
 #include "base/text.h"
@@ -85,7 +84,7 @@ Status NotANumber(std::string_view cell) {
 class RegionsTable {
  public:
   RegionsTable(std::string_view name, Counting stated) : counting_(stated) {
-    const std::string lower = absl::AsciiStrToLower(std::string(name));
+    const std::string lower = Lowered(name);
     const std::string plain(absl::StripSuffix(absl::StripSuffix(lower, ".gz"), ".bgz"));
     if (plain.ends_with(".bed")) Suggest(Counting::kFromZero);
     has_ends_ = !plain.ends_with(".vcf");
@@ -126,9 +125,9 @@ class RegionsTable {
   }
 
   void ReadHeading(const Cells& names) {
-    if (!absl::StrContains(absl::AsciiStrToLower(std::string(names[0])), "chr")) return;
-    const std::string second = absl::AsciiStrToLower(std::string(names[1]));
-    const std::string third = absl::AsciiStrToLower(std::string(names[2]));
+    if (!absl::StrContains(Lowered(names[0]), "chr")) return;
+    const std::string second = Lowered(names[1]);
+    const std::string third = Lowered(names[2]);
     if (second == "chromstart") Suggest(Counting::kFromZero);
     if (counting_ == Counting::kFromZero || (second != "pos" && second != "position")) return;
     Suggest(Counting::kFromOne);

@@ -2,7 +2,6 @@
 
 #include <optional>
 
-#include "absl/strings/ascii.h"
 #include "base/text.h"
 
 namespace histone::genomics {
@@ -13,7 +12,7 @@ std::optional<uint64_t> ParsePosition(std::string_view text) {
   if (text.size() > 64) return std::nullopt;
   uint64_t zeros = 0;
   const size_t suffix = std::min(text.find_first_not_of("0123456789,."), text.size());
-  if (const std::string unit = absl::AsciiStrToLower(std::string(text.substr(suffix)));
+  if (const std::string unit = Lowered(text.substr(suffix));
       unit == "k" || unit == "m" || unit == "g") {
     zeros = 3 * (std::string_view("kmg").find(unit) + 1);
   } else if (!unit.empty()) {
@@ -71,7 +70,7 @@ Readings ReadingsOf(std::string_view region) {
 
 // The same for the names that UCSC, Ensembl and hurried people give to one contig.
 std::string LooseName(std::string_view name) {
-  std::string loose = absl::AsciiStrToLower(std::string(name));
+  std::string loose = Lowered(name);
   if (loose.starts_with("chr")) loose.erase(0, 3);
   return loose == "mt" ? "m" : loose;
 }

@@ -173,7 +173,7 @@ Json PayloadOf(std::string_view token) {
 
 std::string TypeIn(const Json& header) {
   constexpr std::string_view kOptional = "application/";
-  const std::string type = absl::AsciiStrToLower(std::string(Text(header, "typ")));
+  const std::string type = Lowered(Text(header, "typ"));
   return type.substr(type.starts_with(kOptional) ? kOptional.size() : 0);
 }
 

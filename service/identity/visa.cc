@@ -4,8 +4,8 @@
 #include <nlohmann/json.hpp>
 
 #include "absl/strings/str_split.h"
+#include "base/percent_decoding.h"
 #include "base/text.h"
-#include "crypto/encoding.h"
 
 namespace histone::service {
 namespace {
@@ -22,19 +22,9 @@ bool IsAmong(std::string_view text, std::initializer_list<std::string_view> choi
 }
 
 // LS Login encodes as a form does, so `+` is a space. Empty if it is malformed.
-std::string PercentDecoded(std::string_view text) {
-  std::string decoded;
-  for (size_t at = 0; at < text.size(); ++at) {
-    if (text[at] != '%') {
-      decoded += text[at] == '+' ? ' ' : text[at];
-      continue;
-    }
-    const std::optional<Bytes> byte = crypto::FromHex(text.substr(at + 1, 2));
-    if (!byte || byte->size() != 1) return "";
-    decoded += AsText(*byte);
-    at += 2;
-  }
-  return decoded;
+std::string FormDecoded(std::string text) {
+  std::ranges::replace(text, '+', ' ');
+  return PercentDecoded(text).value_or("");
 }
 
 Finding ReadLinks(Visa& visa) {
@@ -49,7 +39,7 @@ Finding ReadLinks(Visa& visa) {
   }
   for (const std::string& entry : entries) {
     const std::vector<std::string> halves = absl::StrSplit(entry, ',');
-    Subject linked{.issuer = PercentDecoded(halves.back()), .id = PercentDecoded(halves.front())};
+    Subject linked{.issuer = FormDecoded(halves.back()), .id = FormDecoded(halves.front())};
     if (halves.size() != 2 || linked.issuer.empty() || linked.id.empty()) {
       return Because(VisaFault::kMalformed, "{} is not a percent-encoded `sub,iss`", Quoted(entry));
     }

@@ -74,8 +74,8 @@ class BcfRecords final : public Records {
     if (columns == std::string_view::npos) {
       return Error(Reason::kMalformed, "the header of the BCF has no #CHROM line");
     }
-    svlen_key_ = NumberOfKey(text, "SVLEN");
-    len_key_ = NumberOfKey(text, "LEN");
+    ASSIGN_OR_RETURN(svlen_key_, NumberOfKey(text, "SVLEN"));
+    ASSIGN_OR_RETURN(len_key_, NumberOfKey(text, "LEN"));
     text.remove_prefix(columns + 1);
     samples_ = CountSamples(TakeField(text, '\n'));
     return size;

@@ -46,7 +46,7 @@ size_t CountSamples(std::string_view column_line) {
   return std::max(CountColumns(Trim(column_line)), kFixedColumns + 1) - (kFixedColumns + 1);
 }
 
-std::optional<int64_t> NumberOfKey(std::string_view header, std::string_view key) {
+StatusOr<std::optional<int64_t>> NumberOfKey(std::string_view header, std::string_view key) {
   // Bounds the set. Writers give IDX, and no real header has a hundredth as many.
   constexpr size_t kMostKeys = 65'536;
   std::set<std::string_view> earlier = {"PASS"};
@@ -58,7 +58,11 @@ std::optional<int64_t> NumberOfKey(std::string_view header, std::string_view key
     const std::optional<uint64_t> number = ParseUnsigned(ValueInHeaderLine(line, "IDX"));
     if (name == key) return static_cast<int64_t>(number.value_or(earlier.size()));
     if (!number) earlier.insert(name);
-    if (earlier.size() > kMostKeys) break;
+    if (earlier.size() > kMostKeys) {
+      return Error(Reason::kLimitExceeded,
+                   "the BCF's header has over {} keys without IDX; rewrite it with `bcftools view`",
+                   kMostKeys);
+    }
   }
   return std::nullopt;
 }

@@ -18,7 +18,7 @@ size_t CountSamples(std::string_view column_line);
 // Numbered as in a BCF: by IDX, or else in order.
 void ListHeaderContigs(std::string_view header, ContigVisitor visit);
 // The number by which a BCF calls the INFO or FORMAT key.
-std::optional<int64_t> NumberOfKey(std::string_view header, std::string_view key);
+StatusOr<std::optional<int64_t>> NumberOfKey(std::string_view header, std::string_view key);
 
 // Whether the allele covers the SVLEN bases after POS.
 bool IsMeasuredBySvlen(std::string_view allele);

@@ -1,3 +1,4 @@
+#include "genomics/variants.h"
 #include "tests/genomics/helpers.h"
 
 namespace histone::genomics {
@@ -115,6 +116,14 @@ TEST(Cut, SpansASymbolicAlleleAsVcf45Does) {
     EXPECT_EQ(CutContent(file, index, {{fmt::format("c:{}-", last)}}), content);
     EXPECT_EQ(CutContent(file, index, {{fmt::format("c:{}-", last + 1)}}), header) << rest;
   }
+}
+
+TEST(Cut, RefusesABcfWhoseKeysItCannotNumber) {
+  const std::string wanted = "##INFO=<ID=SVLEN,Number=A>\n";
+  std::string others = "##INFO=<ID=K>\n";
+  EXPECT_EQ(NumberOfKey(others + wanted, "SVLEN").value(), 2);
+  for (int i = 0; i < 70'000; ++i) others += fmt::format("##INFO=<ID=K{}>\n", i);
+  EXPECT_TRUE(Fails(NumberOfKey(others + wanted, "SVLEN"), Reason::kLimitExceeded, "without IDX"));
 }
 
 TEST(Cut, ReadsNoMoreForASmallRegionOfALargerFile) {
